@@ -1,0 +1,90 @@
+"""Exact closed forms, fast kernels and circuit design for photon-heralded non-Gaussian states.
+
+>>> import symherald as sh
+>>> sh.derive((2,))[1]
+sqrt(2)*mu_2
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+from .closed_forms import MultimodeCoefficients, Ratios, derive, derive_multimode, rank
+from .documents import appendix, table
+from .errors import SymheraldError
+
+if _typing.TYPE_CHECKING:
+    from .display import plot
+    from .display.explorer import explore
+    from .evaluators import Kernel, coefficients, kernel
+    from .inverse import targets
+    from .inverse.designing import design
+    from .inverse.results import Design, DesignError
+    from .inverse.storage import load
+    from .optics.circuits import Circuit
+    from .optics.exact import ExactHeraldedState, herald_exact
+    from .optics.exact_states import ExactState
+    from .optics.heralding import HeraldedState, herald, probabilities
+    from .optics.states import GaussianState
+    from .solutions import Solutions
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "Circuit",
+    "Design",
+    "DesignError",
+    "ExactHeraldedState",
+    "ExactState",
+    "GaussianState",
+    "HeraldedState",
+    "Kernel",
+    "MultimodeCoefficients",
+    "Ratios",
+    "Solutions",
+    "SymheraldError",
+    "appendix",
+    "coefficients",
+    "derive",
+    "derive_multimode",
+    "design",
+    "explore",
+    "herald",
+    "herald_exact",
+    "kernel",
+    "load",
+    "plot",
+    "probabilities",
+    "rank",
+    "table",
+    "targets",
+]
+
+# These need numba, SciPy or SymPy, which load at first use.
+_LAZY_MODULES = {"plot": ".display.plot", "targets": ".inverse.targets"}
+_LAZY_NAMES = {
+    ".display.explorer": ("explore",),
+    ".evaluators": ("Kernel", "coefficients", "kernel"),
+    ".inverse.designing": ("design",),
+    ".inverse.results": ("Design", "DesignError"),
+    ".inverse.storage": ("load",),
+    ".optics.circuits": ("Circuit",),
+    ".optics.exact": ("ExactHeraldedState", "herald_exact"),
+    ".optics.exact_states": ("ExactState",),
+    ".optics.heralding": ("HeraldedState", "herald", "probabilities"),
+    ".optics.states": ("GaussianState",),
+    ".solutions": ("Solutions",),
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in _LAZY_MODULES:
+        return globals().setdefault(name, _importlib.import_module(_LAZY_MODULES[name], __name__))
+    for module, names in _LAZY_NAMES.items():
+        if name in names:
+            value = getattr(_importlib.import_module(module, __name__), name)
+            return globals().setdefault(name, value)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

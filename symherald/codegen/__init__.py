@@ -1,0 +1,1 @@
+"""LaTeX and kernel source, through the templates."""

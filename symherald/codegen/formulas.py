@@ -1,0 +1,150 @@
+"""One coefficient as lines of LaTeX that fit a given width.
+
+Widths are in points, for 10 pt Computer Modern, and are rounded up from its font metrics.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from flint import fmpz
+
+from ..symbolic.polynomials import ClosedForm, Coefficient
+
+_DIGIT = 5.01
+_SCRIPT = 4.0
+_SCRIPT_COMMA = 2.4
+_SCRIPT_SPACE = 0.5
+_PLUS = 12.3
+_BRACKET = 4.6
+_ROOT = 8.4
+_FRACTION = 2.4
+_THIN = 1.7
+_LETTERS = {"mu": (r"\mu", 6.03), "f": ("f", 5.98), "y": ("y", 5.27), "b": ("b", 4.3)}
+
+Piece = tuple[str, float]
+"""LaTeX that cannot be broken, and its width."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """What a template gets for one coefficient."""
+
+    index: tuple[int, ...]
+    left: str
+    relation: str
+    lines: list[str]
+
+
+class Typesetter:
+    """Writes the coefficients of one closed form."""
+
+    def __init__(self, form: ClosedForm) -> None:
+        self._form = form
+        # Once any index has two digits, commas part all of them: f_{2,10}.
+        self._mode_comma = "," if form.outputs + len(form.pattern) > 9 else ""
+        self._index_comma = "," if sum(form.pattern) > 9 else ""
+        self._factors: dict[tuple[int, int], Piece] = {}
+        self._starred = sum(variable.starred for variable in form.variables)
+
+    @property
+    def left_width(self) -> float:
+        """The width of the widest left-hand side."""
+        digits = len(str(sum(self._form.pattern))) * self._form.outputs
+        commas = len(self._index_comma) * (self._form.outputs - 1)
+        return 4.4 + _SCRIPT_SPACE + _FRACTION + _SCRIPT * digits + _SCRIPT_COMMA * commas
+
+    def indices(self) -> list[tuple[int, ...]]:
+        """The coefficients worth printing: c_nT/c_nT is left out unless it is the only one."""
+        indices = list(self._form.coefficients)
+        return (indices[1:] or indices) if self._form.ratios else indices
+
+    def formula(self, index: tuple[int, ...], width: float, most: int | None = None) -> Formula:
+        """The formula for c_index, shortened to ``most`` terms if that is given."""
+        left = f"c_{_group(self._index_comma.join(map(str, index)))}"
+        if self._form.ratios:
+            left = rf"\frac{{{left}}}{{c_{_group(str(sum(self._form.pattern)))}}}"
+        pieces = self._pieces(self._form.coefficients[index], most)
+        return Formula(index, left, "=" if self._form.ratios else r"\propto", _break(pieces, width))
+
+    def _pieces(self, coefficient: Coefficient, most: int | None) -> Iterator[Piece]:
+        front, front_width = _prefactor(coefficient)
+        count = len(coefficient.polynomial)
+        terms = (self._term(*term) for term in itertools.islice(coefficient.terms(), most))
+        first, width = next(terms)
+        if count == 1:
+            text = front if front and first == "1" else rf"{front}\,{first}" if front else first
+            yield text, front_width + _THIN + width
+            return
+        if front:
+            yield rf"{front}\bigl(", front_width + _BRACKET
+        last = first, width
+        for text, width in terms:
+            yield last
+            last = "+ " + text, width + _PLUS
+        if most is not None and count > most:
+            yield last
+            last = rf"+ \cdots\ \text{{({count:,} terms)}}", 90.0
+        yield (last[0] + r"\bigr)", last[1] + _BRACKET) if front else last
+
+    def _term(self, number: Any, keys: list[tuple[int, int]]) -> Piece:
+        plain, starred = [], []
+        width = 0.0
+        for key in keys:
+            text, size = self._factors.get(key) or self._factor(key)
+            (starred if key[0] < self._starred else plain).append(text)
+            width += size
+        texts = plain + starred if self._form.ratios else starred + plain
+        if number != 1 or not texts:
+            texts.insert(0, str(number))
+            width += _DIGIT * len(texts[0])
+        return " ".join(texts), width
+
+    def _factor(self, key: tuple[int, int]) -> Piece:
+        variable, power = self._form.variables[key[0]], key[1]
+        letter, width = _LETTERS[variable.letter]
+        below = self._mode_comma.join(map(str, variable.modes))
+        above = "*" * variable.starred + (str(power) if power > 1 else "")
+        text = f"{letter}_{_group(below)}" + (f"^{_group(above)}" if above else "")
+        below_width = _SCRIPT * len(below) - (_SCRIPT - _SCRIPT_COMMA) * below.count(",")
+        below_width -= 1.07 * (variable.letter == "f")  # The subscript tucks under the hook.
+        width += max(below_width, 4.1 * len(above)) + _SCRIPT_SPACE
+        self._factors[key] = text, width
+        return text, width
+
+
+def _group(script: str) -> str:
+    return script if len(script) == 1 else f"{{{script}}}"
+
+
+def _prefactor(coefficient: Coefficient) -> Piece:
+    """The radical, with the root above the bar or below it, whichever makes smaller numbers."""
+    rational, radicand = coefficient.rational, coefficient.radicand
+    if radicand > 1 and rational.denominator % radicand == 0:
+        top, bottom = _radical(rational.numerator, 1), _radical(rational.denominator // radicand, radicand)
+    else:
+        top, bottom = _radical(rational.numerator, radicand), _radical(rational.denominator, 1)
+    if bottom[0] == "1":
+        return ("", 0.0) if top[0] == "1" else top
+    return rf"\frac{{{top[0]}}}{{{bottom[0]}}}", max(top[1], bottom[1]) + _FRACTION
+
+
+def _radical(whole: int, radicand: int) -> Piece:
+    digits = str(fmpz(whole)) if whole > 1 or radicand == 1 else ""
+    if radicand == 1:
+        return digits, _DIGIT * len(digits)
+    inside = str(fmpz(radicand))
+    return rf"{digits}\sqrt{{{inside}}}", _DIGIT * (len(digits) + len(inside)) + _ROOT
+
+
+def _break(pieces: Iterator[Piece], width: float) -> list[str]:
+    lines: list[list[str]] = [[]]
+    used = 0.0
+    for text, size in pieces:
+        if lines[-1] and used + size > width:
+            lines.append([])
+            used = 0.0
+        lines[-1].append(text)
+        used += size
+    return [" ".join(line) for line in lines]

@@ -1,0 +1,62 @@
+"""Finding and rendering the Jinja2 templates."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ..errors import SymheraldError, invalid
+from ..files import PathLike, as_path
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel has the templates inside the package; a checkout has them beside it.
+_BUILT_IN = next(
+    folder
+    for folder in (_PACKAGE / "templates", _PACKAGE.parent / "templates")
+    if (folder / "latex").is_dir()
+)
+
+
+def render(name: str, folder: PathLike | None, /, **context: Any) -> str:
+    """Render template ``name``, such as "latex/equation.tex.j2", preferring one in ``folder``."""
+    environment = _built_in() if folder is None else _overridden(folder)
+    try:
+        return environment.get_template(name).render(context)
+    except (jinja2.TemplateError, UnicodeDecodeError) as error:
+        line = f", line {error.lineno}" if isinstance(error, jinja2.TemplateSyntaxError) else ""
+        where = getattr(error, "filename", None) or name
+        raise SymheraldError(f"template {where}{line}: {error}; correct the template") from error
+
+
+@functools.cache
+def _built_in() -> jinja2.Environment:
+    return _environment(jinja2.FileSystemLoader(_BUILT_IN))
+
+
+def _overridden(folder: PathLike) -> jinja2.Environment:
+    path = as_path(folder, "templates")
+    if not any(path.glob("*.j2")) and not any(path.glob("*/*.j2")):
+        raise invalid(
+            "templates", "be a folder with .j2 files", str(folder), f"copy some from {_BUILT_IN}"
+        )
+    flat = jinja2.FileSystemLoader(path, encoding="utf-8-sig")
+    by_name = jinja2.PrefixLoader({"latex": flat, "kernels": flat})
+    return _environment(jinja2.ChoiceLoader([flat, by_name, jinja2.FileSystemLoader(_BUILT_IN)]))
+
+
+def _environment(loader: jinja2.BaseLoader) -> jinja2.Environment:
+    # Braces belong to LaTeX and C, so the templates use << value >> and <% statement %>.
+    return jinja2.Environment(
+        loader=loader,
+        variable_start_string="<<",
+        variable_end_string=">>",
+        block_start_string="<%",
+        block_end_string="%>",
+        comment_start_string="<#",
+        comment_end_string="#>",
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        undefined=jinja2.StrictUndefined,
+    )

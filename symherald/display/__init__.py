@@ -1,0 +1,1 @@
+"""Plots and the notebook explorer, which need the optional dependencies."""

@@ -1,0 +1,1 @@
+"""Targets, and the best circuit for a target."""

@@ -1,0 +1,42 @@
+"""The stated limits. Work is estimated and compared with them before anything is allocated."""
+
+import math
+
+from .errors import SymheraldError
+
+PHOTONS = 10_000
+DETECTORS = 256
+MODES = 512
+TERMS = 5_000_000
+TABLES = 2_000
+EXPORTED_POINTS = 20_000
+EXPORTED_PHOTONS = 170
+DIGITS = 10_000
+SQUEEZING_DB = 60.0
+BYTES = 4 * 2**30
+SECONDS = 600
+
+TOLERANCE = 1e-10
+"""The error, in the 2-norm of a normalised result, that checked routes never exceed."""
+
+SAFE_PHOTONS = 16
+"""Kernels use plain doubles up to this many photons; ``benchmarks/accuracy.py`` measures it."""
+
+
+def afford(work: str, remedy: str, *, size: float = 0, nanoseconds: float = 0) -> None:
+    """Refuse ``work`` if its estimated ``size`` in bytes or its running time is past the limit."""
+    if size > BYTES:
+        raise SymheraldError(
+            f"{work} needs about {amount(size // 2**30)} GiB, past the memory limit of "
+            f"{BYTES // 2**30} GiB; {remedy}"
+        )
+    if nanoseconds > SECONDS * 10**9:
+        raise SymheraldError(
+            f"{work} would take about {amount(nanoseconds // 10**9)} s, past the time limit of "
+            f"{SECONDS} s; {remedy}"
+        )
+
+
+def amount(number: float) -> str:
+    """A count for a message: with separators, or as a power of ten when it is huge."""
+    return f"{int(number):,}" if number < 10**15 else f"10^{int(math.log10(number))}"

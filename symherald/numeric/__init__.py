@@ -1,0 +1,1 @@
+"""The compiled recurrence and the control of its precision."""

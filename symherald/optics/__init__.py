@@ -1,0 +1,1 @@
+"""Gaussian states, heralding, Wigner functions and circuits."""
