@@ -16,29 +16,38 @@ from typing import Any
 from .patterns import lattice_size
 
 
-def fill(lattice: Any, g: Any, c: Any, counts: Any, scratch: Any) -> None:
+def fill(lattice: Any, g: Any, c: Any, counts: Any) -> None:
     """Fill a lattice from its first entry by H_{m+e_i} = g_i H_m + Σ_j m_j C_ij H_{m−e_j}.
 
-    ``c`` holds C by rows, of which the upper triangle is read. ``scratch`` is 2K integers.
+    ``c`` holds C by rows, of which the upper triangle is read. The lattice grows a slab at a time
+    along each axis in turn, so the entries of an inner loop do not wait for one another.
     """
     axes = len(counts)
     size = 1
-    for i in range(axes):  # scratch holds m, then the strides.
-        scratch[i] = 0
-        scratch[axes + i] = size
+    for i in range(axes):
+        for m in range(counts[i]):
+            new = (m + 1) * size
+            loop = g[i]
+            if m:
+                weight = c[i * axes + i] * m
+                for p in range(new - size, new):
+                    lattice[p + size] = loop * lattice[p] + weight * lattice[p - size]
+            else:
+                for p in range(size):
+                    lattice[p + size] = loop * lattice[p]
+            stride = 1
+            for j in range(i):
+                edge = c[j * axes + i]
+                p = new
+                while counts[j] and p < new + size:
+                    p += stride  # Entries with m_j = 0 get no such term.
+                    for m_j in range(1, counts[j] + 1):
+                        weight = edge * m_j
+                        for _ in range(stride):
+                            lattice[p] = lattice[p] + weight * lattice[p - size - stride]
+                            p += 1
+                stride *= counts[j] + 1
         size *= counts[i] + 1
-    for point in range(1, size):
-        i = 0
-        while scratch[i] == counts[i]:
-            scratch[i] = 0
-            i += 1
-        parent = point - scratch[axes + i]
-        total = g[i] * lattice[parent]
-        for j in range(i, axes):
-            if scratch[j]:
-                total = total + c[i * axes + j] * scratch[j] * lattice[parent - scratch[axes + j]]
-        lattice[point] = total
-        scratch[i] += 1
 
 
 def gather(sums: Any, lattice: Any, ends: Any, sources: Any, weights: Any) -> None:
@@ -123,8 +132,76 @@ def multiply(product: Any, series: Any, polynomial: Any, powers: Any, counts: An
                 product[target + m] = product[target + m] + polynomial[term] * series[start + m]
 
 
+def sieve(result: Any, matrices: Any, scalars: Any, pairs: int, minus: int) -> None:
+    """Add 2^(pairs−1) times the loop hafnian of 2·pairs rows, as a polynomial in t, to ``result``.
+
+    Differentiating by a pair (a, b), marked with x where x² = 0, changes C_jk by
+    x (C_ja C_bk + C_jb C_ak) and multiplies the whole by 1 + x (C_ab + g_a g_b). Putting x = ±η
+    for each pair and summing over the signs leaves, at η^pairs, the term that holds every mark.
+    The signs form a binary tree whose matrices shrink with depth, so the cost is about 2^pairs.
+
+    Each level of the tree has an upper triangular matrix of series in η, and a scalar series in η
+    and t. Rows 0 and 1 of a matrix hold the loop weights g = row 0 + t · row 1. The caller sets
+    level 0 and zeroes the rest. ``minus`` is −1, or 1 to bound the terms' absolute sum.
+    """
+    side = 2 * pairs + 2
+    span = pairs + 1
+    powers = 2 * pairs + 1
+    for leaf in range(2 ** (pairs - 1)):
+        parity = 1
+        for level in range(pairs):
+            height = pairs - 1 - level
+            sign = minus if leaf >> height & 1 else 1
+            parity *= sign
+            if leaf % 2**height:
+                continue  # This level is as it was for the last leaf.
+            a = side - 2 * level - 2
+            old = level * side * side * span
+            new = old + side * side * span
+            for j in range(a):
+                ja = old + (j * side + a) * span
+                for k in range(max(j + 1, 2), a):
+                    ka = old + (k * side + a) * span
+                    jk = (j * side + k) * span
+                    for e in range(pairs):
+                        total = matrices[old + jk + e] * sign
+                        for d in range(e):
+                            total = total + matrices[ja + d] * matrices[ka + span + e - 1 - d]
+                            total = total + matrices[ja + span + d] * matrices[ka + e - 1 - d]
+                        matrices[new + jk + e] = total * sign
+            # The factor's terms in 1, t and t² go to three unused entries below the diagonal.
+            factor = new + (side - 1) * side * span
+            g = old + a * span
+            slope = g + side * span
+            for e in range(pairs):
+                constant = +matrices[old + (a * side + a + 1) * span + e]
+                linear = constant * 0
+                square = constant * 0
+                for d in range(e + 1):
+                    constant = constant + matrices[g + d] * matrices[g + span + e - d]
+                    linear = linear + matrices[g + d] * matrices[slope + span + e - d]
+                    linear = linear + matrices[slope + d] * matrices[g + span + e - d]
+                    square = square + matrices[slope + d] * matrices[slope + span + e - d]
+                matrices[factor + 3 * e] = constant * sign
+                matrices[factor + 3 * e + 1] = linear * sign
+                matrices[factor + 3 * e + 2] = square * sign
+            before = level * span * powers
+            for e in range(0 if height else pairs, span):
+                after = before + (span + e) * powers
+                for n in range(2 * e + 1):
+                    scalars[after + n] = +scalars[before + e * powers + n]
+                for d in range(e):
+                    for power in range(3):
+                        weight = matrices[factor + 3 * (e - 1 - d) + power]
+                        for n in range(2 * d + 1):
+                            term = weight * scalars[before + d * powers + n]
+                            scalars[after + n + power] = scalars[after + n + power] + term
+        for n in range(len(result)):
+            result[n] = result[n] + scalars[(pairs * span + pairs) * powers + n] * parity
+
+
 def hermite_lattice(counts: Sequence[int], g: Any, c: Any, one: Any) -> list[Any]:
     """The lattice of H_m(g, C) over a ring of Python objects whose unit is ``one``."""
     lattice = [one] * lattice_size(counts)
-    fill(lattice, g, c, counts, [0] * (2 * len(counts)))
+    fill(lattice, g, c, counts)
     return lattice

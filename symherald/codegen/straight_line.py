@@ -19,9 +19,10 @@ _TERMS_PER_LINE = 4  # Short statements keep every compiler's recursion shallow.
 
 @dataclass(frozen=True)
 class _Sum:
-    """Σ number · Π names, kept as written."""
+    """Σ number · Π names, kept as written. Once it has a ``name``, products use that instead."""
 
     terms: tuple[tuple[float, tuple[str, ...]], ...]
+    name: str | None = None
 
     @staticmethod
     def of(name: str) -> _Sum:
@@ -31,8 +32,11 @@ class _Sum:
         return _Sum(self.terms + other.terms)
 
     def __mul__(self, other: _Sum | float) -> _Sum:
-        factors = other.terms if isinstance(other, _Sum) else ((other, ()),)
-        return _Sum(tuple((a * b, x + y) for a, x in self.terms for b, y in factors))
+        right = other._as_factor() if isinstance(other, _Sum) else ((other, ()),)
+        return _Sum(tuple((a * b, x + y) for a, x in self._as_factor() for b, y in right))
+
+    def _as_factor(self) -> tuple[tuple[float, tuple[str, ...]], ...]:
+        return ((1, (self.name,)),) if self.name and self.terms else self.terms
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,7 @@ def unroll(
     inputs = {v: _Sum(()) if v in zeros else _Sum.of(input_name(v)) for v in variables(len(pattern))}
     lattice = _NamingLattice(pattern)
     c = [inputs[min(i, j), max(i, j)] for i in axes for j in axes]
-    fill(lattice, [inputs[i,] for i in axes], c, pattern, [0] * (2 * len(pattern)))
+    fill(lattice, [inputs[i,] for i in axes], c, pattern)
     plan = shifted_sums(pattern, columns)
     sums = [_Sum(())] * len(plan.ends)
     gather(sums, lattice, plan.ends.tolist(), plan.sources.tolist(), plan.weights)
@@ -105,23 +109,20 @@ def unroll(
             scale = math.sqrt(Fraction(1, math.perm(total, total - n)))
             lines += _assign(name, value * scale)
             outputs.append(Output(name, n, variable))
-    return Program(_needed(lattice.lines, lines), lines, outputs)
+    entries = [line for entry in lattice if entry.name for line in _assign(entry.name, entry)]
+    return Program(_needed(entries, lines), lines, outputs)
 
 
 class _NamingLattice(list[_Sum]):
-    """A lattice that turns each value stored in it into an assignment to a new name."""
+    """A lattice that gives each value stored in it the name of its place."""
 
     def __init__(self, pattern: Pattern) -> None:
         super().__init__([_Sum(((1, ()),))] * lattice_size(pattern))
         self._axes = [(lattice_size(pattern[:k]), n + 1) for k, n in enumerate(pattern)]
-        self.lines: list[Assignment] = []
 
     def __setitem__(self, point: Any, value: Any) -> None:
-        if value.terms:
-            name = "h_" + "_".join(str(point // stride % side) for stride, side in self._axes)
-            self.lines += _assign(name, value)
-            value = _Sum.of(name)
-        super().__setitem__(point, value)
+        name = "h_" + "_".join(str(point // stride % side) for stride, side in self._axes)
+        super().__setitem__(point, _Sum(value.terms, name))
 
 
 def _assign(name: str, value: _Sum) -> list[Assignment]:

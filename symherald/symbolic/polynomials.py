@@ -50,8 +50,8 @@ class Coefficient:
     def terms(self) -> Iterator[Term]:
         """The terms in printing order: by rising degree in the starred variables."""
         for i in range(len(self.polynomial)):
-            powers = self.polynomial.monomial(i)
-            yield self.polynomial.coefficient(i), [(v, int(p)) for v, p in enumerate(powers) if p]
+            powers = map(int, self.polynomial.monomial(i))
+            yield self.polynomial.coefficient(i), [key for key in enumerate(powers) if key[1]]
 
 
 @dataclass(frozen=True)
@@ -134,20 +134,22 @@ class _Ring:
         size = lattice_size(counts)
         with progress_bar("deriving", size, "points", show=None if terms > LONG else False) as tick:
             lattice = _Reporting([self.zero + 1] * size, tick)
-            fill(lattice, g, c, counts, [0] * (2 * len(counts)))
+            fill(lattice, g, c, counts)
         return list(lattice)
 
 
 class _Reporting(list[Any]):
-    """A list that reports each assignment."""
+    """A list that reports how far assignments have reached."""
 
     def __init__(self, items: list[Any], advance: Advance) -> None:
         super().__init__(items)
-        self._advance = advance
+        self._advance, self._reached = advance, 0
 
     def __setitem__(self, position: Any, value: Any) -> None:
         super().__setitem__(position, value)
-        self._advance(1)
+        if position > self._reached:
+            self._advance(position - self._reached)
+            self._reached = position
 
 
 def _clicks(pattern: Pattern, outputs: int) -> tuple[Pattern, list[int]]:

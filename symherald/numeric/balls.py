@@ -1,0 +1,122 @@
+"""Ball arithmetic from python-flint, and doubles with an exponent of their own."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import threading
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import flint
+import numpy as np
+from flint import arb
+
+from ..arguments import Array
+
+_lock = threading.RLock()
+_NOTHING = -(2**40)  # The exponent of a zero: below any other.
+
+
+def _new_lock() -> None:
+    global _lock
+    _lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_lock)
+
+
+@contextlib.contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Compute with ``bits`` of precision. flint has one setting, so threads take turns."""
+    with _lock:
+        before, flint.ctx.prec = flint.ctx.prec, bits
+        try:
+            yield
+        finally:
+            flint.ctx.prec = before
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """The numbers (value ± error) · 2^exponent, which may lie far outside a double's range."""
+
+    value: Array
+    error: Array
+    exponent: Array
+
+    @staticmethod
+    def from_doubles(value: Array, error: Array) -> Scaled:
+        size = np.abs(value) + error
+        _, shift = np.frexp(size)
+        exponent = np.where(size > 0, shift.astype(np.int64), _NOTHING)
+        return Scaled(_ldexp(value, -shift), np.ldexp(error, -shift), exponent)
+
+    @staticmethod
+    def from_balls(balls: Iterable[Any]) -> Scaled:
+        values, errors, exponents = [], [], []
+        for ball in balls:
+            mantissa, exponent = ball.abs_upper().man_exp() if ball.is_finite() else (1, 0)
+            shift = int(exponent) + mantissa.bit_length()
+            small = ball * arb((1, -shift))
+            values.append(complex(small.mid()) if ball.is_finite() else 0j)
+            errors.append(float(small.rad()) if ball.is_finite() else np.inf)
+            exponents.append(max(shift, _NOTHING) if mantissa else _NOTHING)
+        return Scaled(np.array(values), np.array(errors), np.array(exponents, np.int64))
+
+    def __getitem__(self, index: Any) -> Scaled:
+        return Scaled(self.value[index], self.error[index], self.exponent[index])
+
+    def __mul__(self, exact: Scaled) -> Scaled:
+        """The product with factors whose own error is negligible."""
+        error = self.error * np.abs(exact.value)
+        return Scaled(self.value * exact.value, error, self.exponent + exact.exponent)
+
+    def doubles(self) -> Array:
+        """The values, infinite where they overflow."""
+        return _ldexp(self.value, self.exponent)
+
+    def aligned(self) -> tuple[Array, Array, int]:
+        """Values and errors in units of one power of two, and that power."""
+        top = int(self.exponent.max())
+        shift = np.maximum(self.exponent - top, -4000).astype(np.int32)
+        return _ldexp(self.value, shift), np.ldexp(self.error, shift), top
+
+    def log_norm(self) -> float:
+        """The logarithm of the 2-norm of the values."""
+        values, _, top = self.aligned()
+        length = norm(values)
+        return float(np.log(length) + top * np.log(2)) if length else -np.inf
+
+    def unit(self) -> Array:
+        """The values divided by their 2-norm."""
+        values, _, _ = self.aligned()
+        return values / norm(values)
+
+
+def norm(values: Array) -> float:
+    """The 2-norm of all the entries."""
+    return float(np.vdot(values, values).real) ** 0.5
+
+
+def _ldexp(values: Array, exponent: Array) -> Array:
+    shift = np.minimum(np.maximum(exponent, -4000), 4000).astype(np.int32)
+    pairs = np.ascontiguousarray(values, complex).view(float).reshape(-1, 2)
+    with np.errstate(over="ignore", under="ignore"):
+        return np.ldexp(pairs, shift.reshape(-1, 1)).view(complex).reshape(np.shape(values))
+
+
+@functools.lru_cache(maxsize=16)
+def _root_factorials(length: int) -> Scaled:
+    with precision(80):
+        return Scaled.from_balls(arb.fac_ui(n).sqrt() for n in range(length))
+
+
+def root_factorials(powers: Array) -> Scaled:
+    """√(m!) for each row m of ``powers``."""
+    table = _root_factorials(1 << int(powers.max()).bit_length())
+    value, shift = np.frexp(table.value.real[powers].prod(axis=-1))
+    return Scaled(value, np.zeros(value.shape), table.exponent[powers].sum(axis=-1) + shift)

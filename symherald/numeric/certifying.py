@@ -1,0 +1,101 @@
+"""Run a computation in ever wider arithmetic until its error bound is small enough.
+
+In doubles and double-doubles the bound is the classical one: if no term of the result passes
+through more than ``depth`` roundings, the error is at most depth × the rounding unit × the same
+computation on absolute values. Balls carry their own bound.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import SymheraldError
+from .balls import Scaled, norm, precision
+from .rings import DOUBLE_ROUNDING, WIDE_ROUNDING, Balls, DoubleDoubles, Doubles, Majorants, Ring
+
+SHARE = limits.TOLERANCE / 8
+"""The error allowed to one computation, which leaves room to normalise it and to square it."""
+
+_MOST_BITS = 2**17
+_DOUBLES = Doubles()
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Elements held, multiplications made, and the most roundings that any one term meets."""
+
+    elements: int
+    operations: int
+    depth: int
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(
+            self.elements + other.elements,
+            self.operations + other.operations,
+            self.depth + other.depth,
+        )
+
+
+@dataclass(frozen=True)
+class Job:
+    """``compute(ring)`` times ``weights``. ``name`` says what it is in messages."""
+
+    name: str
+    compute: Callable[[Ring], Any]
+    weights: Scaled
+    cost: Cost
+
+
+def afford(name: str, cost: Cost, ring: Ring = _DOUBLES) -> None:
+    """Refuse work that is past the limits in ``ring``."""
+    limits.afford(
+        name,
+        "use fewer photons, detectors or Fock states",
+        size=cost.elements * ring.size,
+        nanoseconds=cost.operations * int(ring.nanoseconds),
+    )
+
+
+def in_norm(result: Scaled) -> bool:
+    """Whether the error is within `SHARE` of the result's 2-norm."""
+    values, errors, _ = result.aligned()
+    return norm(errors) <= SHARE * norm(values)
+
+
+def certify(job: Job, enough: Callable[[Scaled], bool] = in_norm) -> Scaled:
+    """The job's result from the narrowest arithmetic whose bound is ``enough``."""
+    return next(result for result in attempts(job) if enough(result))
+
+
+def attempts(job: Job) -> Iterator[Scaled]:
+    """The job's result with a bound, again and again in wider arithmetic, until a limit is met."""
+    majorants = Majorants()
+    afford(job.name, job.cost)
+    majorant = job.compute(majorants)
+    if majorants.in_range:
+        for ring, rounding in ((_DOUBLES, DOUBLE_ROUNDING), (DoubleDoubles(), WIDE_ROUNDING)):
+            afford(job.name, job.cost, ring)
+            values = ring.doubles(job.compute(ring))
+            yield Scaled.from_doubles(values, majorant * (job.cost.depth * rounding)) * job.weights
+    for bits, balls in ball_attempts(job, 256):
+        with precision(bits):
+            result = Scaled.from_balls(balls)
+        yield result * job.weights
+
+
+def ball_attempts(job: Job, bits: int) -> Iterator[tuple[int, list[Any]]]:
+    """``job.compute`` in balls of ``bits``, then of twice that, and so on."""
+    while bits <= _MOST_BITS:
+        ring = Balls(bits)
+        afford(f"{job.name}, to be accurate,", job.cost, ring)
+        with precision(bits):
+            balls = job.compute(ring)
+        yield bits, balls
+        bits *= 2
+    raise SymheraldError(
+        f"{job.name} cancels beyond {_MOST_BITS:,} bits, so no accurate value can be given; "
+        "use fewer photons or less extreme entries"
+    )

@@ -1,0 +1,124 @@
+"""H_m and the polynomials made from it, in any of the `rings`, with their costs."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from flint import arb
+
+from .. import recurrence
+from ..indexing import Monomials, binomials
+from ..patterns import Pattern, lattice_size
+from .balls import precision
+from .certifying import Cost
+from .rings import Ring
+
+
+def lattice(ring: Ring, counts: Sequence[int], g: Sequence[Any], c: Sequence[Any]) -> Any:
+    """H_m(g, C) for 0 ≤ m ≤ counts, the first index fastest. ``c`` lists C by rows."""
+    values = ring.zeros(lattice_size(counts))
+    values[:1] = ring.array([1])
+    ring.run(recurrence.fill, values, ring.array(g), ring.array(c), ring.integers(counts))
+    return values
+
+
+def lattice_cost(counts: Sequence[int]) -> Cost:
+    """A step rounds its input, a multiple of it, a complex product (as 3) and K additions."""
+    size, active = lattice_size(counts), sum(n > 0 for n in counts)
+    return Cost(size, size * (active + 1), sum(counts) * (active + 5) + 1)
+
+
+def polynomial(
+    ring: Ring,
+    pattern: Pattern,
+    g: Sequence[Any],
+    c: Sequence[Any],
+    forms: Sequence[Any],
+    basis: Monomials,
+) -> Any:
+    """H_n̄(g + L t, C) in the monomials ``basis``, where ``forms`` lists L by rows."""
+    terms = len(basis.powers)
+    if basis.powers.shape[1] == 1 and prefers_sieve(pattern):
+        return sieved(ring, pattern, g, c, forms, terms)
+    values = lattice(ring, pattern, g, c)
+    counts = ring.integers(pattern)
+    ring.run(recurrence.weigh, values, counts, ring.array(binomials(pattern)))
+    sums = ring.zeros((len(pattern) + 1) * terms)
+    tables = map(ring.integers, ([0] * len(pattern), basis.lower, basis.sizes))
+    ring.run(recurrence.substitute, sums, values, ring.array(forms), counts, *tables)
+    return sums[-terms:]
+
+
+def polynomial_cost(pattern: Pattern, variables: int, terms: int) -> Cost:
+    """The cost of `polynomial` in ``terms`` monomials of so many ``variables``."""
+    if variables == 1 and prefers_sieve(pattern):
+        return sieve_cost(sum(pattern))
+    operations = sum(
+        lattice_size(pattern[k:]) * min(terms, math.comb(sum(pattern[: k + 1]) + variables, variables))
+        for k in range(len(pattern))
+    )
+    depth = sum(pattern) * (variables + 5) + 5 * len(pattern)
+    horner = Cost((len(pattern) + variables + 1) * terms, operations * (variables + 1), depth)
+    return lattice_cost(pattern) + horner
+
+
+def times_gaussian(
+    ring: Ring,
+    coefficients: Any,
+    basis: Monomials,
+    counts: Pattern,
+    b: Sequence[Any],
+    a: Sequence[Any],
+) -> Any:
+    """The Taylor coefficients, up to ``counts``, of a polynomial times exp(½ zᵀA z + bᵀz)."""
+    series = lattice(ring, counts, b, a)
+    inverses = [x for n in counts for x in _inverse_factorials(n, ring.bits)]
+    ring.run(recurrence.weigh, series, ring.integers(counts), ring.array(inverses))
+    product = ring.zeros(len(series))
+    tables = ring.integers(basis.powers), ring.integers(counts)
+    ring.run(recurrence.multiply, product, series, coefficients, *tables)
+    return product
+
+
+def times_gaussian_cost(counts: Pattern, terms: int) -> Cost:
+    size = lattice_size(counts)
+    return lattice_cost(counts) + Cost(4 * size, size * terms, terms + 4 * len(counts) + 3)
+
+
+@functools.lru_cache(maxsize=16)
+def _inverse_factorials(n: int, bits: int) -> list[Any]:
+    with precision(bits):
+        return [1 / arb.fac_ui(m) for m in range(n + 1)]
+
+
+def prefers_sieve(pattern: Pattern) -> bool:
+    """Whether the 2^(n/2) route is estimated to be cheaper than the lattice."""
+    return sum(pattern) > 8 and sieve_cost(sum(pattern)).operations < lattice_cost(pattern).operations
+
+
+def sieve_cost(photons: int) -> Cost:
+    pairs = (photons + 1) // 2
+    elements = (pairs + 1) ** 2 * ((2 * pairs + 2) ** 2 + 2 * pairs + 1)
+    return Cost(elements, 2**pairs * 20 * pairs**2, 2**pairs + 12 * pairs * (pairs + 4))
+
+
+def sieved(
+    ring: Ring, pattern: Pattern, g: Sequence[Any], c: Sequence[Any], slope: Sequence[Any], terms: int
+) -> Any:
+    """The first ``terms`` coefficients of H_n̄(g + t · slope, C), by `recurrence.sieve`."""
+    rows = [k for k, n in enumerate(pattern) for _ in range(n)]
+    pairs = (len(rows) + 1) // 2
+    side, span = 2 * pairs + 2, pairs + 1
+    entries = [[0] * side for _ in range(side)]
+    entries[0][side - 1] = 1  # An odd number of rows gets one more: a lone loop of weight 1.
+    for j, k in enumerate(rows, 2):
+        entries[0][j], entries[1][j] = g[k], slope[k]
+        entries[j][j + 1 : len(rows) + 2] = [c[k * len(pattern) + i] for i in rows[j - 1 :]]
+    matrices = ring.zeros(span * side * side * span)
+    matrices[: side * side * span : span] = ring.array([x for row in entries for x in row])
+    scalars = ring.zeros(span * span * (2 * pairs + 1))
+    scalars[:1] = ring.array([2.0 ** (1 - pairs)])
+    result = ring.zeros(terms)
+    ring.run(recurrence.sieve, result, matrices, scalars, pairs, ring.minus)
+    return result
