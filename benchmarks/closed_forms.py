@@ -1,28 +1,35 @@
 """First derivations, each in a new process, against differentiating the generating function."""
 
 import math
+from typing import Any
 
 import symengine
 import sympy
 
 import symherald as sh
-from tests.reference import differentiated
+from tests.reference import derivative
 
 from .measuring import duration, fresh, heading, row, speedup, speedup_heading
 
 _PEER = "import symengine, sympy; from benchmarks.closed_forms import by_differentiating"
 
 
-def by_differentiating(pattern: tuple[int, ...], engine: object) -> list[object]:
-    """H_n̄(μ + t, F*) and its derivatives in t at 0: each ratio but for a number."""
+def by_differentiating(pattern: tuple[int, ...], engine: Any, early: bool = False) -> list[Any]:
+    """∂_t^n ∂_u^n̄ exp(½ uᵀF*u + (μ + t)ᵀu) at zero for each n: the ratios but for a number.
+
+    The paper's formula takes every derivative and then sets u = 0, which leaves nested sums.
+    ``early`` sets u = 0 before the derivatives in t, which is far quicker, and expands the sums.
+    """
     symbol, modes = engine.Symbol, range(2, len(pattern) + 2)
-    t = symbol("t")
+    t, u = symbol("t"), [symbol(f"u{k}") for k in modes]
     f = [[symbol(f"fc_{min(i, j)}_{max(i, j)}") for j in modes] for i in modes]
-    value = differentiated(pattern, [symbol(f"mu_{k}") + t for k in modes], f, engine)
-    results = []
-    for _ in range(sum(pattern) + 1):
-        results.append(value.subs({t: 0}))
+    value = derivative(pattern, [symbol(f"mu_{k}") for k in modes], f, u, t * sum(u), engine)
+    if early:
+        value = engine.expand(value.subs(dict.fromkeys(u, 0)))
+    results = [value.subs(dict.fromkeys([t, *u], 0))]
+    for _ in range(sum(pattern)):
         value = value.diff(t)
+        results.append(value.subs(dict.fromkeys([t, *u], 0)))
     return results
 
 
@@ -43,9 +50,13 @@ def main() -> None:
     ours, _ = fresh("import sympy, symherald as sh", "list(sh.derive((4, 4)))", 7)
     peer, _ = fresh(_PEER, "by_differentiating((4, 4), sympy)", 2)
     speedup("All SymPy expressions of (4,4), against SymPy", ours, peer, 200)
+    peer, _ = fresh(_PEER, "by_differentiating((4, 4), sympy, early=True)", 3)
+    speedup("The same, if SymPy sets u = 0 early and expands", ours, peer)
     small, _ = fresh("import symherald as sh", "sh.derive((4, 4, 4)).latex()", 7)
     peer, _ = fresh(_PEER, "by_differentiating((4, 4, 4), symengine)", 3)
     speedup("LaTeX of (4,4,4), against SymEngine differentiating", small, peer, 10)
+    peer, _ = fresh(_PEER, "by_differentiating((4, 4, 4), symengine, early=True)", 3)
+    speedup("The same, if SymEngine sets u = 0 early and expands", small, peer)
     large, peak = fresh("import symherald as sh", "sh.derive((8, 8, 8)).latex()", 2)
     per_term = large / sh.derive((8, 8, 8)).terms / (small / sh.derive((4, 4, 4)).terms)
     heading("Work", "Time", "Time a term over that of (4,4,4); goal ≤ 2", "Peak memory; goal < 1 GiB")

@@ -20,11 +20,10 @@ if _typing.TYPE_CHECKING:
     from .inverse.designing import design
     from .inverse.results import Design, DesignError
     from .inverse.storage import load
-    from .optics.circuits import Circuit
     from .optics.exact import ExactHeraldedState, herald_exact
     from .optics.exact_states import ExactState
     from .optics.heralding import HeraldedState, herald, probabilities
-    from .optics.states import GaussianState
+    from .optics.states import Circuit, GaussianState
     from .solutions import Solutions
 
 __version__ = "1.0.0"
@@ -67,11 +66,10 @@ _LAZY_NAMES = {
     ".inverse.designing": ("design",),
     ".inverse.results": ("Design", "DesignError"),
     ".inverse.storage": ("load",),
-    ".optics.circuits": ("Circuit",),
     ".optics.exact": ("ExactHeraldedState", "herald_exact"),
     ".optics.exact_states": ("ExactState",),
     ".optics.heralding": ("HeraldedState", "herald", "probabilities"),
-    ".optics.states": ("GaussianState",),
+    ".optics.states": ("Circuit", "GaussianState"),
     ".solutions": ("Solutions",),
 }
 

@@ -43,16 +43,15 @@ def physical_point(rng, detectors, displaced=True):
     return (b[1:] + r * d.conjugate()) / k, (f + f.T) / 2
 
 
-def differentiated(pattern, g, c, engine=sympy):
-    """∂^n̄ exp(½ uᵀC u + gᵀu) at u = 0, by differentiating."""
-    u = [engine.Symbol(f"u{k}") for k in range(len(pattern))]
+def derivative(pattern, g, c, u, coupling, engine=sympy):
+    """∂_u^n̄ exp(½ uᵀC u + gᵀu + coupling), by differentiating."""
     pairs = itertools.product(range(len(u)), repeat=2)
-    exponent = sum(c[i][j] * u[i] * u[j] for i, j in pairs) / 2
+    exponent = sum(c[i][j] * u[i] * u[j] for i, j in pairs) / 2 + coupling
     value = engine.exp(exponent + sum(x * y for x, y in zip(g, u, strict=True)))
     for variable, n in zip(u, pattern, strict=True):
         for _ in range(n):
             value = value.diff(variable)
-    return value.subs(dict.fromkeys(u, 0))
+    return value
 
 
 def exact_core(pattern, mu, f, digits=120):

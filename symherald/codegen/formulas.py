@@ -3,6 +3,7 @@
 Widths are in points, for 10 pt Computer Modern, and are rounded up from its font metrics.
 """
 
+import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -45,7 +46,9 @@ class Typesetter:
         # Once any index has two digits, commas part all of them: f_{2,10}.
         self._mode_comma = "," if form.outputs + len(form.pattern) > 9 else ""
         self._index_comma = "," if sum(form.pattern) > 9 else ""
-        self._factors: dict[tuple[int, int], Piece] = {}
+        # The starred and the plain halves of a term recur far more often than whole terms do.
+        self._product = functools.lru_cache(maxsize=2**16)(self._write_product)
+        self._factor = functools.cache(self._write_factor)
         self._starred = sum(variable.starred for variable in form.variables)
 
     @property
@@ -88,21 +91,25 @@ class Typesetter:
             last = rf"+ \cdots\ \text{{({count:,} terms)}}", 90.0
         yield (last[0] + r"\bigr)", last[1] + _BRACKET) if front else last
 
-    def _term(self, number: Any, keys: list[tuple[int, int]]) -> Piece:
-        plain, starred = [], []
-        width = 0.0
-        for key in keys:
-            text, size = self._factors.get(key) or self._factor(key)
-            (starred if key[0] < self._starred else plain).append(text)
-            width += size
-        texts = plain + starred if self._form.ratios else starred + plain
-        if number != 1 or not texts:
-            texts.insert(0, str(number))
-            width += _DIGIT * len(texts[0])
-        return " ".join(texts), width
+    def _term(self, number: Any, powers: tuple[int, ...]) -> Piece:
+        starred, width = self._product(0, powers[: self._starred])
+        plain, more = self._product(self._starred, powers[self._starred :])
+        text = plain + starred if self._form.ratios else starred + plain
+        digits = str(number)
+        if digits == "1" and text:
+            return text[1:], width + more
+        return digits + text, width + more + _DIGIT * len(digits)
 
-    def _factor(self, key: tuple[int, int]) -> Piece:
-        variable, power = self._form.variables[key[0]], key[1]
+    def _write_product(self, first: int, powers: tuple[int, ...]) -> Piece:
+        text, width = "", 0.0
+        for position, power in enumerate(powers, first):
+            if power:
+                factor, size = self._factor(position, power)
+                text, width = f"{text} {factor}", width + size
+        return text, width
+
+    def _write_factor(self, position: int, power: int) -> Piece:
+        variable = self._form.variables[position]
         letter, width = _LETTERS[variable.letter]
         below = self._mode_comma.join(map(str, variable.modes))
         above = "*" * variable.starred + (str(power) if power > 1 else "")
@@ -110,7 +117,6 @@ class Typesetter:
         below_width = _SCRIPT * len(below) - (_SCRIPT - _SCRIPT_COMMA) * below.count(",")
         below_width -= 1.07 * (variable.letter == "f")  # The subscript tucks under the hook.
         width += max(below_width, 4.1 * len(above)) + _SCRIPT_SPACE
-        self._factors[key] = text, width
         return text, width
 
 

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 from ..arguments import choice, real
 from ..errors import invalid
@@ -48,8 +48,7 @@ class Layout:
         return self.width or (_PAGE if self.standalone and not self.twocolumn else _COLUMN)
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     """One printed line. The first of a formula has ``left``, and the last has ``label``."""
 
     left: str
@@ -112,7 +111,7 @@ def preview(form: ClosedForm) -> str:
     """Display mathematics for a notebook, shortened to a size that renders at once."""
     typesetter = Typesetter(form)
     indices = typesetter.indices()
-    rows: list[Any] = []
+    rows: list[Row] = []
     for index in itertools.islice(indices, _PREVIEW_FORMULAS):
         rows += _rows(typesetter.formula(index, _PREVIEW_WIDTH, _PREVIEW_TERMS), "")
     shortened = len(indices) > _PREVIEW_FORMULAS or any(r"\cdots" in row.text for row in rows)

@@ -59,10 +59,10 @@ def afford(name: str, cost: Cost, ring: Ring = _DOUBLES) -> None:
     )
 
 
-def in_norm(result: Scaled) -> bool:
-    """Whether the error is within `SHARE` of the result's 2-norm."""
+def in_norm(result: Scaled, share: float = SHARE) -> bool:
+    """Whether the error is within ``share`` of the result's 2-norm."""
     values, errors, _ = result.aligned()
-    return norm(errors) <= SHARE * norm(values)
+    return norm(errors) <= share * norm(values)
 
 
 def certify(job: Job, enough: Callable[[Scaled], bool] = in_norm) -> Scaled:

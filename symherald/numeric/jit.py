@@ -21,6 +21,11 @@ def _stamp(files: tuple[str, ...]) -> str:
     return hashlib.sha256(b"".join(p.read_bytes() for p in paths if p.exists())).hexdigest()[:8]
 
 
+def compiled_with(*files: str) -> Callable[[Callable[..., Any]], Any]:
+    """`compiled`, for a function that calls compiled code in these other files."""
+    return functools.partial(compiled, uses=files)
+
+
 def compiled(function: Callable[..., Any], signature: Any = None, uses: tuple[str, ...] = ()) -> Any:
     """A compiled copy of ``function`` that releases the GIL.
 

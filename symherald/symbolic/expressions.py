@@ -35,19 +35,18 @@ def expression(coefficient: Coefficient, variables: Sequence[Variable]) -> Any:
         symbol = sympy.Symbol(variables[position].name)
         return (sympy.conjugate(symbol) if variables[position].starred else symbol) ** power
 
-    terms = list(coefficient.terms())
-    # Factors have distinct bases, so a product is canonical once they are in SymPy's order.
-    # Ranking them once spares Mul its search for simplifications, which is most of the time.
-    order = functools.cmp_to_key(sympy.Basic.compare)
-    used = sorted({key for _, keys in terms for key in keys}, key=lambda key: order(factor(*key)))
-    rank = {key: position for position, key in enumerate(used)}
-    products = []
-    show = None if len(terms) > LONG // 5 else False
-    with progress_bar("building", len(terms), "terms", show=show) as advance:
-        for number, keys in terms:
-            factors = [factor(*key) for key in sorted(keys, key=rank.__getitem__)]
-            if number != 1:
-                factors.insert(0, sympy.Integer(int(number)))
-            products.append(sympy.Mul._from_args(factors, is_commutative=True))
+    rows = []
+    size = len(coefficient.polynomial)
+    with progress_bar("building", size, "terms", show=None if size > LONG // 5 else False) as advance:
+        for number, powers in coefficient.terms():
+            factors = [factor(*key) for key in enumerate(powers) if key[1]]
+            rows.append(factors if number == 1 else [*factors, sympy.Integer(int(number))])
             advance(1)
-        return prefactor(coefficient) * sympy.Add(*products)
+    # No two factors share a base and no two terms a monomial, so there is nothing for Mul and Add
+    # to simplify, and searching is most of their time. The arguments need only be in their order.
+    order = functools.cmp_to_key(sympy.Basic.compare)
+    used = sorted({x for row in rows for x in row}, key=lambda x: (not x.is_Integer, order(x)))
+    rank = {x: position for position, x in enumerate(used)}
+    ranked = sorted((len(row), sorted(map(rank.__getitem__, row))) for row in rows)
+    products = [sympy.Mul._from_args([used[k] for k in row], True) for _, row in ranked]
+    return prefactor(coefficient) * sympy.Add._from_args(sorted(products, key=order), True)

@@ -35,8 +35,8 @@ class Variable:
         return len(self.modes) == 2
 
 
-Term = tuple[Any, list[tuple[int, int]]]
-"""An integer coefficient, and (position of a variable, its power) for each factor."""
+Term = tuple[Any, tuple[int, ...]]
+"""An integer coefficient, and the power of each variable."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,7 @@ class Coefficient:
     def terms(self) -> Iterator[Term]:
         """The terms in printing order: by rising degree in the starred variables."""
         for i in range(len(self.polynomial)):
-            powers = map(int, self.polynomial.monomial(i))
-            yield self.polynomial.coefficient(i), [key for key in enumerate(powers) if key[1]]
+            yield self.polynomial.coefficient(i), tuple(map(int, self.polynomial.monomial(i)))
 
 
 @dataclass(frozen=True)

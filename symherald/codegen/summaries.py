@@ -1,0 +1,57 @@
+"""Short displays of results, for a terminal and for a notebook."""
+
+import html
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arguments import Array
+
+_KET_TERMS = 8
+_ROWS = 60
+
+
+def text_table(title: str, rows: Sequence[tuple[str, str]]) -> str:
+    """A title over indented pairs of name and value."""
+    width = max(len(name) for name, _ in rows)
+    return "\n".join([title, *(f"  {name:{width}}  {value}" for name, value in _some(rows))])
+
+
+def html_table(title: str, rows: Sequence[tuple[str, str]]) -> str:
+    """`text_table` for a notebook."""
+    cell = '<td style="text-align: left">{}</td>'.format
+    body = "".join(f"<tr>{cell(html.escape(a))}{cell(html.escape(b))}</tr>" for a, b in _some(rows))
+    head = f'<tr><th colspan="2" style="text-align: left">{html.escape(title)}</th></tr>'
+    return f'<table class="tex2jax_ignore mathjax_ignore"><thead>{head}</thead>{body}</table>'
+
+
+def _some(rows: Sequence[tuple[str, str]]) -> Sequence[tuple[str, str]]:
+    return rows if len(rows) <= _ROWS else [*rows[:_ROWS], ("…", f"{len(rows) - _ROWS} more")]
+
+
+def number(z: complex) -> str:
+    """A complex number to four decimals, without a part that would print as zero."""
+    re, im = (f"{part:.4f}".rstrip("0").rstrip(".") for part in (z.real, z.imag))
+    if im in ("0", "-0"):
+        return "0" if re == "-0" else re
+    return f"{im}i" if re in ("0", "-0") else f"({re}{'' if im[0] == '-' else '+'}{im}i)"
+
+
+def ket(powers: Array, amplitudes: Array, close: str = "⟩", more: str = "…") -> str:
+    """The largest terms of Σ amplitudes[k] |powers[k]⟩, in their own order."""
+    visible = np.flatnonzero(np.abs(amplitudes) >= 1e-4)
+    shown = np.sort(visible[np.argsort(-np.abs(amplitudes[visible]))][:_KET_TERMS])
+    terms = [f"{number(amplitudes[k])}|{','.join(map(str, powers[k]))}{close}" for k in shown]
+    terms = [term.removeprefix("1") if term.startswith("1|") else term for term in terms]
+    return " + ".join(terms + [more] * (len(visible) > len(shown))).replace("+ -", "- ")
+
+
+def latex_ket(powers: Array, amplitudes: Array) -> str:
+    """`ket` as LaTeX."""
+    return ket(powers, amplitudes, r"\rangle", r"\cdots")
+
+
+def latex_number(x: float) -> str:
+    """A real number to five digits, with a power of ten where Python would write one."""
+    digits, _, exponent = f"{x:.5g}".partition("e")
+    return rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
