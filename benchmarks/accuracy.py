@@ -50,7 +50,9 @@ def _safe(rng: np.random.Generator, photons: int) -> None:
 
 def main() -> None:
     rng = np.random.default_rng(0)
-    heading("Pattern", "`coefficients`", "Unchecked", "The Walrus", "Time, checked", "Time, unchecked")
+    heading(
+        "Pattern", "`coefficients`", "Unchecked", "The Walrus", "Time, checked", "Time, unchecked"
+    )
     for pattern in _LARGE:
         _large(rng, pattern)
     heading("Photons", "Worst error of plain doubles in 10,000 states")

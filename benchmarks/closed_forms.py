@@ -59,5 +59,7 @@ def main() -> None:
     speedup("The same, if SymEngine sets u = 0 early and expands", small, peer)
     large, peak = fresh("import symherald as sh", "sh.derive((8, 8, 8)).latex()", 2)
     per_term = large / sh.derive((8, 8, 8)).terms / (small / sh.derive((4, 4, 4)).terms)
-    heading("Work", "Time", "Time a term over that of (4,4,4); goal ≤ 2", "Peak memory; goal < 1 GiB")
+    heading(
+        "Work", "Time", "Time a term over that of (4,4,4); goal ≤ 2", "Peak memory; goal < 1 GiB"
+    )
     row("LaTeX of (8,8,8)", duration(large), f"{per_term:.2f}", f"{peak:.2f} GiB")

@@ -18,8 +18,7 @@ if _typing.TYPE_CHECKING:
     from .evaluators import Kernel, coefficients, kernel
     from .inverse import targets
     from .inverse.designing import design
-    from .inverse.results import Design, DesignError
-    from .inverse.storage import load
+    from .inverse.results import Design, DesignError, load
     from .optics.exact import ExactHeraldedState, herald_exact
     from .optics.exact_states import ExactState
     from .optics.heralding import HeraldedState, herald, probabilities
@@ -64,8 +63,7 @@ _LAZY_NAMES = {
     ".display.explorer": ("explore",),
     ".evaluators": ("Kernel", "coefficients", "kernel"),
     ".inverse.designing": ("design",),
-    ".inverse.results": ("Design", "DesignError"),
-    ".inverse.storage": ("load",),
+    ".inverse.results": ("Design", "DesignError", "load"),
     ".optics.exact": ("ExactHeraldedState", "herald_exact"),
     ".optics.exact_states": ("ExactState",),
     ".optics.heralding": ("HeraldedState", "herald", "probabilities"),

@@ -87,7 +87,9 @@ class _Derivation:
 
     def _repr_latex_(self) -> str:
         if self._terms > _PREVIEWED_TERMS:
-            return rf"$\bar{{n}} = {self._pattern}:\ \text{{{self._terms:,} terms, too many to show}}$"
+            return (
+                rf"$\bar{{n}} = {self._pattern}:\ \text{{{self._terms:,} terms, too many to show}}$"
+            )
         return latex.preview(self._form)
 
 
@@ -155,16 +157,16 @@ class Ratios(_Derivation):
     ) -> Solutions:
         """The (μ, f) whose core is proportional to ``target``, a list of c_0 … c_nT.
 
-        Solutions are exact if the target is (integers, fractions, SymPy) and the pattern has one
-        detector or at most four photons. Otherwise they are sought from many starts drawn with
-        ``seed``. ``fixed`` holds some symbols at given values, as in `lambdify`.
+        Solutions are exact if the target is (integers, fractions, SymPy), the pattern has one
+        detector or at most four photons, and radicals can express them. Otherwise they are sought
+        from many starts drawn with ``seed``. ``fixed`` holds some symbols at given values, as in `lambdify`.
 
         >>> derive((2,)).solve([1, 0, 1])[0]
         {mu_2: 0, f_2_2: sqrt(2)}
         """
         from .solutions import solve_ratios
 
-        return solve_ratios(self, target, fixed, seed)
+        return solve_ratios(self._pattern, self, target, fixed, integer("seed", seed, 0))
 
 
 class MultimodeCoefficients(_Derivation):

@@ -75,7 +75,9 @@ def appendix(
                 for n, same in itertools.groupby(same_modes, lambda form: sum(form.pattern))
             ]
             modes = _WORDS[outputs + count]
-            sections.append({"modes": modes, "outputs": _counted(outputs, "output"), "groups": groups})
+            sections.append(
+                {"modes": modes, "outputs": _counted(outputs, "output"), "groups": groups}
+            )
     body = render("latex/appendix.tex.j2", templates, sections=sections)
     return latex.wrap(body, layout, "Fock coefficients of heralded Gaussian states")
 

@@ -92,7 +92,11 @@ class Kernel(_Table):
         length, axes = self._entries, len(self._plan.pattern)
         if flat.ndim == 1:
             table = flat.reshape(-1, length).T
-            return flat[:length], table[:, 1 : axes + 1], table[:, axes + 1 :].reshape(-1, axes, axes)
+            return (
+                flat[:length],
+                table[:, 1 : axes + 1],
+                table[:, axes + 1 :].reshape(-1, axes, axes),
+            )
         batch = flat.shape[:-1]
         table = flat.reshape(*batch, 1 + axes + axes**2, length).swapaxes(-1, -2)
         by_f = table[..., axes + 1 :].reshape(*batch, length, axes, axes)

@@ -24,7 +24,9 @@ def progress_bar(
         warnings.simplefilter("ignore")
         from tqdm.auto import tqdm
 
-    with tqdm(desc=label, total=total, unit=f" {unit}", leave=False, delay=0 if show else 0.5) as bar:
+    with tqdm(
+        desc=label, total=total, unit=f" {unit}", leave=False, delay=0 if show else 0.5
+    ) as bar:
 
         def advance(steps: int, note: str | None = None) -> None:
             if note is not None:

@@ -128,7 +128,10 @@ def _prefactor(coefficient: Coefficient) -> Piece:
     """The radical, with the root above the bar or below it, whichever makes smaller numbers."""
     rational, radicand = coefficient.rational, coefficient.radicand
     if radicand > 1 and rational.denominator % radicand == 0:
-        top, bottom = _radical(rational.numerator, 1), _radical(rational.denominator // radicand, radicand)
+        top, bottom = (
+            _radical(rational.numerator, 1),
+            _radical(rational.denominator // radicand, radicand),
+        )
     else:
         top, bottom = _radical(rational.numerator, radicand), _radical(rational.denominator, 1)
     if bottom[0] == "1":

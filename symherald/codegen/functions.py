@@ -41,7 +41,9 @@ class ScalarFunction:
         return f"<function ratios{self.__signature__}>"
 
 
-def fixed_variables(pattern: Pattern, fixed: Mapping[Any, Any] | None) -> dict[tuple[int, ...], Any]:
+def fixed_variables(
+    pattern: Pattern, fixed: Mapping[Any, Any] | None
+) -> dict[tuple[int, ...], Any]:
     """Read {symbol, its name, "mu" or "f": value}. A single symbol overrides its whole kind."""
     if fixed is None:
         return {}

@@ -90,7 +90,8 @@ def table(form: ClosedForm, layout: Layout) -> str:
     return render(
         f"latex/{layout.style}.tex.j2",
         layout.templates,
-        pattern=r",\allowbreak ".join(map(str, form.pattern)) if len(form.pattern) > 6
+        pattern=r",\allowbreak ".join(map(str, form.pattern))
+        if len(form.pattern) > 6
         else ", ".join(map(str, form.pattern)),
         outputs=form.outputs,
         ratios=form.ratios,

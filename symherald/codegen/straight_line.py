@@ -94,7 +94,9 @@ def unroll(
             "call kernel(pattern) itself",
         )
     axes, total = range(len(pattern)), sum(pattern)
-    inputs = {v: _Sum(()) if v in zeros else _Sum.of(input_name(v)) for v in variables(len(pattern))}
+    inputs = {
+        v: _Sum(()) if v in zeros else _Sum.of(input_name(v)) for v in variables(len(pattern))
+    }
     lattice = _NamingLattice(pattern)
     c = [inputs[min(i, j), max(i, j)] for i in axes for j in axes]
     fill(lattice, [inputs[i,] for i in axes], c, pattern)

@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -37,8 +38,20 @@ def number(z: complex) -> str:
     return f"{im}i" if re in ("0", "-0") else f"({re}{'' if im[0] == '-' else '+'}{im}i)"
 
 
-def ket(powers: Array, amplitudes: Array, close: str = "⟩", more: str = "…") -> str:
-    """The largest terms of Σ amplitudes[k] |powers[k]⟩, in their own order."""
+def gates(displacement: Any, squeezing: Any) -> str:
+    """D and S, where they do anything, with their arguments if there is one mode."""
+    return "".join(
+        f"{gate} " if np.ndim(z) else f"{gate}({number(z).strip('()')}) "
+        for gate, z in (("D", displacement), ("S", squeezing))
+        if np.abs(z).max() >= 1e-4
+    )
+
+
+def ket(state: Array, powers: Array | None = None, close: str = "⟩", more: str = "…") -> str:
+    """The largest terms of a Fock array, or of Σ state[k] |powers[k]⟩, in their own order."""
+    powers, amplitudes = (
+        (np.argwhere(state), state[state != 0]) if powers is None else (powers, state)
+    )
     visible = np.flatnonzero(np.abs(amplitudes) >= 1e-4)
     shown = np.sort(visible[np.argsort(-np.abs(amplitudes[visible]))][:_KET_TERMS])
     terms = [f"{number(amplitudes[k])}|{','.join(map(str, powers[k]))}{close}" for k in shown]
@@ -46,9 +59,9 @@ def ket(powers: Array, amplitudes: Array, close: str = "⟩", more: str = "…")
     return " + ".join(terms + [more] * (len(visible) > len(shown))).replace("+ -", "- ")
 
 
-def latex_ket(powers: Array, amplitudes: Array) -> str:
+def latex_ket(state: Array, powers: Array | None = None) -> str:
     """`ket` as LaTeX."""
-    return ket(powers, amplitudes, r"\rangle", r"\cdots")
+    return ket(state, powers, r"\rangle", r"\cdots")
 
 
 def latex_number(x: float) -> str:

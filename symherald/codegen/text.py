@@ -53,7 +53,9 @@ def escape(text: str) -> str:
 def _character(character: str) -> str:
     if character in _SPECIAL:
         return _SPECIAL[character]
-    return character if " " <= character <= "~" or character in _LATIN else f"U+{ord(character):04X}"
+    return (
+        character if " " <= character <= "~" or character in _LATIN else f"U+{ord(character):04X}"
+    )
 
 
 def label_prefix(label: str) -> str:

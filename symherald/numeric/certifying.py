@@ -9,8 +9,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from .. import limits
 from ..errors import SymheraldError
 from .balls import Scaled, norm, precision

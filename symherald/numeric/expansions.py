@@ -55,7 +55,8 @@ def polynomial_cost(pattern: Pattern, variables: int, terms: int) -> Cost:
     if variables == 1 and prefers_sieve(pattern):
         return sieve_cost(sum(pattern))
     operations = sum(
-        lattice_size(pattern[k:]) * min(terms, math.comb(sum(pattern[: k + 1]) + variables, variables))
+        lattice_size(pattern[k:])
+        * min(terms, math.comb(sum(pattern[: k + 1]) + variables, variables))
         for k in range(len(pattern))
     )
     depth = sum(pattern) * (variables + 5) + 5 * len(pattern)
@@ -94,7 +95,9 @@ def _inverse_factorials(n: int, bits: int) -> list[Any]:
 
 def prefers_sieve(pattern: Pattern) -> bool:
     """Whether the 2^(n/2) route is estimated to be cheaper than the lattice."""
-    return sum(pattern) > 8 and sieve_cost(sum(pattern)).operations < lattice_cost(pattern).operations
+    return (
+        sum(pattern) > 8 and sieve_cost(sum(pattern)).operations < lattice_cost(pattern).operations
+    )
 
 
 def sieve_cost(photons: int) -> Cost:
@@ -104,7 +107,12 @@ def sieve_cost(photons: int) -> Cost:
 
 
 def sieved(
-    ring: Ring, pattern: Pattern, g: Sequence[Any], c: Sequence[Any], slope: Sequence[Any], terms: int
+    ring: Ring,
+    pattern: Pattern,
+    g: Sequence[Any],
+    c: Sequence[Any],
+    slope: Sequence[Any],
+    terms: int,
 ) -> Any:
     """The first ``terms`` coefficients of H_n̄(g + t · slope, C), by `recurrence.sieve`."""
     rows = [k for k, n in enumerate(pattern) for _ in range(n)]

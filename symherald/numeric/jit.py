@@ -26,7 +26,9 @@ def compiled_with(*files: str) -> Callable[[Callable[..., Any]], Any]:
     return functools.partial(compiled, uses=files)
 
 
-def compiled(function: Callable[..., Any], signature: Any = None, uses: tuple[str, ...] = ()) -> Any:
+def compiled(
+    function: Callable[..., Any], signature: Any = None, uses: tuple[str, ...] = ()
+) -> Any:
     """A compiled copy of ``function`` that releases the GIL.
 
     ``uses`` names other files whose compiled functions it calls, so that no stale code is loaded.

@@ -30,7 +30,9 @@ def negative_volume(w: Array) -> float:
 
     def integrals(left: Array, width: float) -> Array:
         y = (left[:, None] + width * (nodes + 1) / 2).ravel()
-        rows = np.array([_below_zero(w @ phi[:-1], grid, table) for phi in hermite_table(y, orders + 1)])
+        rows = np.array(
+            [_below_zero(w @ phi[:-1], grid, table) for phi in hermite_table(y, orders + 1)]
+        )
         return rows.reshape(len(left), -1, 2).transpose(0, 2, 1) @ weights * (width / 2)
 
     left, width = grid[:-1], grid[1] - grid[0]

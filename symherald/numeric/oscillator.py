@@ -23,7 +23,10 @@ def hermite_functions(x: float, out: Array) -> None:
     before, value, factor = 0.0, 1.0, math.exp(logarithm)
     for n in range(len(out)):
         out[n] = value * factor
-        before, value = value, (x * math.sqrt(2.0) * value - math.sqrt(n) * before) / math.sqrt(n + 1)
+        before, value = (
+            value,
+            (x * math.sqrt(2.0) * value - math.sqrt(n) * before) / math.sqrt(n + 1),
+        )
         if abs(value) > _LARGE:
             before, value, logarithm = before / _LARGE, value / _LARGE, logarithm + math.log(_LARGE)
             factor = math.exp(logarithm)

@@ -78,7 +78,9 @@ class _Emitter:
         return [self.builder.gep(base, [ir.IntType(32)(k)]) for k in range(parts)]
 
     def pack(self, re: list[Any], im: list[Any]) -> Any:
-        return cgutils.pack_array(self.builder, [v for pair in zip(re, im, strict=True) for v in pair])
+        return cgutils.pack_array(
+            self.builder, [v for pair in zip(re, im, strict=True) for v in pair]
+        )
 
     def spread(self, number: Any) -> Any:
         vector = _vector(self.lanes)(ir.Undefined)

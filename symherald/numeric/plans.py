@@ -86,7 +86,9 @@ class Plan:
                 spread = np.repeat(np.array(factors, object), lengths)
                 weights = (spread * self.sums.weights).astype(float)
             else:
-                weights = np.repeat(np.array(factors, float), lengths) * self.sums.weights.astype(float)
+                weights = np.repeat(np.array(factors, float), lengths) * self.sums.weights.astype(
+                    float
+                )
         head = [len(self.pattern), lattice_size(self.pattern), len(lengths), *self.pattern]
         return np.concatenate([head, self.sums.ends, self.sums.sources]), np.append(scale, weights)
 

@@ -69,7 +69,14 @@ def _one_point(mu: Array, f: Array, integers: Array, doubles: Array, out: Array)
 
 @compiled
 def many_points(
-    mu: Array, f: Array, integers: Array, scale: float, weights: Array, work: Array, parts: Array, out: Array
+    mu: Array,
+    f: Array,
+    integers: Array,
+    scale: float,
+    weights: Array,
+    work: Array,
+    parts: Array,
+    out: Array,
 ) -> bool:
     """Fill the rows of ``out``, `LANES` points at a time; false if a result is not finite.
 
@@ -79,7 +86,11 @@ def many_points(
     axes, size, count = integers[0], integers[1], integers[2]
     first_c, first_sum, ends = size + axes, size + axes * (axes + 1), 3 + axes
     lattice, g, c, sums = work[:size], work[size:first_c], work[first_c:], work[first_sum:]
-    counts, limits, sources = integers[3:ends], integers[ends : ends + count], integers[ends + count :]
+    counts, limits, sources = (
+        integers[3:ends],
+        integers[ends : ends + count],
+        integers[ends + count :],
+    )
     zeros = np.zeros(LANES)
     parts[0, 0, :] = 1
     for start in range(0, len(out), LANES):
@@ -96,7 +107,9 @@ def many_points(
         _gather(sums, lattice, limits, sources, weights)
         for lane in range(lanes):
             for k in range(count):
-                out[start + lane, k] = complex(parts[first_sum + k, 0, lane], parts[first_sum + k, 1, lane])
+                out[start + lane, k] = complex(
+                    parts[first_sum + k, 0, lane], parts[first_sum + k, 1, lane]
+                )
         for k in range(count):
             for lane in range(LANES):
                 zeros[lane] += parts[first_sum + k, 0, lane] * 0 + parts[first_sum + k, 1, lane] * 0

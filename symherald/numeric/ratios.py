@@ -78,7 +78,9 @@ def _doubles(plan: Plan, mu: Array, f: Array, out: Array) -> bool:
         return bool(np.isfinite(out).all())
     integers, doubles = plan.tables
     if len(out) < 3 or integers[1] > _VECTOR_POINTS:
-        return sum(one_point(mu[p], f[p], integers, doubles, out[p]) for p in range(len(out))) == len(out)
+        return sum(
+            one_point(mu[p], f[p], integers, doubles, out[p]) for p in range(len(out))
+        ) == len(out)
     return _in_lanes(plan, mu, f, out, VECTOR, doubles[1:])
 
 
@@ -109,7 +111,9 @@ def _uncertain(plan: Plan, mu: Array, f: Array, out: Array) -> Any:
     _in_lanes(plan, mu[rows], f[rows], wide, WIDE_VECTOR, plan.wide_weights)
     with np.errstate(invalid="ignore"):
         out[rows] = wide = wide * plan.prefactors.doubles()
-    return rows[_doubtful(wide, majorant[rows], plan.shape[1], plan.cost.depth * WIDE_ROUNDING / SHARE)]
+    return rows[
+        _doubtful(wide, majorant[rows], plan.shape[1], plan.cost.depth * WIDE_ROUNDING / SHARE)
+    ]
 
 
 @compiled

@@ -40,7 +40,12 @@ def attenuate(a: Array, modes: int, mode: int, transmission: float, thermal: flo
     keep[both] = np.sqrt(transmission)
     a = a * np.outer(keep, keep)
     gap, noise = swap(modes) - a, thermal * lost
-    a = a + gap[:, both] @ np.linalg.solve(np.eye(2) + noise @ gap[np.ix_(both, both)], noise) @ gap[both]
+    a = (
+        a
+        + gap[:, both]
+        @ np.linalg.solve(np.eye(2) + noise @ gap[np.ix_(both, both)], noise)
+        @ gap[both]
+    )
     return simplest(a)
 
 

@@ -92,7 +92,9 @@ def _rounding(raw: Array) -> Array:
         for leading in (1.0, 10 ** (np.floor(np.log10(np.maximum(shown, 1e-200))) + 1)):
             for digits in range(_FEWEST_DIGITS, _MOST_DIGITS + 1):
                 unit = leading * 10.0**-digits
-                if np.all(np.abs(shown - np.round(shown / unit) * unit) <= ROUNDING * shown + 1e-200):
+                if np.all(
+                    np.abs(shown - np.round(shown / unit) * unit) <= ROUNDING * shown + 1e-200
+                ):
                     uncertainty = np.maximum(uncertainty, unit / 2 / rescaled)
                     break
     return uncertainty
@@ -115,7 +117,9 @@ def _unphysical(raw: Array, hbar: float, order: str) -> SymheraldError:
     fits = next(((h, o) for h, o in options if _physical(_reordered(raw, o) / (h / 2))), None)
     remedy = "check its entries, or keep more digits"
     if fits:
-        changes = [f"hbar={fits[0]:g}"] * (fits[0] != hbar) + [f"order={fits[1]!r}"] * (fits[1] != order)
+        changes = [f"hbar={fits[0]:g}"] * (fits[0] != hbar) + [f"order={fits[1]!r}"] * (
+            fits[1] != order
+        )
         remedy = f"it would be physical with {' and '.join(changes)}"
     return SymheraldError(
         "cov is unphysical: it breaks the uncertainty principle, with a symplectic eigenvalue of "

@@ -185,7 +185,9 @@ class HeraldedState:
 
     def _one_output(self, wanted: str) -> None:
         if len(self.outputs) != 1:
-            raise invalid(f"for {wanted}, the outputs", "be one mode", self.outputs, "detect the others")
+            raise invalid(
+                f"for {wanted}, the outputs", "be one mode", self.outputs, "detect the others"
+            )
 
     def _arguments(self, wanted: str) -> tuple[Array, Array, Array]:
         self._pure(wanted)
@@ -227,23 +229,23 @@ class HeraldedState:
         full = (np.broadcast_to(finite_real(name, x), shape) for name, x in arrays.items())
         return [x.reshape(-1, modes) for x in full], shape if modes == 1 else shape[:-1]
 
+    def _gaussian_mean(self) -> complex:
+        """⟨a⟩ of the first output before the detection, near which the heralded state lies."""
+        return complex(self._state._data.mean[self.outputs[0]])
+
     def _gates(self) -> str:
-        sizes = {"D": self.displacement, "S": self.squeezing}
-        shown = {gate: z for gate, z in sizes.items() if np.abs(z).max() >= 1e-4}
-        if len(self.outputs) > 1:
-            return "".join(f"{gate} " for gate in shown)
-        return "".join(f"{gate}({summaries.number(z).strip('()')}) " for gate, z in shown.items())
+        return summaries.gates(self.displacement, self.squeezing)
 
     def __repr__(self) -> str:
         head = f"<HeraldedState on {self.pattern}, probability {self.probability:.5g}"
         if not isinstance(self._result, Pure):
             return f"{head}: {'mixed' if self._result else 'impossible'}>"
-        return f"{head}: {self._gates()}[{summaries.ket(self._result.basis.powers, self._result.core)}]>"
+        return f"{head}: {self._gates()}[{summaries.ket(self._result.core, self._result.basis.powers)}]>"
 
     def _repr_latex_(self) -> str:
         state = rf"\text{{{'mixed state' if self._result else 'impossible'}}}"
         if isinstance(self._result, Pure):
-            ket = summaries.latex_ket(self._result.basis.powers, self._result.core)
+            ket = summaries.latex_ket(self._result.core, self._result.basis.powers)
             state = rf"{self._gates()}\bigl[{ket}\bigr]"
         pattern = ", ".join(map(str, self.pattern))
         return rf"$\displaystyle {state},\qquad P({pattern}) = {summaries.latex_number(self.probability)}$"
@@ -278,7 +280,9 @@ def probabilities(state: GaussianState, bounds: Counts) -> Array:
     """
     detected = _detected(state, bounds, "bounds")
     kept = tuple(mode for mode in range(state.modes) if mode not in detected)
-    return distribution(Projection(state._data, kept, tuple(detected), tuple(detected.values()), True))
+    return distribution(
+        Projection(state._data, kept, tuple(detected), tuple(detected.values()), True)
+    )
 
 
 def _detected(state: GaussianState, counts: Counts, name: str) -> dict[int, int]:

@@ -57,7 +57,9 @@ class Pure:
         with precision(BITS):
             frame = projection.split().frame
             self.weight = frame.vacuum * acb(phase) / (norm(values) * arb((1, top)))
-            self.probability = abs(self.weight) ** -2 / (_factorials(projection) * projection.total())
+            self.probability = abs(self.weight) ** -2 / (
+                _factorials(projection) * projection.total()
+            )
             self.displacement = doubles(frame.displacement)[:, 0]
 
     @functools.cached_property
@@ -89,7 +91,9 @@ class Pure:
     def _core_wigner(self, points: Array) -> Array:
         kept = np.abs(self.core) > 1e-16 / len(self.core)
         powers = self.basis.powers[kept]
-        afford_points(len(points), powers.size * len(powers) + 2 * powers.shape[1] * powers.max() ** 2)
+        afford_points(
+            len(points), powers.size * len(powers) + 2 * powers.shape[1] * powers.max() ** 2
+        )
         return fock_wigner(points, powers, self.core[kept])
 
     def wigner_series(self) -> Array:
@@ -105,7 +109,9 @@ class Pure:
         lowered = self._lower(c)
         first, number = lowered @ c.conj(), lowered.conj() @ lowered.T
         second = np.array([self._lower(row) @ c.conj() for row in lowered])
-        quadratic = np.vdot(u, u @ number.T) + np.vdot(v, v @ number + v) + 2 * np.vdot(v, u @ second)
+        quadratic = (
+            np.vdot(u, u @ number.T) + np.vdot(v, v @ number + v) + 2 * np.vdot(v, u @ second)
+        )
         d = self.displacement
         return float((quadratic + np.vdot(d, d + 2 * (u @ first + v @ first.conj()))).real)
 
@@ -113,7 +119,9 @@ class Pure:
         """a_j applied to a vector in the basis, one row for each mode j."""
         rows = np.zeros((self.basis.lower.shape[1], len(vector)), complex)
         term, mode = np.nonzero(self.basis.lower >= 0)
-        rows[mode, self.basis.lower[term, mode]] = np.sqrt(self.basis.powers[term, mode]) * vector[term]
+        rows[mode, self.basis.lower[term, mode]] = (
+            np.sqrt(self.basis.powers[term, mode]) * vector[term]
+        )
         return rows
 
 
@@ -142,7 +150,9 @@ class Mixed:
         return ((flat + flat.conj().T) / 2).reshape(rho.shape)
 
     def fidelity(self, target: Array) -> float:
-        rho = self.projection.fock(max(target.shape), self.weight)[tuple(map(slice, target.shape * 2))]
+        rho = self.projection.fock(max(target.shape), self.weight)[
+            tuple(map(slice, target.shape * 2))
+        ]
         return float(np.vdot(target, rho.reshape(target.size, -1) @ target.ravel()).real)
 
     def wigner(self, q: Array, p: Array) -> Array:
@@ -164,7 +174,10 @@ class Mixed:
 
         job, basis = self.projection.expansion(_traced, bound=1, degree=2)
         values, _, _ = certify(job, enough).aligned()
-        term = {tuple(np.flatnonzero(row)): x / values[0] for row, x in zip(basis.powers, values, strict=True)}
+        term = {
+            tuple(np.flatnonzero(row)): x / values[0]
+            for row, x in zip(basis.powers, values, strict=True)
+        }
         with precision(BITS):
             split = self.projection.split().normally_ordered()
         a, b, modes = doubles(split.a_h), doubles(split.b_h)[:, 0], len(self.projection.kept)

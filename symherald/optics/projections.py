@@ -63,7 +63,9 @@ class Projection:
         if bits not in self._splits:
             data = bargmann.whole(self.state, self.operator)
             offsets = (0, self.state.modes)[: 1 + self.operator]
-            variables = ([k + o for o in offsets for k in some] for some in (self.kept, self.detected))
+            variables = (
+                [k + o for o in offsets for k in some] for some in (self.kept, self.detected)
+            )
             self._splits[bits] = bargmann.split(
                 *(bargmann.jostled(*data) if self.jostled else data), *variables
             )

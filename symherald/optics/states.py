@@ -67,7 +67,9 @@ class GaussianState:
         entries could alone account for every symplectic eigenvalue's distance from ħ/2.
         """
         hbar = positive("hbar", hbar)
-        modes = integer("the number of modes", -(-square("cov", numeric("cov", cov)) // 2), 1, limits.MODES)
+        modes = integer(
+            "the number of modes", -(-square("cov", numeric("cov", cov)) // 2), 1, limits.MODES
+        )
         matrix = covariances.bargmann_of(cov, hbar, order)
         centre = np.zeros(2 * modes) if means is None else finite_real("means", means, (2 * modes,))
         q, p = np.split(centre[covariances.positions(order, modes)], 2)
@@ -119,7 +121,9 @@ class GaussianState:
         r = real("r", r, -_MOST_R, _MOST_R)
         return self._gate([mode], *conventions.squeezer(r, real("phi", phi), np))
 
-    def two_mode_squeeze(self, first: int, second: int, r: float, phi: float = 0.0) -> GaussianState:
+    def two_mode_squeeze(
+        self, first: int, second: int, r: float, phi: float = 0.0
+    ) -> GaussianState:
         """Apply exp(ζ a†b† − ζ* ab) with ζ = r e^{iφ}."""
         r = real("r", r, -_MOST_R, _MOST_R)
         return self._gate([first, second], *conventions.two_mode_squeezer(r, real("phi", phi), np))
@@ -233,9 +237,13 @@ class Circuit:
             (f"squeeze {mode}", f"r = {r:.5f} ({r * DECIBELS:.2f} dB)")
             for mode, r in enumerate(self.squeezing)
         ]
-        rows += [(f"beamsplitter {i}, {j}", f"θ = {t:.5f}, φ = {p:.5f}") for i, j, t, p in self.mesh]
+        rows += [
+            (f"beamsplitter {i}, {j}", f"θ = {t:.5f}, φ = {p:.5f}") for i, j, t, p in self.mesh
+        ]
         rows += [(f"rotate {k}", f"φ = {p:.5f}") for k, p in enumerate(self.phases) if p]
-        return rows + [(f"displace {k}", f"α = {z:.5f}") for k, z in enumerate(self.displacements) if z]
+        return rows + [
+            (f"displace {k}", f"α = {z:.5f}") for k, z in enumerate(self.displacements) if z
+        ]
 
     def __repr__(self) -> str:
         return text_table("Circuit", self._rows())

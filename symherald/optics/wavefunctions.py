@@ -41,7 +41,9 @@ class Wavefunction:
         # The Gaussian's own phase is that of det(I + A)^(−1/2), continued from A = 0.
         phase = np.exp(-0.5j * np.angle(1 + np.linalg.eigvals(doubles(split.a_h))).sum())
         coefficients = (raw * scale).doubles() * phase
-        return Wavefunction(basis.powers, coefficients, stretch.real, sigma.imag, centre.real, centre.imag)
+        return Wavefunction(
+            basis.powers, coefficients, stretch.real, sigma.imag, centre.real, centre.imag
+        )
 
     def __call__(self, points: Array) -> Array:
         afford_points(len(points), self.powers.size + 20 * self.powers.max())
@@ -54,7 +56,9 @@ class Wavefunction:
 def afford_points(points: int, operations: int) -> None:
     """Refuse to evaluate a function at too many points."""
     work = f"evaluating at {limits.amount(points)} points"
-    limits.afford(work, "use a coarser grid", size=points * 128, nanoseconds=points * int(operations) * 2)
+    limits.afford(
+        work, "use a coarser grid", size=points * 128, nanoseconds=points * int(operations) * 2
+    )
 
 
 def _shape(split: Split) -> tuple[Any, Any]:

@@ -37,7 +37,9 @@ def count_terms(pattern: Pattern, outputs: int) -> tuple[int, bool]:
     if unpaired > 10**100:
         return unpaired, False
     for n in reversed(counts):
-        series = series @ np.array([float(math.comb(n - m + outputs, outputs)) for m in range(n + 1)])
+        series = series @ np.array(
+            [float(math.comb(n - m + outputs, outputs)) for m in range(n + 1)]
+        )
     return max(int(series), unpaired), counts == full and series < 2**53
 
 

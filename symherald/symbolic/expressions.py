@@ -37,7 +37,9 @@ def expression(coefficient: Coefficient, variables: Sequence[Variable]) -> Any:
 
     rows = []
     size = len(coefficient.polynomial)
-    with progress_bar("building", size, "terms", show=None if size > LONG // 5 else False) as advance:
+    with progress_bar(
+        "building", size, "terms", show=None if size > LONG // 5 else False
+    ) as advance:
         for number, powers in coefficient.terms():
             factors = [factor(*key) for key in enumerate(powers) if key[1]]
             rows.append(factors if number == 1 else [*factors, sympy.Integer(int(number))])

@@ -133,7 +133,9 @@ def test_negativity_vanishes_at_half_loss():
 def test_wigner_of_a_thousand_photons_far_from_the_origin():
     out = sh.herald(vacuum(2).two_mode_squeeze(0, 1, 1.0).displace(0, 300j), (1000,))
     q = np.array([0, 1e-3, 3.3, 30, 44.5, 47, 1e200])
-    exact = [mpmath.laguerre(1000, 0, 2 * x**2) * mpmath.exp(-(x**2)) for x in map(mpmath.mpf, q[:-1])]
+    exact = [
+        mpmath.laguerre(1000, 0, 2 * x**2) * mpmath.exp(-(x**2)) for x in map(mpmath.mpf, q[:-1])
+    ]
     close(out.wigner(q, 300 * np.sqrt(2)), np.array([*exact, 0], float) / np.pi)
     expected = 2000 * math.log(math.tanh(1)) - 2 * math.log(math.cosh(1))
     close(out.log_probability, expected)
@@ -184,7 +186,9 @@ def test_probabilities_sum_to_one_and_match_herald(lossy):
 @pytest.mark.parametrize("hbar", [0.5, 1, 1.05e-34])
 def test_probability_does_not_depend_on_hbar(hbar):
     state = random_state(10, 3, lossy=True)
-    again = sh.GaussianState.from_covariance(state.covariance(hbar=hbar), state.means(hbar=hbar), hbar=hbar)
+    again = sh.GaussianState.from_covariance(
+        state.covariance(hbar=hbar), state.means(hbar=hbar), hbar=hbar
+    )
     close(sh.herald(again, (1, 2)).probability, sh.herald(state, (1, 2)).probability)
 
 
@@ -209,7 +213,12 @@ def test_an_uncoupled_detector_lowers_the_rank(route):
 
 
 def hong_ou_mandel():
-    return vacuum(5).two_mode_squeeze(1, 3, 0.6).two_mode_squeeze(2, 4, 0.6).beamsplitter(3, 4, phi=0.3)
+    return (
+        vacuum(5)
+        .two_mode_squeeze(1, 3, 0.6)
+        .two_mode_squeeze(2, 4, 0.6)
+        .beamsplitter(3, 4, phi=0.3)
+    )
 
 
 IMPOSSIBLE = [

@@ -89,7 +89,10 @@ TWO = State.vacuum(2).squeeze(0, 1.0).beamsplitter(0, 1, 0.4, 0.2)
     ("call", "message"),
     [
         (lambda: State.from_covariance(TWO.covariance(hbar=1), hbar=2), "hbar=1"),
-        (lambda: State.from_covariance(TWO.covariance(hbar=2, order="xpxp"), hbar=2), "order='xpxp'"),
+        (
+            lambda: State.from_covariance(TWO.covariance(hbar=2, order="xpxp"), hbar=2),
+            "order='xpxp'",
+        ),
         (lambda: State.from_covariance(np.diag([1, -1]), hbar=2), "positive definite"),
         (lambda: State.from_covariance([[2, 1], [0, 2]], hbar=2), "symmetric"),
         (lambda: State.from_covariance(np.eye(3), hbar=2), "two rows"),
