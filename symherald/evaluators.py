@@ -142,7 +142,7 @@ def coefficients(pattern: PatternLike, mu: Any, f: Any, *, digits: int | None = 
     raised. With ``digits`` the entries are mpmath numbers, each with that many correct digits (an
     entry below 10^−digits is within 10^−2·digits).
 
-    >>> coefficients((1,), [0.75], [[0]]).real.tolist()
+    >>> coefficients((1,), [0.75], [[0]]).real.round(12).tolist()
     [0.6, 0.8]
     """
     plan = plan_for(as_pattern(pattern), False)
@@ -151,6 +151,8 @@ def coefficients(pattern: PatternLike, mu: Any, f: Any, *, digits: int | None = 
     digits = integer("digits", digits, 1, limits.DIGITS)
     for name, value in (("mu", mu), ("f", f)):
         doubles = numeric(name, value)
-        if np.asarray(value).dtype == object and np.any(np.asarray(value) - doubles != 0):
+        if np.asarray(value).dtype == object and np.any(
+            np.asarray(value) != doubles.astype(object)
+        ):
             raise invalid(name, "be exact as doubles", value, "round it, or substitute in derive()")
     return over_batch(plan, mu, f, functools.partial(ratios.to_digits, digits), object)

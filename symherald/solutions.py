@@ -13,11 +13,11 @@ from . import limits
 from .arguments import Array
 from .codegen.functions import fixed_variables
 from .errors import invalid
-from .evaluators import coefficients, kernel
-from .numeric.roots import find_roots, lies_in_family
+from .evaluators import coefficients
+from .numeric.roots import RatioSystem, lies_in_family
 from .patterns import Pattern, variable_name, variables
 from .symbolic.elimination import eliminate
-from .symbolic.tidying import as_expression, as_matrix
+from .symbolic.reading import as_expression, as_matrix
 
 _EXACT_PHOTONS = 4
 _SHOWN = 6
@@ -144,37 +144,13 @@ def _exactly(
 def _numerically(
     pattern: Pattern, wanted: Array, held: Values, free: list[tuple[int, ...]], seed: int
 ) -> Solutions:
-    evaluator, axes, size = kernel(pattern), len(pattern), float(np.linalg.norm(wanted))
     constants = {v: complex(_starred(v, value)) for v, value in held.items()}
-
-    def arguments(points: Array) -> tuple[Array, Array]:
-        mu, f = np.zeros((len(points), axes), complex), np.zeros((len(points), axes, axes), complex)
-        for v, value in (constants | dict(zip(free, points.T, strict=True))).items():
-            if len(v) == 1:
-                mu[:, v[0]] = value
-            else:
-                f[:, v[0], v[1]] = f[:, v[1], v[0]] = np.conj(value)
-        return mu, f
-
-    def system(points: Array) -> tuple[Array, Array]:
-        values, by_mu, by_f = evaluator.value_and_jacobian(*arguments(points))
-        columns = [(by_mu if len(v) == 1 else by_f)[(..., *v)] for v in free]
-        return (values - wanted) / size, np.stack(columns, axis=-1) / size
-
-    def verified(root: Array) -> bool:
-        return bool(
-            np.linalg.norm(coefficients(pattern, *arguments(root[None])) - wanted / size)
-            < limits.TOLERANCE
-        )
-
-    # μ has the weight of one photon and f of two, which sets the size of likely solutions.
-    unit = max(1.0, *(abs(x) ** (1 / k) / 2 for k, x in enumerate(wanted[-2::-1], 1)), 1.0)
-    roots = (
-        find_roots(system, np.array([unit ** len(v) for v in free]), seed)
-        if free
-        else [np.zeros(0)]
-    )
-    roots = [root for root in roots if verified(root)]
+    system, core = RatioSystem(pattern, wanted, constants, free), wanted / np.linalg.norm(wanted)
+    roots = [
+        root
+        for root in (system.roots(seed) if free else [np.zeros(0)])
+        if np.linalg.norm(coefficients(pattern, *system.arguments(root[None])) - core) < limits.TOLERANCE
+    ]
     family = bool(free) and any(lies_in_family(system, root) for root in roots[:_FAMILY_MEMBERS])
     members = (
         {v: complex(value) for v, value in held.items()}

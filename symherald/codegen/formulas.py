@@ -5,6 +5,7 @@ Widths are in points, for 10 pt Computer Modern, and are rounded up from its fon
 
 import functools
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -127,11 +128,10 @@ def _group(script: str) -> str:
 def _prefactor(coefficient: Coefficient) -> Piece:
     """The radical, with the root above the bar or below it, whichever makes smaller numbers."""
     rational, radicand = coefficient.rational, coefficient.radicand
-    if radicand > 1 and rational.denominator % radicand == 0:
-        top, bottom = (
-            _radical(rational.numerator, 1),
-            _radical(rational.denominator // radicand, radicand),
-        )
+    shared = math.gcd(radicand, rational.denominator)
+    if shared**2 > radicand:
+        top = _radical(rational.numerator * radicand // shared, 1)
+        bottom = _radical(rational.denominator // shared, radicand)
     else:
         top, bottom = _radical(rational.numerator, radicand), _radical(rational.denominator, 1)
     if bottom[0] == "1":

@@ -1,6 +1,5 @@
 """Closed forms as LaTeX fragments and documents."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,7 +18,8 @@ _COLUMN, _PAGE = 246.0, 469.0  # A REVTeX column, and the text of our one-column
 _MARGINS = {"equation": 28.0, "tabular": 30.0}  # The relation and indent, or the column gaps.
 _NUMBER = 36.0  # An equation number of up to four digits, with its gap.
 _ROWS = {"equation": 200, "tabular": 4}  # TeX holds an align in memory and cannot split a tabular.
-_PREVIEW_FORMULAS, _PREVIEW_TERMS, _PREVIEW_WIDTH = 15, 24, 440.0
+_PREVIEW_FORMULAS, _PREVIEW_TERMS, _PREVIEW_WIDTH = 8, 16, 420.0
+_PREVIEW_WHOLE = 200
 
 
 @dataclass(frozen=True)
@@ -113,8 +113,10 @@ def preview(form: ClosedForm) -> str:
     typesetter = Typesetter(form)
     indices = typesetter.indices()
     rows: list[Row] = []
-    for index in itertools.islice(indices, _PREVIEW_FORMULAS):
-        rows += _rows(typesetter.formula(index, _PREVIEW_WIDTH, _PREVIEW_TERMS), "")
-    shortened = len(indices) > _PREVIEW_FORMULAS or any(r"\cdots" in row.text for row in rows)
-    note = f"shortened: {len(indices):,} formulas, {form.size:,} terms in all" if shortened else ""
+    whole = form.size <= _PREVIEW_WHOLE
+    for index in indices if whole else indices[:_PREVIEW_FORMULAS]:
+        rows += _rows(
+            typesetter.formula(index, _PREVIEW_WIDTH, None if whole else _PREVIEW_TERMS), ""
+        )
+    note = "" if whole else f"shortened: {len(indices):,} formulas, {form.size:,} terms in all"
     return render("latex/notebook.tex.j2", None, rows=rows, note=note).strip()

@@ -102,7 +102,9 @@ def wavefunction(
             else {"linewidth": 2.5, "alpha": 0.6}
         )
         is_complex = np.abs(psi.imag).max() > 1e-2 * np.abs(psi).max()
-        ax.plot(q, psi.real, color="C0", label=name + ", real part" * is_complex, **style)
+        ax.plot(
+            q, psi.real, color="C0", label=f"{name}, real part" if is_complex else name, **style
+        )
         if is_complex:
             ax.plot(q, psi.imag, color="C1", label=f"{name}, imaginary part", **style)
     ax.set(xlabel="$q$", ylabel=r"$\psi(q)$")

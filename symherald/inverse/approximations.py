@@ -18,6 +18,7 @@ from ..optics.kets import mean_amplitudes
 
 _MOST_R = 1.6  # For each of the real and imaginary parts of ζ.
 _DISPLACED_STARTS = 24
+_REFINED = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,11 +91,14 @@ def best_approximation(ket: Array, rank: int) -> Approximation:
     """The best of many local optima; gates are left out unless they gain more than rounding."""
     fit, best = _Fit(ket, rank), np.zeros(4)
     limit = np.array([_MOST_R, _MOST_R, fit.reach, fit.reach])
-    for start in _starts(ket) if len(ket) > rank + 1 else []:
-        x = scipy.optimize.minimize(fit.infidelity, start, bounds=np.c_[-limit, limit]).x
-        if fit.infidelity(x) < fit.infidelity(best) + 1e-4:
-            x = _refined(fit, x, limit)
-            best = x if fit.infidelity(x) < fit.infidelity(best) - 1e-13 else best
+    starts = _starts(ket) if len(ket) > rank + 1 else []
+    ends = [scipy.optimize.minimize(fit.infidelity, x, bounds=np.c_[-limit, limit]) for x in starts]
+    ends.sort(key=lambda end: end.fun)
+    # Where the best are all but equal, the plainest of them are the likeliest to be the optimum.
+    close = [end.x for end in ends if end.fun < ends[0].fun + 1e-6]
+    for x in sorted(close, key=np.linalg.norm)[:_REFINED] + close[:_REFINED]:
+        refined = _refined(fit, x, limit)
+        best = refined if fit.infidelity(refined) < fit.infidelity(best) - 1e-13 else best
     core = fit.project(best)[0]
     core = np.where(np.abs(core) > 1e-14, core, 0)
     fidelity = float(np.sum(np.abs(core) ** 2))

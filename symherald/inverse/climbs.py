@@ -64,7 +64,7 @@ def _climb(
             bound = log_p + weight * (math.log1p(-min(infidelity, 1 - 1e-16)) - math.log1p(-goal))
             if bound < record.log_p - 10 * _SOFT_CAP:
                 break
-        if infidelity < goal * 0.99999:
+        if infidelity < goal - min(goal / 100, 1e-9):
             return _polish(problem, goal, x, inverse, (1e-2, 1e-3, 1e-4))
         wanted = max(goal, record.infidelity + 1e-6 if record else 1.0)
         stalled = weight > 1e4 and infidelity - 3 * (before - infidelity) > wanted
@@ -78,7 +78,7 @@ def finish(problem: Problem, goal: float, candidate: Candidate) -> Candidate:
     """A candidate taken to the top of its basin, if it meets the goal."""
     if candidate.infidelity >= goal:
         return candidate
-    barriers = 10.0 ** np.arange(-4 if candidate.polished else -1, -8, -1)
+    barriers = 10.0 ** np.arange(-4 if candidate.polished else -1, -11, -1)
     x = candidate.x.copy()
     return _polish(problem, goal, x, np.eye(len(x)) * goal, tuple(barriers))
 

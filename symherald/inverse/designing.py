@@ -20,6 +20,7 @@ from ..optics.heralding import herald
 from ..optics.states import GaussianState
 from ..patterns import Pattern, PatternLike, as_pattern, partitions
 from ..progress import progress_bar
+from .algebraic import stellar_form
 from .climbs import EXACT, Candidate, finish, warm_up
 from .objective import unpack
 from .problems import Problem, pose
@@ -170,7 +171,8 @@ def _tracks(
     def track(pattern: Pattern, share: float, length: float = 1) -> Track:
         problem = pose(target.amplitudes, pattern, cap)
         usual = min(_STARTS[min(len(pattern), len(_STARTS) - 1)], _WORK * share / problem.work)
-        return Track(problem, math.ceil(length * (starts or max(usual, _FEWEST_STARTS))))
+        form = stellar_form(target.amplitudes, sum(pattern)) if target.modes == 1 and pattern else None
+        return Track(problem, math.ceil(length * (starts or max(usual, _FEWEST_STARTS))), form)
 
     tracks = {pattern: track(pattern, 1 / len(wanted)) for pattern in wanted}
     smaller = {m for p in wanted if len(p) > 2 for m, _ in mergers(p)} - set(wanted)
@@ -192,7 +194,7 @@ def _verified(
     """The track's best circuit, with the figures that `herald` gives it."""
     checked = []
     for candidate in track.pool:
-        for margin in (0, 1e-12, 1e-10, 1e-8):  # The search's own doubles may flatter it.
+        for margin in (min(1e-11, goal / 10), 1e-10, 1e-8):  # The search's doubles may flatter it.
             final = finish(track.problem, goal - margin, candidate) if margin < goal else candidate
             state = _state(track.problem, final, pattern)
             out = herald(state, pattern)

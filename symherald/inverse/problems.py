@@ -15,6 +15,7 @@ from ..optics.projections import box
 from ..patterns import Pattern, lattice_size
 
 _SEARCH_TAIL = 1e-8  # An overlap then errs by this times the heralded state's own tail.
+_INSIDE = 1 - 1e-9  # So that rounding in anyone's decomposition cannot cross the cap.
 
 
 class Problem(NamedTuple):
@@ -71,7 +72,7 @@ def pose(target: Array, pattern: Pattern, max_squeezing_db: float) -> Problem:
         detectors=len(pattern),
         slab=lattice_size(pattern),
         size=size,
-        cap=math.tanh(max_squeezing_db / DECIBELS),
+        cap=math.tanh(max_squeezing_db * _INSIDE / DECIBELS),
         log_factorials=float(sum(math.lgamma(n + 1) for n in pattern)),
         core_counts=np.array(pattern + core),
         core_weights=np.exp(-scipy.special.gammaln(box(core) + 1).sum(axis=1)),

@@ -13,8 +13,10 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field
 
+from ..arguments import Array
 from ..patterns import Pattern
 from ..progress import Advance
+from .algebraic import Stellar
 from .climbs import EXACT, Candidate, finish, run_starts
 from .problems import Problem
 from .starts import Start, mergers, split_detector
@@ -31,6 +33,7 @@ class Track:
 
     problem: Problem
     starts: int
+    form: Stellar | None
     pool: list[Candidate] = field(default_factory=list)
     reached: list[float] = field(default_factory=list)
 
@@ -129,11 +132,14 @@ class Search:
             if merged in self.tracks
             for candidate in self.tracks[merged].pool[:2]
         ]
+
+        def origin(k: int) -> Array | Stellar | None:
+            if k % 3 == 2 and origins:
+                return origins[k // 3 % len(origins)]
+            return track.form if k % 30 == 7 else None
+
         starts = [
-            Start(
-                (self._seed, goal > 0, k, *problem.pattern),
-                origins[k // 3 % len(origins)] if origins and k % 3 == 2 else None,
-            )
+            Start((self._seed, goal > 0, k, *problem.pattern), origin(k))
             for k in range(math.ceil(begin * track.starts), math.ceil(end * track.starts))
         ]
         size = max(1, min(_TASK_WORK // problem.work, len(starts) // 4, 16))

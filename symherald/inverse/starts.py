@@ -1,4 +1,4 @@
-"""Where the search begins: random circuits, changes to good ones, and smaller patterns' circuits."""
+"""Where the search begins: at random, by algebra, near a good circuit, or from a smaller one."""
 
 from __future__ import annotations
 
@@ -11,16 +11,17 @@ import numpy as np
 
 from ..arguments import Array
 from ..patterns import Pattern
+from .algebraic import Stellar, solved_circuit
 from .objective import pack, unpack
 from .problems import Problem
 
 
 @dataclass(frozen=True)
 class Start:
-    """A random circuit, or a random change to ``origin``; ``seed`` decides which."""
+    """A random circuit, a random change to the circuit ``origin``, or a solution for that form."""
 
     seed: tuple[int, ...]
-    origin: Array | None = None
+    origin: Array | Stellar | None = None
 
 
 class _Chance:
@@ -31,13 +32,13 @@ class _Chance:
     """
 
     def __init__(self, problem: Problem, seed: tuple[int, ...]) -> None:
-        self._generator = np.random.default_rng(seed)
-        self.uniform = self._generator.uniform
+        self.generator = np.random.default_rng(seed)
+        self.uniform = self.generator.uniform
         self.real = problem.real and self.uniform() < 0.12
         self.displaced = not problem.symmetric or self.uniform() < 0.12
 
     def normal(self, *shape: int) -> Array:
-        draw = self._generator.normal
+        draw = self.generator.normal
         return draw(size=shape) + (0j if self.real else 1j * draw(size=shape))
 
     def symmetric(self, size: int) -> Array:
@@ -51,7 +52,12 @@ class _Chance:
 def beginning(problem: Problem, goal: float, start: Start) -> tuple[Array, float]:
     """A circuit within the cap, and the first weight on the fidelity."""
     chance, n = _Chance(problem, start.seed), problem.modes
-    if start.origin is not None:
+    heaviest = 100 / max(goal, 1e-7)
+    if isinstance(start.origin, Stellar):
+        solved = solved_circuit(start.origin, problem.pattern, problem.cap, chance.displaced, chance.generator)
+        if solved:
+            return pack(*solved), heaviest / 100
+    if isinstance(start.origin, np.ndarray):
         (a, b), size = unpack(start.origin, n), chance.log_uniform(0.01, 0.3)
         a, b = a + size * chance.symmetric(n), b + size * chance.normal(n) * chance.displaced
         a *= min(1, 0.995 * problem.cap / np.linalg.norm(a, 2))
@@ -65,8 +71,10 @@ def beginning(problem: Problem, goal: float, start: Start) -> tuple[Array, float
         b = (
             chance.normal(n) * chance.log_uniform(0.05, 0.7) + centre - a @ centre.conj()
         ) * chance.displaced
-    heaviest = min(3e4, 100 / max(goal, 1e-9))
-    return pack(a, b), chance.log_uniform(heaviest / 200, heaviest)
+    # A light weight explores best. A heavy one keeps the faint top of a core from being shed.
+    light = min(heaviest, 3e4)
+    weights = (light / 200, light) if chance.uniform() < 0.6 else (light, max(light, heaviest / 10))
+    return pack(a, b), chance.log_uniform(*weights)
 
 
 def _from_a_core(problem: Problem, chance: _Chance) -> Array:

@@ -19,7 +19,7 @@ _CHUNK_BYTES = 2**21
 _CHUNK_OPERATIONS = 10**8
 _THREADED_OPERATIONS = 10**6
 
-Evaluate = Callable[[Plan, Array, Array, Array], None]
+Evaluate = Callable[[Plan, Array, Array, Array], object]
 """Fills its last argument, of shape (points, entries), from checked rows of μ and f."""
 
 

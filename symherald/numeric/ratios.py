@@ -22,7 +22,7 @@ _VECTOR_POINTS = 2**17  # A larger lattice is worked one point at a time, to spa
 
 def unchecked(plan: Plan, mu: Array, f: Array, out: Array) -> None:
     """Plain doubles."""
-    if not _doubles(plan, mu, f, out):
+    if not in_doubles(plan, mu, f, out):
         raise SymheraldError(
             f"{plan.name} exceeds the range of a double at these values; use "
             "coefficients(pattern, mu, f), which normalises the core, or kernel(..., checked=True)"
@@ -69,7 +69,7 @@ def _raw(context: Any, ball: Any) -> Any:
     return context.mpf(tuple(map(int, ball.mid().man_exp())))._mpf_
 
 
-def _doubles(plan: Plan, mu: Array, f: Array, out: Array) -> bool:
+def in_doubles(plan: Plan, mu: Array, f: Array, out: Array) -> bool:
     """Fill ``out``, and say whether all of it is finite."""
     if plan.sieved:
         for p in range(len(out)):
@@ -102,8 +102,8 @@ def _uncertain(plan: Plan, mu: Array, f: Array, out: Array) -> Any:
     floor = 10.0 ** (-200 / max(plan.photons, 1))
     majorant = np.empty_like(out)
     with np.errstate(over="ignore"):
-        _doubles(plan, np.maximum(np.abs(mu), floor) + 0j, np.abs(f) + 0j, majorant)
-    _doubles(plan, mu, f, out)
+        in_doubles(plan, np.maximum(np.abs(mu), floor) + 0j, np.abs(f) + 0j, majorant)
+    in_doubles(plan, mu, f, out)
     rows = _doubtful(out, majorant, plan.shape[1], plan.cost.depth * DOUBLE_ROUNDING / SHARE)
     if not len(rows):
         return rows

@@ -1,11 +1,16 @@
-"""Numerical solutions of a system of complex polynomials, from many starts."""
+"""Numerical solutions for the (μ, f) that give wanted ratios, from many starts."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from ..arguments import Array
+from ..patterns import Pattern
+from . import ratios
+from .batches import over_batch
+from .plans import plan_for
 
+Variable = tuple[int, ...]
 System = Callable[[Array], tuple[Array, Array]]
 """From rows of unknowns to rows of residuals, and their holomorphic Jacobians."""
 
@@ -15,17 +20,46 @@ _DISTINCT = 1e-3
 _PROBE = 0.05
 
 
-def find_roots(system: System, scales: Array, seed: int) -> list[Array]:
-    """Distinct roots, the smallest first, from starts of about the size ``scales``."""
-    chance = np.random.default_rng(seed)
-    shape = _STARTS, len(scales)
-    starts = (chance.normal(size=shape) + 1j * chance.normal(size=shape)) * scales
-    points, misfits = _descend(system, starts * chance.uniform(0.1, 1.5, (_STARTS, 1)))
-    roots: list[Array] = []
-    for point in sorted(points[misfits < _SOLVED], key=np.linalg.norm):
-        if all(np.linalg.norm(point - root) > _DISTINCT * np.linalg.norm(scales) for root in roots):
-            roots.append(point)
-    return roots
+class RatioSystem:
+    """ratios(μ, f) − wanted, in the ``free`` entries of μ and f*; the rest are ``held`` or 0."""
+
+    def __init__(self, pattern: Pattern, wanted: Array, held: dict[Variable, complex], free: list[Variable]) -> None:
+        self._plan, self._wanted, self._held, self._free = plan_for(pattern, True), wanted, held, free
+        self._columns = [self._plan.columns.index(v) for v in free]
+        # μ has the weight of one photon and f of two, which sets the size of likely solutions.
+        unit = max([1.0, *(abs(x) ** (1 / k) / 2 for k, x in enumerate(wanted[-2::-1], 1))])
+        self._scales = np.array([unit ** len(v) for v in free])
+
+    def arguments(self, points: Array) -> tuple[Array, Array]:
+        """Rows of μ and f."""
+        shape = len(points), len(self._plan.pattern)
+        mu, starred = np.zeros(shape, complex), np.zeros((*shape, shape[1]), complex)
+        for v, value in (self._held | dict(zip(self._free, points.T, strict=True))).items():
+            array = mu if len(v) == 1 else starred
+            array[(..., *v)] = array[(..., *v[::-1])] = value
+        return mu, starred.conj()
+
+    def __call__(self, points: Array) -> tuple[Array, Array]:
+        flat = over_batch(self._plan, *self.arguments(points), ratios.in_doubles)
+        table = np.where(np.abs(flat) < 1e100, flat, 1e100).reshape(-1, *self._plan.shape)
+        size = np.linalg.norm(self._wanted)
+        return (table[:, 0] - self._wanted) / size, table[:, self._columns].swapaxes(1, 2) / size
+
+    def descend_from_random(self, starts: int, chance: np.random.Generator) -> tuple[Array, Array]:
+        """Local minima of the residual, and its norm at each."""
+        shape = starts, len(self._free)
+        points = (chance.normal(size=shape) + 1j * chance.normal(size=shape)) * self._scales
+        return _descend(self, points * chance.uniform(0.1, 1.5, (starts, 1)))
+
+    def roots(self, seed: int) -> list[Array]:
+        """Distinct roots, the smallest first. They come from plain doubles, so verify them."""
+        points, misfits = self.descend_from_random(_STARTS, np.random.default_rng(seed))
+        roots: list[Array] = []
+        apart = _DISTINCT * np.linalg.norm(self._scales)
+        for point in sorted(points[misfits < _SOLVED], key=np.linalg.norm):
+            if all(np.linalg.norm(point - root) > apart for root in roots):
+                roots.append(point)
+        return roots
 
 
 def lies_in_family(system: System, root: Array) -> bool:

@@ -19,7 +19,8 @@ from ..recurrence import hermite_lattice
 from ..symbolic.counting import count_terms
 from ..symbolic.expressions import expression
 from ..symbolic.polynomials import multimode_form
-from ..symbolic.tidying import as_expression, as_matrix, tidy
+from ..symbolic.reading import as_expression, as_matrix
+from ..symbolic.tidying import tidy
 
 _SHOWN_CHARACTERS = 3000
 
@@ -214,9 +215,9 @@ def herald_exact(A: Any, b: Any, pattern: PatternLike) -> ExactHeraldedState:
 
     ``A`` and ``b`` hold SymPy expressions; ``b`` may be None. `ExactState` builds them from gates.
 
-    >>> t = sympy.Symbol("t", positive=True)
-    >>> herald_exact([[0, t], [t, 0]], None, (2,)).probability.expand()
-    -t**6 + t**4
+    >>> t = sympy.tanh(sympy.Symbol("r", real=True))
+    >>> herald_exact([[0, t], [t, 0]], None, (2,)).probability
+    tanh(r)**4/cosh(r)**2
     """
     counts, a = as_pattern(pattern), as_matrix("A", A)
     if not a.is_square or a.rows <= len(counts):
@@ -284,13 +285,19 @@ def _normalised(
     powers: dict[Any, Any] = {}
     for value in ratios.values():
         for base, power in sympy.denom(value).as_powers_dict().items():
-            if base.free_symbols and power.is_Integer:
+            if power.is_Integer and not base.is_Float:
                 powers[base] = max(power, powers.get(base, 0))
     factors = [base**power for base, power in powers.items()]
     whole = {index: value * sympy.Mul(*factors) for index, value in ratios.items()}
-    length = sympy.sqrt(reduced(sympy.Add(*(x * x.conjugate() for x in whole.values()))))
+    length = _root(reduced(sympy.Add(*(x * x.conjugate() for x in whole.values()))))
     phase = sympy.Mul(*(sympy.Abs(x) / x for x in factors if not x.is_nonnegative))
     return {index: (value * phase / length).xreplace(radicals) for index, value in whole.items()}
+
+
+def _root(x: Any) -> Any:
+    """√x with the numerical factor, which SymPy would spread over a sum, taken out."""
+    content, rest = x.as_content_primitive()
+    return sympy.sqrt(content) * sympy.sqrt(rest)
 
 
 def _hafnian(counts: Pattern, g: Sequence[Any], c: Sequence[Any]) -> Any:

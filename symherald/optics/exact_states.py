@@ -11,7 +11,8 @@ import sympy
 from .. import limits
 from ..arguments import integer
 from ..errors import invalid
-from ..symbolic.tidying import as_expression, tidy
+from ..symbolic.reading import as_expression
+from ..symbolic.tidying import tidy
 from . import conventions
 
 

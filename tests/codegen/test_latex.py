@@ -1,0 +1,113 @@
+import re
+
+import pytest
+import sympy
+
+import symherald as sh
+from tests.reference import data
+from tests.tools import compile_latex
+
+LARGE = [(7, 5), (4, 4, 4), (30,), (2, 0, 0, 0, 0, 0, 0, 0, 1, 2), (0,)]
+
+
+def parse(text):
+    """{left-hand side: SymPy expression} of a table in either style, read from the LaTeX alone."""
+    text = re.sub(
+        r"\\rule\{\w+\}\{[\w.]+\}|\\displaystyle|\\notag|\\quad|\\label\{.*?\}|\\big[lr]|\\,|\{\}|[$&]",
+        " ",
+        text,
+    )
+    formulas = {}
+    for line in text.splitlines():
+        line = line.removesuffix("\\\\").strip()
+        if match := re.match(r"(?:\\frac\{)?c_\{?([\d,]+).*?(?:=|\\propto)(.*)", line):
+            index = match[1]
+            formulas[index] = match[2]
+        elif line.startswith("+"):
+            formulas[index] += line
+    return {index: expression(right) for index, right in formulas.items()}
+
+
+def expression(text):
+    def factor(match):
+        below, above = match[2].strip("{}"), (match[3] or "").strip("{}")
+        modes = below.split(",") if "," in below or match[1] in (r"\mu", "y") else below
+        symbol = "_".join([match[1].strip("\\"), *modes])
+        return f"({f'conjugate({symbol})' if '*' in above else symbol}**{above.strip('*') or 1})"
+
+    text = re.sub(r"(\\mu|[fyb])_(\d|\{.*?\})(?:\^(\{.*?\}|.))?", factor, text)
+    text = re.sub(r"\\sqrt\{(\d+)\}", r"(sqrt(\1))", text)
+    text = re.sub(r"\\frac\{(.*?)\}\{(.*?)\}", r"((\1)/(\2))", text)
+    return sympy.sympify(re.sub(r"(?<=[\d)])\s*(?=\()", "*", text))
+
+
+@pytest.mark.parametrize("style", ["equation", "tabular"])
+@pytest.mark.parametrize("pattern", [(1,), (3, 2), (2, 2, 2), (14,), LARGE[3]])
+def test_tables_parse_back_to_the_same_polynomials(pattern, style):
+    ratios = sh.derive(pattern)
+    parsed = parse(ratios.latex(style=style))
+    assert list(parsed) == [str(n) for n in reversed(range(sum(pattern)))]
+    assert all(sympy.expand(value - ratios[int(n)]) == 0 for n, value in parsed.items())
+
+
+def test_multimode_tables_parse_back():
+    c, parsed = sh.derive_multimode((1, 1, 2)), parse(sh.table((1, 1, 2), outputs=2))
+    assert all(sympy.expand(parsed[f"{i}{j}"] - value) == 0 for (i, j), value in c.items())
+
+
+def test_it_reads_like_the_paper():
+    text = sh.table((4,), (2, 2), width=500)
+    assert r"\frac{1}{2\sqrt{6}}\bigl( \mu_2^4 + 6 \mu_2^2 f_{22}^* + 3 f_{22}^{*2}\bigr)" in text
+    assert r"2 f_{23}^{*2}" in text
+    assert text.startswith(r"% Made by symherald. Needs \usepackage{amsmath}.")
+
+
+@pytest.mark.parametrize("twocolumn", [False, True])
+@pytest.mark.parametrize("style", ["equation", "tabular"])
+def test_long_formulas_fit(style, twocolumn, tmp_path):
+    compile_latex(
+        sh.table(*LARGE, LARGE[0], style=style, standalone=True, twocolumn=twocolumn), tmp_path
+    )
+    compile_latex(sh.appendix(style=style, twocolumn=twocolumn), tmp_path)
+
+
+@pytest.mark.parametrize("options", ["[12pt]{article}", "[twocolumn]{revtex4-2}"])
+def test_fragments_fit_a_users_own_paper(options, tmp_path):
+    body = (
+        sh.table((7, 5), (1, 1))
+        + sh.table((1, 1), (5, 5), outputs=2)
+        + sh.table((30,), style="tabular")
+    )
+    compile_latex(
+        rf"\documentclass{options}\usepackage{{amsmath}}\begin{{document}}"
+        f"\n{body}\\end{{document}}",
+        tmp_path,
+    )
+
+
+def test_the_appendix_has_every_formula_of_the_paper():
+    text = sh.appendix()
+    for formula in data("printed-formulas.json")["formulas"]:
+        pattern, index = ("-".join(map(str, formula[key])) for key in ("pattern", "index"))
+        assert f"{{eq:herald{'-m2' * (formula['outputs'] == 2)}:{pattern}:c{index}}}" in text
+
+
+def test_a_title_stays_text(tmp_path):
+    text = sh.table((1,), standalone=True, title=r"100% of \input{x} & $_#^~ << 1 >> μ é 猫")
+    assert r"\input" not in text
+    assert "<< 1 >>" not in text
+    compile_latex(text, tmp_path)
+    with pytest.raises(sh.SymheraldError, match="label"):
+        sh.table((1,), label=r"}\input{x")
+
+
+@pytest.mark.parametrize("place", ["equation.tex.j2", "latex/equation.tex.j2"])
+def test_templates_can_be_overridden(place, tmp_path):
+    (tmp_path / "latex").mkdir()
+    (tmp_path / place).write_text("mine: << blocks[0][0].text >>\r\n", encoding="utf-8-sig")
+    assert sh.table((1,), templates=tmp_path).endswith("\nmine: \\mu_2\n")
+    (tmp_path / place).write_text("<< missing >>")
+    with pytest.raises(sh.SymheraldError, match="missing"):
+        sh.table((1,), templates=tmp_path)
+    with pytest.raises(sh.SymheraldError, match="folder"):
+        sh.table((1,), templates=tmp_path / "nowhere")

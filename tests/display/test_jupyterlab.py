@@ -1,0 +1,110 @@
+"""The explorer in real JupyterLab, in headless Chromium. Screenshots go to the test's folder."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+
+import nbformat
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.tools import tool
+
+CELLS = [
+    "import symherald as sh\nsh.derive((8, 8, 8))",
+    "d = sh.design(sh.targets.cat(2), (2,))\ndisplay(d, d.heralded, sh.derive((2, 2)))",
+    "sh.explore((2,))",
+]
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+]
+
+
+@pytest.fixture
+def lab(tmp_path):
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in CELLS])
+    notebook.metadata.kernelspec = {
+        "name": "python3",
+        "display_name": "Python 3",
+        "language": "python",
+    }
+    nbformat.write(notebook, tmp_path / "try.ipynb")
+    folders = {
+        f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in ("CONFIG", "DATA", "RUNTIME")
+    }
+    command = [
+        sys.executable,
+        "-m",
+        "jupyterlab",
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+        "--port=0",
+    ]
+    offline = [
+        "--LabApp.news_url=None",
+        "--LabApp.extension_manager=readonly",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.expose_app_in_browser=True",
+    ]
+    with (
+        open(tmp_path / "server.log", "w") as log,
+        subprocess.Popen(
+            command + offline, cwd=tmp_path, env=os.environ | folders, stdout=log, stderr=log
+        ) as server,
+    ):
+        try:
+            for _ in range(1200):
+                if list((tmp_path / "RUNTIME").glob("jpserver-*-open.html")):
+                    break
+                time.sleep(0.1)
+            (record,) = (tmp_path / "RUNTIME").glob("jpserver-*.json")
+            address = json.loads(record.read_text())
+            yield f"http://127.0.0.1:{address['port']}/lab/tree/try.ipynb?token={address['token']}"
+        finally:
+            server.terminate()
+
+
+def test_moving_a_slider(lab, tmp_path):
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=tool("chromium", "chromium-browser", "google-chrome"), args=QUIET
+        )
+        page = browser.new_page(viewport={"width": 1300, "height": 2900})
+        page.set_default_timeout(180_000)
+        expect.set_options(timeout=180_000)
+        page.goto(lab)
+        page.wait_for_function(
+            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
+        )
+        page.evaluate("() => { window.jupyterapp.commands.execute('notebook:run-all-cells') }")
+        core, picture = (
+            page.locator(".widget-html-content", has_text="core:"),
+            page.locator("img.widget-image"),
+        )
+        expect(core).to_have_text("core: 0.3333|0⟩ + 0.9428|2⟩")
+        expect(page.locator(".jp-OutputArea-output mjx-container")).to_have_count(4)
+        before = picture.screenshot()
+        page.screenshot(path=tmp_path / "before.png")
+
+        handle = page.locator(".noUi-handle").first
+        handle.hover()
+        page.mouse.down()
+        page.mouse.move(handle.bounding_box()["x"] + 40, handle.bounding_box()["y"], steps=3)
+        page.mouse.up()
+        expect(core).to_contain_text("|1⟩")
+        assert picture.screenshot() != before
+
+        page.get_by_label("pattern").fill("2, 1")
+        page.get_by_label("pattern").press("Enter")
+        expect(core).to_contain_text("|3⟩")
+        expect(page.locator(".noUi-handle")).to_have_count(10)
+        expect(page.locator(".widget-htmlmath mjx-container")).to_have_count(1)
+        page.screenshot(path=tmp_path / "after.png")
+        assert page.locator("mjx-merror, .jp-RenderedText[data-mime-type*=stderr]").count() == 0
+        browser.close()
