@@ -1,4 +1,4 @@
-"""Errors of the normalised core on random states of 7 to 13 dB, half of them displaced."""
+"""Errors of the normalised core on random states of 7 to 13 dB, with b of size 0, 0.5 or 2."""
 
 import numpy as np
 
@@ -14,8 +14,8 @@ _LARGE = ((5, 7), (20, 20), (40, 40), (80, 80), (20, 20, 20), (1000,), (1,) * 16
 
 def _large(rng: np.random.Generator, pattern: tuple[int, ...]) -> None:
     plain, worst, times = sh.kernel(pattern, checked=False), np.zeros(3), []
-    for k in range(2 if len(pattern) > 3 else 16):
-        mu, f = physical_point(rng, len(pattern), displaced=k % 2 == 0)
+    for k in range(3 if len(pattern) > 3 else 18):
+        mu, f = physical_point(rng, len(pattern), displaced=(0, 1, 4)[k % 3])
         exact = exact_core(pattern, mu, f, 400 if len(pattern) == 1 else 120)
         routes = (
             lambda mu=mu, f=f: sh.coefficients(pattern, mu, f),
@@ -41,7 +41,7 @@ def _safe(rng: np.random.Generator, photons: int) -> None:
     worst = 0.0
     for detectors in (1, 2, 3, 4, 8):
         pattern = tuple(len(part) for part in np.array_split(range(photons), detectors))
-        points = [physical_point(rng, detectors, displaced=k % 2 == 0) for k in range(2000)]
+        points = [physical_point(rng, detectors, displaced=(0, 1, 4)[k % 3]) for k in range(2000)]
         mu, f = map(np.array, zip(*points, strict=True))
         plain, exact = sh.kernel(pattern, checked=False)(mu, f), sh.coefficients(pattern, mu, f)
         worst = max(worst, *map(distance, plain, exact))

@@ -33,7 +33,7 @@ def _cases() -> Iterator[tuple[Any, tuple[int, ...], dict[str, float], float]]:
 
 
 def _baseline(target: np.ndarray, pattern: tuple[int, int], fidelity: float) -> tuple[float, float]:
-    """Basin hopping over squeezings and gate angles; its best valid P, and when it came within 0.1%.
+    """Basin hopping over gate parameters: its best valid P, and when it came within 0.1% of it.
 
     It uses the peer's fastest route, and a cutoff just high enough for four digits.
     """
@@ -118,9 +118,7 @@ def main() -> None:
             f"{hits / starts:.1%} of {starts}",
             duration(seconds),
         )
-    print(
-        f"\nGeometric mean over the ten published GKP rows: {np.exp(np.log(ratios[:10]).mean()):.3f}"
-    )
+    print(f"\nGeometric mean of the ten GKP ratios: {np.exp(np.log(ratios[:10]).mean()):.3f}")
 
     heading(
         "Pattern",

@@ -159,7 +159,8 @@ class Ratios(_Derivation):
 
         Solutions are exact if the target is (integers, fractions, SymPy), the pattern has one
         detector or at most four photons, and radicals can express them. Otherwise they are sought
-        from many starts drawn with ``seed``. ``fixed`` holds some symbols at given values, as in `lambdify`.
+        from many starts drawn with ``seed``. ``fixed`` holds some symbols at given values,
+        as in `lambdify`.
 
         >>> derive((2,)).solve([1, 0, 1])[0]
         {mu_2: 0, f_2_2: sqrt(2)}

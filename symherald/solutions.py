@@ -149,7 +149,8 @@ def _numerically(
     roots = [
         root
         for root in (system.roots(seed) if free else [np.zeros(0)])
-        if np.linalg.norm(coefficients(pattern, *system.arguments(root[None])) - core) < limits.TOLERANCE
+        if np.linalg.norm(coefficients(pattern, *system.arguments(root[None])) - core)
+        < limits.TOLERANCE
     ]
     family = bool(free) and any(lies_in_family(system, root) for root in roots[:_FAMILY_MEMBERS])
     members = (

@@ -42,8 +42,10 @@ def test_imports_point_one_way():
 
 
 def test_the_public_names_are_these_and_no_module_shares_one():
-    functions = "appendix coefficients derive derive_multimode design explore herald herald_exact kernel load probabilities rank table"
-    classes = "Circuit Design DesignError ExactHeraldedState ExactState GaussianState HeraldedState Kernel MultimodeCoefficients Ratios Solutions SymheraldError"
+    functions = """appendix coefficients derive derive_multimode design explore herald
+        herald_exact kernel load probabilities rank table"""
+    classes = """Circuit Design DesignError ExactHeraldedState ExactState GaussianState
+        HeraldedState Kernel MultimodeCoefficients Ratios Solutions SymheraldError"""
     assert sorted(sh.__all__) == sorted([*functions.split(), *classes.split(), "plot", "targets"])
     assert all(getattr(sh, name).__doc__ for name in sh.__all__)
     assert not set(functions.split()) & {
@@ -52,7 +54,12 @@ def test_the_public_names_are_these_and_no_module_shares_one():
 
 
 def test_making_a_table_loads_nothing_heavy():
-    script = "import sys; from symherald.cli import main; main(['appendix']); main(['kernel', '2']); print(*sys.modules)"
+    script = """
+import sys
+from symherald.cli import main
+main(["appendix"]), main(["kernel", "2"])
+print(*sys.modules)
+"""
     assert not {"numba", "scipy", "sympy", "matplotlib"} & set(
         python(script).splitlines()[-1].split()
     )

@@ -69,10 +69,22 @@ def test_every_target_can_be_named(target, capsys):
 
 @pytest.mark.parametrize(
     "command",
-    ["", "table", "table -1,2", "table 2.5", "table 99,99,99", "table --photons 2", "table --detectors 40 --photons 40",
-     "table 2 --title x", "kernel 2 --language rust", "design cat --pattern 2", "design cat --alpha 2 --n 2 --pattern 2",
-     "design cat --alpha x", "design cat --alpha 2 --pattern 2 --min-fidelity 0.999"],
-)  # fmt: skip
+    [
+        "",
+        "table",
+        "table -1,2",
+        "table 2.5",
+        "table 99,99,99",
+        "table --photons 2",
+        "table --detectors 40 --photons 40",
+        "table 2 --title x",
+        "kernel 2 --language rust",
+        "design cat --pattern 2",
+        "design cat --alpha 2 --n 2 --pattern 2",
+        "design cat --alpha x",
+        "design cat --alpha 2 --pattern 2 --min-fidelity 0.999",
+    ],
+)
 def test_an_error_is_one_line_and_exit_code_2_and_loses_nothing(command, tmp_path, capsys):
     (tmp_path / "out").write_text("old")
     assert main([*command.split(), "-o", str(tmp_path / "out")]) == 2

@@ -108,9 +108,20 @@ def test_too_many_terms_are_refused_with_the_size_and_the_numeric_route():
 
 @pytest.mark.parametrize(
     ("pattern", "rank"),
-    [((0,), 0), ((7,), 2), ((2, 2), 4), ((3, 2), 5), ((4, 1), 4), ((3, 3), 5), ((1, 1, 1), 3), ((3, 3, 3), 9),
-     ((1, 1, 7), 6), ((3, 0, 3, 4, 4), 14), ((4,) * 5, 20)],
-)  # fmt: skip
+    [
+        ((0,), 0),
+        ((7,), 2),
+        ((2, 2), 4),
+        ((3, 2), 5),
+        ((4, 1), 4),
+        ((3, 3), 5),
+        ((1, 1, 1), 3),
+        ((3, 3, 3), 9),
+        ((1, 1, 7), 6),
+        ((3, 0, 3, 4, 4), 14),
+        ((4,) * 5, 20),
+    ],
+)
 def test_ranks(pattern, rank):
     assert sh.derive(pattern).rank() == sh.rank(pattern) == rank
 

@@ -26,10 +26,32 @@ def test_spellings_of_one_pattern(given):
 
 @pytest.mark.parametrize(
     "given",
-    ["", "()", [], "2,-1", (2, -1), "2.5", (1.5,), "2,,1", "(2,1]", "two", None, (True,), [[1, 2]],
-     np.ones((2, 2), int), {1, 2}, {1: 2}, b"21", (np.nan,), (10**9,), (6000, 6000), range(10**12), "9" * 5000],
+    [
+        "",
+        "()",
+        [],
+        "2,-1",
+        (2, -1),
+        "2.5",
+        (1.5,),
+        "2,,1",
+        "(2,1]",
+        "two",
+        None,
+        (True,),
+        [[1, 2]],
+        np.ones((2, 2), int),
+        {1, 2},
+        {1: 2},
+        b"21",
+        (np.nan,),
+        (10**9,),
+        (6000, 6000),
+        range(10**12),
+        "9" * 5000,
+    ],
     ids=lambda given: repr(given)[:20],
-)  # fmt: skip
+)
 def test_bad_patterns_get_one_short_line(given):
     with pytest.raises(sh.SymheraldError, match="pattern") as caught:
         sh.derive(given)

@@ -18,9 +18,14 @@ def assert_solves(ratios, solutions, target):
 
 @pytest.mark.parametrize(
     ("pattern", "target", "family"),
-    [((2,), [1, sympy.I, 2], False), ((1, 2), [1, sympy.I, 0, 3], True), ((2, 2), [1, 2, sympy.I, 4, 5], True),
-     ((1, 1, 1), [1, 2, 3, 4], True), ((0, 1), [2, 1], False)],
-)  # fmt: skip
+    [
+        ((2,), [1, sympy.I, 2], False),
+        ((1, 2), [1, sympy.I, 0, 3], True),
+        ((2, 2), [1, 2, sympy.I, 4, 5], True),
+        ((1, 1, 1), [1, 2, 3, 4], True),
+        ((0, 1), [2, 1], False),
+    ],
+)
 def test_small_patterns_are_solved_exactly(pattern, target, family):
     ratios = sh.derive(pattern)
     solutions = ratios.solve(target)

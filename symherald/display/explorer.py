@@ -113,7 +113,10 @@ class _Panel:
             or sum(pattern) > _MOST_PHOTONS
             or len(pattern) > _MOST_DETECTORS
         ):
-            rule = f"have at most {_MOST_DETECTORS} detectors, {_MOST_PHOTONS} photons and {_MOST_POINTS:,} lattice points"
+            rule = (
+                f"have at most {_MOST_DETECTORS} detectors, {_MOST_PHOTONS} photons and "
+                f"{_MOST_POINTS:,} lattice points"
+            )
             raise invalid("the explorer's pattern", rule, pattern, "use herald or coefficients")
         self._pattern = pattern
         self._controls.children = [
@@ -187,7 +190,8 @@ def explore(
     The pattern can be edited in all of them.
     """
     if isinstance(subject, Design):
-        subject, pattern = subject.state, subject.pattern if pattern is None else pattern
+        pattern = subject.pattern if pattern is None else pattern
+        subject = subject.state
     if isinstance(subject, GaussianState):
         subject, sliders = _adjustable(subject)
     if callable(subject):

@@ -43,7 +43,9 @@ def stellar_form(ket: Array, rank: int) -> Stellar | None:
             return None
         null = np.linalg.svd(matrix / lengths, full_matrices=False)[2][-1].conj() / lengths
         p, q = null[: rank + 1] / null[rank], -null[rank + 1 :] / null[rank]
-        ratios = p * np.exp((scipy.special.gammaln(np.arange(rank + 1) + 1) - math.lgamma(rank + 1)) / 2)
+        ratios = p * np.exp(
+            (scipy.special.gammaln(np.arange(rank + 1) + 1) - math.lgamma(rank + 1)) / 2
+        )
     return Stellar(q[-1], q[-2] - q[-1] * p[-2], ratios) if np.all(np.abs(ratios) < 1e30) else None
 
 

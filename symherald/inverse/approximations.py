@@ -6,13 +6,12 @@ for which the trapezoid rule is exact to rounding once it resolves their bandwid
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.optimize
 
+from .. import limits
 from ..arguments import Array, frozen
-from ..codegen import summaries
 from ..numeric.oscillator import hermite_series, hermite_table
 from ..optics.kets import mean_amplitudes
 
@@ -21,34 +20,7 @@ _DISPLACED_STARTS = 24
 _REFINED = 3
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Approximation:
-    """D(displacement) S(squeezing) Σ core[n] |n⟩, as in `HeraldedState`, and its fidelity."""
-
-    fidelity: float
-    core: Array
-    squeezing: complex
-    displacement: complex
-
-    def wavefunction(self, q: Array) -> Array:
-        """⟨q|ψ⟩ at ħ = 1."""
-        points = np.asarray(q, float)
-        basis = _basis(points.ravel(), len(self.core), self.squeezing, self.displacement)
-        return (basis @ self.core).reshape(points.shape)
-
-    def _gates(self) -> str:
-        return summaries.gates(self.displacement, self.squeezing)
-
-    def __repr__(self) -> str:
-        ket = summaries.ket(self.core)
-        return f"<Approximation of fidelity {self.fidelity:.8g}: {self._gates()}[{ket}]>"
-
-    def _repr_latex_(self) -> str:
-        ket = summaries.latex_ket(self.core)
-        return rf"${self._gates()}\bigl[{ket}\bigr],\qquad F = {self.fidelity:.8g}$"
-
-
-def _basis(q: Array, orders: int, zeta: complex, d: complex) -> Array:
+def gate_basis(q: Array, orders: int, zeta: complex, d: complex) -> Array:
     """⟨q|D(d) S(ζ)|n⟩, with a column for each n."""
     a = -np.exp(1j * np.angle(zeta)) * math.tanh(abs(zeta))
     sigma, y = (1 - a) / (1 + a), q - math.sqrt(2) * d.real
@@ -79,7 +51,7 @@ class _Fit:
     def project(self, x: Array, grid: tuple[Array, Array] | None = None) -> tuple[Array, Array]:
         """The core, not normalised, and what it leaves of the ket."""
         q, psi = grid or self.grid(x)
-        basis = _basis(q, self.orders, complex(x[0], x[1]), complex(x[2], x[3]))
+        basis = gate_basis(q, self.orders, complex(x[0], x[1]), complex(x[2], x[3]))
         core = (psi.conj() @ basis).conj() * (q[1] - q[0])
         return core, psi - basis @ core
 
@@ -87,8 +59,8 @@ class _Fit:
         return 1 - float(np.sum(np.abs(self.project(x)[0]) ** 2))
 
 
-def best_approximation(ket: Array, rank: int) -> Approximation:
-    """The best of many local optima; gates are left out unless they gain more than rounding."""
+def best_approximation(ket: Array, rank: int) -> tuple[float, Array, complex, complex]:
+    """Fidelity, core, ζ and d at the best of many local optima."""
     fit, best = _Fit(ket, rank), np.zeros(4)
     limit = np.array([_MOST_R, _MOST_R, fit.reach, fit.reach])
     starts = _starts(ket) if len(ket) > rank + 1 else []
@@ -104,7 +76,7 @@ def best_approximation(ket: Array, rank: int) -> Approximation:
     fidelity = float(np.sum(np.abs(core) ** 2))
     if fidelity:
         core = core * np.exp(-1j * np.angle(core[np.flatnonzero(core)[-1]])) / math.sqrt(fidelity)
-    return Approximation(min(fidelity, 1.0), frozen(core), complex(*best[:2]), complex(*best[2:]))
+    return (min(fidelity, 1.0), frozen(core), complex(*best[:2]), complex(*best[2:]))
 
 
 def _refined(fit: _Fit, x: Array, limit: Array) -> Array:
@@ -122,6 +94,19 @@ def _refined(fit: _Fit, x: Array, limit: Array) -> Array:
     ).x
     tidied = np.where(np.abs(found) > 1e-5, found, 0)
     return next(y for y in (tidied, found, x) if fit.infidelity(y) <= fit.infidelity(x) + 1e-14)
+
+
+def fock_amplitudes(core: Array, zeta: complex, d: complex) -> Array:
+    """D(d) S(ζ) Σ core[n] |n⟩ in the Fock basis, up to where its amplitudes are below rounding."""
+    spread = math.exp(abs(zeta)) * (math.sqrt(2 * len(core)) + 8) + 2 * abs(d)
+    orders = int(spread**2 / 2)
+    limits.afford(
+        "the approximation's Fock vector", "design for the target itself", size=16 * orders**2
+    )
+    q = np.arange(-spread, spread, math.pi / (spread + 4))
+    psi, table = gate_basis(q, len(core), zeta, d) @ core * (q[1] - q[0]), hermite_table(q, orders)
+    ket = psi.real @ table + 1j * (psi.imag @ table)
+    return np.where(np.abs(ket) > 1e-14, ket, 0)
 
 
 def _starts(ket: Array) -> list[Array]:

@@ -23,6 +23,9 @@ EXACT = 1e-10
 _HEAVIEST = 1e10
 _SOFT_CAP = 1e-2
 _STEPS = 1500
+# A barrier costs about its own size in log P.
+_COARSE = (1e-2, 1e-3, 1e-4)
+_FINE = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 
 
 @dataclass(frozen=True)
@@ -64,8 +67,8 @@ def _climb(
             bound = log_p + weight * (math.log1p(-min(infidelity, 1 - 1e-16)) - math.log1p(-goal))
             if bound < record.log_p - 10 * _SOFT_CAP:
                 break
-        if infidelity < goal - min(goal / 100, 1e-9):
-            return _polish(problem, goal, x, inverse, (1e-2, 1e-3, 1e-4))
+        if goal > 0 and infidelity < goal - min(goal / 100, 1e-9):
+            return _polish(problem, goal, x, inverse, _COARSE)
         wanted = max(goal, record.infidelity + 1e-6 if record else 1.0)
         stalled = weight > 1e4 and infidelity - 3 * (before - infidelity) > wanted
         if stalled or infidelity < EXACT * (goal == 0) or weight > _HEAVIEST or log_p == -math.inf:
@@ -75,18 +78,18 @@ def _climb(
 
 
 def finish(problem: Problem, goal: float, candidate: Candidate) -> Candidate:
-    """A candidate taken to the top of its basin, if it meets the goal."""
+    """A candidate that meets the goal polished, or a polished one taken to the top of its basin."""
     if candidate.infidelity >= goal:
         return candidate
-    barriers = 10.0 ** np.arange(-4 if candidate.polished else -1, -11, -1)
     x = candidate.x.copy()
-    return _polish(problem, goal, x, np.eye(len(x)) * goal, tuple(barriers))
+    barriers = _FINE if candidate.polished else (0.1, *_COARSE)
+    return _polish(problem, goal, x, np.eye(len(x)) * goal, barriers)
 
 
 def _polish(
     problem: Problem, goal: float, x: Array, inverse: Array, barriers: tuple[float, ...]
 ) -> Candidate:
     for barrier in barriers:
-        stage = Stage(0.0, goal, float(barrier), float(barrier) * 1e-4, _STEPS)
+        stage = Stage(0.0, goal, barrier, barrier * 1e-4, _STEPS)
         log_p, infidelity = descend(x, inverse, problem, stage)
     return Candidate(x, log_p, infidelity, log_p > -math.inf)

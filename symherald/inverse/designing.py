@@ -93,11 +93,11 @@ def design(
             least = search.least_infidelity(wanted)
             goal = 0.9999 * _SLACK if least < 10 * EXACT else least + 0.98 * _SLACK
             for track in tracks.values():
-                track.aim_at(goal)
+                track.aim_at(_inside(goal))
         else:
             goal = max(1 - min_fidelity, _TIGHTEST)
         if search.status != "interrupted":
-            search.run(goal, wanted, began + budget)
+            search.run(_inside(goal), wanted, began + budget)
 
     found = {
         p: _verified(aim, p, tracks[_clicks(p)], goal) for p in patterns if tracks[_clicks(p)].best
@@ -125,6 +125,11 @@ def design(
     if not best.meets_demands:
         raise DesignError(result)
     return result
+
+
+def _inside(goal: float) -> float:
+    """What the search aims at, so that the goal is met whoever's rounding checks it."""
+    return goal - min(1e-11, goal / 10)
 
 
 def _standing(entry: Ranked) -> tuple[bool, float]:
@@ -171,7 +176,9 @@ def _tracks(
     def track(pattern: Pattern, share: float, length: float = 1) -> Track:
         problem = pose(target.amplitudes, pattern, cap)
         usual = min(_STARTS[min(len(pattern), len(_STARTS) - 1)], _WORK * share / problem.work)
-        form = stellar_form(target.amplitudes, sum(pattern)) if target.modes == 1 and pattern else None
+        form = (
+            stellar_form(target.amplitudes, sum(pattern)) if target.modes == 1 and pattern else None
+        )
         return Track(problem, math.ceil(length * (starts or max(usual, _FEWEST_STARTS))), form)
 
     tracks = {pattern: track(pattern, 1 / len(wanted)) for pattern in wanted}
@@ -194,18 +201,14 @@ def _verified(
     """The track's best circuit, with the figures that `herald` gives it."""
     checked = []
     for candidate in track.pool:
-        for margin in (min(1e-11, goal / 10), 1e-10, 1e-8):  # The search's doubles may flatter it.
-            final = finish(track.problem, goal - margin, candidate) if margin < goal else candidate
+        for final in (finish(track.problem, _inside(goal), candidate), candidate):
             state = _state(track.problem, final, pattern)
             out = herald(state, pattern)
             fidelity = out.fidelity(target) if out.probability else 0.0
-            checked.append(
-                (Ranked(pattern, out.probability, fidelity, fidelity >= 1 - goal), state)
-            )
-            if checked[-1][0].meets_demands:
-                return checked[-1]
-            if not candidate.polished:
-                break
+            entry = Ranked(pattern, out.probability, fidelity, fidelity >= 1 - goal)
+            if entry.meets_demands:
+                return entry, state
+            checked.append((entry, state))
     return min(checked, key=lambda pair: _standing(pair[0]))
 
 

@@ -56,7 +56,10 @@ def pose(target: Array, pattern: Pattern, max_squeezing_db: float) -> Problem:
     core, last = (photons,) * ket.ndim, tuple(n - 1 for n in ket.shape)
     size = lattice_size(pattern) * max(lattice_size(core), ket.size)
     if size > limits.DESIGN_POINTS or photons > limits.DESIGN_PHOTONS:
-        rule = f"have at most {limits.DESIGN_PHOTONS} photons and {limits.DESIGN_POINTS:,} lattice points"
+        rule = (
+            f"have at most {limits.DESIGN_PHOTONS} photons and "
+            f"{limits.DESIGN_POINTS:,} lattice points"
+        )
         raise invalid(
             f"the search on {brief(pattern)}",
             rule,

@@ -103,6 +103,7 @@ class Design:
         storage.write(self, path)
 
     def _rows(self) -> list[tuple[str, str]]:
+        starts, hits, _ = self.statistics
         rows = [
             ("pattern", str(self.pattern)),
             ("probability", f"{self.probability:.6g}"),
@@ -110,7 +111,7 @@ class Design:
             ("input squeezing", ", ".join(f"{db:.2f}" for db in self.circuit.squeezing_db) + " dB"),
             (
                 "search",
-                f"{self.status}; {self.statistics.hits} of {self.statistics.starts} starts reached this",
+                f"{self.status}; {hits} of {starts} starts reached this",
             ),
         ]
         return rows + [
@@ -139,9 +140,9 @@ class DesignError(SymheraldError):
             "" if best.status == "complete" else f" before the search was cut short ({best.status})"
         )
         super().__init__(
-            f"min_fidelity={best.min_fidelity} was not reached{cap}{hurry}: the best fidelity found is "
-            f"{best.fidelity:.9f}, on {best.pattern}; lower min_fidelity, or allow more photons, "
-            "detectors or squeezing"
+            f"min_fidelity={best.min_fidelity} was not reached{cap}{hurry}: the best fidelity "
+            f"found is {best.fidelity:.9f}, on {best.pattern}; lower min_fidelity, or allow more "
+            "photons, detectors or squeezing"
         )
         self.best = best
 

@@ -54,7 +54,9 @@ def beginning(problem: Problem, goal: float, start: Start) -> tuple[Array, float
     chance, n = _Chance(problem, start.seed), problem.modes
     heaviest = 100 / max(goal, 1e-7)
     if isinstance(start.origin, Stellar):
-        solved = solved_circuit(start.origin, problem.pattern, problem.cap, chance.displaced, chance.generator)
+        solved = solved_circuit(
+            start.origin, problem.pattern, problem.cap, chance.displaced, chance.generator
+        )
         if solved:
             return pack(*solved), heaviest / 100
     if isinstance(start.origin, np.ndarray):

@@ -21,7 +21,7 @@ from ..errors import SymheraldError, invalid
 from ..numeric.oscillator import hermite_series, hermite_table
 from ..optics.kets import as_ket, trimmed
 from ..patterns import as_pattern
-from .approximations import Approximation, best_approximation
+from .approximations import best_approximation, fock_amplitudes, gate_basis
 
 __all__ = ["Approximation", "Target", "cat", "fock", "gkp", "noon", "on", "w", "weak_cubic"]
 
@@ -60,7 +60,7 @@ class Target:
         0.971
         """
         ket = self._one_mode("approximation")
-        return best_approximation(ket, integer("rank", rank, 0, _MOST_RANK))
+        return Approximation(*best_approximation(ket, integer("rank", rank, 0, _MOST_RANK)))
 
     def _one_mode(self, wanted: str) -> Array:
         if self.modes != 1:
@@ -77,6 +77,38 @@ class Target:
 
     def _repr_latex_(self) -> str:
         return f"${summaries.latex_ket(self.amplitudes)}$"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Approximation:
+    """D(displacement) S(squeezing) Σ core[n] |n⟩, as in `HeraldedState`, and its fidelity."""
+
+    fidelity: float
+    core: Array
+    squeezing: complex
+    displacement: complex
+
+    def target(self) -> Target:
+        """This state as a target of its own."""
+        ket = fock_amplitudes(self.core, self.squeezing, self.displacement)
+        return _infinite(f"approximation of rank {len(self.core) - 1}", ket)
+
+    def wavefunction(self, q: Any) -> Array:
+        """⟨q|ψ⟩ at ħ = 1."""
+        points = finite_real("q", q)
+        basis = gate_basis(points.ravel(), len(self.core), self.squeezing, self.displacement)
+        return (basis @ self.core).reshape(points.shape)
+
+    def _gates(self) -> str:
+        return summaries.gates(self.displacement, self.squeezing)
+
+    def __repr__(self) -> str:
+        ket = summaries.ket(self.core)
+        return f"<Approximation of fidelity {self.fidelity:.8g}: {self._gates()}[{ket}]>"
+
+    def _repr_latex_(self) -> str:
+        ket = summaries.latex_ket(self.core)
+        return rf"${self._gates()}\bigl[{ket}\bigr],\qquad F = {self.fidelity:.8g}$"
 
 
 def fock(amplitudes: Any, *, name: str = "Fock superposition") -> Target:

@@ -95,11 +95,11 @@ class Plan:
     @functools.cached_property
     def wide_weights(self) -> Array:
         """The weights as double-doubles, without their prefactors."""
-        return DoubleDoubles().array(self.sums.weights)
+        return DoubleDoubles().array(self.sums.weights.tolist())
 
     @functools.cached_property
     def _double_weights(self) -> Array:
-        return Doubles().array(self.sums.weights).real.copy()
+        return Doubles().array(self.sums.weights.tolist()).real.copy()
 
     def job(self, mu: Array, f: Array) -> Job:
         """The flattened table at one point, as a job to certify."""

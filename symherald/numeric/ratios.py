@@ -118,7 +118,7 @@ def _uncertain(plan: Plan, mu: Array, f: Array, out: Array) -> Any:
 
 @compiled
 def _doubtful(values: Array, majorant: Array, length: int, slack: float) -> Array:
-    """The rows in which, for some column, ``slack`` times the majorant's norm passes the values'."""
+    """The rows in which ``slack`` times a column of the majorant is longer than the values'."""
     doubtful = np.zeros(len(values), np.bool_)
     for p in range(len(values)):
         for start in range(0, values.shape[1], length):

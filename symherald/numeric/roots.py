@@ -1,6 +1,7 @@
 """Numerical solutions for the (μ, f) that give wanted ratios, from many starts."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +24,15 @@ _PROBE = 0.05
 class RatioSystem:
     """ratios(μ, f) − wanted, in the ``free`` entries of μ and f*; the rest are ``held`` or 0."""
 
-    def __init__(self, pattern: Pattern, wanted: Array, held: dict[Variable, complex], free: list[Variable]) -> None:
-        self._plan, self._wanted, self._held, self._free = plan_for(pattern, True), wanted, held, free
+    def __init__(
+        self, pattern: Pattern, wanted: Array, held: dict[Variable, complex], free: list[Variable]
+    ) -> None:
+        self._plan, self._wanted, self._held, self._free = (
+            plan_for(pattern, True),
+            wanted,
+            held,
+            free,
+        )
         self._columns = [self._plan.columns.index(v) for v in free]
         # μ has the weight of one photon and f of two, which sets the size of likely solutions.
         unit = max([1.0, *(abs(x) ** (1 / k) / 2 for k, x in enumerate(wanted[-2::-1], 1))])
@@ -35,7 +43,7 @@ class RatioSystem:
         shape = len(points), len(self._plan.pattern)
         mu, starred = np.zeros(shape, complex), np.zeros((*shape, shape[1]), complex)
         for v, value in (self._held | dict(zip(self._free, points.T, strict=True))).items():
-            array = mu if len(v) == 1 else starred
+            array: Any = mu if len(v) == 1 else starred
             array[(..., *v)] = array[(..., *v[::-1])] = value
         return mu, starred.conj()
 

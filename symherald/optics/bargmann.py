@@ -93,7 +93,7 @@ class Split:
         return self.b_d.entries(), self.a_d.entries(), self.r.transpose().entries()
 
     def normally_ordered(self) -> Split:
-        """For an operator ρ: tr_h[exp(wᵀa) ρ exp(zᵀa†)], but for the factor `trace_of` (A_h, b_h)."""
+        """For an operator ρ: tr_h[exp(wᵀa) ρ exp(zᵀa†)], over the `trace_of` (A_h, b_h)."""
         x = balls(swap(self.a_h.nrows() // 2))
         inverse = (x - self.a_h).inv()
         back, onward = self.r.transpose() * inverse, x * inverse
@@ -106,7 +106,7 @@ class Split:
         )
 
     def in_quadratures(self) -> Split:
-        """For an operator: the ket whose wavefunction at √2·(q, p) is π^(M/2) times its Wigner function."""
+        """For an operator: the ket whose wavefunction at √2·(q, p) is π^(M/2) W(q, p)."""
         gamma = balls(quadrature_map(self.a_h.nrows() // 2)) * acb(2).rsqrt()
         back = gamma.transpose()
         return Split(back * self.a_h * gamma, back * self.r, self.a_d, back * self.b_h, self.b_d)

@@ -195,7 +195,7 @@ class ExactHeraldedState:
         )
 
     def __repr__(self) -> str:
-        return f"<ExactHeraldedState on {self._pattern}, outputs={self._outputs}: see .core and .probability>"
+        return f"<ExactHeraldedState on {self._pattern}: see .core and .probability>"
 
     def _repr_latex_(self) -> str:
         if count_terms(self._pattern, self._outputs)[0] > 40:

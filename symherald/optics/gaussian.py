@@ -27,7 +27,7 @@ class Gaussian:
         if not np.abs(self.mean).max() <= limits.AMPLITUDE or not _within(self.matrix, largest):
             raise SymheraldError(
                 f"the state is past the limits of {limits.SQUEEZING_DB:g} dB of squeezing or noise "
-                f"and an amplitude of {limits.AMPLITUDE:g}, where doubles cannot hold it; reduce them"
+                f"and an amplitude of {limits.AMPLITUDE:g}, which doubles can hold; reduce it"
             )
 
     @property

@@ -60,7 +60,7 @@ class HeraldedState:
 
     @property
     def probability(self) -> float:
-        """The probability of the pattern. Below 1e-308 it underflows; `log_probability` does not."""
+        """The probability of the pattern. Below 1e-308, use `log_probability`."""
         return min(float(self._result.probability), 1.0) if self._result else 0.0
 
     @property
@@ -95,7 +95,7 @@ class HeraldedState:
 
     @property
     def squeezing(self) -> Any:
-        """The ζ of S(ζ) = exp[½(aᵀζ*a − a†ᵀζ a†)], as in `GaussianState.squeeze`: M×M, symmetric."""
+        """The ζ of S(ζ) = exp[½(aᵀζ*a − a†ᵀζ a†)], as in the gate `squeeze`: symmetric, M×M."""
         sinh, unitary = takagi(self._pure("squeezing").bogoliubov[1])
         zeta = -(unitary * np.arcsinh(sinh)) @ unitary.T
         return complex(zeta[0, 0]) if len(zeta) == 1 else zeta
@@ -204,8 +204,8 @@ class HeraldedState:
             mu, f = g * scale, (c * np.outer(scale, scale)).conj()
         if not (np.isfinite(mu).all() and np.isfinite(f).all()):
             raise SymheraldError(
-                f"{wanted} divides by kappa = {k.conj()}, which vanishes for a detector that is not "
-                "coupled to the output; use core, which has a lower rank here"
+                f"{wanted} divides by kappa = {k.conj()}, which vanishes for a detector that is "
+                "not coupled to the output; use core, which has a lower rank here"
             )
         return mu, (f + f.T) / 2
 
@@ -240,7 +240,8 @@ class HeraldedState:
         head = f"<HeraldedState on {self.pattern}, probability {self.probability:.5g}"
         if not isinstance(self._result, Pure):
             return f"{head}: {'mixed' if self._result else 'impossible'}>"
-        return f"{head}: {self._gates()}[{summaries.ket(self._result.core, self._result.basis.powers)}]>"
+        ket = summaries.ket(self._result.core, self._result.basis.powers)
+        return f"{head}: {self._gates()}[{ket}]>"
 
     def _repr_latex_(self) -> str:
         state = rf"\text{{{'mixed state' if self._result else 'impossible'}}}"
@@ -248,7 +249,7 @@ class HeraldedState:
             ket = summaries.latex_ket(self._result.core, self._result.basis.powers)
             state = rf"{self._gates()}\bigl[{ket}\bigr]"
         pattern = ", ".join(map(str, self.pattern))
-        return rf"$\displaystyle {state},\qquad P({pattern}) = {summaries.latex_number(self.probability)}$"
+        return rf"${state},\qquad P({pattern}) = {summaries.latex_number(self.probability)}$"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return HeraldedState, (self._state, self._counts)

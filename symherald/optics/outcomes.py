@@ -80,7 +80,7 @@ class Pure:
 
     def fidelity(self, target: Array) -> float:
         ket = self.projection.fock(max(target.shape), self.weight)
-        return abs(np.vdot(target, ket[tuple(map(slice, target.shape))])) ** 2
+        return float(abs(np.vdot(target, ket[tuple(map(slice, target.shape))])) ** 2)
 
     def wigner(self, q: Array, p: Array) -> Array:
         u, v = self.bogoliubov
@@ -175,7 +175,7 @@ class Mixed:
         job, basis = self.projection.expansion(_traced, bound=1, degree=2)
         values, _, _ = certify(job, enough).aligned()
         term = {
-            tuple(np.flatnonzero(row)): x / values[0]
+            tuple(np.flatnonzero(row).tolist()): x / values[0]
             for row, x in zip(basis.powers, values, strict=True)
         }
         with precision(BITS):

@@ -86,7 +86,8 @@ class Projection:
         values = self.at_any_precision(arguments)
 
         def compute(ring: Ring) -> Any:
-            return expansions.polynomial(ring, self.pattern, *values(ring.bits), basis)
+            g, c, forms = values(ring.bits)
+            return expansions.polynomial(ring, self.pattern, g, c, forms, basis)
 
         return Job(self.name, compute, root_factorials(basis.powers), cost), basis
 
@@ -105,7 +106,8 @@ class Projection:
             polynomial = expansions.polynomial(ring, self.pattern, g, c, forms, basis)
             return expansions.times_gaussian(ring, polynomial, basis, counts, b, a)
 
-        weights = root_factorials(box(counts)) * Scaled.from_balls([weight])
+        with precision(BITS):
+            weights = root_factorials(box(counts)) * Scaled.from_balls([weight])
         result = certify(Job(name, compute, weights, cost), _absolutely)
         return np.ascontiguousarray(result.doubles().reshape((cutoff,) * self.width).T)
 

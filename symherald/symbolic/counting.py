@@ -40,7 +40,7 @@ def count_terms(pattern: Pattern, outputs: int) -> tuple[int, bool]:
         series = series @ np.array(
             [float(math.comb(n - m + outputs, outputs)) for m in range(n + 1)]
         )
-    return max(int(series), unpaired), counts == full and series < 2**53
+    return max(int(series), unpaired), counts == full and int(series) < 2**53
 
 
 def admit(pattern: Pattern, outputs: int, max_terms: int) -> int:

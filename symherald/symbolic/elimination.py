@@ -29,7 +29,7 @@ class Elimination:
 
 
 def eliminate(equations: Sequence[Any], unknowns: Sequence[Any]) -> Elimination:
-    """Solve equations = 0. Where there is a choice, unknowns early in the list are set to 0 or 1."""
+    """Solve equations = 0. Where there is a choice, the first unknown is set to 0, 1 or 2."""
     equations = [e for e in map(_simplified, equations) if e != 0]
     constants = [e for e in equations if not e.has(*unknowns)]
     if constants:

@@ -21,7 +21,7 @@ LONG = 50_000
 
 @dataclass(frozen=True)
 class Variable:
-    """A symbol as the paper prints it: a letter and mode numbers. Those of two modes are starred."""
+    """A symbol as the paper prints it: a letter and mode numbers. Two modes get a star."""
 
     letter: str
     modes: tuple[int, ...]

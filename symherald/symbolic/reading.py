@@ -23,7 +23,7 @@ def as_expression(name: str, value: Any) -> Any:
 
 
 def as_matrix(name: str, value: Any) -> Any:
-    """``value``, a SymPy matrix or nested lists or an array, as a matrix; a flat list is a column."""
+    """A SymPy matrix, nested lists or an array as a matrix; a flat list is a column."""
     rows = value.tolist() if hasattr(value, "tolist") else value
     if not isinstance(rows, list | tuple) or not rows:
         raise invalid(name, "be a matrix or a list", value, "pass a sympy.Matrix")

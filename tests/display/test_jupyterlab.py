@@ -75,12 +75,13 @@ def test_moving_a_slider(lab, tmp_path):
         browser = playwright.chromium.launch(
             executable_path=tool("chromium", "chromium-browser", "google-chrome"), args=QUIET
         )
-        page = browser.new_page(viewport={"width": 1300, "height": 2900})
+        page = browser.new_page(viewport={"width": 1300, "height": 1900})
         page.set_default_timeout(180_000)
         expect.set_options(timeout=180_000)
         page.goto(lab)
         page.wait_for_function(
-            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
+            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
+            "?.status === 'idle'"
         )
         page.evaluate("() => { window.jupyterapp.commands.execute('notebook:run-all-cells') }")
         core, picture = (

@@ -8,6 +8,7 @@ import pytest
 import symherald as sh
 from symherald.inverse import search
 from tests.optics.peers import random_state
+from tests.reference import random_bargmann
 
 from .published import PUBLISHED, confirm, gkp_core
 
@@ -87,6 +88,29 @@ def test_a_known_circuit_is_at_least_matched(seed, modes, pattern):
     assert sh.herald(design.circuit.state(), pattern).fidelity(target) == pytest.approx(
         design.fidelity, abs=1e-10
     )
+
+
+@pytest.mark.parametrize(
+    ("seed", "pattern", "decibels", "displaced"),
+    [
+        (8, (4, 3), (1, 4), 1),
+        (33, (1, 5), (5, 10), 1),
+        (49, (2,), (2, 7), 0),
+        (51, (5,), (2, 7), 0),
+    ],
+)
+def test_hard_reachable_targets(seed, pattern, decibels, displaced):
+    """A core with a faint top, a narrow basin, 1 − F rounded below zero, a circuit at the cap."""
+    data = random_bargmann(np.random.default_rng(seed), len(pattern) + 1, decibels, displaced)
+    state = sh.GaussianState.from_bargmann(*data)
+    known, cap = (
+        sh.herald(state, pattern),
+        state.circuit().squeezing_db.max() if seed == 51 else None,
+    )
+    design = sh.design(known.ket(200), pattern, max_squeezing_db=cap, seed=seed)
+    assert design.fidelity >= 1 - 1e-7
+    assert design.probability >= known.probability
+    assert design.statistics.hits > 1
 
 
 def test_all_patterns_are_ranked():
@@ -174,11 +198,27 @@ def test_progress_is_shown_on_request(capsys):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"modes": 3}, {"pattern": (2,), "modes": 2, "photons": 2}, {"modes": 1, "photons": 2}, {"modes": 30, "photons": 60},
-     {"pattern": (50, 50, 50)}, *({"pattern": (2,), name: value} for name, value in [
-         ("min_fidelity", 99), ("min_fidelity", 0), ("max_squeezing_db", -3), ("seed", -1), ("starts", 0),
-         ("time_budget", 0), ("executor", 4)])],
-)  # fmt: skip
+    [
+        {},
+        {"modes": 3},
+        {"pattern": (2,), "modes": 2, "photons": 2},
+        {"modes": 1, "photons": 2},
+        {"modes": 30, "photons": 60},
+        {"pattern": (50, 50, 50)},
+        *(
+            {"pattern": (2,), name: value}
+            for name, value in [
+                ("min_fidelity", 99),
+                ("min_fidelity", 0),
+                ("max_squeezing_db", -3),
+                ("seed", -1),
+                ("starts", 0),
+                ("time_budget", 0),
+                ("executor", 4),
+            ]
+        ),
+    ],
+)
 def test_bad_requests(options):
     with pytest.raises(sh.SymheraldError):
         sh.design(targets.cat(1), **options)

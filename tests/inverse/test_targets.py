@@ -75,6 +75,7 @@ def test_the_fidelity_of_an_approximation_is_that_of_its_state():
         qutip.displace(size, best.displacement) * qutip.squeeze(size, best.squeezing) * core
     ).full()[:, 0]
     assert abs(np.vdot(target.amplitudes, ket)) ** 2 == pytest.approx(best.fidelity, abs=1e-11)
+    assert_allclose(best.target().amplitudes[:40], ket[:40], atol=1e-11)
     q = np.linspace(-3, 3, 7)
     assert_allclose(
         same_ray(best.wavefunction(q), targets.fock(ket).wavefunction(q)),
@@ -85,11 +86,23 @@ def test_the_fidelity_of_an_approximation_is_that_of_its_state():
 
 @pytest.mark.parametrize(
     "call",
-    [lambda: targets.cat(0), lambda: targets.cat(1e4), lambda: targets.cat(1, parity="+"), targets.gkp,
-     lambda: targets.gkp(0.3, db=10), lambda: targets.gkp(1e-4), lambda: targets.noon(0), lambda: targets.noon(9000),
-     lambda: targets.w(64), lambda: targets.fock([0, 0]), lambda: targets.fock("cat"), lambda: targets.fock({}),
-     lambda: targets.fock({(1,): 1, (1, 0): 1}), lambda: targets.noon(2).approximate(2)],
-)  # fmt: skip
+    [
+        lambda: targets.cat(0),
+        lambda: targets.cat(1e4),
+        lambda: targets.cat(1, parity="+"),
+        targets.gkp,
+        lambda: targets.gkp(0.3, db=10),
+        lambda: targets.gkp(1e-4),
+        lambda: targets.noon(0),
+        lambda: targets.noon(9000),
+        lambda: targets.w(64),
+        lambda: targets.fock([0, 0]),
+        lambda: targets.fock("cat"),
+        lambda: targets.fock({}),
+        lambda: targets.fock({(1,): 1, (1, 0): 1}),
+        lambda: targets.noon(2).approximate(2),
+    ],
+)
 def test_bad_targets(call):
     with pytest.raises(sh.SymheraldError):
         call()
