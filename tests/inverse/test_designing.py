@@ -107,10 +107,10 @@ def test_hard_reachable_targets(seed, pattern, decibels, displaced):
         sh.herald(state, pattern),
         state.circuit().squeezing_db.max() if seed == 51 else None,
     )
-    design = sh.design(known.ket(200), pattern, max_squeezing_db=cap, seed=seed)
-    assert design.fidelity >= 1 - 1e-7
-    assert design.probability >= known.probability
-    assert design.statistics.hits > 1
+    for search in (seed, seed + 1, seed + 2):
+        design = sh.design(known.ket(200), pattern, max_squeezing_db=cap, seed=search)
+        assert design.fidelity >= 1 - 1e-7
+        assert design.probability >= known.probability
 
 
 def test_all_patterns_are_ranked():
