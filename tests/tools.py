@@ -18,13 +18,15 @@ def tool(*names):
     return found
 
 
+def revtex():
+    if subprocess.run([tool("kpsewhich"), "revtex4-2.cls"], capture_output=True).returncode:
+        tool("revtex4-2.cls")
+
+
 def compile_latex(text, folder):
     """Run pdflatex, and require no error, no overfull box and no repeated label."""
-    if (
-        "revtex" in text
-        and subprocess.run([tool("kpsewhich"), "revtex4-2.cls"], capture_output=True).returncode
-    ):
-        tool("revtex4-2.cls")
+    if "revtex" in text:
+        revtex()
     (folder / "paper.tex").write_text(text, encoding="utf-8")
     command = [tool("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
     run = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
@@ -44,5 +46,5 @@ def python(script, *arguments, **options):
     run = subprocess.run(
         [sys.executable, "-c", script, *arguments], capture_output=True, text=True, **options
     )
-    assert run.returncode == 0, run.stderr
+    assert run.returncode == 0, run.stdout[-4000:] + run.stderr
     return run.stdout

@@ -107,8 +107,8 @@ def test_hard_reachable_targets(seed, pattern, decibels, displaced):
         sh.herald(state, pattern),
         state.circuit().squeezing_db.max() if seed == 51 else None,
     )
-    for search in (seed, seed + 1, seed + 2):
-        design = sh.design(known.ket(200), pattern, max_squeezing_db=cap, seed=search)
+    for other in (seed, seed + 1, seed + 2):
+        design = sh.design(known.ket(200), pattern, max_squeezing_db=cap, seed=other)
         assert design.fidelity >= 1 - 1e-7
         assert design.probability >= known.probability
 
