@@ -92,7 +92,7 @@ def main() -> None:
         "Pattern",
         "1 − F",
         "P",
-        "Published P",
+        "Reference P",
         "Ratio",
         "Most dB",
         "Starts at the best",

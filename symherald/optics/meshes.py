@@ -30,8 +30,11 @@ def takagi(a: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(np.block([[a.real, a.imag], [a.imag, -a.real]]))
     top = vectors[:, : size - 1 : -1]
     q, r = np.linalg.qr(top[:size] + 1j * top[size:])
-    values = values[: size - 1 : -1]
-    return np.where(values > _NOTHING, values, 0.0), q * np.exp(1j * np.angle(np.diag(r)))
+    values, unitary = values[: size - 1 : -1], q * np.exp(1j * np.angle(np.diag(r)))
+    squeezed, diagonal = values > _NOTHING, np.diag(unitary)
+    # A column's sign is free, and so is its phase where s is zero: stay near the identity.
+    free = np.where(squeezed, np.copysign(1, diagonal.real), np.exp(-1j * np.angle(diagonal)))
+    return np.where(squeezed, values, 0.0), unitary * free
 
 
 def decompose(unitary: Array, mesh: str) -> tuple[list[Beamsplitter], Array]:
@@ -60,7 +63,7 @@ def decompose(unitary: Array, mesh: str) -> tuple[list[Beamsplitter], Array]:
     for gate in reversed(late):
         shifted = gate.phi + phases[gate.first] - phases[gate.second]
         early.append(gate._replace(phi=float(np.angle(np.exp(1j * shifted)))))
-    return [gate for gate in early if gate.theta], phases
+    return [gate for gate in early if gate.theta], np.where(abs(phases) < _NOTHING, 0.0, phases)
 
 
 def _nulling(first: int, unwanted: complex, kept: complex) -> Beamsplitter:

@@ -238,11 +238,11 @@ class Circuit:
             for mode, r in enumerate(self.squeezing)
         ]
         rows += [
-            (f"beamsplitter {i}, {j}", f"θ = {t:.5f}, φ = {p:.5f}") for i, j, t, p in self.mesh
+            (f"beamsplitter {i}, {j}", f"θ = {t:.5f}, φ = {p:z.5f}") for i, j, t, p in self.mesh
         ]
-        rows += [(f"rotate {k}", f"φ = {p:.5f}") for k, p in enumerate(self.phases) if p]
+        rows += [(f"rotate {k}", f"φ = {p:z.5f}") for k, p in enumerate(self.phases) if p]
         return rows + [
-            (f"displace {k}", f"α = {z:.5f}") for k, z in enumerate(self.displacements) if z
+            (f"displace {k}", f"α = {a:z.5f}") for k, a in enumerate(self.displacements) if a
         ]
 
     def __repr__(self) -> str:

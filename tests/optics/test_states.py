@@ -150,3 +150,12 @@ def test_meshes_multiply_back_within_their_depth(unitary, mesh, depth):
     product = np.exp(1j * phases)[:, None] * (total[:5, :5] + 1j * total[5:, :5])
     assert_allclose(product, unitary, atol=1e-13)
     assert layers.max() <= depth
+
+
+@pytest.mark.parametrize("second", [0, 0.3])
+@pytest.mark.parametrize("phi", [0, 0.7, -2])
+def test_a_plain_circuit_comes_back_with_no_needless_rotation(second, phi):
+    state = sh.GaussianState.vacuum(2).squeeze(0, 1).squeeze(1, second).beamsplitter(0, 1, 0.4, phi)
+    circuit = state.circuit()
+    assert_allclose(circuit.mesh, [(0, 1, 0.4, phi)], atol=1e-14)
+    assert_allclose(circuit.phases, 0, atol=1e-14)
