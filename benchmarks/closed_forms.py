@@ -9,7 +9,7 @@ import sympy
 import symherald as sh
 from tests.reference import derivative
 
-from .measuring import duration, fresh, heading, row, speedup, speedup_heading
+from .measuring import duration, fresh, fresh_race, heading, row, speedup, speedup_heading
 
 _PEER = "import symengine, sympy; from benchmarks.closed_forms import by_differentiating"
 
@@ -47,16 +47,22 @@ def main() -> None:
     _check((4, 4))
     _check((4, 4, 4))
     speedup_heading()
-    ours, _ = fresh("import sympy, symherald as sh", "list(sh.derive((4, 4)))", 7)
-    peer, _ = fresh(_PEER, "by_differentiating((4, 4), sympy)", 2)
+    ours, peer, early = fresh_race(
+        ("import sympy, symherald as sh", "list(sh.derive((4, 4)))"),
+        (_PEER, "by_differentiating((4, 4), sympy)"),
+        (_PEER, "by_differentiating((4, 4), sympy, early=True)"),
+        rounds=5,
+    )
     speedup("All SymPy expressions of (4,4), against SymPy", ours, peer, 200)
-    peer, _ = fresh(_PEER, "by_differentiating((4, 4), sympy, early=True)", 3)
-    speedup("The same, if SymPy sets u = 0 early and expands", ours, peer)
-    small, _ = fresh("import symherald as sh", "sh.derive((4, 4, 4)).latex()", 7)
-    peer, _ = fresh(_PEER, "by_differentiating((4, 4, 4), symengine)", 3)
+    speedup("The same, if SymPy sets u = 0 early and expands", ours, early)
+    small, peer, early = fresh_race(
+        ("import symherald as sh", "sh.derive((4, 4, 4)).latex()"),
+        (_PEER, "by_differentiating((4, 4, 4), symengine)"),
+        (_PEER, "by_differentiating((4, 4, 4), symengine, early=True)"),
+        rounds=9,
+    )
     speedup("LaTeX of (4,4,4), against SymEngine differentiating", small, peer, 10)
-    peer, _ = fresh(_PEER, "by_differentiating((4, 4, 4), symengine, early=True)", 3)
-    speedup("The same, if SymEngine sets u = 0 early and expands", small, peer)
+    speedup("The same, if SymEngine sets u = 0 early and expands", small, early)
     large, peak = fresh("import symherald as sh", "sh.derive((8, 8, 8)).latex()", 2)
     per_term = large / sh.derive((8, 8, 8)).terms / (small / sh.derive((4, 4, 4)).terms)
     heading(

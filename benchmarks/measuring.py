@@ -38,6 +38,11 @@ def fresh(setup: str, work: str, rounds: int = 1) -> tuple[float, float]:
     return min(tuple(json.loads(run)) for run in runs)
 
 
+def fresh_race(*jobs: tuple[str, str], rounds: int) -> list[float]:
+    """The least `fresh` time of each (setup, work), taking turns as in `race`."""
+    return np.min([[fresh(*job)[0] for job in jobs] for _ in range(rounds)], axis=0).tolist()
+
+
 def require_equal(ours: Any, theirs: Any, tolerance: float = 1e-9) -> None:
     """Stop unless the two results agree, relative to their size."""
     error = np.linalg.norm(np.ravel(ours - theirs)) / np.linalg.norm(np.ravel(theirs))

@@ -79,6 +79,7 @@ class Scaled:
         """The values, infinite where they overflow."""
         return _ldexp(self.value, self.exponent)
 
+    @functools.cached_property
     def aligned(self) -> tuple[Array, Array, int]:
         """Values and errors in units of one power of two, and that power."""
         top = int(self.exponent.max())
@@ -87,13 +88,13 @@ class Scaled:
 
     def log_norm(self) -> float:
         """The logarithm of the 2-norm of the values."""
-        values, _, top = self.aligned()
+        values, _, top = self.aligned
         length = norm(values)
         return float(np.log(length) + top * np.log(2)) if length else -np.inf
 
     def unit(self) -> Array:
         """The values divided by their 2-norm."""
-        values, _, _ = self.aligned()
+        values, _, _ = self.aligned
         return values / norm(values)
 
 

@@ -59,7 +59,7 @@ def afford(name: str, cost: Cost, ring: Ring = _DOUBLES) -> None:
 
 def in_norm(result: Scaled, share: float = SHARE) -> bool:
     """Whether the error is within ``share`` of the result's 2-norm."""
-    values, errors, _ = result.aligned()
+    values, errors, _ = result.aligned
     return norm(errors) <= share * norm(values)
 
 

@@ -43,7 +43,7 @@ def polynomial(
         return sieved(ring, pattern, g, c, forms, terms)
     values = lattice(ring, pattern, g, c)
     counts = ring.integers(pattern)
-    ring.run(recurrence.weigh, values, counts, ring.array(binomials(pattern)))
+    ring.run(recurrence.weigh, values, counts, ring.constants(binomials, pattern))
     sums = ring.zeros((len(pattern) + 1) * terms)
     tables = map(ring.integers, ([0] * len(pattern), basis.lower, basis.sizes))
     ring.run(recurrence.substitute, sums, values, ring.array(forms), counts, *tables)
@@ -74,8 +74,8 @@ def times_gaussian(
 ) -> Any:
     """The Taylor coefficients, up to ``counts``, of a polynomial times exp(½ zᵀA z + bᵀz)."""
     series = lattice(ring, counts, b, a)
-    inverses = [x for n in counts for x in _inverse_factorials(n, ring.bits)]
-    ring.run(recurrence.weigh, series, ring.integers(counts), ring.array(inverses))
+    inverses = ring.constants(_inverse_factorials, counts, ring.bits)
+    ring.run(recurrence.weigh, series, ring.integers(counts), inverses)
     product = ring.zeros(len(series))
     tables = ring.integers(basis.powers), ring.integers(counts)
     ring.run(recurrence.multiply, product, series, coefficients, *tables)
@@ -87,12 +87,12 @@ def times_gaussian_cost(counts: Pattern, terms: int) -> Cost:
     return lattice_cost(counts) + Cost(4 * size, size * terms, terms + 4 * len(counts) + 3)
 
 
-@functools.lru_cache(maxsize=16)
-def _inverse_factorials(n: int, bits: int) -> list[Any]:
+def _inverse_factorials(counts: Pattern, bits: int) -> list[Any]:
     with precision(bits):
-        return [1 / arb.fac_ui(m) for m in range(n + 1)]
+        return [1 / arb.fac_ui(m) for n in counts for m in range(n + 1)]
 
 
+@functools.lru_cache(maxsize=64)
 def prefers_sieve(pattern: Pattern) -> bool:
     """Whether the 2^(n/2) route is estimated to be cheaper than the lattice."""
     return (

@@ -21,6 +21,7 @@ DOUBLE_ROUNDING = 2.0**-53
 WIDE_ROUNDING = 2.0**-102
 
 _loop = functools.cache(compiled)
+_BALLS = acb, arb
 
 
 class Doubles:
@@ -38,6 +39,10 @@ class Doubles:
 
     def array(self, values: Sequence[Any]) -> Any:
         return np.array(_doubles(values), complex)
+
+    def constants(self, make: Callable[..., Sequence[Any]], *arguments: Any) -> Any:
+        """``array(make(*arguments))`` for numbers that depend on no state. Do not change it."""
+        return _constants(type(self), make, arguments)
 
     def integers(self, values: Any) -> Any:
         return np.array(values, np.int64).ravel()
@@ -68,7 +73,7 @@ class Majorants(Doubles):
 
     def _size(self, value: Any, rounded: complex) -> float:
         size = math.hypot(rounded.real, rounded.imag)
-        if isinstance(value, acb | arb):
+        if isinstance(value, _BALLS):
             if value.is_zero():
                 return 0.0
             size += float(value.rad()) / WIDE_ROUNDING + 1e-300
@@ -112,6 +117,9 @@ class Balls:
     def array(self, values: Sequence[Any]) -> Any:
         return [acb(value) for value in values]
 
+    def constants(self, make: Callable[..., Sequence[Any]], *arguments: Any) -> Any:
+        return self.array(make(*arguments))
+
     def integers(self, values: Any) -> Any:
         return np.ravel(values).tolist()
 
@@ -120,6 +128,13 @@ class Balls:
 
 
 Ring = Doubles | Balls
+
+
+@functools.lru_cache(maxsize=64)
+def _constants(
+    kind: type[Doubles], make: Callable[..., Sequence[Any]], arguments: tuple[Any, ...]
+) -> Any:
+    return kind().array(make(*arguments))
 
 
 def _in_range(buffer: Array, least: float) -> bool:
@@ -136,4 +151,4 @@ def _doubles(values: Sequence[Any]) -> list[complex]:
 def _remainder(value: Any, high: complex) -> complex:
     if isinstance(value, int):
         return value - int(high.real) if value.bit_length() <= 1023 else 0
-    return complex(value - acb(high)) if isinstance(value, acb | arb) else 0
+    return complex(value - acb(high)) if isinstance(value, _BALLS) else 0

@@ -66,8 +66,12 @@ class HeraldedState:
     @property
     def log_probability(self) -> float:
         """The natural logarithm of the probability; −inf if the pattern is impossible."""
+        if not self._result:
+            return -math.inf
+        # Fetched first: Python 3.11 locks a cached property, which could deadlock with `precision`.
+        probability = self._result.probability
         with precision(BITS):
-            return min(float(self._result.probability.log()), 0.0) if self._result else -math.inf
+            return min(float(probability.log()), 0.0)
 
     @property
     def stellar_rank(self) -> int:

@@ -50,17 +50,19 @@ class Pure:
         leading = raw[degrees == self.rank].unit()
         first = np.flatnonzero(np.abs(leading) > 1e-6)[0]
         phase = complex(abs(leading[first]) / leading[first])
-        values, _, top = raw.aligned()
+        values, _, top = raw.aligned
         self.core = np.where(degrees <= self.rank, values * (phase / norm(values)), 0)
         anchor = np.flatnonzero(degrees == self.rank)[first]
         self.core[anchor] = abs(self.core[anchor])
         with precision(BITS):
             frame = projection.split().frame
             self.weight = frame.vacuum * acb(phase) / (norm(values) * arb((1, top)))
-            self.probability = abs(self.weight) ** -2 / (
-                _factorials(projection) * projection.total()
-            )
             self.displacement = doubles(frame.displacement)[:, 0]
+
+    @functools.cached_property
+    def probability(self) -> Any:
+        with precision(BITS):
+            return abs(self.weight) ** -2 / (_factorials(self.projection) * self.projection.total())
 
     @functools.cached_property
     def bogoliubov(self) -> tuple[Array, Array]:
@@ -169,11 +171,11 @@ class Mixed:
         """⟨a†a⟩ is the coefficient of z·w in the normally ordered characteristic function."""
 
         def enough(result: Scaled) -> bool:
-            values, errors, _ = result.aligned()
+            values, errors, _ = result.aligned
             return bool(np.all(errors <= SHARE * (np.abs(values) + abs(values[0]))))
 
         job, basis = self.projection.expansion(_traced, bound=1, degree=2)
-        values, _, _ = certify(job, enough).aligned()
+        values, _, _ = certify(job, enough).aligned
         term = {
             tuple(np.flatnonzero(row).tolist()): x / values[0]
             for row, x in zip(basis.powers, values, strict=True)

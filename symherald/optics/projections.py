@@ -7,6 +7,7 @@ A density operator is treated as a ket of twice the modes, so pure and mixed sta
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -56,7 +57,7 @@ class Projection:
 
     @property
     def name(self) -> str:
-        return f"heralding a {'mixed' if self.operator else 'pure'} state on {brief(self.counts)}"
+        return _name(self.counts, self.operator)
 
     def split(self, bits: int = BITS) -> Split:
         """The blocks of (A, b). Call it inside ``precision(bits)``."""
@@ -116,12 +117,7 @@ class Projection:
         return self._basis(None, None)[0]
 
     def _basis(self, bound: int | None, degree: int | None) -> tuple[Monomials, Cost]:
-        degree = sum(self.pattern) if degree is None else min(degree, sum(self.pattern))
-        bounds = (degree if bound is None else min(bound, degree),) * self.width
-        terms = monomial_count(bounds, degree)
-        cost = expansions.polynomial_cost(self.pattern, self.width, terms)
-        afford(self.name, cost + Cost(terms * (10 + self.width), terms * self.width * 1000, 0))
-        return monomials(bounds, degree), cost
+        return _basis(self.name, self.pattern, self.width, bound, degree)
 
     def at_any_precision(self, arguments: Callable[[Split], Any]) -> Callable[[int], Any]:
         """``arguments`` of the blocks, as a function of the bits that a ring asks for."""
@@ -143,7 +139,7 @@ class Projection:
         """
         noise = None
         for result in attempts(job_of(self)):
-            values, errors, top = result.aligned()
+            values, errors, top = result.aligned
             size, error = norm(values), norm(errors)
             if size + error == 0:
                 return None
@@ -160,6 +156,23 @@ class Projection:
         return certify(job_of(other), lambda result: in_norm(result, 0.1)).log_norm() - math.log(4)
 
 
+@functools.lru_cache(maxsize=64)
+def _name(counts: Pattern, operator: bool) -> str:
+    return f"heralding a {'mixed' if operator else 'pure'} state on {brief(counts)}"
+
+
+@functools.lru_cache(maxsize=32)
+def _basis(
+    name: str, pattern: Pattern, width: int, bound: int | None, degree: int | None
+) -> tuple[Monomials, Cost]:
+    degree = sum(pattern) if degree is None else min(degree, sum(pattern))
+    bounds = (degree if bound is None else min(bound, degree),) * width
+    terms = monomial_count(bounds, degree)
+    cost = expansions.polynomial_cost(pattern, width, terms)
+    afford(name, cost + Cost(terms * (10 + width), terms * width * 1000, 0))
+    return monomials(bounds, degree), cost
+
+
 def box(counts: Pattern) -> Array:
     """The multi-index of each lattice entry, as rows."""
     return np.indices([n + 1 for n in reversed(counts)]).reshape(len(counts), -1)[::-1].T
@@ -171,6 +184,6 @@ def core_arguments(split: Split) -> tuple[list[Any], list[Any], list[Any]]:
 
 
 def _absolutely(result: Scaled) -> bool:
-    _, errors, top = result.aligned()
+    _, errors, top = result.aligned
     error = norm(errors)
     return error == 0 or math.log2(error) + top <= math.log2(SHARE)
