@@ -159,3 +159,9 @@ def test_long_derivations_report_progress(monkeypatch):
     assert not seen
     sh.derive((20, 20)).latex()
     assert seen == {"deriving": 440, "typesetting": 71741}
+
+
+def test_terms_too_many_to_list_at_once_come_out_the_same(monkeypatch):
+    expected = list(sh.derive((3, 2))), sh.table((3, 2))
+    monkeypatch.setattr("symherald.symbolic.polynomials._AT_ONCE", 0)
+    assert (list(sh.derive((3, 2))), sh.table((3, 2))) == expected

@@ -12,7 +12,7 @@ from typing import Any
 
 from flint import fmpz
 
-from ..symbolic.polynomials import ClosedForm, Coefficient
+from ..symbolic.polynomials import ClosedForm, Coefficient, Term
 
 _DIGIT = 5.01
 _SCRIPT = 4.0
@@ -72,40 +72,41 @@ class Typesetter:
         pieces = self._pieces(self._form.coefficients[index], most)
         return Formula(index, left, "=" if self._form.ratios else r"\propto", _break(pieces, width))
 
-    def _pieces(self, coefficient: Coefficient, most: int | None) -> Iterator[Piece]:
+    def _pieces(self, coefficient: Coefficient, most: int | None) -> list[Piece]:
         front, front_width = _prefactor(coefficient)
         count = len(coefficient.polynomial)
-        terms = (self._term(*term) for term in itertools.islice(coefficient.terms(), most))
-        first, width = next(terms)
+        pieces = self._terms(itertools.islice(coefficient.terms(), most))
+        first, width = pieces[0] = pieces[0][0].removeprefix("+ "), pieces[0][1] - _PLUS
         if count == 1:
             text = front if front and first == "1" else rf"{front}\,{first}" if front else first
-            yield text, front_width + _THIN + width
-            return
+            return [(text, front_width + _THIN + width)]
+        if count > len(pieces):
+            pieces.append((rf"+ \cdots\ \text{{({count:,} terms)}}", 90.0))
         if front:
-            yield rf"{front}\bigl(", front_width + _BRACKET
-        last = first, width
-        for text, width in terms:
-            yield last
-            last = "+ " + text, width + _PLUS
-        if most is not None and count > most:
-            yield last
-            last = rf"+ \cdots\ \text{{({count:,} terms)}}", 90.0
-        yield (last[0] + r"\bigr)", last[1] + _BRACKET) if front else last
+            pieces.insert(0, (rf"{front}\bigl(", front_width + _BRACKET))
+            pieces[-1] = pieces[-1][0] + r"\bigr)", pieces[-1][1] + _BRACKET
+        return pieces
 
-    def _term(self, number: Any, powers: tuple[int, ...]) -> Piece:
-        starred, width = self._product(0, powers[: self._starred])
-        plain, more = self._product(self._starred, powers[self._starred :])
-        text = plain + starred if self._form.ratios else starred + plain
-        digits = str(number)
-        if digits == "1" and text:
-            return text[1:], width + more
-        return digits + text, width + more + _DIGIT * len(digits)
+    def _terms(self, terms: Iterator[Term]) -> list[Piece]:
+        """Each term with a plus before it. Most of a table's time goes here."""
+        product, split, ratios = self._product, self._starred, self._form.ratios
+        pieces = []
+        for number, powers in terms:
+            starred, width = product(0, powers[:split])
+            plain, more = product(split, powers[split:])
+            text = plain + starred if ratios else starred + plain
+            digits = str(number)
+            if digits == "1" and text:
+                pieces.append(("+" + text, _PLUS + width + more))
+            else:
+                pieces.append((f"+ {digits}{text}", _PLUS + width + more + _DIGIT * len(digits)))
+        return pieces
 
-    def _write_product(self, first: int, powers: tuple[int, ...]) -> Piece:
+    def _write_product(self, first: int, powers: tuple[Any, ...]) -> Piece:
         text, width = "", 0.0
         for position, power in enumerate(powers, first):
             if power:
-                factor, size = self._factor(position, power)
+                factor, size = self._factor(position, int(power))
                 text, width = f"{text} {factor}", width + size
         return text, width
 
@@ -147,13 +148,13 @@ def _radical(whole: int, radicand: int) -> Piece:
     return rf"{digits}\sqrt{{{inside}}}", _DIGIT * (len(digits) + len(inside)) + _ROOT
 
 
-def _break(pieces: Iterator[Piece], width: float) -> list[str]:
-    lines: list[list[str]] = [[]]
-    used = 0.0
-    for text, size in pieces:
-        if lines[-1] and used + size > width:
-            lines.append([])
-            used = 0.0
-        lines[-1].append(text)
+def _break(pieces: list[Piece], width: float) -> list[str]:
+    lines, line, used = [], pieces[0][0], pieces[0][1]
+    for text, size in itertools.islice(pieces, 1, None):
         used += size
-    return [" ".join(line) for line in lines]
+        if used > width:
+            lines.append(line)
+            line, used = text, size
+        else:
+            line += " " + text
+    return [*lines, line]

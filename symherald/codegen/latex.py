@@ -101,11 +101,10 @@ def table(form: ClosedForm, layout: Layout) -> str:
 
 
 def _rows(formula: Formula, label: str) -> list[Row]:
-    last = len(formula.lines) - 1
-    return [
-        Row("" if k else formula.left, formula.relation, text, label if k == last else "")
-        for k, text in enumerate(formula.lines)
-    ]
+    blanks = [""] * (len(formula.lines) - 1)
+    relations = [formula.relation] * len(formula.lines)
+    columns = [formula.left, *blanks], relations, formula.lines, [*blanks, label]
+    return list(map(Row._make, zip(*columns, strict=True)))
 
 
 def preview(form: ClosedForm) -> str:

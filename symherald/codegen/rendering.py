@@ -55,6 +55,7 @@ def _environment(loader: jinja2.BaseLoader) -> jinja2.Environment:
         block_end_string="%>",
         comment_start_string="<#",
         comment_end_string="#>",
+        optimized=False,  # Folding constants costs more than it saves.
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,

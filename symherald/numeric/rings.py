@@ -42,7 +42,8 @@ class Doubles:
 
     def constants(self, make: Callable[..., Sequence[Any]], *arguments: Any) -> Any:
         """``array(make(*arguments))`` for numbers that depend on no state. Do not change it."""
-        return _constants(type(self), make, arguments)
+        kind: Any = type(self)
+        return _constants(kind, make, arguments)
 
     def integers(self, values: Any) -> Any:
         return np.array(values, np.int64).ravel()
@@ -131,9 +132,7 @@ Ring = Doubles | Balls
 
 
 @functools.lru_cache(maxsize=64)
-def _constants(
-    kind: type[Doubles], make: Callable[..., Sequence[Any]], arguments: tuple[Any, ...]
-) -> Any:
+def _constants(kind: Any, make: Callable[..., Sequence[Any]], arguments: tuple[Any, ...]) -> Any:
     return kind().array(make(*arguments))
 
 

@@ -31,9 +31,9 @@ def expression(coefficient: Coefficient, variables: Sequence[Variable]) -> Any:
     """The coefficient, identical to what SymPy's own arithmetic would build."""
 
     @functools.cache
-    def factor(position: int, power: int) -> Any:
+    def factor(position: int, power: Any) -> Any:
         symbol = sympy.Symbol(variables[position].name)
-        return (sympy.conjugate(symbol) if variables[position].starred else symbol) ** power
+        return (sympy.conjugate(symbol) if variables[position].starred else symbol) ** int(power)
 
     rows = []
     size = len(coefficient.polynomial)

@@ -35,8 +35,10 @@ class Variable:
         return len(self.modes) == 2
 
 
-Term = tuple[Any, tuple[int, ...]]
-"""An integer coefficient, and the power of each variable."""
+Term = tuple[Any, tuple[Any, ...]]
+"""A coefficient and the power of each variable, all as flint's integers."""
+
+_AT_ONCE = 10**6  # Listing every power at once is thrice as quick, but takes memory.
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,10 @@ class Coefficient:
 
     def terms(self) -> Iterator[Term]:
         """The terms in printing order: by rising degree in the starred variables."""
-        for i in range(len(self.polynomial)):
-            yield self.polynomial.coefficient(i), tuple(map(int, self.polynomial.monomial(i)))
+        whole = self.polynomial
+        if len(whole) * whole.context().nvars() <= _AT_ONCE:
+            return zip(whole.coeffs(), whole.monoms(), strict=True)
+        return ((whole.coefficient(i), whole.monomial(i)) for i in range(len(whole)))
 
 
 @dataclass(frozen=True)
