@@ -1,6 +1,7 @@
 """Designs with default settings against the published ones, and the search against a baseline."""
 
 import contextlib
+import itertools
 import math
 import time
 from collections.abc import Iterator
@@ -32,7 +33,9 @@ def _cases() -> Iterator[tuple[Any, tuple[int, ...], dict[str, float], float]]:
         yield targets.noon(n), (1,) * n, {}, probability
 
 
-def _baseline(target: np.ndarray, pattern: tuple[int, int], fidelity: float) -> tuple[float, float]:
+def _baseline(
+    target: np.ndarray, pattern: tuple[int, int], fidelity: float, seed: int
+) -> tuple[float, float]:
     """Basin hopping over gate parameters: its best valid P, and when it came within 0.1% of it.
 
     It uses the peer's fastest route, and a cutoff just high enough for four digits.
@@ -60,10 +63,10 @@ def _baseline(target: np.ndarray, pattern: tuple[int, int], fidelity: float) -> 
 
     scipy.optimize.basinhopping(
         cost,
-        np.random.default_rng(0).uniform(-1, 1, 10),
+        np.random.default_rng(seed).uniform(-1, 1, 10),
         niter=10**6,
         stepsize=1,
-        seed=0,
+        seed=seed,
         callback=lambda *_: time.perf_counter() - began > _BASELINE_SECONDS,
     )
     best = history[-1][0]
@@ -85,8 +88,7 @@ def _time_to_reach(probability: float, seed: int, *arguments: Any, **demands: fl
     return math.inf
 
 
-def main() -> None:
-    sh.design([0, 1], (1,), progress=False)
+def _records() -> None:
     heading(
         "Target",
         "Pattern",
@@ -120,25 +122,30 @@ def main() -> None:
         )
     print(f"\nGeometric mean of the ten GKP ratios: {np.exp(np.log(ratios[:10]).mean()):.3f}")
 
+
+def _against_the_baseline() -> None:
     heading(
         "Pattern",
-        "Baseline's best P",
+        "Baseline's seed",
+        "Its best P",
         "Its time to reach it",
         "Ours, median of 9 seeds",
         "Ratio; goal 100×",
     )
-    for entry in (entry for entry in PUBLISHED["gkp"] if len(entry["pattern"]) == 2):
-        target, pattern, fidelity = (
-            gkp_core(sum(entry["pattern"])),
-            tuple(entry["pattern"]),
-            entry["fidelity"],
-        )
-        best, theirs = _baseline(target.amplitudes, pattern, fidelity)
+    rows = (entry for entry in PUBLISHED["gkp"] if len(entry["pattern"]) == 2)
+    for entry, seed in itertools.product(rows, range(3)):
+        target, pattern = gkp_core(sum(entry["pattern"])), tuple(entry["pattern"])
+        best, theirs = _baseline(target.amplitudes, pattern, entry["fidelity"], seed)
         if not best:
-            row(pattern, f"none valid in {_BASELINE_SECONDS} s", "", "", "")
+            row(pattern, seed, f"none valid in {_BASELINE_SECONDS} s", "", "", "")
             continue
-        demands = {"min_fidelity": fidelity, "max_squeezing_db": 12}
-        ours = float(
-            np.median([_time_to_reach(best, seed, target, pattern, **demands) for seed in range(9)])
-        )
-        row(pattern, f"{best:.4g}", duration(theirs), duration(ours), f"{theirs / ours:,.0f}×")
+        demands = {"min_fidelity": entry["fidelity"], "max_squeezing_db": 12}
+        ours = np.median([_time_to_reach(best, k, target, pattern, **demands) for k in range(9)])
+        ratio = f"{theirs / ours:,.0f}×{' (missed)' if theirs / ours < 100 else ''}"
+        row(pattern, seed, f"{best:.4g}", duration(theirs), duration(ours), ratio)
+
+
+def main() -> None:
+    sh.design([0, 1], (1,), progress=False)
+    _records()
+    _against_the_baseline()
