@@ -1,3 +1,4 @@
+import itertools
 import re
 
 import pytest
@@ -83,6 +84,23 @@ def test_fragments_fit_a_users_own_paper(options, tmp_path):
         f"\n{body}\\end{{document}}",
         tmp_path,
     )
+
+
+@pytest.mark.parametrize("options", ["{article}", "[12pt]{article}", "[twocolumn]{revtex4-2}"])
+def test_lines_keep_their_distance_where_one_block_meets_the_next(options, tmp_path):
+    body = sh.table((4, 4, 4))
+    assert body.count(r"\begin{align}") > 5
+    body = re.sub(
+        r"(?=\\notag|\\label)", lambda _: r"\pdfsavepos\write-1{height \the\pdflastypos}", body
+    )
+    preamble = rf"\documentclass{options}\usepackage{{amsmath}}\begin{{document}}"
+    compile_latex(f"{preamble}\n{body}\\end{{document}}", tmp_path)
+    log = (tmp_path / "paper.log").read_text(errors="replace")
+    heights = [int(y) / 2**16 for y in re.findall(r"^height (\d+)$", log, re.MULTILINE)]
+    assert len(heights) == body.count("pdfsavepos")
+    # A step of several lines upwards is a new column.
+    steps = sorted(a - b for a, b in itertools.pairwise(heights) if a - b > -30)
+    assert steps[0] > 0.9 * steps[len(steps) // 2]
 
 
 def test_the_appendix_has_every_formula_of_the_paper():
