@@ -25,7 +25,7 @@ def negative_volume(w: Array) -> float:
     table = hermite_table(grid, orders + 1)
     # Gauss-Lobatto nodes include a panel's ends, so no kink can hide beyond the last of them.
     legendre = np.polynomial.Legendre.basis(8)
-    nodes = np.r_[-1, legendre.deriv().roots(), 1]
+    nodes = np.r_[-1, legendre.deriv().roots().real, 1]  # From NumPy 2.5, roots are complex.
     weights = 2 / (72 * legendre(nodes) ** 2)
 
     def integrals(left: Array, width: float) -> Array:
