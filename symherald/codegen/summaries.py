@@ -64,6 +64,18 @@ def latex_ket(state: Array, powers: Array | None = None) -> str:
     return ket(state, powers, r"\rangle", r"\cdots")
 
 
+def gated_ket(displacement: Any, squeezing: Any, core: Array, powers: Array | None = None) -> str:
+    """The `gates` acting on the `ket` of a core."""
+    return f"{gates(displacement, squeezing)}[{ket(core, powers)}]"
+
+
+def latex_gated_ket(
+    displacement: Any, squeezing: Any, core: Array, powers: Array | None = None
+) -> str:
+    """`gated_ket` as LaTeX."""
+    return rf"{gates(displacement, squeezing)}\bigl[{latex_ket(core, powers)}\bigr]"
+
+
 def latex_number(x: float) -> str:
     """A real number to five digits, with a power of ten where Python would write one."""
     digits, _, exponent = f"{x:.5g}".partition("e")

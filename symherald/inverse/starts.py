@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arguments import Array
 from ..patterns import Pattern
-from .algebraic import Stellar, solved_circuit
+from .algebraic import Stellar, random_couplings, solved_circuit
 from .objective import pack, unpack
 from .problems import Problem
 
@@ -86,7 +86,7 @@ def _from_a_core(problem: Problem, chance: _Chance) -> Array:
     one made of arbitrary squeezers.
     """
     k, n = problem.detectors, problem.modes
-    shares = np.sqrt(np.array(problem.pattern) / sum(problem.pattern)) * chance.uniform(0.7, 1.3, k)
+    shares = random_couplings(problem.pattern, chance.generator)
     directions = chance.normal(n - k, k)
     a = np.zeros((n, n), complex)
     a[k:, :k] = directions / np.linalg.norm(directions, axis=0) * shares

@@ -99,16 +99,13 @@ class Approximation:
         basis = gate_basis(points.ravel(), len(self.core), self.squeezing, self.displacement)
         return (basis @ self.core).reshape(points.shape)
 
-    def _gates(self) -> str:
-        return summaries.gates(self.displacement, self.squeezing)
-
     def __repr__(self) -> str:
-        ket = summaries.ket(self.core)
-        return f"<Approximation of fidelity {self.fidelity:.8g}: {self._gates()}[{ket}]>"
+        ket = summaries.gated_ket(self.displacement, self.squeezing, self.core)
+        return f"<Approximation of fidelity {self.fidelity:.8g}: {ket}>"
 
     def _repr_latex_(self) -> str:
-        ket = summaries.latex_ket(self.core)
-        return rf"${self._gates()}\bigl[{ket}\bigr],\qquad F = {self.fidelity:.8g}$"
+        ket = summaries.latex_gated_ket(self.displacement, self.squeezing, self.core)
+        return rf"${ket},\qquad F = {self.fidelity:.8g}$"
 
 
 def fock(amplitudes: Any, *, name: str = "Fock superposition") -> Target:

@@ -237,21 +237,18 @@ class HeraldedState:
         """⟨a⟩ of the first output before the detection, near which the heralded state lies."""
         return complex(self._state._data.mean[self.outputs[0]])
 
-    def _gates(self) -> str:
-        return summaries.gates(self.displacement, self.squeezing)
-
     def __repr__(self) -> str:
         head = f"<HeraldedState on {self.pattern}, probability {self.probability:.5g}"
         if not isinstance(self._result, Pure):
             return f"{head}: {'mixed' if self._result else 'impossible'}>"
-        ket = summaries.ket(self._result.core, self._result.basis.powers)
-        return f"{head}: {self._gates()}[{ket}]>"
+        core, powers = self._result.core, self._result.basis.powers
+        return f"{head}: {summaries.gated_ket(self.displacement, self.squeezing, core, powers)}>"
 
     def _repr_latex_(self) -> str:
         state = rf"\text{{{'mixed state' if self._result else 'impossible'}}}"
         if isinstance(self._result, Pure):
-            ket = summaries.latex_ket(self._result.core, self._result.basis.powers)
-            state = rf"{self._gates()}\bigl[{ket}\bigr]"
+            core, powers = self._result.core, self._result.basis.powers
+            state = summaries.latex_gated_ket(self.displacement, self.squeezing, core, powers)
         pattern = ", ".join(map(str, self.pattern))
         return rf"${state},\qquad P({pattern}) = {summaries.latex_number(self.probability)}$"
 
