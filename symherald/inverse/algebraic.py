@@ -28,6 +28,8 @@ def stellar_form(ket: Array, rank: int) -> Stellar | None:
 
     Such a function F solves P F′ = Q F with Q = P′ + (a z + b) P, which is linear in P and Q.
     """
+    if len(ket) <= rank:
+        return None
     if len(ket) == rank + 1:
         return Stellar(0j, 0j, ket / ket[-1]) if abs(ket[-1]) > 1e-30 else None
     roots = np.sqrt(np.arange(1, len(ket) + rank + 1))
@@ -39,7 +41,7 @@ def stellar_form(ket: Array, rank: int) -> Stellar | None:
     matrix = np.array(derived[:-1] + plain).T[: max(len(ket) - 1, 2 * rank + 3)]
     with np.errstate(all="ignore"):
         lengths = np.linalg.norm(matrix, axis=0)
-        if len(ket) <= rank or not np.all((lengths > 0) & (lengths < np.inf)):
+        if not np.all((lengths > 0) & (lengths < np.inf)):
             return None
         null = np.linalg.svd(matrix / lengths, full_matrices=False)[2][-1].conj() / lengths
         p, q = null[: rank + 1] / null[rank], -null[rank + 1 :] / null[rank]

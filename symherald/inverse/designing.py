@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import math
 import time
@@ -172,13 +173,12 @@ def _tracks(
     target: Target, wanted: list[Pattern], cap: float, starts: int | None
 ) -> dict[Pattern, Track]:
     """A track for each wanted pattern, and a shorter one for each that can seed them."""
+    form_of_rank = functools.cache(functools.partial(stellar_form, target.amplitudes))
 
     def track(pattern: Pattern, share: float, length: float = 1) -> Track:
         problem = pose(target.amplitudes, pattern, cap)
         usual = min(_STARTS[min(len(pattern), len(_STARTS) - 1)], _WORK * share / problem.work)
-        form = (
-            stellar_form(target.amplitudes, sum(pattern)) if target.modes == 1 and pattern else None
-        )
+        form = form_of_rank(sum(pattern)) if target.modes == 1 and pattern else None
         return Track(problem, math.ceil(length * (starts or max(usual, _FEWEST_STARTS))), form)
 
     tracks = {pattern: track(pattern, 1 / len(wanted)) for pattern in wanted}
@@ -201,7 +201,8 @@ def _verified(
     """The track's best circuit, with the figures that `herald` gives it."""
     checked = []
     for candidate in track.pool:
-        for final in (finish(track.problem, _inside(goal), candidate), candidate):
+        finished = finish(track.problem, _inside(goal), candidate)
+        for final in [candidate] if finished is candidate else [finished, candidate]:
             state = _state(track.problem, final, pattern)
             out = herald(state, pattern)
             fidelity = out.fidelity(target) if out.probability else 0.0

@@ -87,6 +87,7 @@ def times_gaussian_cost(counts: Pattern, terms: int) -> Cost:
     return lattice_cost(counts) + Cost(4 * size, size * terms, terms + 4 * len(counts) + 3)
 
 
+@functools.lru_cache(maxsize=16)
 def _inverse_factorials(counts: Pattern, bits: int) -> list[Any]:
     with precision(bits):
         return [1 / arb.fac_ui(m) for n in counts for m in range(n + 1)]
