@@ -1,0 +1,116 @@
+"""Programs written against a release keep working, and what they saved keeps opening."""
+
+import pickle
+
+import numpy as np
+import pytest
+import sympy
+from numpy.testing import assert_allclose
+
+import symherald as sh
+
+from . import interface
+from .reference import DATA, data, exact_core
+from .tools import python
+
+RELEASE = DATA / "release-1.0"
+RECORDED = data("release-1.0/interface.json")
+POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+def unpickled(name):
+    return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
+
+
+def pure_state():
+    state = sh.GaussianState.vacuum(2).squeeze(0, 0.7, 0.4).displace(1, 0.3j)
+    return state.beamsplitter(0, 1, 0.5, 0.2)
+
+
+def same_default(old, new):
+    numbers = {"0.0": "0", "pi/4": repr(np.pi / 4)}
+    return old is None or numbers.get(old, old) == numbers.get(new, new)
+
+
+@pytest.fixture(scope="module")
+def current():
+    return interface.names()
+
+
+def test_every_released_name_and_member_is_still_there(current):
+    assert not [name for name in RECORDED if " " not in name and name not in current]
+
+
+def test_every_released_call_still_binds(current):
+    for name, old in RECORDED.items():
+        if " " in name or old is None:
+            continue
+        new = {parameter: (kind, default) for parameter, kind, default in current[name]}
+        in_order = [parameter for parameter, kind, _ in old if kind in POSITIONAL]
+        assert list(new)[: len(in_order)] == in_order, name
+        for parameter, kind, default in old:
+            now, now_default = new.pop(parameter)
+            assert now in (kind, "POSITIONAL_OR_KEYWORD"), (name, parameter)
+            assert same_default(default, now_default), (name, parameter)
+        required = [
+            p for p, (kind, default) in new.items() if default is None and "VAR" not in kind
+        ]
+        assert not required, name
+
+
+def test_every_released_flag_is_still_there():
+    flags = interface.flags()
+    for command in (name for name in RECORDED if " " in name):
+        assert set(RECORDED[command]) <= set(flags[command])
+
+
+def test_pickled_evaluators_and_closed_forms():
+    mu, f = np.array([0.5, 0.2j]), np.array([[0.3, 0.1j], [0.1j, -0.4]])
+    core = np.array(exact_core((2, 1), mu, f), complex)
+    kernel = unpickled("kernel")
+    assert kernel.checked
+    assert_allclose(kernel(mu, f), core / core[-1], atol=1e-14)
+    scalars = {"mu_3": mu[1], "f_2_2": f[0, 0], "f_2_3": f[0, 1], "f_3_3": f[1, 1]}
+    assert_allclose(unpickled("function")(**scalars), core / core[-1], atol=1e-14)
+    assert list(unpickled("ratios")) == list(sh.derive((2, 1)))
+    assert unpickled("multimode")[2, 0] == sympy.sympify(
+        "sqrt(2)*conjugate(b_1_3)*conjugate(b_1_4)"
+    )
+
+
+@pytest.mark.parametrize("name", ["pure", "bargmann", "mixed"])
+def test_pickled_states(name):
+    state, expected = unpickled(name), pure_state()
+    if name == "mixed":
+        expected = expected.loss(0, transmission=0.8, thermal=0.1)
+    assert state.is_pure == expected.is_pure
+    assert_allclose(state.means(hbar=2), expected.means(hbar=2), atol=1e-14)
+    ours, theirs = (x.squeeze(1, 0.2).covariance(hbar=2) for x in (state, expected))
+    assert_allclose(ours, theirs, atol=1e-13)
+    assert_allclose(sh.probabilities(state, (2,)), sh.probabilities(expected, (2,)), rtol=1e-12)
+
+
+def test_a_pickled_heralded_state():
+    assert_allclose(unpickled("heralded").core, sh.herald(pure_state(), (2,)).core, atol=1e-12)
+
+
+@pytest.mark.parametrize("source", ["pickle", "file"])
+def test_a_saved_design_opens_whole(source, tmp_path):
+    design = unpickled("design") if source == "pickle" else sh.load(RELEASE / "design.json")
+    design.save(tmp_path / "again.json")
+    for d in (design, sh.load(tmp_path / "again.json"), pickle.loads(pickle.dumps(design))):
+        assert (d.probability, d.fidelity) == (0.047855052579561526, 0.9900000000655513)
+        assert (d.pattern, d.min_fidelity, d.max_squeezing_db) == ((4,), 0.99, 12)
+        assert (d.seed, d.status, d.statistics[:2]) == (0, "complete", (192, 143))
+        assert d.ranking == (((4,), d.probability, d.fidelity, True),)
+        assert_allclose(d.heralded.fidelity(d.target), d.fidelity, atol=1e-10)
+        assert_allclose(d.circuit.squeezing_db, [12, 2.86], atol=0.01)
+        lossy = d.under_loss(transmission=0.95)
+        assert_allclose(lossy, (0.7299321448903004, 0.04665363897871498), atol=1e-10)
+        assert "even cat" in repr(d) and "even cat" in d.latex()
+
+
+def test_a_pickle_opens_before_symherald_is_imported():
+    script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).pattern)"
+    for name in ("design", "heralded"):
+        assert python(script, str(RELEASE / f"{name}.pickle")) in ("(4,)\n", "(2,)\n")
