@@ -8,6 +8,7 @@ sqrt(2)*mu_2
 import importlib as _importlib
 import typing as _typing
 
+from . import moved as _moved
 from .closed_forms import MultimodeCoefficients, Ratios, derive, derive_multimode, rank
 from .documents import appendix, table
 from .errors import SymheraldError
@@ -16,16 +17,18 @@ if _typing.TYPE_CHECKING:
     from .display import plot
     from .display.explorer import explore
     from .evaluators import Kernel, coefficients, kernel
+    from .experiments.exact import ExactHeraldedState, herald_exact
+    from .experiments.exact_states import ExactState
+    from .heralding.heralded import HeraldedState, herald, probabilities
     from .inverse import targets
     from .inverse.designing import design
     from .inverse.results import Design, DesignError, load
-    from .optics.exact import ExactHeraldedState, herald_exact
-    from .optics.exact_states import ExactState
-    from .optics.heralding import HeraldedState, herald, probabilities
     from .optics.states import Circuit, GaussianState
     from .solutions import Solutions
 
 __version__ = "1.0.0"
+
+_moved.register()
 
 __all__ = [
     "Circuit",
@@ -64,9 +67,9 @@ _LAZY_NAMES = {
     ".evaluators": ("Kernel", "coefficients", "kernel"),
     ".inverse.designing": ("design",),
     ".inverse.results": ("Design", "DesignError", "load"),
-    ".optics.exact": ("ExactHeraldedState", "herald_exact"),
-    ".optics.exact_states": ("ExactState",),
-    ".optics.heralding": ("HeraldedState", "herald", "probabilities"),
+    ".experiments.exact": ("ExactHeraldedState", "herald_exact"),
+    ".experiments.exact_states": ("ExactState",),
+    ".heralding.heralded": ("HeraldedState", "herald", "probabilities"),
     ".optics.states": ("Circuit", "GaussianState"),
     ".solutions": ("Solutions",),
 }

@@ -10,12 +10,14 @@ LAYERS = [
     {"__init__"},
     {"display"},
     {"inverse"},
+    {"experiments"},
+    {"heralding"},
     {"optics"},
     {"closed_forms", "evaluators", "documents", "solutions"},
     {"codegen"},
     {"symbolic", "numeric"},
     {"recurrence", "indexing"},
-    {"patterns", "arguments", "files", "progress", "limits", "errors"},
+    {"patterns", "arguments", "files", "progress", "limits", "errors", "maths", "moved"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 SOURCES = sorted((ROOT / "symherald").rglob("*.py"))

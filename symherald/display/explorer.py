@@ -15,8 +15,8 @@ from ..closed_forms import Ratios, derive
 from ..codegen import summaries
 from ..errors import SymheraldError, invalid
 from ..evaluators import coefficients
+from ..heralding.heralded import herald
 from ..inverse.results import Design
-from ..optics.heralding import herald
 from ..optics.states import GaussianState
 from ..patterns import Pattern, PatternLike, as_pattern, lattice_size, variable_name, variables
 from . import plot

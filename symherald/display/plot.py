@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arguments import Array, integer, positive
 from ..errors import invalid
+from ..heralding.heralded import HeraldedState
 from ..inverse.results import Design
 from ..inverse.targets import Approximation, Target, fock
 from ..numeric.oscillator import fock_wigner
-from ..optics.heralding import HeraldedState
 from ..optics.states import Circuit, GaussianState
 from .diagrams import draw_circuit, mesh_columns
 from .extras import require

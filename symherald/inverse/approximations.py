@@ -12,8 +12,8 @@ import scipy.optimize
 
 from .. import limits
 from ..arguments import Array, frozen
+from ..heralding.kets import mean_amplitudes
 from ..numeric.oscillator import hermite_series, hermite_table
-from ..optics.kets import mean_amplitudes
 
 _MOST_R = 1.6  # For each of the real and imaginary parts of ζ.
 _DISPLACED_STARTS = 24

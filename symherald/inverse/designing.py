@@ -16,8 +16,8 @@ import numpy as np
 from .. import limits
 from ..arguments import integer, positive, real
 from ..errors import SymheraldError, invalid
+from ..heralding.heralded import herald
 from ..numeric.batches import cores
-from ..optics.heralding import herald
 from ..optics.states import GaussianState
 from ..patterns import Pattern, PatternLike, as_pattern, partitions
 from ..progress import progress_bar

@@ -9,9 +9,9 @@ import scipy.special
 from .. import limits
 from ..arguments import Array
 from ..errors import brief, invalid
+from ..heralding.kets import mean_amplitudes, trimmed
+from ..heralding.projections import box
 from ..optics.conventions import DECIBELS
-from ..optics.kets import mean_amplitudes, trimmed
-from ..optics.projections import box
 from ..patterns import Pattern, lattice_size
 
 _SEARCH_TAIL = 1e-8  # An overlap then errs by this times the heralded state's own tail.

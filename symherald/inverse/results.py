@@ -12,7 +12,7 @@ from ..arguments import finite_real
 from ..codegen import summaries
 from ..errors import SymheraldError, invalid
 from ..files import PathLike
-from ..optics.heralding import HeraldedState, herald
+from ..heralding.heralded import HeraldedState, herald
 from ..optics.states import Circuit, GaussianState
 from ..patterns import Pattern
 from . import storage

@@ -10,7 +10,7 @@ from .. import limits
 from ..arguments import Array, finite_real, frozen, integer, real
 from ..errors import SymheraldError, invalid
 from ..files import PathLike, as_path, write_text
-from ..optics.heralding import herald
+from ..heralding.heralded import herald
 from ..optics.states import GaussianState
 from ..patterns import as_pattern
 from .targets import Target

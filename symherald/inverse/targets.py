@@ -18,8 +18,8 @@ from .. import limits
 from ..arguments import Array, choice, finite_real, frozen, integer, real, scalar
 from ..codegen import summaries
 from ..errors import SymheraldError, invalid
+from ..heralding.kets import as_ket, trimmed
 from ..numeric.oscillator import hermite_series, hermite_table
-from ..optics.kets import as_ket, trimmed
 from ..patterns import as_pattern
 from .approximations import best_approximation, fock_amplitudes, gate_basis
 

@@ -1,1 +1,1 @@
-"""Gaussian states, heralding, Wigner functions and circuits."""
+"""Gaussian states, gates, channels, covariances and meshes. Nothing here knows of detection."""

@@ -10,9 +10,14 @@ import scipy.special
 from numpy.testing import assert_allclose
 
 import symherald as sh
+from tests.optics.peers import (
+    moments,
+    random_state,
+    walrus_density_matrix,
+    walrus_ket,
+    walrus_probability,
+)
 from tests.reference import distance, exact_core, same_ray, values_of
-
-from .peers import moments, random_state, walrus_density_matrix, walrus_ket, walrus_probability
 
 vacuum = sh.GaussianState.vacuum
 CASES = [(2, {1: 3}), (3, {0: 2, 2: 1}), (3, {1: 2}), (4, {0: 1, 3: 2}), (3, {1: 0, 2: 0})]

@@ -15,14 +15,14 @@ from ..codegen import summaries
 from ..errors import SymheraldError, invalid
 from ..numeric.balls import precision
 from ..numeric.negative_volume import negative_volume
+from ..optics.conventions import distinct_modes
+from ..optics.meshes import takagi
+from ..optics.states import GaussianState
 from ..patterns import Pattern, PatternLike, as_pattern
-from .conventions import distinct_modes
 from .distributions import distribution
 from .kets import as_ket
-from .meshes import takagi
 from .outcomes import Mixed, Pure, outcome_of
 from .projections import BITS, Projection, core_arguments
-from .states import GaussianState
 from .wavefunctions import afford_points
 
 Counts = Mapping[int, int] | PatternLike

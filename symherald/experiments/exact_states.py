@@ -11,9 +11,9 @@ import sympy
 from .. import limits
 from ..arguments import integer
 from ..errors import invalid
+from ..optics import conventions
 from ..symbolic.reading import as_expression
 from ..symbolic.tidying import tidy
-from . import conventions
 
 
 @dataclass(frozen=True, repr=False)

@@ -16,8 +16,8 @@ import numpy as np
 from flint import acb, acb_mat, arb, ctx
 
 from ..arguments import Array
-from .conventions import doubled, quadrature_map, swap
-from .gaussian import Gaussian
+from ..optics.conventions import doubled, quadrature_map, swap
+from ..optics.gaussian import Gaussian
 
 
 def balls(array: Array) -> Any:

@@ -22,10 +22,10 @@ from ..numeric import expansions
 from ..numeric.balls import Scaled, norm, precision, root_factorials
 from ..numeric.certifying import SHARE, Cost, Job, afford, attempts, certify, in_norm
 from ..numeric.rings import Doubles, Ring
+from ..optics.gaussian import Gaussian
 from ..patterns import Pattern
 from . import bargmann
 from .bargmann import Split, inverse_root
-from .gaussian import Gaussian
 
 BITS = Doubles.bits
 

@@ -1,0 +1,1 @@
+"""Circuits with symbols: their closed forms and their compiled evaluators."""

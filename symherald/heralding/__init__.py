@@ -1,0 +1,1 @@
+"""Detectors, the states that they herald, and figures of merit."""
