@@ -12,9 +12,10 @@ from typing import Any
 
 import flint
 import numpy as np
-from flint import arb
+from flint import acb, arb
 
 from ..arguments import Array
+from ..maths import Maths
 
 _lock = threading.RLock()
 _NOTHING = -(2**40)  # The exponent of a zero: below any other.
@@ -121,3 +122,21 @@ def root_factorials(powers: Array) -> Scaled:
     table = _root_factorials(1 << int(powers.max()).bit_length())
     value, shift = np.frexp(table.value.real[powers].prod(axis=-1))
     return Scaled(value, np.zeros(value.shape), table.exponent[powers].sum(axis=-1) + shift)
+
+
+def ball_maths() -> Maths:
+    """Balls as an arithmetic, at the present `precision`. A user's number is taken as a double."""
+    return Maths(
+        number=lambda value: acb(value if isinstance(value, int | arb | acb) else complex(value)),
+        exp=acb.exp,
+        log=acb.log,
+        sqrt=acb.sqrt,
+        cos=acb.cos,
+        sin=acb.sin,
+        cosh=acb.cosh,
+        sinh=acb.sinh,
+        real=lambda z: acb(z.real),
+        imag=lambda z: acb(z.imag),
+        pi=acb.pi(),
+        i=acb(1j),
+    )

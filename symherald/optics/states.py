@@ -218,8 +218,8 @@ class Circuit:
 
     @property
     def squeezing_db(self) -> Array:
-        """The input squeezings in decibels."""
-        return self.squeezing * DECIBELS
+        """The input squeezings in decibels, without their signs."""
+        return np.abs(self.squeezing) * DECIBELS
 
     def state(self) -> GaussianState:
         """Run the circuit, gate by gate."""
