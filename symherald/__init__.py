@@ -61,7 +61,12 @@ __all__ = [
 ]
 
 # These need numba, SciPy or SymPy, which load at first use.
-_LAZY_MODULES = {"plot": ".display.plot", "targets": ".inverse.targets"}
+_LAZY_MODULES = {
+    "detect": ".heralding.detect",
+    "figures": ".heralding.figures",
+    "plot": ".display.plot",
+    "targets": ".inverse.targets",
+}
 _LAZY_NAMES = {
     ".display.explorer": ("explore",),
     ".evaluators": ("Kernel", "coefficients", "kernel"),
@@ -71,6 +76,11 @@ _LAZY_NAMES = {
     ".experiments.exact_states": ("ExactState",),
     ".heralding.heralded": ("HeraldedState", "herald", "probabilities"),
     ".optics.states": ("Circuit", "GaussianState"),
+    ".experiments.circuits": ("Experiment",),
+    ".experiments.evaluation": ("Evaluator",),
+    ".heralding.surveys": ("Survey", "survey"),
+    ".inverse.frontiers": ("Frontier", "frontier"),
+    ".general_forms": ("general_ratio",),
     ".solutions": ("Solutions",),
 }
 

@@ -13,7 +13,7 @@ LAYERS = [
     {"experiments"},
     {"heralding"},
     {"optics"},
-    {"closed_forms", "evaluators", "documents", "solutions"},
+    {"closed_forms", "evaluators", "documents", "solutions", "general_forms"},
     {"codegen"},
     {"symbolic", "numeric"},
     {"recurrence", "indexing"},

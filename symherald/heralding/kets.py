@@ -1,22 +1,48 @@
 """Fock vectors given by users."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..arguments import Array, finite, frozen
+from .. import limits
+from ..arguments import Array, finite, frozen, scalar
 from ..errors import invalid
+from ..patterns import as_pattern
 
 
 def as_ket(value: Any, name: str = "target") -> Array:
-    """A normalised array with an axis for each mode, from amplitudes, a target or a QuTiP ket."""
-    if getattr(value, "isket", False):
+    """A normalised array with an axis for each mode, from any way of giving one.
+
+    Those are amplitudes, {photons: amplitude}, a target and a QuTiP ket.
+    """
+    if isinstance(value, Mapping):
+        value = _dense(value)
+    elif getattr(value, "isket", False):
         value = value.full().reshape(value.dims[0])
     ket = finite(name, value)
     if not ket.ndim or not ket.any():
         raise invalid(name, "list Fock amplitudes, not all zero", value, "write it as [1, 0, 1]")
-    ket /= np.abs(ket).max()
+    parts = np.ascontiguousarray(ket).view(float)
+    ket = (parts / np.abs(parts).max()).view(complex)  # Complex division fails on subnormals.
     return frozen(ket / np.linalg.norm(ket))
+
+
+def _dense(terms: Mapping[Any, complex]) -> Array:
+    keys = [as_pattern(key, "each key of amplitudes") for key in terms]
+    if len({len(key) for key in keys}) != 1:
+        raise invalid(
+            "the keys of amplitudes", "have one length", keys, "give a count for each mode"
+        )
+    shape = [max(axis) + 1 for axis in zip(*keys, strict=True)]
+    if math.prod(shape) > limits.AMPLITUDES or len(shape) > 32:
+        rule = f"span at most {limits.AMPLITUDES:,} Fock states"
+        raise invalid("a target", rule, shape, "use fewer photons or modes")
+    ket = np.zeros(shape, complex)
+    for key, value in zip(keys, terms.values(), strict=True):
+        ket[key] += scalar("each amplitude", value)
+    return ket
 
 
 def trimmed(ket: Array, tail: float) -> Array:

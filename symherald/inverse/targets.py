@@ -7,7 +7,6 @@ A target of infinite support keeps its Fock amplitudes until those left out have
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,13 +19,11 @@ from ..codegen import summaries
 from ..errors import SymheraldError, invalid
 from ..heralding.kets import as_ket, trimmed
 from ..numeric.oscillator import hermite_series, hermite_table
-from ..patterns import as_pattern
 from .approximations import best_approximation, fock_amplitudes, gate_basis
 
 __all__ = ["Approximation", "Target", "cat", "fock", "gkp", "noon", "on", "w", "weak_cubic"]
 
 _TAIL = 1e-14
-_MOST_AMPLITUDES = 2**22
 _MOST_ALPHA = 30
 _MOST_RANK = 200
 
@@ -116,8 +113,6 @@ def fock(amplitudes: Any, *, name: str = "Fock superposition") -> Target:
     """
     if not isinstance(name, str):
         raise invalid("name", "be text", name, "pass a string")
-    if isinstance(amplitudes, Mapping):
-        amplitudes = _dense(amplitudes)
     return Target(name, frozen(trimmed(as_ket(amplitudes, "amplitudes"), 0)))
 
 
@@ -175,24 +170,8 @@ def noon(n: int) -> Target:
 
 def w(n: int) -> Target:
     """The W state: one photon shared equally among ``n`` modes."""
-    n = integer("n", n, 1, int(math.log2(_MOST_AMPLITUDES)))
+    n = integer("n", n, 1, int(math.log2(limits.AMPLITUDES)))
     return fock(dict.fromkeys(map(tuple, np.eye(n, dtype=int)), 1), name=f"W, n = {n}")
-
-
-def _dense(terms: Mapping[Any, complex]) -> Array:
-    keys = [as_pattern(key, "each key of amplitudes") for key in terms]
-    if len({len(key) for key in keys}) != 1:
-        raise invalid(
-            "the keys of amplitudes", "have one length", keys, "give a count for each mode"
-        )
-    shape = [max(axis) + 1 for axis in zip(*keys, strict=True)]
-    if math.prod(shape) > _MOST_AMPLITUDES or len(shape) > 32:
-        rule = f"span at most {_MOST_AMPLITUDES:,} Fock states"
-        raise invalid("a target", rule, shape, "use fewer photons or modes")
-    ket = np.zeros(shape, complex)
-    for key, value in zip(keys, terms.values(), strict=True):
-        ket[key] += scalar("each amplitude", value)
-    return ket
 
 
 def _infinite(name: str, ket: Array) -> Target:
