@@ -54,13 +54,21 @@ class Detector:
         """The arguments with which the function ``_name`` makes this detector."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
-    def __repr__(self) -> str:
-        shown = [
-            f"{name}={value}" if name in (*self._defaults, "of") else f"{value}"
+    def _options(self) -> list[str]:
+        """The text name=value for each option that is not at its default."""
+        return [
+            f"{name}={value}"
             for name, value in self._arguments().items()
-            if name not in self._defaults or value != self._defaults[name]
+            if name in self._defaults and value != self._defaults[name]
         ]
-        return f"{self._name}({', '.join(shown)})"
+
+    def __repr__(self) -> str:
+        required = [
+            f"of={value}" if name == "of" else f"{value}"
+            for name, value in self._arguments().items()
+            if name not in self._defaults
+        ]
+        return f"{self._name}({', '.join(required + self._options())})"
 
 
 @dataclass(frozen=True, repr=False)
@@ -109,10 +117,9 @@ class Clicks(Detector):
         return responses
 
     def __repr__(self) -> str:
-        text = super().__repr__()
-        return (
-            text.replace("clicks(1, of=1", "click(").replace("(, ", "(") if self.of == 1 else text
-        )
+        if (self.k, self.of) == (1, 1):
+            return f"click({', '.join(self._options())})"
+        return super().__repr__()
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,4 +1,4 @@
-"""Figures of merit. For each, higher is better, and ``g(out)`` is its value for a heralded state."""
+"""Figures of merit. Higher is better, and ``g(out)`` is the value for a heralded state."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class Assessed(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Figure:
-    """A figure of merit. Made by the functions of `symherald.figures`; call it on a heralded state."""
+    """A figure of merit, made by a function of `symherald.figures`. Call it on a result."""
 
     _function: ClassVar[str]
 

@@ -1,7 +1,7 @@
 """The operators to which every detector and every figure of merit reduces.
 
-Each is a polynomial times a Gaussian in x = (a†…, a…), in normal order. Its mean in a Gaussian state
-with means μ = ⟨x⟩ and normally ordered covariance Σ is a hafnian of the recurrence:
+Each is a polynomial times a Gaussian in x = (a†…, a…), in normal order. Its mean in a Gaussian
+state with means μ = ⟨x⟩ and normally ordered covariance Σ is a hafnian of the recurrence:
 
     ⟨: x^m exp(½ xᵀM x + vᵀx) :⟩ = Z · H_m(g, C)
     C = (I − Σ M)⁻¹ Σ        g = (I − Σ M)⁻¹ (μ + Σ v)

@@ -130,7 +130,7 @@ class UnitaryGates:
         return self._apply("interferometer", modes, unitary=unitary)
 
     def symplectic(self, S: Scalar, *, modes: Sequence[int] | None = None) -> Self:
-        """Send the quadratures of ``modes`` (by default all) to ``S`` times them, in the order xxpp.
+        """Send the quadratures of ``modes`` (by default all), ordered xxpp, to ``S`` times them.
 
         A matrix rounded to six digits or more is replaced by a symplectic one close by.
         """
