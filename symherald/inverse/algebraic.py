@@ -51,13 +51,13 @@ def stellar_form(ket: Array, rank: int) -> Stellar | None:
     return Stellar(q[-1], q[-2] - q[-1] * p[-2], ratios) if np.all(np.abs(ratios) < 1e30) else None
 
 
-def random_couplings(pattern: Pattern, chance: np.random.Generator) -> Array:
+def random_couplings(pattern: Pattern, generator: np.random.Generator) -> Array:
     """For each detector, about the root of its share of the photons."""
-    return np.sqrt(np.array(pattern) / sum(pattern)) * chance.uniform(0.7, 1.3, len(pattern))
+    return np.sqrt(np.array(pattern) / sum(pattern)) * generator.uniform(0.7, 1.3, len(pattern))
 
 
 def solved_circuit(
-    form: Stellar, pattern: Pattern, cap: float, displaced: bool, chance: np.random.Generator
+    form: Stellar, pattern: Pattern, cap: float, displaced: bool, generator: np.random.Generator
 ) -> tuple[Array, Array] | None:
     """(A, b), the output last, that heralds ``form`` as nearly as a few tries find.
 
@@ -66,9 +66,9 @@ def solved_circuit(
     """
     free = [v for v in variables(len(pattern)) if displaced or len(v) == 2]
     system = RatioSystem(pattern, form.ratios, {}, free)
-    points, misfits = system.descend_from_random(_TRIES, chance)
+    points, misfits = system.descend_from_random(_TRIES, generator)
     mu, f = (x[0] for x in system.arguments(points[None, np.argmin(misfits)]))
-    r = random_couplings(pattern, chance)
+    r = random_couplings(pattern, generator)
     for _ in range(60):
         a = np.block([[f.conj() * np.outer(r, r), r[:, None]], [r, np.array(form.a)]])
         if np.linalg.norm(a, 2) < abs(form.a) + 0.8 * (cap - abs(form.a)):

@@ -65,7 +65,7 @@ def descend(x: Array, inverse: Array, problem: Any, stage: Any) -> tuple[float, 
     cost, log_p, infidelity = evaluate(x, problem, stage, lattice, gradient)
     if cost == np.inf:
         return -np.inf, 1.0
-    calm = 0
+    stalls = 0
     for _ in range(stage.steps):
         for i in range(len(x)):
             direction[i] = -_dot(inverse[i], gradient)
@@ -96,7 +96,7 @@ def descend(x: Array, inverse: Array, problem: Any, stage: Any) -> tuple[float, 
             x[i] += step[i]
             gradient[i] += change[i]
         _update(inverse, step, change, image)
-        calm = calm + 1 if before - cost < stage.tolerance else 0
-        if calm == 4:
+        stalls = stalls + 1 if before - cost < stage.tolerance else 0
+        if stalls == 4:
             break
     return log_p, infidelity

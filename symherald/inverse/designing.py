@@ -26,7 +26,7 @@ from .climbs import EXACT, Candidate, finish, warm_up
 from .objective import unpack
 from .problems import Problem, pose
 from .results import Design, DesignError, Ranked, Statistics
-from .search import Search, Track
+from .search import Search, Multistart
 from .starts import mergers
 from .targets import Target, fock
 
@@ -78,38 +78,40 @@ def design(
     if executor is not None and not hasattr(executor, "submit"):
         raise invalid("executor", "be an Executor", executor, "pass a ProcessPoolExecutor, say")
     wanted = [_clicks(p) for p in patterns]
-    tracks = _tracks(aim, wanted, min(max_squeezing_db or math.inf, _UNCAPPED_DB), starts)
-    warm_up(tracks[wanted[0]].problem)
+    multistarts = _multistarts(aim, wanted, min(max_squeezing_db or math.inf, _UNCAPPED_DB), starts)
+    warm_up(multistarts[wanted[0]].problem)
 
-    began, total = time.monotonic(), sum(track.starts for track in tracks.values())
+    began, total = time.monotonic(), sum(multistart.starts for multistart in multistarts.values())
     with (
         _workers(executor) as workers,
         progress_bar(
             "designing", total * (1 + (min_fidelity is None)), "starts", show=progress
         ) as advance,
     ):
-        search = Search(tracks, seed, workers, advance)
+        search = Search(multistarts, seed, workers, advance)
         if min_fidelity is None:
             search.run(0.0, wanted, began + budget / 2)
             least = search.least_infidelity(wanted)
             goal = 0.9999 * _SLACK if least < 10 * EXACT else least + 0.98 * _SLACK
-            for track in tracks.values():
-                track.aim_at(_inside(goal))
+            for multistart in multistarts.values():
+                multistart.aim_at(_inside(goal))
         else:
             goal = max(1 - min_fidelity, _TIGHTEST)
         if search.status != "interrupted":
             search.run(_inside(goal), wanted, began + budget)
 
     found = {
-        p: _verified(aim, p, tracks[_clicks(p)], goal) for p in patterns if tracks[_clicks(p)].best
+        p: _verified(aim, p, multistarts[_clicks(p)], goal)
+        for p in patterns
+        if multistarts[_clicks(p)].best
     }
     if not found:
         if search.status == "interrupted":
             raise KeyboardInterrupt
         raise SymheraldError("the search ended before any start did; raise time_budget or starts")
     ranking = sorted((entry for entry, _ in found.values()), key=_standing)
-    best, winner = ranking[0], tracks[_clicks(ranking[0].pattern)]
-    statistics = Statistics(len(winner.reached), winner.hits(), time.monotonic() - began)
+    best, winner = ranking[0], multistarts[_clicks(ranking[0].pattern)]
+    statistics = Statistics(len(winner.results), winner.hits(), time.monotonic() - began)
     result = Design(
         aim,
         best.pattern,
@@ -169,21 +171,23 @@ def _clicks(pattern: Pattern) -> Pattern:
     return tuple(sorted(n for n in pattern if n))
 
 
-def _tracks(
+def _multistarts(
     target: Target, wanted: list[Pattern], cap: float, starts: int | None
-) -> dict[Pattern, Track]:
-    """A track for each wanted pattern, and a shorter one for each that can seed them."""
+) -> dict[Pattern, Multistart]:
+    """A multistart for each wanted pattern, and a shorter one for each that can seed them."""
     form_of_rank = functools.cache(functools.partial(stellar_form, target.amplitudes))
 
-    def track(pattern: Pattern, share: float, length: float = 1) -> Track:
+    def multistart(pattern: Pattern, share: float, length: float = 1) -> Multistart:
         problem = pose(target.amplitudes, pattern, cap)
         usual = min(_STARTS[min(len(pattern), len(_STARTS) - 1)], _WORK * share / problem.work)
         form = form_of_rank(sum(pattern)) if target.modes == 1 and pattern else None
-        return Track(problem, math.ceil(length * (starts or max(usual, _FEWEST_STARTS))), form)
+        return Multistart(problem, math.ceil(length * (starts or max(usual, _FEWEST_STARTS))), form)
 
-    tracks = {pattern: track(pattern, 1 / len(wanted)) for pattern in wanted}
+    multistarts = {pattern: multistart(pattern, 1 / len(wanted)) for pattern in wanted}
     smaller = {m for p in wanted if len(p) > 2 for m, _ in mergers(p)} - set(wanted)
-    return tracks | {pattern: track(pattern, 1, 0.25 / len(smaller)) for pattern in sorted(smaller)}
+    return multistarts | {
+        pattern: multistart(pattern, 1, 0.25 / len(smaller)) for pattern in sorted(smaller)
+    }
 
 
 @contextlib.contextmanager
@@ -196,14 +200,14 @@ def _workers(executor: Executor | None) -> Iterator[Executor]:
 
 
 def _verified(
-    target: Target, pattern: Pattern, track: Track, goal: float
+    target: Target, pattern: Pattern, multistart: Multistart, goal: float
 ) -> tuple[Ranked, GaussianState]:
-    """The track's best circuit, with the figures that `herald` gives it."""
+    """The multistart's best circuit, with the figures that `herald` gives it."""
     checked = []
-    for candidate in track.pool:
-        finished = finish(track.problem, _inside(goal), candidate)
+    for candidate in multistart.pool:
+        finished = finish(multistart.problem, _inside(goal), candidate)
         for final in [candidate] if finished is candidate else [finished, candidate]:
-            state = _state(track.problem, final, pattern)
+            state = _state(multistart.problem, final, pattern)
             out = herald(state, pattern)
             fidelity = out.fidelity(target) if out.probability else 0.0
             entry = Ranked(pattern, out.probability, fidelity, fidelity >= 1 - goal)

@@ -198,8 +198,8 @@ def evaluate(x: Array, problem: Any, stage: Any, lattice: Array, gradient: Array
     """
     n = len(problem.core_counts)
     a, b = unpack(x, n)
-    room, _, wall, _ = _frame(a, b, 0, problem.cap**2)
-    if room == -np.inf:
+    log_slack, _, cap_slopes, _ = _frame(a, b, 0, problem.cap**2)
+    if log_slack == -np.inf:
         return np.inf, 0.0, 1.0
     determinant, _, pairs, mean = _frame(a, b, 0, 1.0)
     log_norm, own = _heralded_norm(a, b, problem, lattice)
@@ -207,7 +207,7 @@ def evaluate(x: Array, problem: Any, stage: Any, lattice: Array, gradient: Array
     log_p = log_norm - _log_norm(determinant, b, mean) - problem.log_factorials
     log_f = 2 * np.log(abs(overlap[n, n])) - log_norm
     infidelity = -math.expm1(log_f)
-    cost, pull = -log_p - stage.weight * log_f - stage.barrier * room, stage.weight
+    cost, pull = -log_p - stage.weight * log_f - stage.barrier * log_slack, stage.weight
     if stage.goal > 0:
         cost -= stage.barrier * np.log(stage.goal - infidelity)
         pull += stage.barrier * (1 - infidelity) / (stage.goal - infidelity)
@@ -220,7 +220,7 @@ def evaluate(x: Array, problem: Any, stage: Any, lattice: Array, gradient: Array
             j = i + step - 1 if step else n
             slope = (pull - 1) * own[i, j] - per_overlap * overlap[i, j]
             if step:
-                slope += mean[i] * mean[j] + pairs[i, j] + 2 * stage.barrier * wall[i, j]
+                slope += mean[i] * mean[j] + pairs[i, j] + 2 * stage.barrier * cap_slopes[i, j]
             else:
                 slope += mean[i]
             twice = 1 if i == j else 2

@@ -28,21 +28,21 @@ _TASK_WORK = 400_000
 
 
 @dataclass
-class Track:
+class Multistart:
     """The search on one pattern, with its best few distinct results."""
 
     problem: Problem
     starts: int
     form: Stellar | None
     pool: list[Candidate] = field(default_factory=list)
-    reached: list[float] = field(default_factory=list)
+    results: list[float] = field(default_factory=list)
 
     @property
     def best(self) -> Candidate | None:
         return self.pool[0] if self.pool else None
 
     def add(self, candidates: list[Candidate]) -> None:
-        self.reached += [c.log_p if c.polished else -math.inf for c in candidates]
+        self.results += [c.log_p if c.polished else -math.inf for c in candidates]
         pool: list[Candidate] = []
         for candidate in sorted(self.pool + candidates, key=_merit):
             if candidate.log_p > -math.inf and not any(_alike(candidate, kept) for kept in pool):
@@ -51,13 +51,13 @@ class Track:
 
     def aim_at(self, goal: float) -> None:
         """After seeking the highest fidelity: let those that meet ``goal`` climb in probability."""
-        pool, self.pool, self.reached = self.pool, [], []
+        pool, self.pool, self.results = self.pool, [], []
         self.add([finish(self.problem, goal, candidate) for candidate in pool])
 
     def hits(self) -> int:
         """How many starts came within 0.2% of the best probability."""
-        top = max(self.reached, default=-math.inf)
-        return sum(log_p > top - _SAME for log_p in self.reached)
+        top = max(self.results, default=-math.inf)
+        return sum(log_p > top - _SAME for log_p in self.results)
 
 
 def _merit(candidate: Candidate) -> tuple[bool, float]:
@@ -76,12 +76,21 @@ def _alike(one: Candidate, other: Candidate) -> bool:
 
 
 class Search:
-    """Runs the tracks. ``status`` says whether anything cut it short."""
+    """Runs the multistarts. ``status`` says whether anything cut it short."""
 
     def __init__(
-        self, tracks: dict[Pattern, Track], seed: int, executor: Executor, advance: Advance
+        self,
+        multistarts: dict[Pattern, Multistart],
+        seed: int,
+        executor: Executor,
+        advance: Advance,
     ) -> None:
-        self.tracks, self._seed, self._executor, self._advance = tracks, seed, executor, advance
+        self.multistarts, self._seed, self._executor, self._advance = (
+            multistarts,
+            seed,
+            executor,
+            advance,
+        )
         self.status = "complete"
 
     def run(self, goal: float, wanted: list[Pattern], deadline: float) -> None:
@@ -99,54 +108,62 @@ class Search:
 
     def least_infidelity(self, patterns: list[Pattern]) -> float:
         """The lowest 1 − F met so far on any of ``patterns``."""
-        return min((c.infidelity for p in patterns for c in self.tracks[p].pool), default=1.0)
+        return min((c.infidelity for p in patterns for c in self.multistarts[p].pool), default=1.0)
 
     def _round(
         self, goal: float, begin: float, end: float, wanted: list[Pattern], deadline: float
     ) -> None:
         futures = []
         batches = [
-            [(track, starts) for starts in self._tasks(track, goal, begin, end)]
-            for track in self.tracks.values()
+            [(multistart, starts) for starts in self._tasks(multistart, goal, begin, end)]
+            for multistart in self.multistarts.values()
         ]
         try:
             # Patterns take turns, so that a time budget is shared among them.
-            for track, starts in filter(None, itertools.chain(*itertools.zip_longest(*batches))):
-                task = self._executor.submit(run_starts, track.problem, goal, track.best, starts)
-                futures.append((track, task))
-            for track, task in futures:
+            for multistart, starts in filter(
+                None, itertools.chain(*itertools.zip_longest(*batches))
+            ):
+                task = self._executor.submit(
+                    run_starts, multistart.problem, goal, multistart.best, starts
+                )
+                futures.append((multistart, task))
+            for multistart, task in futures:
                 while not _wait(task, deadline):
                     pass
                 candidates = task.result()
-                track.add(candidates)
+                multistart.add(candidates)
                 self._advance(len(candidates), self._note(wanted))
         finally:
             for _, task in futures:
                 task.cancel()
 
-    def _tasks(self, track: Track, goal: float, begin: float, end: float) -> Iterator[list[Start]]:
-        problem = track.problem
-        origins = [candidate.x for candidate in track.pool] + [
+    def _tasks(
+        self, multistart: Multistart, goal: float, begin: float, end: float
+    ) -> Iterator[list[Start]]:
+        problem = multistart.problem
+        origins = [candidate.x for candidate in multistart.pool] + [
             split_detector(candidate.x, merged, problem, pair)
             for merged, pair in mergers(problem.pattern)
-            if merged in self.tracks
-            for candidate in self.tracks[merged].pool[:2]
+            if merged in self.multistarts
+            for candidate in self.multistarts[merged].pool[:2]
         ]
 
         def origin(k: int) -> Array | Stellar | None:
             if k % 3 == 2 and origins:
                 return origins[k // 3 % len(origins)]
-            return track.form if k % 30 == 7 else None
+            return multistart.form if k % 30 == 7 else None
 
         starts = [
             Start((self._seed, goal > 0, k, *problem.pattern), origin(k))
-            for k in range(math.ceil(begin * track.starts), math.ceil(end * track.starts))
+            for k in range(math.ceil(begin * multistart.starts), math.ceil(end * multistart.starts))
         ]
         size = max(1, min(_TASK_WORK // problem.work, len(starts) // 4, 16))
         return (starts[k : k + size] for k in range(0, len(starts), size))
 
     def _note(self, wanted: list[Pattern]) -> str:
-        best = min((c for p in wanted for c in self.tracks[p].pool[:1]), key=_merit, default=None)
+        best = min(
+            (c for p in wanted for c in self.multistarts[p].pool[:1]), key=_merit, default=None
+        )
         return (
             f"F = {1 - best.infidelity:.8f}" + f", P = {math.exp(best.log_p):.4g}" * best.polished
             if best

@@ -24,7 +24,7 @@ class Start:
     origin: Array | Stellar | None = None
 
 
-class _Chance:
+class _Draws:
     """The random choices of one start.
 
     The gradient never leaves the real circuits of a real target, nor the undisplaced ones of a
@@ -51,57 +51,55 @@ class _Chance:
 
 def beginning(problem: Problem, goal: float, start: Start) -> tuple[Array, float]:
     """A circuit within the cap, and the first weight on the fidelity."""
-    chance, n = _Chance(problem, start.seed), problem.modes
+    draws, n = _Draws(problem, start.seed), problem.modes
     heaviest = 100 / max(goal, 1e-7)
     if isinstance(start.origin, Stellar):
         solved = solved_circuit(
-            start.origin, problem.pattern, problem.cap, chance.displaced, chance.generator
+            start.origin, problem.pattern, problem.cap, draws.displaced, draws.generator
         )
         if solved:
             return pack(*solved), heaviest / 100
     if isinstance(start.origin, np.ndarray):
-        (a, b), size = unpack(start.origin, n), chance.log_uniform(0.01, 0.3)
-        a, b = a + size * chance.symmetric(n), b + size * chance.normal(n) * chance.displaced
+        (a, b), size = unpack(start.origin, n), draws.log_uniform(0.01, 0.3)
+        a, b = a + size * draws.symmetric(n), b + size * draws.normal(n) * draws.displaced
         a *= min(1, 0.995 * problem.cap / np.linalg.norm(a, 2))
     else:
         a = (
-            _from_a_core(problem, chance)
-            if problem.detectors and chance.uniform() < 0.8
-            else _any(problem, chance)
+            _from_a_core(problem, draws)
+            if problem.detectors and draws.uniform() < 0.8
+            else _any(problem, draws)
         )
-        centre = np.r_[np.zeros(problem.detectors), problem.centre] * chance.uniform(0, 1.2)
+        centre = np.r_[np.zeros(problem.detectors), problem.centre] * draws.uniform(0, 1.2)
         b = (
-            chance.normal(n) * chance.log_uniform(0.05, 0.7) + centre - a @ centre.conj()
-        ) * chance.displaced
+            draws.normal(n) * draws.log_uniform(0.05, 0.7) + centre - a @ centre.conj()
+        ) * draws.displaced
     # A light weight explores best. A heavy one keeps the faint top of a core from being shed.
     light = min(heaviest, 3e4)
-    weights = (light / 200, light) if chance.uniform() < 0.6 else (light, max(light, heaviest / 10))
-    return pack(a, b), chance.log_uniform(*weights)
+    weights = (light / 200, light) if draws.uniform() < 0.6 else (light, max(light, heaviest / 10))
+    return pack(a, b), draws.log_uniform(*weights)
 
 
-def _from_a_core(problem: Problem, chance: _Chance) -> Array:
+def _from_a_core(problem: Problem, draws: _Draws) -> Array:
     """Choose f at random, and κ so that each detector is coupled as its share of the photons.
 
     Such a state has the full rank from the outset, and reaches the goal far more often than
     one made of arbitrary squeezers.
     """
     k, n = problem.detectors, problem.modes
-    shares = random_couplings(problem.pattern, chance.generator)
-    directions = chance.normal(n - k, k)
+    shares = random_couplings(problem.pattern, draws.generator)
+    directions = draws.normal(n - k, k)
     a = np.zeros((n, n), complex)
     a[k:, :k] = directions / np.linalg.norm(directions, axis=0) * shares
     a += a.T.copy()
-    a[:k, :k] = chance.symmetric(k) * chance.uniform(0.2, 1.2) * np.outer(shares, shares)
-    a[k:, k:] = chance.symmetric(n - k) * chance.log_uniform(0.003, 0.5)
+    a[:k, :k] = draws.symmetric(k) * draws.uniform(0.2, 1.2) * np.outer(shares, shares)
+    a[k:, k:] = draws.symmetric(n - k) * draws.log_uniform(0.003, 0.5)
     return a * (min(0.9 * problem.cap, 0.82) / np.linalg.norm(a, 2))
 
 
-def _any(problem: Problem, chance: _Chance) -> Array:
+def _any(problem: Problem, draws: _Draws) -> Array:
     n = problem.modes
-    unitary = np.linalg.qr(chance.normal(n, n))[0]
-    values = (
-        chance.uniform(0.2, 0.95, n) * np.sign(chance.uniform(-1, 1, n)) * min(problem.cap, 0.92)
-    )
+    unitary = np.linalg.qr(draws.normal(n, n))[0]
+    values = draws.uniform(0.2, 0.95, n) * np.sign(draws.uniform(-1, 1, n)) * min(problem.cap, 0.92)
     return (unitary * values) @ unitary.T
 
 
