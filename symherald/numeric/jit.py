@@ -1,45 +1,72 @@
 """Compilation with numba, cached on disk."""
 
-import contextlib
 import functools
-import hashlib
 import types
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import sigutils
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
-_PACKAGE = Path(__file__).resolve().parent.parent
-# numba notices a change only in a function's own file. These files are compiled into others.
-_SHARED = ("recurrence.py", "numeric/packed.py", "numeric/jit.py")
+from ..errors import invalid
+from .cache import CodeCache, Signature
+from .stamps import stamp
+
+Compiled = Callable[..., Any]
+
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+if numba.config.DISABLE_JIT:
+    raise invalid(
+        "NUMBA_DISABLE_JIT",
+        "be unset or 0 for numerical work",
+        numba.config.DISABLE_JIT,
+        "unset it, since symherald's arithmetic exists only as compiled code",
+    )
 
 
-@functools.cache
-def _stamp(files: tuple[str, ...]) -> str:
-    paths = (_PACKAGE / name for name in _SHARED + files)
-    return hashlib.sha256(b"".join(p.read_bytes() for p in paths if p.exists())).hexdigest()[:8]
+class _Dispatcher(CPUDispatcher):
+    """A function that is compiled, or loaded, for the types with which it is called."""
+
+    def __init__(self, function: Compiled) -> None:
+        copy = types.FunctionType(
+            function.__code__,
+            function.__globals__,
+            function.__name__,
+            function.__defaults__,
+            function.__closure__,
+        )
+        super().__init__(copy, locals={}, targetoptions=dict(_OPTIONS))
+        self._cache = CodeCache(copy)
+
+    @global_compiler_lock
+    def compile(self, signature: Signature) -> Compiled:
+        # The linker takes two symbols of one name for the same code. numba tells functions apart
+        # by counters, which start again in each process, so we put the content in the name.
+        arguments, _ = sigutils.normalize_signature(signature)
+        if tuple(arguments) not in self.overloads:
+            self.py_func.__qualname__ = f"{self.__name__}_{stamp((self._cache.stamp, arguments))}"
+        return super().compile(signature)
 
 
-def compiled_with(*files: str) -> Callable[[Callable[..., Any]], Any]:
-    """`compiled`, for a function that calls compiled code in these other files."""
-    return functools.partial(compiled, uses=files)
+def compiled_with(*files: str) -> Callable[[Compiled], Any]:
+    """`compiled`, which finds by itself what a function uses."""
+    return compiled
 
 
-def compiled(
-    function: Callable[..., Any], signature: Any = None, uses: tuple[str, ...] = ()
-) -> Any:
+_shared = functools.cache(_Dispatcher)
+
+
+def compiled(function: Compiled, signature: Signature | None = None) -> Any:
     """A compiled copy of ``function`` that releases the GIL.
 
-    ``uses`` names other files whose compiled functions it calls, so that no stale code is loaded.
+    With a ``signature`` it is compiled at once, and arguments are converted to those types.
     """
-    copy = types.FunctionType(function.__code__, function.__globals__, function.__name__)
-    copy.__qualname__ = f"{function.__name__}_{_stamp(uses)}"
-    copy.__doc__ = function.__doc__
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(copy)
-    with contextlib.suppress(RuntimeError):  # Not even the user's cache folder is writable.
-        dispatcher.enable_caching()
-    if signature is not None:
-        dispatcher.compile(signature)
-        dispatcher.disable_compile()
+    if signature is None:
+        return _shared(function)
+    dispatcher = _Dispatcher(function)
+    dispatcher.compile(signature)
+    dispatcher.disable_compile()
     return dispatcher

@@ -13,12 +13,24 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
+from numba.np.numpy_support import from_dtype
 
 LANES = 8
 
+_FIRST_CODE = 2**30  # Far past what numba's counter of types reaches.
+_RECORDS: list[types.Record] = []  # numba forgets a type, and so its code, if nothing holds it.
 
-def _dtype(parts: int, lanes: int) -> np.dtype[Any]:
-    return np.dtype([("packed", "f8", (parts, lanes))])
+
+def _dtype(parts: int, lanes: int) -> np.dtype[np.void]:
+    """A packed type, with the same name in the machine code of every process.
+
+    numba names a record by its code, which is otherwise its place among the types met so far.
+    """
+    dtype = np.dtype([("packed", "f8", (parts, lanes))])
+    record = from_dtype(dtype)
+    record._code = _FIRST_CODE + 1024 * parts + lanes
+    _RECORDS.append(record)
+    return dtype
 
 
 VECTOR = _dtype(2, LANES)
