@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arguments import Array
-from .conventions import beamsplitter
+from ..maths import DOUBLES
+from .gates import Gate
 
 MESHES = ("clements", "reck")
 _NOTHING = 1e-15
@@ -74,4 +75,5 @@ def _nulling(first: int, unwanted: complex, kept: complex) -> Beamsplitter:
 
 
 def _matrix(gate: Beamsplitter) -> Array:
-    return np.array(beamsplitter(gate.theta, gate.phi, np))
+    arguments = {"theta": gate.theta, "phi": gate.phi}
+    return np.array(Gate("beamsplitter", (gate.first, gate.second), arguments).action(DOUBLES).u)
