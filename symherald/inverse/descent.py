@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arguments import Array
 from ..numeric.jit import compiled_with
-from .objective import evaluate
+from .ket_cost import evaluate
 
-_compiled = compiled_with("inverse/objective.py")
+_compiled = compiled_with("inverse/ket_cost.py")
 _LONGEST_STEP = 0.5
 
 

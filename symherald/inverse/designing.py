@@ -22,11 +22,11 @@ from ..optics.states import GaussianState
 from ..patterns import Pattern, PatternLike, as_pattern, partitions
 from ..progress import progress_bar
 from .algebraic import stellar_form
-from .climbs import EXACT, Candidate, finish, warm_up
-from .objective import unpack
-from .problems import Problem, pose
+from .ket_cost import unpack
+from .ket_objective import EXACT, Candidate, finish, warm_up
+from .ket_problems import Problem, pose
 from .results import Design, DesignError, Ranked, Statistics
-from .search import Search, Multistart
+from .search import Multistart, Search
 from .starts import mergers
 from .targets import Target, fock
 

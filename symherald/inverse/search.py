@@ -17,8 +17,8 @@ from ..arguments import Array
 from ..patterns import Pattern
 from ..progress import Advance
 from .algebraic import Stellar
-from .climbs import EXACT, Candidate, finish, run_starts
-from .problems import Problem
+from .ket_objective import EXACT, Candidate, finish, run_starts
+from .ket_problems import Problem
 from .starts import Start, mergers, split_detector
 
 _ROUNDS = (1, 2, 4, 8, 16, 16, 17)  # Shares of the starts: early records let later ones stop early.

@@ -12,8 +12,8 @@ import numpy as np
 from ..arguments import Array
 from ..patterns import Pattern
 from .algebraic import Stellar, random_couplings, solved_circuit
-from .objective import pack, unpack
-from .problems import Problem
+from .ket_cost import pack, unpack
+from .ket_problems import Problem
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 import symherald as sh
 from symherald.inverse.descent import Stage
-from symherald.inverse.objective import evaluate, pack, unpack
-from symherald.inverse.problems import pose
+from symherald.inverse.ket_cost import evaluate, pack, unpack
+from symherald.inverse.ket_problems import pose
 from symherald.inverse.starts import mergers, split_detector
 from tests.reference import complex_normal, random_bargmann
 

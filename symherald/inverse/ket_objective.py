@@ -13,8 +13,8 @@ import numpy as np
 
 from ..arguments import Array
 from .descent import Stage, descend
-from .objective import unpack
-from .problems import Problem
+from .ket_cost import unpack
+from .ket_problems import Problem
 from .starts import Start, beginning
 
 EXACT = 1e-10
