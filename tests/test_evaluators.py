@@ -1,5 +1,6 @@
 import multiprocessing
 import pickle
+import threading
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose
 import symherald as sh
 
 from .reference import distance, exact_core, physical_point, random_point, values_of
+from .tools import python
 
 
 @pytest.fixture
@@ -89,6 +91,31 @@ def test_kernels_run_in_callers_threads_and_processes(pool, rng):
     )
     with workers:
         assert np.array_equal(list(workers.map(kernel, mu, f)), expected)
+
+
+def test_a_batch_runs_in_a_thread_that_outlives_the_main_one():
+    script = """
+import threading
+import numpy as np
+import symherald as sh
+
+def late():
+    threading.main_thread().join()
+    print(sh.kernel((5, 7))(np.ones((100_000, 2)), np.eye(2))[:, -1].real.sum())
+
+threading.Thread(target=late).start()
+"""
+    assert python(script) == "100000.0\n"
+
+
+def test_a_batch_runs_where_no_thread_can_start(monkeypatch, rng):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    kernel, (mu, f) = sh.kernel((5, 7)), random_point(rng, 2, (50_000,))
+    expected = kernel(mu, f)
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert np.array_equal(kernel(mu, f), expected)
 
 
 @pytest.mark.parametrize("displaced", [0, 1, 4])

@@ -1,9 +1,10 @@
 """Evaluating a plan over a batch: broadcasting, input checks, chunks and threads."""
 
+import itertools
 import math
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -57,28 +58,45 @@ def over_batch(plan: Plan, mu: Any, f: Any, evaluate: Evaluate, dtype: Any = com
         _check(*rows, start, batch)
         evaluate(plan, *rows, out[start:stop])
 
-    _in_threads(run, range(0, points, step), threads)
+    in_threads(run, range(0, points, step), threads)
     return out.reshape(*batch, entries)
 
 
-def _in_threads(run: Callable[[int], None], starts: range, threads: int) -> None:
+def in_threads(run: Callable[[int], None], starts: range, threads: int) -> None:
+    """Call ``run`` on each of ``starts``, shared among this thread and ``threads`` − 1 new ones.
+
+    The first error, or Ctrl-C, stops them all and is raised here. They are plain threads, since
+    an executor refuses work once the main thread has ended.
+    """
     threads = max(1, min(threads, len(starts)))
     failed: list[BaseException] = []
 
-    def share(k: int) -> None:
+    def work(share: range) -> None:
         try:
-            for start in starts[len(starts) * k // threads : len(starts) * (k + 1) // threads]:
+            for start in share:
                 if not failed:
                     run(start)
         except BaseException as error:
             failed.append(error)
 
-    if threads == 1:
-        share(0)
-    else:
-        with ThreadPoolExecutor(threads - 1) as pool:
-            pool.map(share, range(1, threads))
-            share(0)
+    edges = [len(starts) * k // threads for k in range(threads + 1)]
+    first, *others = (starts[low:high] for low, high in itertools.pairwise(edges))
+    own, started = [first], []
+    try:
+        for share in others:
+            thread = threading.Thread(target=work, args=(share,))
+            try:
+                thread.start()
+                started.append(thread)
+            except RuntimeError:  # The system, or an interpreter that is ending, has no more.
+                own.append(share)
+        for share in own:
+            work(share)
+        for thread in started:
+            thread.join()
+    except BaseException as interruption:
+        failed.append(interruption)
+        raise
     if failed:
         raise failed[0]
 
