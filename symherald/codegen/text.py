@@ -32,10 +32,8 @@ _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
 )
-_SPECIAL |= {
-    letter: f"$\\{name}$"
-    for letter, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)
-}
+_GREEK_NAMES = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True))
+_SPECIAL |= {letter: f"$\\{name}$" for letter, name in _GREEK_NAMES.items()}
 _LATIN = frozenset(
     "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿČčĆćŁłŃńŐőŒœŘřŚśŠšŰűŹźŻżŽž°±×"
 )
@@ -56,6 +54,27 @@ def _character(character: str) -> str:
     return (
         character if " " <= character <= "~" or character in _LATIN else f"U+{ord(character):04X}"
     )
+
+
+def symbol(name: str) -> str:
+    r"""A symbol's name as mathematics. Only Greek letters and subscripts are interpreted.
+
+    >>> print(symbol("eta1"), symbol("θ_in"), symbol(r"\input{x}"))
+    \eta_{1} \theta_{\text{in}} \text{\textbackslash{}input\{x\}}
+    """
+    parts = re.fullmatch(r"(\\?[^\W\d_]+)([0-9]*)((?:_[^\W_]+)*)", name)
+    if not parts:
+        return rf"\text{{{escape(name)}}}"
+    head, digits, rest = parts.groups()
+    below = ",".join(_word(word) for word in (digits, *rest.split("_")) if word)
+    return f"{_word(head)}_{{{below}}}" if below else _word(head)
+
+
+def _word(word: str) -> str:
+    greek = _GREEK_NAMES.get(word, word.removeprefix("\\"))
+    if greek in _GREEK_NAMES.values():
+        return "\\" + greek
+    return word if re.fullmatch("[A-Za-z]|[0-9]+", word) else rf"\text{{{escape(word)}}}"
 
 
 def label_prefix(label: str) -> str:
