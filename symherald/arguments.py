@@ -1,9 +1,11 @@
 """Checks that turn users' arguments into plain numbers and arrays."""
 
+import cmath
 import math
 import numbers
-from collections.abc import Collection
-from typing import Any
+import sys
+from collections.abc import Collection, Sequence
+from typing import Any, SupportsInt, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,19 +17,25 @@ Array = NDArray[Any]
 SYMMETRY = 1e-12
 """How far, relative to their scale, two mirrored entries of a symmetric matrix may differ."""
 
+_MOST_AXES = 64
+_PLAIN_NUMBERS = frozenset([int, float, complex])
 
-def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+
+def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
     """``value`` as an int in [low, high]; a float passes only if it is whole."""
-    whole = isinstance(value, numbers.Integral) or (
-        isinstance(value, float | np.floating) and float(value).is_integer()
-    )
-    if isinstance(value, bool) or not whole or not low <= value <= high:
-        span = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
-        raise invalid(name, f"be a whole number {span}", value, "pass one in that range")
-    return int(value)
+    if type(value) is int and low <= value <= high:
+        return value
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    is_whole_float = isinstance(value, float | np.floating) and float(value).is_integer()
+    if is_integer or is_whole_float:
+        number = int(cast(SupportsInt, value))
+        if low <= number <= high:
+            return number
+    span = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
+    raise invalid(name, f"be a whole number {span}", value, "pass one in that range")
 
 
-def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+def real(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """``value`` as a finite float in [low, high]."""
     number = scalar(name, value)
     if number.imag:
@@ -38,7 +46,7 @@ def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) 
     return number.real
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     """``value`` as a finite float above zero."""
     number = real(name, value)
     if number <= 0:
@@ -46,13 +54,38 @@ def positive(name: str, value: Any) -> float:
     return number
 
 
-def scalar(name: str, value: Any) -> complex:
+def scalar(name: str, value: object) -> complex:
     """``value`` as one finite complex number."""
+    # Most values are plain numbers, and NumPy would take microseconds over each.
+    if isinstance(value, float | complex) and cmath.isfinite(value):
+        return complex(value)
+    if type(value) is int and value.bit_length() <= 53:
+        return complex(value)
     return complex(finite(name, value, shape=()))
 
 
-def numeric(name: str, value: Any) -> Array:
+def unmasked(name: str, value: object) -> None:
+    """Refuse masked entries, since an array made from them would show what the mask hid."""
+    if "numpy.ma" in sys.modules and _has_masked_entry(value, depth=_MOST_AXES):
+        remedy = "drop them, or give them values with .filled(...)"
+        raise invalid(name, "have no masked entries", value, remedy)
+
+
+def _has_masked_entry(value: object, depth: int) -> bool:
+    if isinstance(value, np.ma.MaskedArray):
+        return value.dtype.names is None and bool(np.ma.is_masked(value))
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.ravel().tolist()
+    if not isinstance(value, Sequence) or isinstance(value, str | bytes | range) or not depth:
+        return False
+    return any(_has_masked_entry(x, depth - 1) for x in value if type(x) not in _PLAIN_NUMBERS)
+
+
+def numeric(name: str, value: object) -> Array:
     """``value`` as an array of numbers, not copied if it is one already."""
+    if type(value) is np.ndarray and value.dtype.kind in "iufc":
+        return value
+    unmasked(name, value)
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O" and not any(x is None or isinstance(x, str) for x in array.flat):
@@ -64,7 +97,7 @@ def numeric(name: str, value: Any) -> Array:
     return array
 
 
-def finite(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Array:
+def finite(name: str, value: object, shape: tuple[int, ...] | None = None) -> Array:
     """A complex copy of ``value``, with no NaN or infinity, and of ``shape`` if that is given."""
     array = numeric(name, value).astype(complex)
     if shape is not None and array.shape != shape:
@@ -75,7 +108,7 @@ def finite(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Array
     return array
 
 
-def finite_real(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Array:
+def finite_real(name: str, value: object, shape: tuple[int, ...] | None = None) -> Array:
     """As `finite`, for real values; an imaginary part at the level of rounding is dropped."""
     array = finite(name, value, shape)
     if array.size and np.abs(array.imag).max() > SYMMETRY * np.abs(array).max():
@@ -90,7 +123,7 @@ def square(name: str, matrix: Array) -> int:
     return len(matrix)
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
     """``value`` if it is one of ``options``."""
     if not isinstance(value, str) or value not in options:
         raise invalid(name, f"be one of {', '.join(map(repr, options))}", value, "choose one")
