@@ -1,13 +1,11 @@
 """The ``symherald`` command: parse, call, print."""
 
-import os
-import sys
 from collections.abc import Sequence
 
 import symherald as sh
 
 from ..files import check_destination
-from . import designs, tables
+from . import designs, streams, tables
 from .commands import Parser
 
 
@@ -21,12 +19,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             check_destination(output)
         run(output, **{name: value for name, value in options.items() if value is not None})
     except sh.SymheraldError as error:
-        print(f"symherald: error: {' '.join(str(error).split())}", file=sys.stderr)
+        if isinstance(error.__cause__, BrokenPipeError):  # The reader, such as head, had enough.
+            return 0
+        streams.complain(f"symherald: error: {' '.join(str(error).split())}")
         return 2
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:  # The reader, such as head, has had enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
 
 

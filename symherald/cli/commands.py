@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from ..errors import SymheraldError
 from ..files import write_text
+from . import streams
 
 AddArgument = Callable[..., argparse.Action]
 Commands = argparse._SubParsersAction
@@ -23,6 +24,9 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise SymheraldError(f"{message}; see '{self.prog} --help'")
 
+    def _print_message(self, message: str, file: object = None) -> None:
+        streams.write(message)  # argparse would hide a failure to write the help.
+
 
 def add_command(
     commands: Commands, name: str, run: Callable[..., None], summary: str, output: str = TO_FILE
@@ -37,6 +41,6 @@ def add_command(
 def emit(text: str, output: str | None) -> None:
     """Write to the file ``output``, or to standard output."""
     if output is None:
-        print(text, end="", flush=True)
+        streams.write(text)
     else:
         write_text(output, text)

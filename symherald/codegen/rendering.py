@@ -1,8 +1,8 @@
 """Finding and rendering the Jinja2 templates."""
 
 import functools
+import traceback
 from pathlib import Path
-from typing import Any
 
 import jinja2
 
@@ -18,15 +18,35 @@ _BUILT_IN = next(
 )
 
 
-def render(name: str, folder: PathLike | None, /, **context: Any) -> str:
+def render(name: str, folder: PathLike | None, /, **context: object) -> str:
     """Render template ``name``, such as "latex/equation.tex.j2", preferring one in ``folder``."""
     environment = _built_in() if folder is None else _overridden(folder)
     try:
         return environment.get_template(name).render(context)
-    except (jinja2.TemplateError, UnicodeDecodeError) as error:
-        line = f", line {error.lineno}" if isinstance(error, jinja2.TemplateSyntaxError) else ""
-        where = getattr(error, "filename", None) or name
-        raise SymheraldError(f"template {where}{line}: {error}; correct the template") from error
+    except Exception as error:  # A template is a program, and can fail as any program can.
+        if folder is None or isinstance(error, SymheraldError):
+            raise
+        raise SymheraldError(
+            f"template {_place(error) or name}: {_reason(error)}; correct the template"
+        ) from error
+
+
+def _place(error: Exception) -> str | None:
+    """The innermost line of a template in the traceback, where Jinja2 has entered them."""
+    frames = traceback.extract_tb(error.__traceback__)
+    places = [f"{f.filename}, line {f.lineno}" for f in frames if f.filename.endswith(".j2")]
+    return places[-1] if places else None
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, jinja2.TemplateNotFound):
+        return f"there is no template {error.name!r}"
+    if isinstance(error, UnicodeDecodeError):
+        return "it is not saved as UTF-8"
+    message = " ".join(str(error).split())
+    if isinstance(error, jinja2.TemplateError):
+        return message
+    return f"{type(error).__name__}: {message}"
 
 
 @functools.cache
