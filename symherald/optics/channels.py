@@ -2,56 +2,161 @@
 
 A pure state's matrix is N×N. A mixed state's is 2N×2N, the ket's variables before the bra's.
 Working on A rather than on a covariance keeps the digits of weak squeezing and of slight loss.
+The matrices are small, so the time goes with the number of NumPy calls; ``dot`` is the cheapest.
 """
+
+import functools
 
 import numpy as np
 
-from ..arguments import Array
+from ..arguments import Array, frozen
+from ..maths import DOUBLES, Rows
 from .conventions import doubled, swap
-
-ROUNDING = 4 * np.finfo(float).eps
-
-
-def without_residue(values: Array, scale: Array | float) -> Array:
-    """Zero the entries that are only the rounding left by terms of size ``scale`` cancelling.
-
-    So a beamsplitter of π/2 truly uncouples its modes, though π/2 is not a double.
-    """
-    return np.where(np.abs(values) <= ROUNDING * scale, 0, values)
+from .gates import Action, Gate
+from .gaussian import Gaussian, check_amplitude, check_norm, check_squeezing
+from .rounding import ROUNDING, without_residue
 
 
-def transform(a: Array, u: Array, v: Array) -> Array:
-    """The matrix after the gate a → u·a + v·a†: (uA + v)(v*A + u*)⁻¹."""
-    if len(a) > len(u):
-        u, v = doubled(u), doubled(v)
-    back = np.linalg.inv(v.conj() @ a + u.conj()) if v.any() else u.T
-    scale = (np.abs(u) @ np.abs(a) + np.abs(v)) @ np.abs(back)
-    result = (u @ a + v) @ back
-    return without_residue(result + result.T, scale + scale.T) / 2
-
-
-def attenuate(a: Array, modes: int, mode: int, transmission: float, thermal: float) -> Array:
-    """The matrix after loss into an environment of ``thermal`` photons; N×N if still pure."""
-    a = doubled(a) if len(a) == modes else a
-    both, x = [mode, modes + mode], swap(1)
-    lost = (1 - transmission) * x
-    a = a + a[:, both] @ np.linalg.solve(np.eye(2) - lost @ a[np.ix_(both, both)], lost) @ a[both]
-    keep = np.ones(2 * modes)
-    keep[both] = np.sqrt(transmission)
-    a = a * np.outer(keep, keep)
-    gap, noise = swap(modes) - a, thermal * lost
-    a = (
-        a
-        + gap[:, both]
-        @ np.linalg.solve(np.eye(2) + noise @ gap[np.ix_(both, both)], noise)
-        @ gap[both]
-    )
-    return simplest(a)
+def apply(gate: Gate, state: Gaussian) -> Gaussian:
+    """The state after ``gate``, whose arguments are checked numbers."""
+    action = gate.action(DOUBLES)
+    if action.shift is not None:
+        return _displaced(state, gate.modes[0], action.shift[0])
+    if action.noise is not None:
+        # The gate's own transmission, since 1 − u² would blur a slight loss.
+        return _after_loss(state, gate.modes[0], action, lost=1 - gate.arguments["transmission"])
+    if gate.name == "squeeze" and _stands_alone(state, gate.modes[0]):
+        return _squeezed_alone(state, gate.modes[0], action)
+    return _after_unitary(state, gate, action)
 
 
 def simplest(a: Array) -> Array:
     """A 2N×2N matrix made exactly Hermitian as an operator, or its ket's block if it is pure."""
     modes = len(a) // 2
-    a = (a + a.T) / 2
-    a = (a + np.roll(a, (modes, modes), (0, 1)).conj()) / 2
-    return a if a[:modes, modes:].any() else a[:modes, :modes].copy()
+    blocks = (a + a.T).reshape(2, modes, 2, modes)
+    ket_for_bra = blocks[::-1, :, ::-1].conj()
+    a = (blocks + ket_for_bra).reshape(a.shape) * 0.25
+    return a if np.count_nonzero(a[:modes, modes:]) else a[:modes, :modes].copy()
+
+
+def _displaced(state: Gaussian, mode: int, alpha: complex) -> Gaussian:
+    mean = state.mean.copy()
+    mean[mode] += alpha
+    check_amplitude(mean)
+    return Gaussian(state.matrix, mean)
+
+
+def _stands_alone(state: Gaussian, mode: int) -> bool:
+    """Whether the state is pure, and this mode is neither displaced nor coupled to another."""
+    row = state.matrix[mode].tolist()
+    return state.pure and not (state.mean[mode] or any(row[:mode]) or any(row[mode + 1 :]))
+
+
+def _squeezed_alone(state: Gaussian, mode: int, action: Action) -> Gaussian:
+    """`_transform` where only one entry changes, as it does for a circuit's input squeezers."""
+    assert action.v is not None
+    u, v, a = action.u[0][0], action.v[0][0], state.matrix.item(mode, mode)
+    numerator = u * a + v
+    cancels = abs(numerator) <= ROUNDING * (abs(u * a) + abs(v))
+    entry = 0 if cancels else numerator / (v.conjugate() * a + u.conjugate())
+    check_norm(abs(entry))
+    matrix = state.matrix.copy()
+    matrix[mode, mode] = entry
+    return Gaussian(matrix, state.mean)
+
+
+def _after_unitary(state: Gaussian, gate: Gate, action: Action) -> Gaussian:
+    # An entry like cos(π/2) is rounding. So is a tiny v, where it is a difference of entries of S.
+    u = _embedded(_identity(state.modes).copy(), action.u, gate.modes, least=ROUNDING / 2)
+    v = None
+    if action.v is not None:
+        least = ROUNDING if gate.name == "symplectic" else 0
+        v = _embedded(np.zeros(u.shape, complex), action.v, gate.modes, least=least)
+    return Gaussian(_transform(state.matrix, u, v), _transform_mean(state.mean, u, v))
+
+
+def _after_loss(state: Gaussian, mode: int, action: Action, lost: float) -> Gaussian:
+    kept = action.u[0][0]
+    matrix = _attenuate(doubled(state.matrix) if state.pure else state.matrix, mode, kept, lost)
+    if action.noise:
+        matrix = _add_noise(matrix, mode, action.noise)
+        check_squeezing(matrix)
+    mean = state.mean.copy()
+    mean[mode] *= kept
+    return Gaussian(simplest(matrix), mean)
+
+
+@functools.lru_cache(maxsize=16)
+def _identity(size: int) -> Array:
+    return frozen(np.identity(size, complex))
+
+
+def _embedded(whole: Array, block: Rows, modes: tuple[int, ...], least: float) -> Array:
+    """``whole`` with ``block`` on these modes. Entries up to ``least`` count as zero."""
+    for j, row in zip(modes, block, strict=True):
+        for k, entry in zip(modes, row, strict=True):
+            whole[j, k] = entry if abs(entry) > least else 0
+    return whole
+
+
+def _transform(a: Array, u: Array, v: Array | None) -> Array:
+    """The matrix after the gate a → u·a + v·a†: (uA + v)(v*A + u*)⁻¹."""
+    mixed = len(a) > len(u)
+    if mixed:
+        u, v = doubled(u), None if v is None else doubled(v)
+    numerator, scale = u.dot(a), np.abs(u).dot(np.abs(a))
+    if v is None:
+        inverse = u.T
+    else:
+        numerator += v
+        scale += np.abs(v)
+        inverse = np.linalg.inv(v.conj().dot(a) + u.conj())
+    result, scale = numerator.dot(inverse), scale.dot(np.abs(inverse))
+    result = without_residue(result + result.T, scale + scale.T) * 0.5
+    if v is not None:
+        check_squeezing(result)
+    return simplest(result) if mixed else result
+
+
+def _transform_mean(mean: Array, u: Array, v: Array | None) -> Array:
+    if not np.count_nonzero(mean):
+        return mean
+    size = np.abs(mean)
+    moved, scale = u.dot(mean), np.abs(u).dot(size)
+    if v is not None:
+        moved += v.dot(mean.conj())
+        scale += np.abs(v).dot(size)
+    check_amplitude(moved)
+    return without_residue(moved, scale)
+
+
+def _attenuate(a: Array, mode: int, kept: float, lost: float) -> Array:
+    """An operator's matrix after the share ``lost`` of a mode's power leaves it.
+
+    The amplitude falls by ``kept``. Tracing out what is lost adds Rᵀ(X/lost − A_mode)⁻¹R, where R
+    holds the mode's two rows.
+    """
+    both = slice(mode, None, len(a) // 2)
+    rows = a[both]
+    result = a + rows.T.dot(_resolvent(rows[:, both], lost).dot(rows))
+    result[both] *= kept
+    result[:, both] *= kept
+    return result
+
+
+def _add_noise(a: Array, mode: int, photons: float) -> Array:
+    """An operator's matrix after random displacements that add so many ``photons`` to a mode."""
+    both = slice(mode, None, len(a) // 2)
+    rows = (a - swap(len(a) // 2))[both]
+    return a + rows.T.dot(_resolvent(rows[:, both], photons).dot(rows))
+
+
+def _resolvent(block: Array, strength: float) -> Array:
+    """(X/strength − block)⁻¹ for the 2×2 block of one mode's ket and bra."""
+    (ket, cross), (_, bra) = block.tolist()
+    gap = 1 - strength * cross.real
+    pairs = strength * abs(ket)
+    factor = strength / ((gap - pairs) * (gap + pairs))
+    return np.array(
+        [[factor * strength * bra, factor * gap], [factor * gap, factor * strength * ket]]
+    )

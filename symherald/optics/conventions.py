@@ -4,6 +4,7 @@ A gate is the pair (u, v) with which it sends a to u·a + v·a†, as The Walrus
 define it. ``maths`` is the module that does the arithmetic: numpy or sympy.
 """
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..errors import invalid
 
 Rows = list[list[Any]]
 
-DECIBELS = 20 / np.log(10)
+DECIBELS = 20 / math.log(10)
 """Decibels of squeezing for each unit of r."""
 
 
@@ -57,6 +58,11 @@ def distinct_modes(modes: Any, count: int) -> list[int]:
 def swap(modes: int) -> Array:
     """X, which exchanges the ket's variables with the bra's."""
     return np.roll(np.eye(2 * modes), modes, axis=0)
+
+
+def symplectic_form(modes: int) -> Array:
+    """Ω in the order xxpp."""
+    return np.kron([[0, 1], [-1, 0]], np.eye(modes))
 
 
 def quadrature_map(modes: int) -> Array:

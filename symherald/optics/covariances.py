@@ -6,8 +6,9 @@ import numpy as np
 
 from ..arguments import Array, choice, finite_real, square
 from ..errors import SymheraldError, invalid
-from .channels import ROUNDING, simplest, without_residue
+from .channels import simplest
 from .conventions import doubled, quadrature_map
+from .rounding import ROUNDING, without_residue
 
 ORDERS = ("xxpp", "xpxp", "ppxx")
 _FEWEST_DIGITS, _MOST_DIGITS = 6, 14

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import limits
 from ..arguments import (
@@ -18,21 +19,18 @@ from ..arguments import (
     integer,
     numeric,
     positive,
-    real,
-    scalar,
     square,
 )
 from ..codegen.summaries import html_table, text_table
 from ..errors import SymheraldError, invalid
-from . import channels, conventions, covariances, meshes
+from . import channels, covariances, meshes
 from .conventions import DECIBELS, distinct_modes
-from .gaussian import Gaussian
+from .gate_arguments import checked
+from .gates import Gate, Gates
+from .gaussian import Gaussian, product, within_limits
 
-_MOST_R = 2 * limits.SQUEEZING_DB / DECIBELS
-_UNITARITY = 1e-5
 
-
-class GaussianState:
+class GaussianState(Gates):
     """An immutable Gaussian state of N modes, counted from 0. Every gate returns a new state.
 
     Begin with `vacuum`, `from_covariance` or `from_bargmann`.
@@ -58,7 +56,7 @@ class GaussianState:
 
     @classmethod
     def from_covariance(
-        cls, cov: Any, means: Any = None, *, hbar: float, order: str = "xxpp"
+        cls, cov: ArrayLike, means: ArrayLike | None = None, *, hbar: float, order: str = "xxpp"
     ) -> GaussianState:
         """The state with this 2N×2N covariance, and means of length 2N (zero if left out).
 
@@ -73,10 +71,10 @@ class GaussianState:
         matrix = covariances.bargmann_of(cov, hbar, order)
         centre = np.zeros(2 * modes) if means is None else finite_real("means", means, (2 * modes,))
         q, p = np.split(centre[covariances.positions(order, modes)], 2)
-        return cls(Gaussian(matrix, (q + 1j * p) / np.sqrt(2 * hbar)))
+        return cls(within_limits(Gaussian(matrix, (q + 1j * p) / np.sqrt(2 * hbar))))
 
     @classmethod
-    def from_bargmann(cls, A: Any, b: Any = None) -> GaussianState:
+    def from_bargmann(cls, A: ArrayLike, b: ArrayLike | None = None) -> GaussianState:
         """The pure state whose Bargmann function is exp(½ zᵀA z + bᵀz); b is zero if left out."""
         modes = integer("the number of modes", square("A", numeric("A", A)), 1, limits.MODES)
         a = finite("A", A)
@@ -87,7 +85,7 @@ class GaussianState:
         if (largest := float(np.linalg.norm(a, 2))) >= 1:
             raise invalid("A", "have singular values (tanh r) below 1", largest, "scale it down")
         mean = np.linalg.solve(np.eye(modes) - a @ a.conj(), vector + a @ vector.conj())
-        return cls(Gaussian(a, mean, frozen(vector)))
+        return cls(within_limits(Gaussian(a, mean, frozen(vector))))
 
     @property
     def modes(self) -> int:
@@ -116,83 +114,42 @@ class GaussianState:
         a, mean, vector = self._pure_matrix("Bargmann ket"), self._data.mean, self._data.vector
         return a.copy(), mean - a @ mean.conj() if vector is None else vector.copy()
 
-    def squeeze(self, mode: int, r: float, phi: float = 0.0) -> GaussianState:
-        """Apply exp[½(ζ* a² − ζ a†²)] with ζ = r e^{iφ}; r > 0 and φ = 0 squeeze q."""
-        r = real("r", r, -_MOST_R, _MOST_R)
-        return self._gate([mode], *conventions.squeezer(r, real("phi", phi), np))
+    def tensor(self, other: GaussianState) -> GaussianState:
+        """The product of two states: this one's modes, then those of ``other``.
 
-    def two_mode_squeeze(
-        self, first: int, second: int, r: float, phi: float = 0.0
-    ) -> GaussianState:
-        """Apply exp(ζ a†b† − ζ* ab) with ζ = r e^{iφ}."""
-        r = real("r", r, -_MOST_R, _MOST_R)
-        return self._gate([first, second], *conventions.two_mode_squeezer(r, real("phi", phi), np))
-
-    def displace(self, mode: int, alpha: complex) -> GaussianState:
-        """Apply exp(α a† − α* a)."""
-        mean = self._data.mean.copy()
-        mean[distinct_modes([mode], self.modes)] += scalar("alpha", alpha)
-        return GaussianState(Gaussian(self._data.matrix, mean))
-
-    def rotate(self, mode: int, phi: float) -> GaussianState:
-        """Apply exp(iφ a†a)."""
-        return self._gate([mode], conventions.rotation(real("phi", phi), np))
-
-    def beamsplitter(
-        self, first: int, second: int, theta: float = np.pi / 4, phi: float = 0.0
-    ) -> GaussianState:
-        """Mix two modes by [[cos θ, −e^{−iφ} sin θ], [e^{iφ} sin θ, cos θ]]."""
-        u = conventions.beamsplitter(real("theta", theta), real("phi", phi), np)
-        return self._gate([first, second], u)
-
-    def interferometer(self, unitary: Any, *, modes: Sequence[int] | None = None) -> GaussianState:
-        """Send the amplitudes of ``modes`` (by default all) to ``unitary`` times them.
-
-        A matrix rounded to six digits or more is replaced by the nearest unitary.
+        >>> pair = GaussianState.vacuum(2).two_mode_squeeze(0, 1, 0.5)
+        >>> pair.tensor(pair).modes
+        4
         """
-        chosen = distinct_modes(range(self.modes) if modes is None else modes, self.modes)
-        u = finite("unitary", unitary, (len(chosen),) * 2)
-        one = np.eye(square("unitary", u))
-        if not (defect := float(np.abs(u.conj().T @ u - one).max())) <= _UNITARITY:
-            rule = f"have |U†U − 1| below {_UNITARITY:g}"
-            raise invalid("unitary", rule, defect, "model attenuation with .loss()")
-        for _ in range(2 * (defect > 4 * channels.ROUNDING)):
-            u = u @ (3 * one - u.conj().T @ u) / 2
-        return self._gate(chosen, u)
-
-    def loss(self, mode: int, *, transmission: float, thermal: float = 0.0) -> GaussianState:
-        """Keep the share ``transmission`` of a mode's power, mixing in a thermal state.
-
-        ``thermal`` is the mean photon number of that state.
-        """
-        (mode,) = distinct_modes([mode], self.modes)
-        kept, noise = real("transmission", transmission, 0, 1), real("thermal", thermal, 0, 1e12)
-        mean = self._data.mean.copy()
-        mean[mode] *= np.sqrt(kept)
-        matrix = channels.attenuate(self._data.matrix, self.modes, mode, kept, noise)
-        return GaussianState(Gaussian(matrix, mean))
+        if not isinstance(other, GaussianState):
+            remedy = "take the product of the Gaussian states, and herald it afterwards"
+            raise invalid("other", "be a GaussianState", other, remedy)
+        integer("the number of modes", self.modes + other.modes, 1, limits.MODES)
+        return GaussianState(product(self._data, other._data))
 
     def circuit(self, *, mesh: str = "clements") -> Circuit:
         """Squeezers, a "clements" or "reck" mesh and displacements that make this pure state."""
         choice("mesh", mesh, meshes.MESHES)
         values, unitary = meshes.takagi(-self._pure_matrix("circuit"))
         gates, phases = meshes.decompose(unitary, mesh)
-        arrays = map(frozen, (np.arctanh(values), unitary, phases, self._data.mean))
-        return Circuit(next(arrays), next(arrays), tuple(gates), *arrays)
+        return Circuit(
+            squeezing=frozen(np.arctanh(values)),
+            unitary=frozen(unitary),
+            mesh=tuple(gates),
+            phases=frozen(phases),
+            displacements=self._data.mean,
+        )
 
     def _pure_matrix(self, wanted: str) -> Array:
         if not self.is_pure:
             raise SymheraldError(f"a mixed state has no {wanted}; ask for it before any loss")
         return self._data.matrix
 
-    def _gate(self, modes: Sequence[int], local_u: Any, local_v: Any = 0) -> GaussianState:
-        block = np.ix_(*[distinct_modes(modes, self.modes)] * 2)
-        u, v = np.eye(self.modes, dtype=complex), np.zeros((self.modes,) * 2, complex)
-        u[block], v[block] = channels.without_residue(np.array(local_u), 0.5), local_v
-        mean = self._data.mean
-        moved = channels.without_residue(u @ mean + v @ mean.conj(), (abs(u) + abs(v)) @ abs(mean))
-        matrix = channels.transform(self._data.matrix, u, v)
-        return GaussianState(Gaussian(matrix if self.is_pure else channels.simplest(matrix), moved))
+    def _apply(self, name: str, modes: Sequence[int] | None, **arguments: ArrayLike) -> Self:
+        count = self._data.modes
+        chosen = distinct_modes(range(count) if modes is None else modes, count)
+        numbers = {key: checked(key, value, len(chosen)) for key, value in arguments.items()}
+        return type(self)(channels.apply(Gate(name, tuple(chosen), numbers), self._data))
 
     def __repr__(self) -> str:
         variance = np.trace(self.covariance(hbar=2)) / 4 - self.modes / 2
