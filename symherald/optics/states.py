@@ -77,15 +77,35 @@ class GaussianState(Gates):
     def from_bargmann(cls, A: ArrayLike, b: ArrayLike | None = None) -> GaussianState:
         """The pure state whose Bargmann function is exp(½ zᵀA z + bᵀz); b is zero if left out."""
         modes = integer("the number of modes", square("A", numeric("A", A)), 1, limits.MODES)
-        a = finite("A", A)
+        a = _symmetric("A", A)
         vector = np.zeros(modes, complex) if b is None else finite("b", b, (modes,))
-        if np.abs(a - a.T).max() > 1e-10 * np.abs(a).max():
-            raise invalid("A", "be symmetric", a, "pass (A + A.T) / 2")
-        a = (a + a.T) / 2
         if (largest := float(np.linalg.norm(a, 2))) >= 1:
             raise invalid("A", "have singular values (tanh r) below 1", largest, "scale it down")
         mean = np.linalg.solve(np.eye(modes) - a @ a.conj(), vector + a @ vector.conj())
         return cls(within_limits(Gaussian(a, mean, frozen(vector))))
+
+    @classmethod
+    def from_couplings(cls, mu: ArrayLike, f: ArrayLike, kappa: ArrayLike) -> GaussianState:
+        """The pure state with the paper's μ (K,), f (K, K) and κ (K,); its output is mode 0.
+
+        Counting photons in the other K modes heralds the core that `derive` gives for this μ and
+        f, with no squeezing or displacement after it.
+
+        >>> GaussianState.from_couplings([0], [[1]], [0.5]).bargmann()[0].real.tolist()
+        [[0.0, 0.5], [0.5, 0.25]]
+        """
+        detectors = integer("the size of f", square("f", numeric("f", f)), 1, limits.MODES - 1)
+        pairs = _symmetric("f", f).conj()
+        couplings = finite("kappa", kappa, (detectors,)).conj()
+        a = np.zeros((detectors + 1, detectors + 1), complex)
+        a[0, 1:] = a[1:, 0] = couplings
+        with np.errstate(over="ignore", invalid="ignore"):
+            a[1:, 1:] = np.outer(couplings, couplings) * pairs
+            b = np.r_[0, couplings * finite("mu", mu, (detectors,))]
+        if not np.abs(a).max() < 1 or np.linalg.norm(a, 2) >= 1:
+            remedy = "scale it down; kernel(pattern).best_kappa(mu, f) gives the best"
+            raise invalid("kappa", "be small enough for a state to exist", kappa, remedy)
+        return cls.from_bargmann(a, b)
 
     @property
     def modes(self) -> int:
@@ -158,6 +178,13 @@ class GaussianState(Gates):
         return f"<GaussianState: {self.modes}-mode, {kind}, mean photon number {photons:.4g}>"
 
 
+def _symmetric(name: str, given: ArrayLike) -> Array:
+    matrix = finite(name, given)
+    if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
+        raise invalid(name, "be symmetric", matrix, f"pass ({name} + {name}.T) / 2")
+    return (matrix + matrix.T) / 2
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Circuit:
     """How to make a pure Gaussian state from vacuum. Made by `GaussianState.circuit`.
@@ -191,8 +218,10 @@ class Circuit:
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [
-            (f"squeeze {mode}", f"r = {r:.5f} ({r * DECIBELS:.2f} dB)")
-            for mode, r in enumerate(self.squeezing)
+            (f"squeeze {mode}", f"r = {r:z.5f} ({decibels:.2f} dB)")
+            for mode, (r, decibels) in enumerate(
+                zip(self.squeezing, self.squeezing_db, strict=True)
+            )
         ]
         rows += [
             (f"beamsplitter {i}, {j}", f"θ = {t:.5f}, φ = {p:z.5f}") for i, j, t, p in self.mesh

@@ -159,3 +159,14 @@ def test_a_plain_circuit_comes_back_with_no_needless_rotation(second, phi):
     circuit = state.circuit()
     assert_allclose(circuit.mesh, [(0, 1, 0.4, phi)], atol=1e-14)
     assert_allclose(circuit.phases, 0, atol=1e-14)
+
+
+def test_couplings_make_the_state_that_heralds_them():
+    mu, f, kappa = [0.5, 0.2j], [[0.3, 0.1j], [0.1j, -0.4]], [0.4 + 0.2j, -0.3j]
+    out = sh.herald(State.from_couplings(mu, f, kappa), (2, 1))
+    for found, given in ((out.mu, mu), (out.f, f), (out.kappa, kappa)):
+        assert_allclose(found, given, atol=1e-14)
+    assert out.squeezing == out.displacement == 0
+    for large in (1, 1e200):
+        with pytest.raises(sh.SymheraldError, match="kappa must be small"):
+            State.from_couplings(mu, f, [large, 0.5])
