@@ -167,8 +167,8 @@ def _entry_row(entry: Entry, term: Term, shape: _Shape, layout: Layout) -> list[
     weight = layout.slots[entry.weight]
     if term.amplitude:
         lane = _position(entry.counts, shape.tops[1 : 2 * len(entry.counts) : 2])
-        return [entry.outcome, 0, lane, weight]
-    return [entry.outcome, _position(entry.counts, shape.counts), 0, weight]
+        return [entry.outcome, lane, weight, 0]
+    return [entry.outcome, 0, weight, _position(entry.counts, shape.counts)]
 
 
 def _tables(
@@ -176,7 +176,7 @@ def _tables(
 ) -> dict[str, Array]:
     """The fields of a `Program` that describe its terms."""
     slots, variables = layout.slots, len(shapes[0].tops)
-    table = np.zeros((len(listed), programs.LAST_MONOMIAL + 1), np.int64)
+    table = np.zeros((len(listed), programs.TERM_COLUMNS), np.int64)
     matrices = np.zeros((len(listed), variables, variables), np.int64)
     counts = np.zeros((len(listed), counted), np.int64)
     entries: list[list[int]] = []

@@ -14,6 +14,7 @@ import numpy as np
 from ..arguments import Array
 from .jit import compiled
 from .means import add_derivatives, chain, fill_band, solve
+from .pointers import flat
 from .tapes import exponential, reverse, run, size
 
 ROUNDING = 2.0**-52
@@ -24,6 +25,9 @@ SMALLEST_PROBABILITY = 1e-70
 # The columns of `Program.terms`.
 COUNTED, LANES, BAND, CONSTANT, AMPLITUDE, NEW_MATRIX, TUNED = range(7)
 FIRST_ENTRY, LAST_ENTRY, FIRST_MONOMIAL, LAST_MONOMIAL = range(7, 11)
+TERM_COLUMNS = 11
+# The columns of `Program.entries` and `Program.monomials`.
+ROW, LANE, SLOT, POINT = range(4)
 # The entries of `Program.marks`.
 PARAMETERS, STATE, SUMS, FIGURES, END, OUTCOMES, WIDEST_BAND, ALL_BANDS = range(8)
 
@@ -52,7 +56,7 @@ class Program(NamedTuple):
     tops: Array
     """For each term, the highest power of each variable of the lanes."""
     entries: Array
-    """Rows of (outcome, point of the band, lane, slot of a weight)."""
+    """Rows of (outcome, lane, slot of a weight, point of the band)."""
     monomials: Array
     """Rows of (index of a sum, lane, slot of a coefficient). An entry's lane is added to it."""
     results: Array
@@ -104,8 +108,8 @@ def workspace(program: Program, derivatives: bool = True) -> Workspace:
         sum_errors=np.zeros(sums),
         sum_adjoints=np.zeros(sums, complex),
         jets=np.zeros((n + 1, n + 1), complex),
-        frame=np.zeros((4, n, n + 1), complex),
-        scratch=np.zeros((3, n + 1), np.int64),
+        frame=np.zeros(3 * n * n + 2 * n, complex),
+        scratch=np.zeros((2, n + 1), np.int64),
     )
 
 
@@ -115,160 +119,167 @@ def forward(program: Program, work: Workspace, values: Array, derivatives: bool)
 
     Returns whether the guarded slots are within their ranges; if not, the table is NaN.
     """
-    steps, marks, terms, entries = program.steps, program.marks, program.terms, program.entries
-    covariance, mean, monomials = program.covariance, program.mean, program.monomials
-    slots, variances, system, bands = work.slots, work.variances, work.system, work.bands
-    sums, sum_errors, table, errors = work.sums, work.sum_errors, work.table, work.errors
-    n = len(mean)
-    for k in range(len(values)):
+    marks, steps, n = flat(program.marks, 0), flat(program.steps, 0), len(program.mean)
+    slots, slopes, variances = flat(work.slots, 0), flat(work.slopes, 0), flat(work.variances, 0)
+    covariance, mean = flat(program.covariance, 0), flat(program.mean, 0)
+    sums, sum_errors = flat(work.sums, 0), flat(work.sum_errors, 0)
+    table, errors, system = flat(work.table, 0), flat(work.errors, 0), flat(work.system, 0)
+    width, columns = marks[FIGURES] - marks[SUMS], len(program.results)
+    for k in range(marks[STATE] - marks[PARAMETERS]):
         slots[marks[PARAMETERS] + k] = complex(values[k])
     floor = ROOT_FLOOR if derivatives else 0.0
-    run(steps, marks[STATE], marks[SUMS], slots, work.slopes, variances, floor)
+    run(steps, marks[STATE], marks[SUMS], slots, slopes, variances, floor)
+    ranges, guarded = flat(program.ranges, 0), flat(program.guarded, 0)
     for k in range(len(program.guarded)):
-        if not program.ranges[k, 0] <= slots[program.guarded[k]].real <= program.ranges[k, 1]:
-            for outcome in range(len(table)):
-                for j in range(table.shape[1]):
-                    table[outcome, j] = errors[outcome, j] = math.nan
+        if not ranges[2 * k] <= slots[guarded[k]].real <= ranges[2 * k + 1]:
+            for j in range(marks[OUTCOMES] * columns):
+                table[j] = errors[j] = math.nan
             return False
-    for outcome in range(len(sums)):
-        for k in range(sums.shape[1]):
-            sums[outcome, k], sum_errors[outcome, k] = 0j, 0.0
+    for k in range(marks[OUTCOMES] * width):
+        sums[k], sum_errors[k] = 0j, 0.0
     state_error = 0.0
     for i in range(0, n, 2):
-        state_error += variances[covariance[i, i + 1]] + variances[mean[i]]
+        state_error += variances[covariance[i * n + i + 1]] + variances[mean[i]]
     state_error = state_error**0.5
 
-    determinant = 1 + 0j
-    for t in range(len(terms)):
-        matrix, vector, c, g = program.matrices[t], program.vectors[t], work.c[t], work.g[t]
-        if terms[t, NEW_MATRIX]:
-            determinant = solve(system, slots, covariance, mean, matrix)
-        exponent = slots[terms[t, CONSTANT]]
-        spread = size(exponent)  # What the parts of the exponent would be without cancelling.
+    logarithm = 0.0
+    for t in range(len(program.terms)):
+        term = flat(program.terms, t * TERM_COLUMNS)
+        matrix, vector = flat(program.matrices, t * n * n), flat(program.vectors, t * n)
+        c, g = flat(work.c, t * n * n), flat(work.g, t * n)
+        if term[NEW_MATRIX]:
+            logarithm = math.log(solve(system, n, slots, covariance, mean, matrix).real)
+        exponent = slots[term[CONSTANT]] - logarithm * 0.5
+        spread = size(exponent)  # What the exponent would be if its parts did not cancel.
         for i in range(n):
-            g[i] = system[i, 2 * n]
+            solved = flat(system, i * (2 * n + 1) + n)
+            shift, pull = solved[n], slots[vector[i]]
             for j in range(n):
-                c[i * n + j] = system[i, n + j]
-                g[i] += system[i, n + j] * slots[vector[j]]
-            part = slots[vector[i]] * (slots[mean[i]] + g[i])
-            for j in range(n):
-                if matrix[i, j]:
-                    part += g[i] * slots[matrix[i, j]] * slots[mean[j]]
+                c[i * n + j] = solved[j]
+                shift += solved[j] * slots[vector[j]]
+                pull += slots[matrix[i * n + j]] * slots[mean[j]]
+            g[i] = shift
+            part = slots[vector[i]] * slots[mean[i]] + pull * shift
             exponent += part * 0.5
             spread += size(part)
-        exponent -= math.log(determinant.real) * 0.5
-        z = work.z[t] = exponential(exponent * 0.5 if terms[t, AMPLITUDE] else exponent)
+        z = work.z[t] = exponential(exponent * 0.5 if term[AMPLITUDE] else exponent)
 
-        counts, lanes = program.counts[t, : terms[t, COUNTED]], terms[t, LANES]
-        band = bands[terms[t, BAND] if derivatives else 0 :]
-        fill_band(band, g, c, counts, program.tops[t], lanes, derivatives, work.scratch[0])
-        block = (2 * len(counts) + 1) ** 2 * lanes
-        for e in range(terms[t, FIRST_ENTRY], terms[t, LAST_ENTRY]):
-            outcome, point, weight = entries[e, 0], entries[e, 1], z * slots[entries[e, 3]]
-            start = (point + 1) * block - lanes + entries[e, 2]
+        counts, modes = flat(program.counts, t * program.counts.shape[1]), term[COUNTED]
+        band, lanes = flat(work.bands, term[BAND] if derivatives else 0), term[LANES]
+        tops, scratch = program.tops[t], flat(work.scratch, 0)
+        fill_band(band, g, c, counts, modes, tops, lanes, derivatives, scratch)
+        block = (2 * modes + 1) * (2 * modes + 1) * lanes
+        for e in range(term[FIRST_ENTRY], term[LAST_ENTRY]):
+            entry = flat(program.entries, 4 * e)
+            start, weight = (entry[POINT] + 1) * block - lanes + entry[LANE], z * slots[entry[SLOT]]
             # An error in ⟨a†a⟩ of a counted mode mixes in the result with one photon fewer.
             photons, leak, stride = 0, 0.0, 1
-            for k in range(len(counts)):
-                count = point // stride % (counts[k] + 1)
+            for k in range(modes):
+                count = entry[POINT] // stride % (counts[k] + 1)
                 if count:
                     photons += count
-                    noise = variances[covariance[2 * k, 2 * k + 1]] ** 0.5
+                    noise = variances[covariance[2 * k * n + 2 * k + 1]] ** 0.5
                     leak += count * noise * size(band[start - stride * block])
                 stride *= counts[k] + 1
             growth = (1 + photons + spread) * (1 + state_error)
-            for m in range(terms[t, FIRST_MONOMIAL], terms[t, LAST_MONOMIAL]):
-                factor = weight * slots[monomials[m, 2]]
-                part = factor * band[start + monomials[m, 1]]
-                sums[outcome, monomials[m, 0]] += part
-                error = growth * size(part) + (0.0 if monomials[m, 1] else leak * size(factor))
-                sum_errors[outcome, monomials[m, 0]] += error
+            for m in range(term[FIRST_MONOMIAL], term[LAST_MONOMIAL]):
+                monomial = flat(program.monomials, 3 * m)
+                factor, k = weight * slots[monomial[SLOT]], entry[ROW] * width + monomial[ROW]
+                part = factor * band[start + monomial[LANE]]
+                sums[k] += part
+                sum_errors[k] += growth * size(part) + (0 if monomial[LANE] else leak * size(factor))
 
-    for outcome in range(len(sums)):
-        for k in range(sums.shape[1]):
-            slots[marks[SUMS] + k] = sums[outcome, k]
-            variances[marks[SUMS] + k] = sum_errors[outcome, k] ** 2
-        run(steps, marks[FIGURES], marks[END], slots, work.slopes, variances, 0.0)
-        for k in range(table.shape[1]):
-            table[outcome, k] = slots[program.results[k]].real
-            errors[outcome, k] = ROUNDING * variances[program.results[k]] ** 0.5
-            if not size(sums[outcome, 0]) > SMALLEST_PROBABILITY:
-                errors[outcome, k] = math.inf
+    results = flat(program.results, 0)
+    for outcome in range(marks[OUTCOMES]):
+        for k in range(width):
+            error = sum_errors[outcome * width + k]
+            slots[marks[SUMS] + k] = sums[outcome * width + k]
+            variances[marks[SUMS] + k] = error * error
+        run(steps, marks[FIGURES], marks[END], slots, slopes, variances, 0.0)
+        trusted = size(slots[marks[SUMS]]) > SMALLEST_PROBABILITY
+        for k in range(columns):
+            table[outcome * columns + k] = slots[results[k]].real
+            error = ROUNDING * variances[results[k]] ** 0.5
+            errors[outcome * columns + k] = error if trusted else math.inf
     return True
 
 
 @compiled
 def backward(program: Program, work: Workspace, weights: Array, gradient: Array) -> None:
     """After `forward` with derivatives, write the gradient of Σ weights · table."""
-    steps, marks, terms, entries = program.steps, program.marks, program.terms, program.entries
-    monomials, slots = program.monomials, work.slots
-    adjoints, pulls = work.adjoints, work.sum_adjoints
-    jets, frame, scratch, n = work.jets, work.frame, work.scratch, len(program.mean)
-    for outcome in range(len(pulls)):
+    marks, steps, n = flat(program.marks, 0), flat(program.steps, 0), len(program.mean)
+    slots, slopes, adjoints = flat(work.slots, 0), flat(work.slopes, 0), flat(work.adjoints, 0)
+    sums, pulls, results = flat(work.sums, 0), flat(work.sum_adjoints, 0), flat(program.results, 0)
+    jets, frame, scratch = flat(work.jets, 0), flat(work.frame, 0), flat(work.scratch, 0)
+    width = marks[FIGURES] - marks[SUMS]
+    for outcome in range(marks[OUTCOMES]):
         wanted = False
-        for k in range(weights.shape[1]):
+        for k in range(len(program.results)):
             if weights[outcome, k]:
-                adjoints[program.results[k]] += weights[outcome, k]
+                adjoints[results[k]] += weights[outcome, k]
                 wanted = True
         if wanted:
-            for k in range(pulls.shape[1]):
-                slots[marks[SUMS] + k] = work.sums[outcome, k]
-            run(steps, marks[FIGURES], marks[END], slots, work.slopes, work.variances, 0.0)
-            reverse(steps, marks[FIGURES], marks[END], work.slopes, adjoints)
-        for k in range(pulls.shape[1]):
-            pulls[outcome, k] = adjoints[marks[SUMS] + k]
+            for k in range(width):
+                slots[marks[SUMS] + k] = sums[outcome * width + k]
+            run(steps, marks[FIGURES], marks[END], slots, slopes, flat(work.variances, 0), 0.0)
+            reverse(steps, marks[FIGURES], marks[END], slopes, adjoints)
+        for k in range(width):
+            pulls[outcome * width + k] = adjoints[marks[SUMS] + k]
             adjoints[marks[SUMS] + k] = 0j
 
-    for t in range(len(terms)):
-        band, tops, lanes = work.bands[terms[t, BAND] :], program.tops[t], terms[t, LANES]
-        none, z = 2 * terms[t, COUNTED], work.z[t]
-        block = (none + 1) ** 2 * lanes
-        for i in range(n + 1):
-            for j in range(n + 1):
-                jets[i, j] = 0j
+    b, e, y = frame, flat(frame, n * n), flat(frame, 2 * n * n)
+    for t in range(len(program.terms)):
+        term, tops, z = flat(program.terms, t * TERM_COLUMNS), program.tops[t], work.z[t]
+        none, lanes = 2 * term[COUNTED], term[LANES]
+        block = (none + 1) * (none + 1) * lanes
+        for k in range((n + 1) * (n + 1)):
+            jets[k] = 0j
         wanted = False
-        for e in range(terms[t, FIRST_ENTRY], terms[t, LAST_ENTRY]):
-            start, weight = entries[e, 1] * block, entries[e, 3]
-            for m in range(terms[t, FIRST_MONOMIAL], terms[t, LAST_MONOMIAL]):
-                pull = pulls[entries[e, 0], monomials[m, 0]]
+        for index in range(term[FIRST_ENTRY], term[LAST_ENTRY]):
+            entry = flat(program.entries, 4 * index)
+            point = flat(work.bands, term[BAND] + entry[POINT] * block)
+            for m in range(term[FIRST_MONOMIAL], term[LAST_MONOMIAL]):
+                monomial = flat(program.monomials, 3 * m)
+                pull = pulls[entry[ROW] * width + monomial[ROW]]
                 if pull == 0:
                     continue
-                pull *= z * slots[monomials[m, 2]]
-                lane, wanted = entries[e, 2] + monomials[m, 1], True
-                adjoints[weight] += pull * band[start + block - lanes + lane]
-                add_derivatives(jets, pull * slots[weight], band, start, lane, none, tops, scratch)
+                pull *= z * slots[monomial[SLOT]]
+                lane, wanted = entry[LANE] + monomial[LANE], True
+                adjoints[entry[SLOT]] += pull * point[block - lanes + lane]
+                add_derivatives(jets, pull * slots[entry[SLOT]], point, lane, none, tops, scratch)
         if not wanted:
             continue
-        of_z = jets[n, n] * 0.5 if terms[t, AMPLITUDE] else jets[n, n]
-        adjoints[terms[t, CONSTANT]] += of_z
+        for i in range(n + 1):
+            for j in range(i):
+                jets[i * (n + 1) + j] = jets[j * (n + 1) + i]
+        of_z = jets[n * (n + 2)] * (0.5 if term[AMPLITUDE] else 1.0)
+        adjoints[term[CONSTANT]] += of_z
 
         # By the state: B = I + M C, E = B M and y = v + M g.
-        matrix, vector, c, g = program.matrices[t], program.vectors[t], work.c[t], work.g[t]
+        matrix, vector = flat(program.matrices, t * n * n), flat(program.vectors, t * n)
+        c, g = flat(work.c, t * n * n), flat(work.g, t * n)
+        for k in range(n * n):
+            b[k] = e[k] = 0j
         for i in range(n):
-            frame[3, 0, i] = slots[vector[i]]
-            for j in range(n):
-                frame[0, i, j] = frame[1, i, j] = 0j
-                if j < i:
-                    jets[i, j] = jets[j, i]
-            frame[0, i, i] = 1 + 0j
+            b[i * n + i], y[i] = 1 + 0j, slots[vector[i]]
             for k in range(n):
-                if matrix[i, k]:
-                    frame[3, 0, i] += slots[matrix[i, k]] * g[k]
+                if matrix[i * n + k]:
+                    y[i] += slots[matrix[i * n + k]] * g[k]
                     for j in range(n):
-                        frame[0, i, j] += slots[matrix[i, k]] * c[k * n + j]
+                        b[i * n + j] += slots[matrix[i * n + k]] * c[k * n + j]
         for k in range(n):
             for j in range(n):
-                if matrix[k, j]:
-                    for i in range(n):
-                        frame[1, i, j] += frame[0, i, k] * slots[matrix[k, j]]
-        chain(adjoints, program.covariance, program.mean, jets, frame, of_z)
-        if terms[t, TUNED]:  # By the operator: B = E = C and y = g.
+                for i in range(n if matrix[k * n + j] else 0):
+                    e[i * n + j] += b[i * n + k] * slots[matrix[k * n + j]]
+        chain(adjoints, flat(program.covariance, 0), flat(program.mean, 0), n, jets, frame, of_z)
+        if term[TUNED]:  # By the operator: B = E = C and y = g.
+            for k in range(n * n):
+                b[k] = e[k] = c[k]
             for i in range(n):
-                frame[3, 0, i] = g[i]
-                for j in range(n):
-                    frame[0, i, j] = frame[1, i, j] = c[i * n + j]
-            chain(adjoints, matrix, vector, jets, frame, of_z)
+                y[i] = g[i]
+            chain(adjoints, matrix, vector, n, jets, frame, of_z)
 
-    reverse(steps, marks[STATE], marks[SUMS], work.slopes, adjoints)
-    for k in range(len(gradient)):
+    reverse(steps, marks[STATE], marks[SUMS], slopes, adjoints)
+    for k in range(marks[STATE] - marks[PARAMETERS]):
         gradient[k] = adjoints[marks[PARAMETERS] + k].real
         adjoints[marks[PARAMETERS] + k] = 0j

@@ -1,8 +1,8 @@
 """Running a tape of scalar operations, forwards for values and backwards for derivatives.
 
 Row i of ``steps`` is (operation, a, b), and writes slot i from slots a and b. The slots are
-complex, but the elementary functions other than `EXP` read only a real part. The adjoint of a
-slot z is the number w for which the real result changes by Re(w dz).
+complex, but the elementary functions other than `EXP` read only a real part. The arrays are
+flat. The adjoint of a slot z is the number w for which the real result changes by Re(w dz).
 """
 
 import math
@@ -50,7 +50,7 @@ def peak(slots: Array, first: int, last: int) -> float:
     spacing = 2 * math.pi / points
     slack = 0.0  # How far below a maximum the nearest point of the grid can lie.
     for d in range(1, last - first + 2):
-        slack += size(slots[first + d - 1]) * (d * spacing) ** 2 / 8
+        slack += size(slots[first + d - 1]) * d * d * spacing * spacing / 8
     best, best_angle = -math.inf, 0.0
     for point in range(points):
         angle = point * spacing
@@ -105,7 +105,7 @@ def run(
     stands for 0 under a root, so that the chain rule survives a transmission of exactly 0.
     """
     for i in range(start, stop):
-        operation, a, b = steps[i, 0], steps[i, 1], steps[i, 2]
+        operation, a, b = steps[3 * i], steps[3 * i + 1], steps[3 * i + 2]
         x, y = slots[a], slots[b]
         by_x, by_y = 1 + 0j, 0j
         if operation == MULTIPLY:
@@ -133,11 +133,9 @@ def run(
         else:
             result, slope = _real_function(operation, x.real, floor)
             value, by_x = complex(result), complex(slope)
-        slots[i], slopes[i, 0], slopes[i, 1] = value, by_x, by_y
-        variance = size(value) ** 2 + size(by_y) ** 2 * variances[b]
-        if variances[a]:
-            variance += size(by_x) ** 2 * variances[a]
-        variances[i] = variance
+        slots[i], slopes[2 * i], slopes[2 * i + 1] = value, by_x, by_y
+        own, of_x, of_y = size(value), size(by_x) if variances[a] else 0.0, size(by_y)
+        variances[i] = own * own + of_x * of_x * variances[a] + of_y * of_y * variances[b]
 
 
 @compiled
@@ -148,9 +146,9 @@ def reverse(steps: Array, start: int, stop: int, slopes: Array, adjoints: Array)
         if adjoint == 0:
             continue
         adjoints[i] = 0j
-        if steps[i, 0] == CONJUGATE:
+        if steps[3 * i] == CONJUGATE:
             adjoint = adjoint.conjugate()
-        elif steps[i, 0] == REAL:
+        elif steps[3 * i] == REAL:
             adjoint = complex(adjoint.real)
-        adjoints[steps[i, 1]] += adjoint * slopes[i, 0]
-        adjoints[steps[i, 2]] += adjoint * slopes[i, 1]
+        adjoints[steps[3 * i + 1]] += adjoint * slopes[2 * i]
+        adjoints[steps[3 * i + 2]] += adjoint * slopes[2 * i + 1]

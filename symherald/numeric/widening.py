@@ -34,6 +34,7 @@ _NAMES = ("log", "sqrt", "cos", "sin", "cosh", "sinh", "asinh", "atan2")
 _FOR_BALLS = {
     "math": types.SimpleNamespace(inf=np.inf, **{name: _real_function(name) for name in _NAMES}),
     "complex": acb,
+    "flat": lambda array, start: array.reshape(-1)[start:],
     "size": _size,
     "reciprocal": lambda z: 1 / acb(z),
     "exponential": lambda z: acb(z).exp(),
@@ -54,10 +55,10 @@ def _interpreted(function: Callable[..., object]) -> Callable[..., object]:
 
 def _constants(steps: Array, literals: Sequence[complex]) -> Array:
     slots = np.array([*map(acb, literals), *[0j] * (len(steps) - len(literals))], object)
-    slopes, variances = np.empty((len(steps), 2), object), np.zeros(len(steps))
+    slopes, variances = np.empty(2 * len(steps), object), np.zeros(len(steps))
     with np.errstate(all="ignore"):
         run = _interpreted(tapes.run)
-        run(steps.astype(object), len(literals), len(steps), slots, slopes, variances, 0)
+        run(steps.ravel().tolist(), len(literals), len(steps), slots, slopes, variances, 0)
     return slots
 
 
