@@ -30,12 +30,17 @@ def apply(gate: Gate, state: Gaussian) -> Gaussian:
     return _after_unitary(state, gate, action)
 
 
-def simplest(a: Array) -> Array:
-    """A 2N×2N matrix made exactly Hermitian as an operator, or its ket's block if it is pure."""
+def hermitian(a: Array) -> Array:
+    """A 2N×2N matrix made exactly symmetric, and exactly Hermitian as an operator."""
     modes = len(a) // 2
     blocks = (a + a.T).reshape(2, modes, 2, modes)
     ket_for_bra = blocks[::-1, :, ::-1].conj()
-    a = (blocks + ket_for_bra).reshape(a.shape) * 0.25
+    return (blocks + ket_for_bra).reshape(a.shape) * 0.25
+
+
+def simplest(a: Array) -> Array:
+    """The `hermitian` matrix, or its ket's block if the state is pure."""
+    a, modes = hermitian(a), len(a) // 2
     return a if np.count_nonzero(a[:modes, modes:]) else a[:modes, :modes].copy()
 
 

@@ -23,7 +23,7 @@ from ..arguments import (
 )
 from ..codegen.summaries import html_table, text_table
 from ..errors import SymheraldError, invalid
-from . import channels, covariances, meshes
+from . import channels, covariances, loading, meshes
 from .conventions import DECIBELS, distinct_modes
 from .gate_arguments import checked
 from .gates import Gate, Gates
@@ -56,19 +56,36 @@ class GaussianState(Gates):
 
     @classmethod
     def from_covariance(
-        cls, cov: ArrayLike, means: ArrayLike | None = None, *, hbar: float, order: str = "xxpp"
+        cls,
+        cov: ArrayLike,
+        means: ArrayLike | None = None,
+        *,
+        hbar: float,
+        order: str = "xxpp",
+        pure: bool | None = None,
+        tolerance: ArrayLike | None = None,
     ) -> GaussianState:
         """The state with this 2N×2N covariance, and means of length 2N (zero if left out).
 
-        The vacuum has covariance ħ/2. ``order`` is "xxpp", "xpxp" or the paper's "ppxx". Entries
-        may be rounded to six digits or more. The state counts as pure if the rounding seen in the
-        entries could alone account for every symplectic eigenvalue's distance from ħ/2.
+        The vacuum has covariance ħ/2. ``order`` is "xxpp", "xpxp" or the paper's "ppxx".
+
+        ``tolerance`` is the most that an entry can be wrong by: a number, or one for each entry.
+        Without it, entries may be rounded to six digits or more, or to three if ``pure`` is given.
+        No entry is moved further than that to make the matrix symmetric, physical or pure.
+
+        With ``pure=None`` the state is pure if that uncertainty alone could account for its
+        impurity, and there is a warning if the uncertainty could also hide a loss that matters.
+
+        >>> GaussianState.from_covariance([[3.162, 0], [0, 0.3162]], hbar=2, pure=True)
+        <GaussianState: 1-mode, pure, mean photon number 0.3696>
         """
-        hbar = positive("hbar", hbar)
-        modes = integer(
-            "the number of modes", -(-square("cov", numeric("cov", cov)) // 2), 1, limits.MODES
+        hbar, size = positive("hbar", hbar), square("cov", numeric("cov", cov))
+        if size % 2:
+            raise invalid("cov", "have two rows for each mode", (size, size), "check its shape")
+        modes = integer("the number of modes", size // 2, 1, limits.MODES)
+        matrix = loading.bargmann_matrix(
+            finite_real("cov", cov), hbar=hbar, order=order, pure=pure, tolerance=tolerance
         )
-        matrix = covariances.bargmann_of(cov, hbar, order)
         centre = np.zeros(2 * modes) if means is None else finite_real("means", means, (2 * modes,))
         q, p = np.split(centre[covariances.positions(order, modes)], 2)
         return cls(within_limits(Gaussian(matrix, (q + 1j * p) / np.sqrt(2 * hbar))))
@@ -162,7 +179,10 @@ class GaussianState(Gates):
 
     def _pure_matrix(self, wanted: str) -> Array:
         if not self.is_pure:
-            raise SymheraldError(f"a mixed state has no {wanted}; ask for it before any loss")
+            raise SymheraldError(
+                f"a mixed state has no {wanted}; ask for it before any loss, or pass pure=True to "
+                "from_covariance if only noise in the entries made it mixed"
+            )
         return self._data.matrix
 
     def _apply(self, name: str, modes: Sequence[int] | None, **arguments: ArrayLike) -> Self:

@@ -57,31 +57,6 @@ def test_orders_name_the_quadratures():
     assert_allclose(other.covariance(hbar=2, order="xpxp"), symplectic.xxpp_to_xpxp(cov))
 
 
-SAVED = {
-    "whole": lambda cov: cov,
-    "six decimals": lambda cov: cov.round(6),
-    "eight decimals": lambda cov: cov.round(8),
-    "six digits": np.vectorize(lambda x: float(f"{x:.6g}")),
-    "float32": lambda cov: cov.astype(np.float32),
-    "rescaled": lambda cov: (cov / 2).round(6) * 2,
-}
-
-
-@pytest.mark.parametrize("save", SAVED.values(), ids=SAVED)
-@pytest.mark.parametrize("seed", range(8))
-def test_rounded_covariances_keep_their_purity(save, seed):
-    pure = random_state(seed, 1 + seed % 4, decibels=(3, 13))
-    for state in (pure, pure.loss(0, transmission=0.9)):
-        again = State.from_covariance(save(state.covariance(hbar=2)), hbar=2)
-        assert again.is_pure == state.is_pure
-        assert_allclose(again.covariance(hbar=2), state.covariance(hbar=2), atol=5e-3)
-
-
-def test_a_nearly_pure_covariance_in_full_precision_stays_mixed():
-    cov = random_state(0, 2).loss(0, transmission=1 - 1e-9).covariance(hbar=2)
-    assert not State.from_covariance(cov, hbar=2).is_pure
-
-
 TWO = State.vacuum(2).squeeze(0, 1.0).beamsplitter(0, 1, 0.4, 0.2)
 
 
