@@ -82,7 +82,7 @@ def _read(
 
 
 def _allowances(raw: Array, unit: float, *, typed: bool) -> list[Array]:
-    """How far the digits let each entry move, in the vacuum's ``unit``, from the tightest bounds."""
+    """Ever wider bounds on how far the digits let each entry move, in the vacuum's ``unit``."""
     readings = [rounding.written_rounding(raw), rounding.visible_rounding(raw)]
     six_digits = rounding.coarsest_rounding(raw / unit) * unit
     if np.all(readings[-1] < six_digits / 5):  # It may have been rounded, then computed with.
