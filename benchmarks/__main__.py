@@ -5,7 +5,7 @@ import importlib
 import os
 import platform
 
-SUITES = ("closed_forms", "kernels", "accuracy", "gates", "heralding", "design")
+SUITES = ("closed_forms", "kernels", "accuracy", "gates", "heralding", "experiments", "design")
 
 
 def main() -> None:

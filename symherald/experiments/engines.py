@@ -15,7 +15,8 @@ import sympy
 from ..arguments import Array
 from ..heralding.figures import Figure
 from ..maths import Maths, Rows, Scalar
-from ..numeric.programs import Workspace, backward, forward, workspace
+from ..numeric import widening
+from ..numeric.programs import ROUNDING, Workspace, backward, forward, workspace
 from ..optics.gates import Gate
 from .assembly import Assembled, Guard, assemble
 from .moments import Moments
@@ -72,22 +73,29 @@ class Engine:
         """The table, with what its derivatives need."""
         return Evaluation(self, values)
 
+    def certified(self, values: Array, derivatives: bool) -> tuple[Array, Array]:
+        """The table from ball arithmetic, and the Jacobian of its first row if that is wanted."""
+        return widening.certified(self.program, self.literals, values, derivatives)
+
     def __reduce__(self) -> tuple[type[Engine], tuple[Assembled, tuple[sympy.Symbol, ...]]]:
         return Engine, (Assembled(self.program, self.literals, self.operations), self.parameters)
 
 
 class Evaluation:
-    """An engine's ``table`` at one point, and ``errors``, an estimate of its rounding errors."""
+    """An engine's ``table`` at one point, and ``errors``, an estimate of its rounding errors.
+
+    ``valid`` says whether the settings are within their ranges.
+    """
 
     def __init__(self, engine: Engine, values: Array) -> None:
         self._engine, self._work, self._parameters = engine, engine.borrow(True), len(values)
-        self._valid = forward(engine.program, self._work, values, True)
+        self.valid = forward(engine.program, self._work, values, True)
         self.table, self.errors = self._work.table.copy(), self._work.errors.copy()
 
     def gradient(self, weights: Array) -> Array:
         """The gradient of Σ weights · table. Entries of no weight cost nothing, and may be NaN."""
         gradient = np.full(self._parameters, math.nan)
-        if self._valid:
+        if self.valid:
             backward(self._engine.program, self._work, weights, gradient)
         return gradient
 
@@ -152,7 +160,7 @@ def _traced(name: str, argument: sympy.Expr | Rows, tape: Tape) -> Node | Rows:
 
 def _guards(setting: Setting, tape: Tape) -> Iterator[Guard]:
     node, (low, high) = tape.number(setting.expression), setting.bounds
-    yield Guard(node.real, max(low, -_LARGEST), min(high, _LARGEST))
+    yield Guard(node.real, max(low, -_LARGEST), min(high * (1 + 2 * ROUNDING), _LARGEST))
     most = _IMAGINARY_PART if setting.is_real else _LARGEST
     yield Guard(node.imag, -most, most)
 

@@ -67,6 +67,7 @@ class Workspace(NamedTuple):
 
     table: Array
     errors: Array
+    weights: Array
     slots: Array
     slopes: Array
     variances: Array
@@ -95,6 +96,7 @@ def workspace(program: Program, derivatives: bool = True) -> Workspace:
     return Workspace(
         table=np.zeros(table),
         errors=np.zeros(table),
+        weights=np.zeros(table),
         slots=slots,
         slopes=np.zeros((marks[END], 2), complex),
         variances=variances,
@@ -187,7 +189,9 @@ def forward(program: Program, work: Workspace, values: Array, derivatives: bool)
                 factor, k = weight * slots[monomial[SLOT]], entry[ROW] * width + monomial[ROW]
                 part = factor * band[start + monomial[LANE]]
                 sums[k] += part
-                sum_errors[k] += growth * size(part) + (0 if monomial[LANE] else leak * size(factor))
+                sum_errors[k] += growth * size(part) + (
+                    0 if monomial[LANE] else leak * size(factor)
+                )
 
     results = flat(program.results, 0)
     for outcome in range(marks[OUTCOMES]):

@@ -7,12 +7,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from flint import acb, arb
 
+from .. import limits
 from ..arguments import Array
+from ..errors import SymheraldError
 from . import programs, tapes
 from .balls import precision
 from .programs import Program, Workspace
 
 _CONSTANT_BITS = 192
+_BITS = 128, 512, 2048, 8192
+_RADIUS = 1e-14
+_UNDERFLOW = arb((1, -1100))
+_NANOSECONDS = 400
+_BYTES = 100
 
 
 def _size(z: acb) -> np.float64:
@@ -68,23 +75,80 @@ def rounded_constants(steps: Array, literals: Sequence[complex]) -> Array:
         return np.array([complex(z) for z in _constants(steps, literals)])
 
 
-def in_balls(
+def afford(points: int, operations: int) -> None:
+    """Refuse at once what would take too long in balls."""
+    limits.afford(
+        f"ball arithmetic at {limits.amount(points)} points",
+        "split the batch, count fewer photons, or pass checked=False for plain doubles",
+        size=_BYTES * operations if points else 0,
+        nanoseconds=_NANOSECONDS * operations * points,
+    )
+
+
+def scales(row: Array) -> Array:
+    """What errors are measured against: the probability itself, and at least 1 for a figure."""
+    return np.r_[abs(row[0]), np.fmax(1, np.abs(row[1:]))]
+
+
+def certified(
     program: Program, literals: Sequence[complex], values: Array, derivatives: bool
 ) -> tuple[Array, Array]:
-    """The table, and its Jacobian by ``values`` if wanted, at the present `precision`."""
+    """The table, and the Jacobian of its first row, with the precision raised until they are sure.
+
+    A probability too small for a double is 0. A figure or derivative that has no value is NaN.
+    """
+    jacobian = np.full((len(program.results), len(values)), np.nan)
+    for bits in _BITS:
+        with precision(bits):
+            balls, slopes = _in_balls(program, literals, values, derivatives)
+            impossible = balls[0, 0].contains(0) and balls[0, 0].abs_upper() < _UNDERFLOW
+            table = _doubles(balls, [balls[0, 0].abs_lower(), *[1] * (balls.shape[1] - 1)])
+            if derivatives:
+                sizes = [[max(map(arb.abs_lower, [balls[0, 0], *slopes[0]]))]]
+                jacobian = _doubles(slopes, sizes + [[1]] * (len(slopes) - 1))
+        if impossible:
+            table[:, 0], jacobian[0] = 0, np.nan_to_num(jacobian[0])
+        if impossible or not (np.isnan(table).any() or (derivatives and np.isnan(jacobian).any())):
+            break
+    if np.isnan(table[0, 0]):
+        raise SymheraldError(
+            f"the probability at {values.tolist()} is not settled by {_BITS[-1]:,} bits of "
+            "precision; use less extreme settings"
+        )
+    if derivatives and table[0, 0] < programs.SMALLEST_PROBABILITY:
+        # The derivatives at a root of zero are limits, for which the values were moved slightly.
+        table, _ = certified(program, literals, values, False)
+        jacobian[np.isnan(table[0])] = np.nan
+    return table, jacobian
+
+
+def _doubles(balls: Array, floors: object) -> Array:
+    """The midpoints, or NaN where a radius is not small beside the ball and its floor."""
+
+    def double(ball: arb, floor: arb) -> float:
+        sure = ball.is_finite() and ball.rad() <= _RADIUS * max(ball.abs_lower(), floor)
+        return float(ball) if sure else np.nan
+
+    return np.frompyfunc(double, 2, 1)(balls, np.array(floors, object)).astype(float)
+
+
+def _in_balls(
+    program: Program, literals: Sequence[complex], values: Array, derivatives: bool
+) -> tuple[Array, Array]:
     work = Workspace(*map(_of_objects, programs.workspace(program, derivatives)))
     constants = _constants(program.steps[: len(program.constants)], literals)
     work.slots[: len(constants)] = constants
     work = work._replace(table=work.table.astype(object))
     program = Program(*map(_of_objects, program))._replace(guarded=program.guarded[:0])
-    jacobian = np.empty((*work.table.shape, len(values) if derivatives else 0), object)
+    jacobian = np.empty((len(program.results), len(values)), object)
     with np.errstate(all="ignore"):
         _interpreted(programs.forward)(program, work, values.tolist(), derivatives)
-        for place in np.ndindex(work.table.shape) if derivatives else ():
+        for k in range(len(jacobian) if derivatives else 0):
             weights = np.zeros(work.table.shape, object)
-            weights[place] = 1
-            _interpreted(programs.backward)(program, work, weights, jacobian[place])
-    return work.table, jacobian
+            weights[0, k] = 1
+            _interpreted(programs.backward)(program, work, weights, jacobian[k])
+    as_balls = np.frompyfunc(arb, 1, 1)
+    return as_balls(work.table), as_balls(jacobian) if derivatives else jacobian
 
 
 def _of_objects(array: Array) -> Array:

@@ -1,0 +1,300 @@
+import math
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import mpmath
+import numpy as np
+import pytest
+import sympy
+from scipy.linalg import expm
+from scipy.special import eval_hermite, factorial
+from scipy.stats import binom, poisson
+from thewalrus.quantum import density_matrix
+
+import symherald as sh
+from symherald import detect, figures
+from symherald.numeric import programs, sweeps
+
+r, s, theta, phi, u, v, eta, nu, tap = sympy.symbols("r s theta phi u v eta nu R")
+CUTOFF = 26
+PHOTONS = np.arange(CUTOFF)
+KET = np.array([0.6, 0.48j, -0.64])
+FIGURES = (
+    figures.fidelity(KET),
+    figures.fidelity(sh.targets.cat(0.9 + 0.4j)),
+    figures.negative_wigner(0.3, -0.2),
+    figures.effective_squeezing("qunaught"),
+    figures.cubic_squeezing(0.2),
+)
+VALUES = {r: 0.25, phi: 0.7, u: 0.2, v: -0.3, theta: 0.6, eta: 0.85, s: 0.7, nu: 0.03}
+
+
+def circuit(lossy=True):
+    """Complex and displaced, with r and φ in several gates."""
+    x = sh.Experiment(2).squeeze(0, r, phi).squeeze(1, -r / 2).displace(1, u + sympy.I * v)
+    x = x.beamsplitter(0, 1, theta, 2 * phi).rotate(0, phi)
+    return x.loss(0, transmission=eta).loss(1, transmission=eta**2) if lossy else x
+
+
+def point_for(k):
+    return np.array([VALUES[symbol] for symbol in k.parameters])
+
+
+def differences(k, point, step=1e-3):
+    """The Jacobian from a rule of the sixth order."""
+    steps = step * np.eye(len(point))
+    one, two, three = (k(point + n * steps) - k(point - n * steps) for n in (1, 2, 3))
+    return (45 * one - 9 * two + three).T / (60 * step)
+
+
+def readings(efficiency, dark):
+    """[n, m]: the chance that m photons read as n."""
+    seen = binom.pmf(PHOTONS[:, None], PHOTONS, efficiency)
+    return poisson.pmf(PHOTONS[:, None] - PHOTONS, dark) @ seen
+
+
+def array_clicks(k, size):
+    """The chance that each number of photons fires k of so many detectors."""
+    chances, rows = np.eye(size + 1)[0], []
+    for _ in PHOTONS:
+        rows.append(chances[k])
+        again = chances * np.arange(size + 1) / size
+        chances = again + np.roll(chances - again, 1)
+    return np.array(rows)
+
+
+def quadrature_projector(x, angle):
+    ket = eval_hermite(PHOTONS, x) * np.exp(1j * angle * PHOTONS - x * x / 2)
+    ket /= np.sqrt(2.0**PHOTONS * factorial(PHOTONS) * math.sqrt(math.pi))
+    return np.outer(ket, ket.conj())
+
+
+def window_projector(low, high, angle):
+    nodes, weights = np.polynomial.legendre.leggauss(120)
+    nodes = low + (high - low) * (nodes + 1) / 2
+    projectors = [quadrature_projector(x, angle) for x in nodes]
+    return np.tensordot(weights, projectors, 1) * (high - low) / 2
+
+
+def coherent_projector(alpha):
+    ket = np.exp(-(abs(alpha) ** 2) / 2) * alpha**PHOTONS / np.sqrt(factorial(PHOTONS))
+    return np.outer(ket, ket.conj()) / math.pi
+
+
+def by_definition(state, element):
+    """P and `FIGURES` from The Walrus's density matrix and the detector's POVM ``element``."""
+    whole = density_matrix(state.means(hbar=1), state.covariance(hbar=1), cutoff=CUTOFF, hbar=1)
+    rho = np.pad(np.einsum("jkmn,nm->jk", whole, element), (0, 50))
+    probability = rho.trace().real
+    a = np.diag(np.sqrt(np.arange(1, len(rho))), 1)
+    q, p = (a + a.T) / math.sqrt(2), 1j * (a.T - a) / math.sqrt(2)
+
+    def mean(operator):
+        return np.trace(rho @ operator) / probability
+
+    def displacement(alpha):
+        return expm(alpha * a.T - np.conj(alpha) * a)
+
+    kets = [
+        np.pad(x, (0, len(rho) - len(x))) for x in (KET, np.asarray(sh.targets.cat(0.9 + 0.4j)))
+    ]
+    shift, parity = displacement((0.3 - 0.2j) / math.sqrt(2)), np.diag((-1) ** np.arange(len(rho)))
+    stabilisers = [abs(mean(displacement(z * math.sqrt(math.pi)))) for z in (1, 1j)]
+    cubic = p - 0.2 * q @ q
+    variance = (mean(cubic @ cubic) - mean(cubic) ** 2).real
+    return [
+        probability,
+        *(mean(np.outer(ket, ket.conj())).real for ket in kets),
+        -mean(shift @ parity @ shift.conj().T).real,
+        -10 * math.log10(-np.log(stabilisers).sum() / math.pi),
+        -10 * math.log10(variance / (3 * 2 ** (-5 / 3) * 0.2 ** (2 / 3))),
+    ]
+
+
+NOISY = {"efficiency": s, "dark": nu}
+READINGS = readings(VALUES[s], VALUES[nu])
+DETECTORS = {
+    "ideal": (2, np.diag(PHOTONS == 2)),
+    "photons": (detect.photons(2, **NOISY), np.diag(READINGS[2])),
+    "click": (detect.click(**NOISY), np.diag(1 - READINGS[0])),
+    "at_least": (detect.at_least(2, **NOISY), np.diag(1 - READINGS[:2].sum(axis=0))),
+    "clicks": (detect.clicks(2, of=4, **NOISY), np.diag(array_clicks(2, 4) @ READINGS)),
+    "homodyne": (detect.homodyne(s, angle=phi), quadrature_projector(VALUES[s], VALUES[phi])),
+    "window": (detect.homodyne((-0.2, 0.9), angle=s), window_projector(-0.2, 0.9, VALUES[s])),
+    "half-line": (detect.homodyne((0.5, math.inf)), window_projector(0.5, 12, 0)),
+    "heterodyne": (detect.heterodyne(s + sympy.I * nu), coherent_projector(0.7 + 0.03j)),
+    "ignore": (detect.ignore(), np.eye(CUTOFF)),
+}
+CASES = [*((name, True) for name in DETECTORS), ("ideal", False), ("homodyne", False)]
+
+
+@pytest.mark.parametrize(("name", "lossy"), CASES)
+def test_every_detector_and_figure_agrees_with_fock_sums_and_differences(name, lossy):
+    x, (detector, element) = circuit(lossy), DETECTORS[name]
+    k = x.evaluator({1: detector}, *FIGURES)
+    point = point_for(k)
+    values, jacobian = k.value_and_jacobian(point)
+    expected = by_definition(x.state(point[: len(x.parameters)]), element)
+    assert values == pytest.approx(expected, rel=1e-9)
+    assert k(point) == pytest.approx(values, rel=1e-10)
+    assert jacobian == pytest.approx(differences(k, point), rel=1e-7, abs=1e-8)
+
+
+@pytest.mark.parametrize(("name", "lossy"), [("ideal", False), ("at_least", True)])
+def test_the_three_ways_of_checking_agree(name, lossy):
+    counts, judged = {1: DETECTORS[name][0]}, (*FIGURES, figures.fidelity(KET, rotate=True))
+    balls, *others = (
+        circuit(lossy).evaluator(counts, *judged, checked=checked)
+        for checked in (True, None, False)
+    )
+    values, jacobian = balls.value_and_jacobian(point_for(balls))
+    for k in others:
+        assert k(point_for(k)) == pytest.approx(values, rel=1e-10)
+        assert k.jacobian(point_for(k)) == pytest.approx(jacobian, rel=1e-9, abs=1e-11)
+
+
+@pytest.mark.parametrize("n", [0, 1, 5, 60])
+def test_the_lossy_two_mode_squeezed_vacuum_and_its_derivatives(n):
+    x = sh.Experiment(2).two_mode_squeeze(0, 1, r)
+    k = x.evaluator({1: detect.photons(n, efficiency=eta)}, figures.fidelity({n: 1}))
+    a = sympy.tanh(r) ** 2
+    rest = (1 - a * (1 - eta)) ** (n + 1)
+    formulas = sympy.Matrix([(1 - a) * (a * eta) ** n / rest, rest])
+    point = {r: 1.3, eta: 0.8}
+    values, jacobian = k.value_and_jacobian(point)
+    assert k.parameters == (r, eta)
+    assert values == pytest.approx(np.ravel(formulas.subs(point)).astype(float), rel=1e-10, abs=0)
+    slopes = np.array(formulas.jacobian([r, eta]).subs(point), float)
+    assert jacobian == pytest.approx(slopes, rel=1e-9, abs=0)
+
+
+def test_the_values_of_the_literature():
+    x = sh.Experiment(4)
+    for mode in range(4):
+        x = x.squeeze(mode, r, mode % 2 * sympy.pi)
+    x = x.beamsplitter(0, 1).beamsplitter(1, 2).beamsplitter(2, 3)
+    for mode in range(4):
+        x = x.loss(mode, transmission=eta)
+    assert x.evaluator({0: 7, 1: 7, 2: 7})([1.5, 0.9]) == pytest.approx([6.9493158e-5], rel=1e-8)
+    x = sh.Experiment(3).squeeze(0, 0.38366006).squeeze(1, -0.36260020).squeeze(2, 0.44800735)
+    x = x.beamsplitter(0, 1, 1.42384545).beamsplitter(1, 2, 1.43323803)
+    x = x.beamsplitter(0, 1, 0.72158656)
+    assert x.evaluator((4, 4))() == pytest.approx([4.55877e-6], rel=2e-6)
+    assert x.evaluator([detect.clicks(4, of=10)] * 2)() == pytest.approx([1.89180e-6], rel=3e-6)
+
+
+def tapped(clicks, **options):
+    x = sh.Experiment(clicks + 1).squeeze(0, r)
+    for mode in range(1, clicks + 1):
+        x = x.beamsplitter(0, mode, sympy.asin(sympy.sqrt(tap)))
+    return x.evaluator([detect.click()] * clicks, figures.negative_wigner(), **options)
+
+
+def tapped_by_definition(clicks, squeezing, reflectivity):
+    """Sums over the squeezed vacuum's photons, each of which goes its own way."""
+    shares = [reflectivity * (1 - reflectivity) ** k for k in range(clicks)]
+
+    def generating(z):  # Σ P(n) zⁿ
+        return 1 / mpmath.sqrt(1 + (1 - z * z) * mpmath.sinh(squeezing) ** 2)
+
+    probability = parity = 0
+    for silent in np.ndindex((2,) * clicks):
+        seen = sum(share for share, off in zip(shares, silent, strict=True) if not off)
+        kept, sign = (1 - reflectivity) ** clicks, (-1) ** sum(silent)
+        probability += sign * generating(seen + kept)
+        parity += sign * generating(seen - kept)
+    return probability, -parity / probability
+
+
+@pytest.mark.parametrize("clicks", [1, 2, 4])
+@pytest.mark.parametrize("reflectivity", [0.3, 1e-2, 1e-3, 1e-6, 1e-12])
+def test_clicks_behind_weak_taps_keep_their_digits(clicks, reflectivity):
+    values, jacobian = tapped(clicks).value_and_jacobian([0.8, reflectivity])
+    with mpmath.workdps(120):
+        point = mpmath.mpf(0.8), mpmath.mpf(reflectivity)
+        for k in range(2):
+
+            def exact(*x, k=k):
+                return tapped_by_definition(clicks, *x)[k]
+
+            slopes = [float(mpmath.diff(exact, point, order)) for order in ((1, 0), (0, 1))]
+            assert values[k] == pytest.approx(float(exact(*point)), rel=1e-10, abs=0)
+            assert jacobian[k] == pytest.approx(slopes, rel=1e-8, abs=1e-9 * k)
+
+
+def test_batches_and_dictionaries_broadcast():
+    k = circuit().evaluator({1: 2}, FIGURES[0])
+    points = point_for(k) * np.random.default_rng(3).uniform(0.5, 1, (40, 30, 6))
+    values, jacobians = k.value_and_jacobian(points)
+    assert (values.shape, jacobians.shape) == ((40, 30, 2), (40, 30, 2, 6))
+    for place in (0, 0), (17, 4), (39, 29):
+        alone = k.value_and_jacobian(points[place].tolist())
+        assert (alone[0] == values[place]).all() and (alone[1] == jacobians[place]).all()
+    assert (k(np.asfortranarray(points)[::2]) == k(points)[::2]).all()
+    named = {str(symbol): points[0, 0, i] for i, symbol in enumerate(k.parameters)}
+    grid = k(named | {"r": points[:, :1, 0], "eta": points[0, :, 5]})
+    assert grid.shape == (40, 30, 2) and (grid[0, 0] == k(points[0, 0])).all()
+    assert k.value_and_jacobian(np.empty((0, 6)))[1].shape == (0, 2, 6)
+    points.setflags(write=False)
+    assert (k(points[3]) == k(points)[3]).all() and (k(points[3, 4]) == k(points)[3, 4]).all()
+
+
+def test_threads_and_pickles_give_the_same_bits():
+    k = circuit().evaluator({1: detect.click(efficiency=s)}, *FIGURES, checked=False)
+    points = point_for(k) * np.random.default_rng(4).uniform(0.5, 1, (200, 7))
+    with ThreadPoolExecutor(4) as pool:
+        assert (np.array(list(pool.map(k, points))) == k(points)).all()
+    copy = pickle.loads(pickle.dumps(k))
+    assert (copy.parameters, copy.checked, repr(copy)) == (k.parameters, False, repr(k))
+    assert (copy.jacobian(points) == k.jacobian(points)).all()
+
+
+def test_a_new_experiment_compiles_nothing():
+    tapped(1).value_and_jacobian([0.8, 1e-9])
+    compiled = sweeps.sweep, programs.forward, programs.backward
+    before = [len(function.overloads) for function in compiled]
+    for name, lossy in CASES:
+        k = circuit(lossy).evaluator({1: DETECTORS[name][0]}, FIGURES[0])
+        k(point_for(k)), k.jacobian([point_for(k)] * 2)
+    assert [len(function.overloads) for function in compiled] == before
+
+
+def test_an_impossible_result_has_no_figures():
+    k = sh.Experiment(2).squeeze(0, r).squeeze(1, s).evaluator({1: 1}, FIGURES[0])
+    values = k([0.4, 0.5])
+    assert values[0] == 0 and np.isnan(values[1])
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({r: 0.5}, r"nothing for \(eta\)"),
+        ({r: 0.5, eta: 0.5, "zeta": 1}, "be a parameter.*zeta"),
+        ([0.5], r"shape \(\.\.\., 2\).*\(r, eta\)"),
+        ([0.5, 1.2], r"transmission = eta of loss\(1\) must lie between 0 and 1.*1\.2"),
+        ([[0.5, 0.5], [0.5, -0.1]], r"transmission = eta.*-0\.1"),
+        ([math.nan, 0.5], "value of r.*finite"),
+        ([0.5j, 0.5], "be real"),
+        ({r: [1, 2], eta: [0.1, 0.2, 0.3]}, "broadcast"),
+        (["a", "b"], "values"),
+    ],
+)
+@pytest.mark.parametrize("checked", [None, True, False])
+def test_bad_values_are_named(values, message, checked):
+    x = sh.Experiment(2).two_mode_squeeze(0, 1, r).loss(1, transmission=eta)
+    with pytest.raises(sh.SymheraldError, match=message):
+        x.evaluator({1: 1}, checked=checked)(values)
+
+
+def test_what_cannot_be_compiled_is_named():
+    x = sh.Experiment(2).two_mode_squeeze(0, 1, r)
+    with pytest.raises(sh.SymheraldError, match=r"compile.*besselj\(0, s\)"):
+        x.rotate(0, 2 * sympy.besselj(0, s)).evaluator({1: 1})
+    with pytest.raises(sh.SymheraldError, match="figure of merit"):
+        x.evaluator({1: 1}, sh.targets.cat(1))
+    with pytest.raises(sh.SymheraldError, match="checked"):
+        x.evaluator({1: 1}, checked="yes")
+    with pytest.raises(sh.SymheraldError, match="the outputs"):
+        x.evaluator({}, FIGURES[0])
+    with pytest.raises(sh.SymheraldError, match="past the memory limit"):
+        sh.Experiment(41).squeeze(0, r).evaluator([detect.click()] * 40)
