@@ -40,16 +40,25 @@ def afford(work: str, remedy: str, *, size: float = 0, nanoseconds: float = 0) -
     """Refuse ``work`` if its estimated ``size`` in bytes or its running time is past the limit."""
     if size > BYTES:
         raise SymheraldError(
-            f"{work} needs about {amount(size // 2**30)} GiB, past the memory limit of "
+            f"{work} needs about {_rounded_up(size, 2**30)} GiB, past the memory limit of "
             f"{BYTES // 2**30} GiB; {remedy}"
         )
     if nanoseconds > SECONDS * 10**9:
         raise SymheraldError(
-            f"{work} would take about {amount(nanoseconds // 10**9)} s, past the time limit of "
+            f"{work} would take about {_rounded_up(nanoseconds, 10**9)} s, past the time limit of "
             f"{SECONDS} s; {remedy}"
         )
 
 
+def _rounded_up(number: float, unit: int) -> str:
+    """So many units, never shown as equal to a limit that they exceed."""
+    if number < 10 * unit:
+        return f"{math.ceil(10 * number / unit) / 10:g}"
+    return amount(-(-number // unit))
+
+
 def amount(number: float) -> str:
     """A count for a message: with separators, or as a power of ten when it is huge."""
+    if not number < math.inf:
+        return "10^308"
     return f"{int(number):,}" if number < 10**15 else f"10^{int(math.log10(number))}"

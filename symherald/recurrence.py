@@ -13,10 +13,14 @@ A lattice holds H_m for 0 ≤ m ≤ counts, the first index running fastest.
 from collections.abc import Sequence
 from typing import Any
 
+from .maths import Scalar
 from .patterns import lattice_size
 
+Buffer = Any
+"""A flat list or array of a ring's numbers, or of integers."""
 
-def fill(lattice: Any, g: Any, c: Any, counts: Any) -> None:
+
+def fill(lattice: Buffer, g: Buffer, c: Buffer, counts: Buffer) -> None:
     """Fill a lattice from its first entry by H_{m+e_i} = g_i H_m + Σ_j m_j C_ij H_{m−e_j}.
 
     ``c`` holds C by rows, of which the upper triangle is read. The lattice grows a slab at a time
@@ -50,7 +54,7 @@ def fill(lattice: Any, g: Any, c: Any, counts: Any) -> None:
         size *= counts[i] + 1
 
 
-def gather(sums: Any, lattice: Any, ends: Any, sources: Any, weights: Any) -> None:
+def gather(sums: Buffer, lattice: Buffer, ends: Buffer, sources: Buffer, weights: Buffer) -> None:
     """Set sums[k] = Σ weights[e] · lattice[sources[e]] over ends[k−1] ≤ e < ends[k].
 
     A sum with no terms keeps the value that it had.
@@ -66,7 +70,7 @@ def gather(sums: Any, lattice: Any, ends: Any, sources: Any, weights: Any) -> No
         start = end
 
 
-def weigh(lattice: Any, counts: Any, factors: Any) -> None:
+def weigh(lattice: Buffer, counts: Buffer, factors: Buffer) -> None:
     """Multiply entry m by a factor for each m_i; ``factors`` lists them axis after axis."""
     stride = 1
     first = 0
@@ -78,7 +82,13 @@ def weigh(lattice: Any, counts: Any, factors: Any) -> None:
 
 
 def substitute(
-    sums: Any, lattice: Any, forms: Any, counts: Any, index: Any, lower: Any, sizes: Any
+    sums: Buffer,
+    lattice: Buffer,
+    forms: Buffer,
+    counts: Buffer,
+    index: Buffer,
+    lower: Buffer,
+    sizes: Buffer,
 ) -> None:
     """Expand Σ_m lattice[m] Π_k ℓ_k(t)^(counts_k − m_k) by Horner's rule along each axis.
 
@@ -111,7 +121,9 @@ def substitute(
             degree += counts[k]
 
 
-def multiply(product: Any, series: Any, polynomial: Any, powers: Any, counts: Any) -> None:
+def multiply(
+    product: Buffer, series: Buffer, polynomial: Buffer, powers: Buffer, counts: Buffer
+) -> None:
     """Add polynomial × series to ``product``, which like ``series`` is laid out as a lattice.
 
     ``powers`` holds the exponents of the polynomial's terms by rows, none above ``counts``.
@@ -132,7 +144,7 @@ def multiply(product: Any, series: Any, polynomial: Any, powers: Any, counts: An
                 product[target + m] = product[target + m] + polynomial[term] * series[start + m]
 
 
-def sieve(result: Any, matrices: Any, scalars: Any, pairs: int, minus: int) -> None:
+def sieve(result: Buffer, matrices: Buffer, scalars: Buffer, pairs: int, minus: int) -> None:
     """Add 2^(pairs−1) times the loop hafnian of 2·pairs rows, as a polynomial in t, to ``result``.
 
     Differentiating by a pair (a, b), marked with x where x² = 0, changes C_jk by
@@ -200,7 +212,7 @@ def sieve(result: Any, matrices: Any, scalars: Any, pairs: int, minus: int) -> N
             result[n] = result[n] + scalars[(pairs * span + pairs) * powers + n] * parity
 
 
-def hermite_lattice(counts: Sequence[int], g: Any, c: Any, one: Any) -> list[Any]:
+def hermite_lattice(counts: Sequence[int], g: Buffer, c: Buffer, one: Scalar) -> list[Scalar]:
     """The lattice of H_m(g, C) over a ring of Python objects whose unit is ``one``."""
     lattice = [one] * lattice_size(counts)
     fill(lattice, g, c, counts)

@@ -5,12 +5,16 @@ through more than ``depth`` roundings, the error is at most depth × the roundin
 computation on absolute values. Balls carry their own bound.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+
+import numpy as np
+from flint import acb
 
 from .. import limits
 from ..errors import SymheraldError
+from ..recurrence import Buffer
 from .balls import Scaled, norm, precision
 from .rings import DOUBLE_ROUNDING, WIDE_ROUNDING, Balls, DoubleDoubles, Doubles, Majorants, Ring
 
@@ -18,7 +22,8 @@ SHARE = limits.TOLERANCE / 8
 """The error allowed to one computation, which leaves room to normalise it and to square it."""
 
 _MOST_BITS = 2**17
-_DOUBLES = Doubles()
+_LARGEST = 1e300
+_DOUBLES, _MAJORANTS = Doubles(), Majorants()
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,7 @@ class Job:
     """``compute(ring)`` times ``weights``. ``name`` says what it is in messages."""
 
     name: str
-    compute: Callable[[Ring], Any]
+    compute: Callable[[Ring], Buffer]
     weights: Scaled
     cost: Cost
 
@@ -68,23 +73,35 @@ def certify(job: Job, enough: Callable[[Scaled], bool] = in_norm) -> Scaled:
     return next(result for result in attempts(job) if enough(result))
 
 
-def attempts(job: Job) -> Iterator[Scaled]:
-    """The job's result with a bound, again and again in wider arithmetic, until a limit is met."""
-    majorants = Majorants()
-    afford(job.name, job.cost)
-    majorant = job.compute(majorants)
-    if majorants.in_range:
-        for ring, rounding in ((_DOUBLES, DOUBLE_ROUNDING), (DoubleDoubles(), WIDE_ROUNDING)):
-            afford(job.name, job.cost, ring)
-            values = ring.doubles(job.compute(ring))
-            yield Scaled.from_doubles(values, majorant * (job.cost.depth * rounding)) * job.weights
-    for bits, balls in ball_attempts(job, 256):
+def attempts(job: Job, last_bits: float = math.inf) -> Iterator[Scaled]:
+    """The job's result with a bound, again and again in wider arithmetic.
+
+    They end with the first of at least ``last_bits``, or with an error when a limit is met.
+    """
+    yield from compiled_attempts(job)
+    for bits, balls in ball_attempts(job):
         with precision(bits):
             result = Scaled.from_balls(balls)
         yield result * job.weights
+        if bits >= last_bits:
+            return
 
 
-def ball_attempts(job: Job, bits: int) -> Iterator[tuple[int, list[Any]]]:
+def compiled_attempts(job: Job) -> Iterator[Scaled]:
+    """The result in doubles and then in double-doubles, unless it would overflow them."""
+    afford(job.name, job.cost)
+    majorant = _MAJORANTS.doubles(job.compute(_MAJORANTS))
+    if not majorant.max() < _LARGEST:
+        return
+    for ring, rounding in ((_DOUBLES, DOUBLE_ROUNDING), (DoubleDoubles(), WIDE_ROUNDING)):
+        afford(job.name, job.cost, ring)
+        values = ring.doubles(job.compute(ring))
+        if not np.isfinite(values).all():
+            return
+        yield Scaled.from_doubles(values, majorant * (job.cost.depth * rounding)) * job.weights
+
+
+def ball_attempts(job: Job, bits: int = 256) -> Iterator[tuple[int, list[acb]]]:
     """``job.compute`` in balls of ``bits``, then of twice that, and so on."""
     while bits <= _MOST_BITS:
         ring = Balls(bits)

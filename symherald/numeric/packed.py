@@ -21,16 +21,19 @@ _FIRST_CODE = 2**30  # Far past what numba's counter of types reaches.
 _RECORDS: list[types.Record] = []  # numba forgets a type, and so its code, if nothing holds it.
 
 
-def _dtype(parts: int, lanes: int) -> np.dtype[np.void]:
-    """A packed type, with the same name in the machine code of every process.
+def named_record(dtype: np.dtype[np.void], code: int) -> np.dtype[np.void]:
+    """``dtype``, given the same name in the machine code of every process.
 
     numba names a record by its code, which is otherwise its place among the types met so far.
     """
-    dtype = np.dtype([("packed", "f8", (parts, lanes))])
     record = from_dtype(dtype)
-    record._code = _FIRST_CODE + 1024 * parts + lanes
+    record._code = _FIRST_CODE + code
     _RECORDS.append(record)
     return dtype
+
+
+def _dtype(parts: int, lanes: int) -> np.dtype[np.void]:
+    return named_record(np.dtype([("packed", "f8", (parts, lanes))]), 1024 * parts + lanes)
 
 
 VECTOR = _dtype(2, LANES)

@@ -5,86 +5,78 @@ A computation is a function of a ring: it makes its buffers with the ring and ru
 """
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 from flint import acb, arb
+from numpy.typing import ArrayLike
 
 from ..arguments import Array
+from ..recurrence import Buffer
 from .balls import precision
 from .jit import compiled
+from .majorants import LEAST, MAJORANT
 from .packed import WIDE, parts_of
 
 DOUBLE_ROUNDING = 2.0**-53
 WIDE_ROUNDING = 2.0**-102
 
-_loop = functools.cache(compiled)
+Exact = complex | acb | arb
+"""An input. Python's integers count as complex numbers here."""
+
+Maker = Callable[..., Sequence[Exact]]
+
 _BALLS = acb, arb
 
 
 class Doubles:
     """Complex doubles."""
 
-    dtype: Any = np.complex128
+    dtype: np.dtype = np.dtype(complex)
     bits = 192
     """The precision to which inputs that are themselves computed should be known."""
     size, nanoseconds = 16, 2.0
     """The bytes of an element, and the rough time of a multiplication and addition."""
     minus = -1
 
-    def zeros(self, length: int) -> Any:
+    def zeros(self, length: int) -> Buffer:
         return np.zeros(length, self.dtype)
 
-    def array(self, values: Sequence[Any]) -> Any:
+    def array(self, values: Sequence[Exact]) -> Buffer:
         return np.array(_doubles(values), complex)
 
-    def constants(self, make: Callable[..., Sequence[Any]], *arguments: Any) -> Any:
+    def constants(self, make: Maker, *arguments: Hashable) -> Buffer:
         """``array(make(*arguments))`` for numbers that depend on no state. Do not change it."""
-        kind: Any = type(self)
-        return _constants(kind, make, arguments)
+        return _constants(type(self), make, arguments)  # type: ignore[arg-type]
 
-    def integers(self, values: Any) -> Any:
+    def integers(self, values: ArrayLike) -> Buffer:
         return np.array(values, np.int64).ravel()
 
-    def run(self, loop: Callable[..., None], *arguments: Any) -> None:
-        _loop(loop)(*arguments)
+    def joined(self, buffers: Sequence[Buffer]) -> Buffer:
+        return np.concatenate(buffers)
 
-    def doubles(self, array: Any) -> Array:
+    def run(self, loop: Callable[..., None], *arguments: Buffer | int) -> None:
+        compiled(loop)(*arguments)
+
+    def doubles(self, array: Buffer) -> Array:
         return array
 
 
 class Majorants(Doubles):
-    """Absolute values. The result times the rounding unit bounds the effect of each rounding.
+    """Absolute values. The result times the rounding unit bounds the effect of each rounding."""
 
-    That holds only within a double's range, so ``in_range`` falls if anything nears either end.
-    """
-
-    dtype = np.float64
+    dtype = MAJORANT
     size = 8
     minus = 1
-    _LEAST_INPUT, _LEAST_ENTRY = 1e-130, 1e-140  # The product of any two is still normal.
 
-    def __init__(self) -> None:
-        self.in_range = True
+    def array(self, values: Sequence[Exact]) -> Buffer:
+        sizes = [_size(x, z) for x, z in zip(values, _doubles(values), strict=True)]
+        return np.array(sizes, float).view(MAJORANT)
 
-    def array(self, values: Sequence[Any]) -> Any:
-        return np.array([self._size(x, z) for x, z in zip(values, _doubles(values), strict=True)])
-
-    def _size(self, value: Any, rounded: complex) -> float:
-        size = math.hypot(rounded.real, rounded.imag)
-        if isinstance(value, _BALLS):
-            if value.is_zero():
-                return 0.0
-            size += float(value.rad()) / WIDE_ROUNDING + 1e-300
-        return size and max(size, self._LEAST_INPUT)
-
-    def run(self, loop: Callable[..., None], *arguments: Any) -> None:
-        super().run(loop, *arguments)
-        for buffer in arguments:
-            if isinstance(buffer, np.ndarray) and buffer.dtype == self.dtype:
-                self.in_range &= _loop(_in_range)(buffer, self._LEAST_ENTRY)
+    def doubles(self, array: Buffer) -> Array:
+        return array["size"]
 
 
 class DoubleDoubles(Doubles):
@@ -93,13 +85,13 @@ class DoubleDoubles(Doubles):
     dtype = WIDE
     size, nanoseconds = 32, 15.0
 
-    def array(self, values: Sequence[Any]) -> Any:
+    def array(self, values: Sequence[Exact]) -> Buffer:
         highs = _doubles(values)
         with precision(self.bits):
             lows = [_remainder(value, high) for value, high in zip(values, highs, strict=True)]
         return np.array([highs, lows], complex).T.copy().view(WIDE).ravel()
 
-    def doubles(self, array: Any) -> Array:
+    def doubles(self, array: Buffer) -> Array:
         return parts_of(array)[:, 0, 0] + 1j * parts_of(array)[:, 1, 0]
 
 
@@ -112,19 +104,22 @@ class Balls:
         self.bits = bits
         self.size, self.nanoseconds = 130 + bits // 4, 500 + (bits / 32) ** 1.6
 
-    def zeros(self, length: int) -> Any:
+    def zeros(self, length: int) -> Buffer:
         return [acb(0)] * length
 
-    def array(self, values: Sequence[Any]) -> Any:
+    def array(self, values: Sequence[Exact]) -> Buffer:
         return [acb(value) for value in values]
 
-    def constants(self, make: Callable[..., Sequence[Any]], *arguments: Any) -> Any:
+    def constants(self, make: Maker, *arguments: Hashable) -> Buffer:
         return self.array(make(*arguments))
 
-    def integers(self, values: Any) -> Any:
-        return np.ravel(values).tolist()
+    def integers(self, values: ArrayLike) -> Buffer:
+        return np.array(values, np.int64).ravel().tolist()
 
-    def run(self, loop: Callable[..., None], *arguments: Any) -> None:
+    def joined(self, buffers: Sequence[Buffer]) -> Buffer:
+        return list(itertools.chain.from_iterable(buffers))
+
+    def run(self, loop: Callable[..., None], *arguments: Buffer | int) -> None:
         loop(*arguments)
 
 
@@ -132,22 +127,23 @@ Ring = Doubles | Balls
 
 
 @functools.lru_cache(maxsize=64)
-def _constants(kind: Any, make: Callable[..., Sequence[Any]], arguments: tuple[Any, ...]) -> Any:
+def _constants(kind: type[Doubles], make: Maker, arguments: tuple[Hashable, ...]) -> Buffer:
     return kind().array(make(*arguments))
 
 
-def _in_range(buffer: Array, least: float) -> bool:
-    fine = True
-    for entry in buffer:
-        fine &= (entry == 0) | (least < entry < 1e290)
-    return fine
-
-
-def _doubles(values: Sequence[Any]) -> list[complex]:
+def _doubles(values: Sequence[Exact]) -> list[complex]:
     return [np.inf if isinstance(x, int) and x.bit_length() > 1023 else complex(x) for x in values]
 
 
-def _remainder(value: Any, high: complex) -> complex:
+def _size(value: Exact, rounded: complex) -> float:
+    """|value|, made so much larger that a rounding of it covers a ball's radius too."""
+    size = math.hypot(rounded.real, rounded.imag)
+    if isinstance(value, _BALLS):
+        return 0.0 if value.is_zero() else size + float(value.rad()) / WIDE_ROUNDING + LEAST
+    return size + LEAST if size else 0.0
+
+
+def _remainder(value: Exact, high: complex) -> complex:
     if isinstance(value, int):
         return value - int(high.real) if value.bit_length() <= 1023 else 0
     return complex(value - acb(high)) if isinstance(value, _BALLS) else 0

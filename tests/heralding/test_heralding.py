@@ -253,6 +253,27 @@ def test_a_rare_pattern_is_not_taken_for_an_impossible_one():
     close(out.ket(5), [0, 0, 0, 1, 0])
 
 
+def test_powers_that_underflow_keep_their_digits():
+    expected = 340 * math.log(math.tanh(0.01)) - 2 * math.log(math.cosh(0.01))
+    assert number_state(170, 0.01).log_probability == pytest.approx(expected, rel=1e-12)
+    out = sh.herald(vacuum(2).squeeze(0, 0.1).two_mode_squeeze(0, 1, 1e-3), (110,))
+    close(np.linalg.norm(out.ket(260)), 1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_couplings_of_any_size_herald_a_number_state(seed):
+    rng = np.random.default_rng(seed)
+    r, n = 10.0 ** rng.uniform(-300, -1), int(rng.integers(2, 40))
+    out = sh.herald(vacuum(2).two_mode_squeeze(0, 1, r, 0.7), (n,))
+    expected = 2 * n * math.log(math.tanh(r)) - 2 * math.log(math.cosh(r))
+    assert out.log_probability == pytest.approx(expected, rel=1e-12)
+    close([abs(out.ket(n + 1)[n]), out.wigner(0, 0) * np.pi], [1, (-1) ** n])
+
+
+def test_a_target_may_be_as_small_as_a_double():
+    close(number_state(1).fidelity([0, 1e-320]), 1)
+
+
 def test_results_pickle_and_print():
     out = pickle.loads(pickle.dumps(number_state(2)))
     assert repr(out) == "<HeraldedState on (2,), probability 0.14129: [|2⟩]>"
