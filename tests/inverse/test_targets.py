@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import qutip
+import scipy.special
 from numpy.testing import assert_allclose
 
 import symherald as sh
@@ -224,3 +225,33 @@ def test_the_fidelity_of_an_approximation_is_that_of_its_state():
 def test_bad_targets(call):
     with pytest.raises(sh.SymheraldError):
         call()
+
+
+@pytest.mark.parametrize(
+    ("target", "rank", "fidelity"),
+    [
+        (targets.gkp(db=7, codeword=1), 8, 0.993209),
+        (targets.gkp(db=10, codeword=1), 5, 0.859388),
+        (targets.gkp(db=12, codeword=1), 10, 0.815364),
+        (targets.cat(2.5, legs=4), 6, 0.734789),
+    ],
+)
+def test_approximations_pass_the_local_optima(target, rank, fidelity):
+    """Each figure is the best of 250 climbs from random gates."""
+    best = target.approximate(rank)
+    size = min(len(target.amplitudes), len(best.target().amplitudes))
+    overlap = np.vdot(target.amplitudes[:size], best.target().amplitudes[:size])
+    assert abs(overlap) ** 2 == pytest.approx(best.fidelity, abs=1e-12)
+    assert best.fidelity >= fidelity
+
+
+@pytest.mark.parametrize(("db", "codeword", "rank"), [(5, 0, 6), (8, 1, 12), (9, 0, 10)])
+def test_no_real_squeezing_beats_the_approximation(db, codeword, rank):
+    target, q = targets.gkp(db=db, codeword=codeword), np.arange(-25, 25, 0.05)
+    psi, n = target.wavefunction(q).real, np.arange(rank + 1)[:, None]
+    norms = np.sqrt(2.0**n * scipy.special.factorial(n) * np.sqrt(np.pi))
+    scanned = 0
+    for scale in np.exp(np.linspace(-1, 1, 201)):
+        basis = scipy.special.eval_hermite(n, scale * q) * np.exp(-((scale * q) ** 2) / 2) / norms
+        scanned = max(scanned, scale * np.sum((0.05 * basis @ psi) ** 2))
+    assert target.approximate(rank).fidelity >= scanned - 1e-12
