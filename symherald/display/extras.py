@@ -1,7 +1,7 @@
 """Importing an optional dependency, or saying how to get it."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 from ..errors import SymheraldError
 
@@ -10,7 +10,7 @@ class _MissingExtraError(SymheraldError, ImportError):
     """An optional dependency is not installed."""
 
 
-def require(module: str, extra: str) -> Any:
+def require(module: str, extra: str) -> ModuleType:
     """The module, which the extra of that name installs."""
     try:
         return importlib.import_module(module)

@@ -1,25 +1,39 @@
 """Plots, which need the extra ``plot``. Each draws on ``ax``, or on new axes, and returns them.
 
-A ``state`` is a heralded state, a design, a target or a vector of Fock amplitudes.
+A ``state`` is a heralded state, a design, a target, an approximation or a vector of Fock
+amplitudes.
 """
 
-from typing import Any
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arguments import Array, integer, positive
+from ..arguments import Array, finite_real, integer, positive
 from ..errors import invalid
-from ..heralding.heralded import HeraldedState
 from ..inverse.results import Design
-from ..inverse.targets import Approximation, Target, fock
-from ..numeric.oscillator import fock_wigner
 from ..optics.states import Circuit, GaussianState
+from . import charts, views
 from .diagrams import draw_circuit, mesh_columns
 from .extras import require
+from .views import State, StateLike
 
-__all__ = ["circuit", "fock_bars", "wavefunction", "wigner"]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-_MOST_BARS = 24
+__all__ = ["circuit", "fock_bars", "frontier", "marginal", "survey", "wavefunction", "wigner"]
+
+_CURVE_POINTS = 601
+_MOST_ANGLES = 10  # As many as Matplotlib has colours.
+_QUADRATURES = {0: "$q$", math.pi / 2: "$p$"}
+_STYLES: dict[str, dict[str, Any]] = {
+    "state": {"linewidth": 2.5, "alpha": 0.6},
+    "target": {"linestyle": "--", "linewidth": 1.2},
+}
 
 
 def __dir__() -> list[str]:
@@ -27,20 +41,23 @@ def __dir__() -> list[str]:
 
 
 def wigner(
-    state: Any,
+    state: StateLike,
     *,
-    ax: Any = None,
+    ax: Axes | None = None,
     extent: float | None = None,
     points: int = 201,
     colorbar: bool = True,
-) -> Any:
+) -> Axes:
     """The Wigner function of one mode, on a diverging scale centred on zero.
 
     It shows |q| and |p| up to ``extent``, or by default the region that the state occupies.
     """
-    state, points = _one_mode(state), integer("points", points, 2, 2001)
-    q, p = _window(state, points) if extent is None else [_line(extent, points)] * 2
-    values = _wigner(state, q, p[:, None])
+    shown, points = views.one_mode(state), integer("points", points, 2, 2001)
+    if extent is None:
+        q, p = views.square(shown, points)
+    else:
+        q = p = _line(extent, points)
+    values = views.wigner(shown, q, p)
     ax, top = _axes(ax, (4.8, 3.9)), np.abs(values).max() or 1.0
     mesh = ax.pcolormesh(q, p, values, cmap="RdBu_r", vmin=-top, vmax=top, rasterized=True)
     ax.set(xlabel="$q$", ylabel="$p$", aspect="equal")
@@ -49,70 +66,108 @@ def wigner(
     return ax
 
 
-def fock_bars(state: Any, *, ax: Any = None, cutoff: int | None = None) -> Any:
+def fock_bars(state: StateLike, *, ax: Axes | None = None, cutoff: int | None = None) -> Axes:
     """The probability of each photon number below ``cutoff``; with several modes, the likeliest."""
-    state = _as_state(state)
-    if isinstance(state, Target):
-        size = None if cutoff is None else integer("cutoff", cutoff, 1)
-        table = np.abs(state.amplitudes[(slice(size),) * state.modes]) ** 2
-    else:
-        modes, mean = len(state.outputs), state.mean_photon_number
-        size = (
-            cutoff
-            if cutoff is not None
-            else int(mean + 6 * np.sqrt(mean) + 9 if modes == 1 else 2 * mean + 2)
-        )
-        table = (
-            np.abs(state.ket(size)) ** 2
-            if state.is_pure
-            else np.diag(state.density_matrix(size)).real
-        )
-        table = table.reshape((size,) * modes)
+    cutoff = None if cutoff is None else integer("cutoff", cutoff, 1)
+    table = views.photon_distribution(views.as_state(state), cutoff)
     ax = _axes(ax, (4.8, 3.2))
-    if table.ndim == 1:
-        shown = len(table) if cutoff else 1 + np.flatnonzero(table >= 1e-4 * table.max())[-1]
-        ax.bar(np.arange(shown), table[:shown])
-        ax.xaxis.get_major_locator().set_params(integer=True)
-    else:
-        least = max(np.sort(table, axis=None)[-_MOST_BARS:][0], 1e-4 * table.max())
-        ax.bar([",".join(map(str, n)) for n in np.argwhere(table >= least)], table[table >= least])
-        ax.tick_params("x", labelrotation=90 * (np.count_nonzero(table >= least) > 6))
-    ax.set(xlabel="photons", ylabel="probability")
+    charts.draw_bars(ax, table, whole=cutoff is not None)
     return ax
 
 
 def wavefunction(
-    state: Any, target: Any = None, *, ax: Any = None, extent: float | None = None
-) -> Any:
+    state: StateLike,
+    target: StateLike | None = None,
+    *,
+    ax: Axes | None = None,
+    extent: float | None = None,
+) -> Axes:
     """⟨q|ψ⟩ of one mode against ``target`` (a design's own by default), their phases aligned."""
-    target = state.target if target is None and isinstance(state, Design) else target
-    curves = {"state": state if isinstance(state, Approximation) else _one_mode(state)}
-    if target is not None:
-        curves["target"] = _one_mode(target)
-    framed = [x for x in curves.values() if not isinstance(x, Approximation)]
-    q = _window(framed[-1], 601)[0] if extent is None and framed else _line(extent or 8, 601)
-    values = {name: x.wavefunction(q) for name, x in curves.items()}
-    if target is not None:
-        values["state"] = values["state"] * np.exp(1j * np.angle(np.vdot(*values.values())))
+    compared = _compared(state, target)
+    q = _abscissae(compared.values(), [0], extent)
+    curves = {name: one.wavefunction(q) for name, one in compared.items()}
+    if "target" in curves:
+        overlap = np.vdot(curves["state"], curves["target"])
+        curves["state"] = curves["state"] * np.exp(1j * np.angle(overlap))
     ax = _axes(ax, (5.2, 3.2))
-    for name, psi in values.items():
-        style = (
-            {"linestyle": "--", "linewidth": 1.2}
-            if name == "target"
-            else {"linewidth": 2.5, "alpha": 0.6}
-        )
-        is_complex = np.abs(psi.imag).max() > 1e-2 * np.abs(psi).max()
-        ax.plot(
-            q, psi.real, color="C0", label=f"{name}, real part" if is_complex else name, **style
-        )
-        if is_complex:
-            ax.plot(q, psi.imag, color="C1", label=f"{name}, imaginary part", **style)
+    for name, psi in curves.items():
+        if np.abs(psi.imag).max() > 1e-2 * np.abs(psi).max():
+            ax.plot(q, psi.real, color="C0", label=f"{name}, real part", **_STYLES[name])
+            ax.plot(q, psi.imag, color="C1", label=f"{name}, imaginary part", **_STYLES[name])
+        else:
+            ax.plot(q, psi.real, color="C0", label=name, **_STYLES[name])
     ax.set(xlabel="$q$", ylabel=r"$\psi(q)$")
     ax.legend(fontsize="small")
     return ax
 
 
-def circuit(source: Any, *, ax: Any = None) -> Any:
+def marginal(
+    state: StateLike,
+    target: StateLike | None = None,
+    *,
+    angle: ArrayLike = (0, math.pi / 2),
+    ax: Axes | None = None,
+    extent: float | None = None,
+) -> Axes:
+    """The density of q cos(angle) + p sin(angle) for one pure or mixed mode.
+
+    ``angle`` is a number or several; by default it gives q and p. ``target``, which is a design's
+    own by default, is dashed.
+    """
+    angles = np.atleast_1d(finite_real("angle", angle))
+    if angles.ndim != 1 or not 1 <= len(angles) <= _MOST_ANGLES:
+        raise invalid("angle", f"be 1 to {_MOST_ANGLES} numbers", angle, "write angle=[0, 0.5]")
+    compared = _compared(state, target)
+    x = _abscissae(compared.values(), angles, extent)
+    ax = _axes(ax, (5.2, 3.2))
+    for name, one in compared.items():
+        for k, theta in enumerate(angles.tolist()):
+            label = _QUADRATURES.get(theta, f"angle {theta:.3g}")
+            if len(compared) > 1:
+                label = f"{name}, {label}"
+            ax.plot(x, views.marginal(one, x, theta), color=f"C{k}", label=label, **_STYLES[name])
+    ax.set(xlabel="quadrature", ylabel="probability density")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def survey(survey: Any, *, ax: Axes | None = None) -> Axes:
+    """Each pattern's quality against its probability, with the best patterns named.
+
+    The line is the total probability of the patterns that reach each quality. A survey without a
+    figure of merit shows its probabilities as bars.
+    """
+    if not hasattr(survey, "modes") or not hasattr(survey, "quality"):
+        raise invalid("survey", "be a Survey", survey, "pass survey(state, bounds, figure)")
+    ax = _axes(ax, (5.2, 3.6))
+    if survey.quality is None:
+        charts.draw_bars(ax, survey.probability, whole=True)
+    else:
+        charts.label_trade_off(ax, survey.figure)
+        charts.draw_patterns(ax, survey.probability, survey.quality)
+    return ax
+
+
+def frontier(designs: Iterable[Any], *, ax: Axes | None = None, label: str | None = None) -> Axes:
+    """The quality against the probability of a frontier, or of any designs for one figure.
+
+    Give each a ``label`` to compare several on one ``ax``.
+    """
+    listed = list(designs) if isinstance(designs, Iterable) else []
+    if not listed or not all(hasattr(design, "quality") for design in listed):
+        raise invalid("designs", "list one design or more", designs, "pass the result of frontier")
+    if len(names := {design.figure.name for design in listed}) > 1:
+        raise invalid("designs", "share a figure of merit", sorted(names), "plot them apart")
+    listed.sort(key=lambda design: design.quality)
+    ax = _axes(ax, (5.2, 3.6))
+    charts.label_trade_off(ax, listed[0].figure)
+    ax.plot([d.probability for d in listed], [d.quality for d in listed], "o-", label=label)
+    if label is not None:
+        ax.legend(fontsize="small")
+    return ax
+
+
+def circuit(source: Circuit | GaussianState | Design, *, ax: Axes | None = None) -> Axes:
     """The diagram of a circuit, of a pure Gaussian state's circuit, or of a design's."""
     pattern = source.pattern if isinstance(source, Design) else ()
     if isinstance(source, Design | GaussianState):
@@ -124,52 +179,27 @@ def circuit(source: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def _axes(ax: Any, size: tuple[float, float]) -> Any:
+def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
     if ax is None:
         return require("matplotlib.pyplot", "plot").subplots(figsize=size, layout="constrained")[1]
     return ax
 
 
-def _as_state(state: Any) -> HeraldedState | Target:
-    if isinstance(state, Design):
-        return state.heralded
-    return state if isinstance(state, HeraldedState | Target) else fock(state)
+def _compared(state: StateLike, target: StateLike | None) -> dict[str, State]:
+    """The state and, if there is one, the target, under their keys in `_STYLES`."""
+    if target is None and isinstance(state, Design):
+        target = state.target
+    given = {"state": state, "target": target}
+    return {name: views.one_mode(one) for name, one in given.items() if one is not None}
 
 
-def _one_mode(given: Any) -> HeraldedState | Target:
-    state = _as_state(given)
-    modes = state.modes if isinstance(state, Target) else len(state.outputs)
-    if modes != 1:
-        raise invalid("the state", "have one mode for this plot", modes, "use fock_bars")
-    return state
-
-
-def _wigner(state: HeraldedState | Target, q: Array, p: Array) -> Array:
-    if isinstance(state, HeraldedState):
-        return state.wigner(q, p)
-    alpha, ket = (q + 1j * p) / np.sqrt(2), state.amplitudes
-    kept = np.flatnonzero(np.abs(ket) > 1e-6)  # The rest is too faint to see.
-    return fock_wigner(alpha.reshape(-1, 1), kept[:, None], ket[kept]).reshape(alpha.shape)
+def _abscissae(states: Iterable[State], angles: Iterable[float], extent: float | None) -> Array:
+    """Points up to ``extent``, or else enough to resolve each state at each angle."""
+    if extent is not None:
+        return _line(extent, _CURVE_POINTS)
+    spans = [views.span(state, angle, faintest=1e-4) for state in states for angle in angles]
+    return np.unique([np.linspace(low, high, _CURVE_POINTS) for low, high in spans])
 
 
 def _line(extent: float, points: int) -> Array:
     return positive("extent", extent) * np.linspace(-1, 1, points)
-
-
-def _window(state: HeraldedState | Target, points: int) -> list[Array]:
-    """Axes q and p of a square that holds the state, found by closing in on it."""
-    centre = np.zeros(2)
-    if isinstance(state, Target):
-        photons = np.abs(state.amplitudes) ** 2 @ np.arange(len(state.amplitudes))
-    else:
-        photons, alpha = state.mean_photon_number, state._gaussian_mean()
-        if abs(alpha) > 10:  # A bright state is too small a speck to find from the origin.
-            centre = np.sqrt(2) * np.array([alpha.real, alpha.imag])
-            photons = max(photons - abs(alpha) ** 2, 0) + 10
-    half = 4 * np.sqrt(2 * photons + 1) + 2
-    q, p = (x + _line(half, 61) for x in centre)
-    values = np.abs(_wigner(state, q[:, None], p))
-    rows, columns = np.nonzero(values >= 3e-3 * values.max())
-    corners = np.array([[q[rows.min()], p[columns.min()]], [q[rows.max()], p[columns.max()]]])
-    half = np.ptp(corners, axis=0).max() / 2 + half / 20
-    return [x + _line(half, points) for x in corners.mean(axis=0)]

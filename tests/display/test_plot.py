@@ -1,8 +1,10 @@
 import sys
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import qutip
 
 import symherald as sh
 from tests.reference import DATA
@@ -62,3 +64,75 @@ def test_a_missing_extra_gives_the_command(monkeypatch):
         sh.plot.wigner([0, 1])
     with pytest.raises(sh.SymheraldError, match=r'pip install "\.\[notebook\]"'):
         sh.explore()
+
+
+def test_a_targets_wigner_function_is_qutips(ax):
+    target = sh.targets.cat(2 + 1j, legs=3, phase=0.4).squeeze(0.3, phi=1).displace(0.5j)
+    sh.plot.wigner(target, ax=ax, extent=40, points=81)
+    line = np.linspace(-40, 40, 81)
+    expected = np.zeros((81, 81))
+    expected[25:56, 25:56] = qutip.wigner(qutip.Qobj(target.amplitudes), line[25:56], line[25:56])
+    np.testing.assert_allclose(ax.collections[0].get_array(), expected, atol=2e-6)
+
+
+def test_the_window_holds_peaks_that_are_far_apart(ax):
+    sh.plot.wigner(sh.targets.cat(12).displace(5j), ax=ax, points=21)
+    assert 12 * 2**0.5 + 2 < ax.get_xlim()[1] < 12 * 2**0.5 + 7
+    assert np.mean(ax.get_ylim()) == pytest.approx(5 * 2**0.5, abs=0.1)
+
+
+def test_an_approximation_is_drawn_as_its_state(ax):
+    best = sh.targets.cat(1.0).approximate(2)
+    q, psi = sh.plot.wavefunction(best, ax=ax).get_lines()[0].get_data()
+    np.testing.assert_allclose(psi, best.wavefunction(q).real, atol=1e-12)
+
+
+def test_marginals_follow_the_angle(ax):
+    alpha, angles = 1 + 2j, [0, 0.7, np.pi / 2]
+    sh.plot.marginal(sh.targets.fock([1]).displace(alpha), angle=angles, ax=ax)
+    assert [line.get_label() for line in ax.get_lines()] == ["$q$", "angle 0.7", "$p$"]
+    for line, angle in zip(ax.get_lines(), angles, strict=True):
+        x, density = line.get_data()
+        centre = 2**0.5 * (alpha.real * np.cos(angle) + alpha.imag * np.sin(angle))
+        np.testing.assert_allclose(density, np.exp(-((x - centre) ** 2)) / np.pi**0.5, atol=1e-12)
+        assert np.trapezoid(density, x) > 0.999
+
+
+def test_a_survey_shows_the_gain_from_accepting_more_patterns(ax):
+    survey = SimpleNamespace(
+        probability=np.array([[0.5, 0], [0.01, 0.1]]),
+        quality=np.array([[0, np.nan], [2, 3]]),
+        figure=sh.figures.effective_squeezing(),
+        modes=(1, 2),
+    )
+    points, total = sh.plot.survey(survey, ax=ax).get_lines()
+    assert points.get_xydata().tolist() == [[0.1, 3], [0.01, 2], [0.5, 0]]
+    assert total.get_xdata() == pytest.approx([0.1, 0.11, 0.61])
+    assert [text.get_text() for text in ax.texts] == ["1,1", "1,0", "0,0"]
+
+
+def test_a_frontier_is_drawn_in_order_and_names_stay_text(ax):
+    figure = sh.figures.fidelity(sh.targets.fock([0, 1], name=r"$\bad$"))
+    designs = [SimpleNamespace(figure=figure, quality=q, probability=1 - q) for q in (0.75, 0.5)]
+    (line,) = sh.plot.frontier(designs, ax=ax, label="lossless").get_lines()
+    assert line.get_xydata().tolist() == [[0.5, 0.5], [0.25, 0.75]]
+    ax.figure.canvas.draw()
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda: sh.plot.marginal(sh.targets.noon(2)),
+        lambda: sh.plot.marginal([1], angle=[]),
+        lambda: sh.plot.marginal([1], angle=1j),
+        lambda: sh.plot.wavefunction([1], extent=0),
+        lambda: sh.plot.survey(np.ones(3)),
+        lambda: sh.plot.frontier([]),
+        lambda: sh.plot.frontier([1, 2]),
+    ],
+)
+def test_bad_input_leaves_no_empty_figure(draw):
+    before = plt.get_fignums()
+    with pytest.raises(sh.SymheraldError):
+        draw()
+    assert plt.get_fignums() == before
