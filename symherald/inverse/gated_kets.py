@@ -91,7 +91,7 @@ def fock_amplitudes(
     orders = int(extent**2 / 2)
     if orders > limits.CUTOFF or orders * kets > limits.AMPLITUDES:
         raise SymheraldError(
-            f"the target would need {limits.amount(orders)} Fock states in a mode and "
+            f"making the target takes {limits.amount(orders)} Fock states in a mode and "
             f"{limits.amount(orders * kets)} in all, past the limits of {limits.CUTOFF:,} and "
             f"{limits.AMPLITUDES:,}; make it smaller, or squeeze and displace it less"
         )

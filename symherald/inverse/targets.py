@@ -78,7 +78,7 @@ class Target:
         values = hermite_series(points.reshape(-1, 1), np.arange(len(ket))[:, None], ket)
         return values.reshape(points.shape)[()]
 
-    def squeeze(self, r: float, *, phi: float = 0, mode: int = 0) -> Target:
+    def squeeze(self, r: float, phi: float = 0, *, mode: int = 0) -> Target:
         """This target after the gate `GaussianState.squeeze` on ``mode``.
 
         >>> cat(2.0).squeeze(0.5).name
@@ -201,24 +201,15 @@ def cat(alpha: complex, *, parity: str | int = "even", phase: float = 0, legs: i
     z, phase = scalar("alpha", alpha), real("phase", phase)
     legs = integer("legs", legs, 2, _MOST_LEGS)
     residue = _residue(parity, legs)
-    size = math.hypot(z.real, z.imag)
-    if not 0 < size <= _MOST_ALPHA:
+    if not 0 < math.hypot(z.real, z.imag) <= _MOST_ALPHA:
         raise invalid("alpha", f"have 0 < |alpha| ≤ {_MOST_ALPHA}", alpha, "change its size")
     k = np.arange(legs)
     roots = _turns(2 * math.pi / legs, k)
     weights = _turns(phase, k) * roots[-k * residue % legs]
-    by_residue = without_residue(roots[np.outer(k, k) % legs] @ weights, 4 * legs**2)
-    n = np.arange(int(size**2 + 16 * size + 40) + legs)
-    n = n[by_residue[n % legs] != 0]
-    logarithms = n * math.log(size) - scipy.special.gammaln(n + 1) / 2
-    ket = np.zeros(n[-1] + 1, complex)
-    ket[n] = np.exp(logarithms - logarithms.max()) * _turns(cmath.phase(z), n)
-    ket[n] *= by_residue[n % legs]
-    kind = f"{legs}-legged cat of parity {residue}"
-    if legs == 2:
-        kind = "odd cat" if residue else "even cat"
-    name = f"{kind}, alpha = {_short(z)}" + (f", phase = {phase:g}" if phase else "")
-    return _infinite(name, ket, peaks.superposition(weights, z * roots))
+    # The legs add up to |α⟩ with each amplitude scaled by a factor that has the period ``legs``.
+    factors = without_residue(roots[np.outer(k, k) % legs] @ weights, 4 * legs**2)
+    name = _cat_name(z, legs, residue, phase)
+    return _infinite(name, _scaled_coherent(z, factors), peaks.superposition(weights, z * roots))
 
 
 def gkp(delta: float | None = None, *, db: float | None = None, codeword: Codeword = 0) -> Target:
@@ -269,7 +260,7 @@ def binomial(N: int, S: int, *, codeword: Codeword = 0) -> Target:
     integer("the highest photon number, (N + 1)(S + 1),", top * step, 1, limits.PHOTONS)
     label, pair = _logical(codeword)
     k, ket = np.arange(top + 1), np.zeros(top * step + 1, complex)
-    ket[k * step] = pair[k % 2] * np.sqrt([math.comb(top, j) / 2**top for j in range(top + 1)])
+    ket[k * step] = pair[k % 2] * np.sqrt(_binomial_distribution(top))
     return fock(ket, name=f"binomial {label}, N = {top - 1}, S = {step - 1}")
 
 
@@ -304,6 +295,36 @@ def _residue(parity: str | int, legs: int) -> int:
         rule = "be a number for an odd number of legs"
         raise invalid("parity", rule, parity, f"give the photon number modulo {legs}")
     return _PARITIES[parity]
+
+
+def _cat_name(alpha: complex, legs: int, residue: int, phase: float) -> str:
+    if legs > 2:
+        kind = f"{legs}-legged cat of parity {residue}"
+    elif phase:  # It is neither even nor odd.
+        kind, phase = "cat", phase + math.pi * residue
+    else:
+        kind = "odd cat" if residue else "even cat"
+    return f"{kind}, alpha = {_short(alpha)}" + (f", phase = {phase:g}" if phase else "")
+
+
+def _scaled_coherent(alpha: complex, factors: Array) -> Array:
+    """αⁿ/√n! times the ``factors`` in turn, on a scale at which the largest cannot underflow."""
+    size, period = abs(alpha), len(factors)
+    n = np.arange(int(size**2 + 16 * size + 40) + period)
+    n = n[factors[n % period] != 0]
+    logarithms = n * math.log(size) - scipy.special.gammaln(n + 1) / 2
+    ket = np.zeros(n[-1] + 1, complex)
+    ket[n] = np.exp(logarithms - logarithms.max()) * _turns(cmath.phase(alpha), n)
+    ket[n] *= factors[n % period]
+    return ket
+
+
+def _binomial_distribution(trials: int) -> list[float]:
+    """binom(trials, k) / 2^trials for each k, rounded once."""
+    ways, total = [1], 2**trials
+    for k in range(trials):
+        ways.append(ways[k] * (trials - k) // (k + 1))
+    return [count / total for count in ways]
 
 
 def _width(delta: float | None, db: float | None) -> float:
@@ -351,7 +372,8 @@ def _turns(angle: float, n: Array) -> Array:
     turn = cmath.exp(1j * angle)
     parts = without_residue(np.array([turn.real, turn.imag]), 1)
     if not parts.all():
-        return np.cumprod([1, *[complex(*parts.round())] * 3])[n % 4]
+        unit = complex(*parts.round())
+        return np.array([1, unit, unit * unit, unit.conjugate()])[n % 4]
     return np.exp(1j * cmath.phase(turn) * n)
 
 

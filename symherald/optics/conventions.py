@@ -45,7 +45,7 @@ def beamsplitter(theta: Any, phi: Any, maths: Any) -> Rows:
     return [[cos, -_phase(-phi, maths) * sin], [_phase(phi, maths) * sin, cos]]
 
 
-def distinct_modes(modes: Any, count: int) -> list[int]:
+def distinct_modes(modes: Iterable[int], count: int) -> list[int]:
     """Check that ``modes`` are different modes of a state that has ``count`` of them."""
     if not isinstance(modes, Iterable) or isinstance(modes, str):
         raise invalid("modes", "be a list of mode numbers", modes, "write it as [0, 1]")

@@ -65,6 +65,11 @@ def test_cats_of_any_phase_and_legs(alpha, legs, parity, phase):
     assert_allclose(dense(target, 80), expected.unit().full()[:, 0], atol=1e-13)
 
 
+def test_a_cat_with_a_phase_is_not_called_even_or_odd():
+    assert targets.cat(2, phase=1).name == "cat, alpha = 2, phase = 1"
+    assert targets.cat(2, parity="odd", phase=1).name == "cat, alpha = 2, phase = 4.14159"
+
+
 def test_small_cats_keep_their_leading_term():
     assert abs(targets.cat(1e-200, phase=np.pi).amplitudes[1]) == 1
     assert abs(targets.cat(1e-6, legs=64, parity=63).amplitudes[63]) == 1
@@ -107,7 +112,7 @@ def test_binomial_codewords():
 
 
 def gated(target):
-    return target.displace(0.5 - 0.3j).squeeze(0.4, phi=1.0).rotate(-0.7).squeeze(-0.2)
+    return target.displace(0.5 - 0.3j).squeeze(0.4, 1.0).rotate(-0.7).squeeze(-0.2)
 
 
 def test_gates_on_a_target_follow_qutip():
