@@ -1,0 +1,334 @@
+"""Any SymPy expression as lines of LaTeX that fit a given width.
+
+Widths are in points, for 10 pt Computer Modern, and are rounded up from its font metrics.
+"""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr
+from sympy.codegen.cfunctions import log10
+from sympy.core.function import AppliedUndef
+
+from .text import symbol
+
+_DIGIT, _LETTER, _CAPITAL, _WIDE = 5.01, 6.0, 8.6, 10.9
+_SCRIPT = 0.8
+_SIGN, _MINUS, _THIN = 12.3, 7.8, 1.7
+_BRACKET, _TALL_BRACKET, _ROOT, _FRACTION = 4.6, 9.0, 10.6, 2.5
+_DIGITS_IN_A_PIECE = 20
+_NAMED = {
+    sympy.log: r"\ln",
+    log10: r"\log_{10}",
+    sympy.exp: r"\exp",
+    sympy.re: r"\operatorname{Re}",
+    sympy.im: r"\operatorname{Im}",
+    **{f: rf"\{f.__name__}" for f in (sympy.sin, sympy.cos, sympy.sinh, sympy.cosh, sympy.tanh)},
+}
+
+
+class Box(NamedTuple):
+    """LaTeX that cannot be broken. It is ``tall`` if it holds a fraction."""
+
+    text: str
+    width: float
+    tall: bool = False
+
+
+def lines(expression: Expr, width: float) -> list[Box]:
+    """``expression`` in as few lines of this width as its sums and products allow."""
+    first, *pieces = _pieces(expression, width - _SIGN)
+    result = [first]
+    for piece in pieces:
+        inline = piece
+        if piece.text.startswith(r"\times "):
+            inline = Box(piece.text.removeprefix(r"\times "), piece.width - _SIGN + _THIN)
+        if result[-1].width + inline.width <= width:
+            result[-1] = _row(result[-1], inline)
+        else:
+            result.append(piece)
+    return result
+
+
+def box(x: Expr) -> Box:
+    """``x`` on one line."""
+    if _is_negative(x):
+        return _row(Box("-", _MINUS), _factor(-x))
+    if _has_common_denominator(x):
+        return _fraction(x)
+    if x.is_Add:
+        first, *rest = _terms(x)
+        return _row(box(first), *(_row(_sign(term), _factor(_unsigned(term))) for term in rest))
+    if x.is_Symbol:
+        return _name(x.name)
+    if x.is_Integer or x.is_Float:
+        return _number(x)
+    if x.is_Mul or x.is_Rational or (x.is_Pow and x.exp.is_Rational and x.exp < 0):
+        return _fraction(x)
+    if x.is_Pow:
+        return _power(x.base, x.exp)
+    if x.is_Function and len(x.args) == 1:
+        return _function(x)
+    return _foreign(x)
+
+
+def _row(*boxes: Box) -> Box:
+    text = " ".join(part.text for part in boxes if part.text)
+    return Box(text, sum(part.width for part in boxes), any(part.tall for part in boxes))
+
+
+def _is_negative(x: Expr) -> bool:
+    return bool(x.as_coeff_Mul()[0] < 0)
+
+
+def _unsigned(x: Expr) -> Expr:
+    return -x if _is_negative(x) else x
+
+
+def _sign(x: Expr) -> Box:
+    return Box("-" if _is_negative(x) else "+", _SIGN)
+
+
+def _terms(total: Expr) -> list[Expr]:
+    """A number first, and if there is none then a term with a plus."""
+    terms = sorted(total.as_ordered_terms(), key=lambda term: not term.is_Number)
+    first = next((term for term in terms if not _is_negative(term)), terms[0])
+    return [first, *(term for term in terms if term is not first)]
+
+
+def _name(name: str) -> Box:
+    text = symbol(name)
+    head, _, below = text.partition("_{")
+    return Box(text, _text_width(head) + (_SCRIPT * _text_width(below) + 0.5 if below else 0))
+
+
+def _text_width(text: str) -> float:
+    letters = re.sub(r"\\(text|operatorname)\b|[{}$]", "", text)
+    letters = re.sub(r"\\([A-Za-z])[a-z]*", r"\1", letters)  # A command is one sign.
+    return sum(
+        _WIDE if x in "MWmw" else _CAPITAL if x.isupper() else _DIGIT if x.isdigit() else _LETTER
+        for x in letters
+    )
+
+
+def _number(x: Expr) -> Box:
+    digits, _, exponent = (
+        str(x) if x.is_Integer else sympy.sstr(x.evalf(15), full_prec=False)
+    ).partition("e")
+    number = Box(digits, _DIGIT * len(digits))
+    if not exponent:
+        return number
+    return _row(number, _raised(Box(r"\cdot 10", 2 * _DIGIT + 7.3), box(sympy.Integer(exponent))))
+
+
+def _raised(base: Box, exponent: Box) -> Box:
+    width = base.width + _SCRIPT * exponent.width + 0.5
+    return Box(f"{base.text}^{{{exponent.text}}}", width, base.tall)
+
+
+def _bracketed(inner: Box) -> Box:
+    if inner.tall:
+        return Box(rf"\left({inner.text}\right)", inner.width + 2 * _TALL_BRACKET, tall=True)
+    return Box(f"({inner.text})", inner.width + 2 * _BRACKET)
+
+
+def _factor(x: Expr) -> Box:
+    return _bracketed(box(x)) if x.is_Add else box(x)
+
+
+def _exponent(x: Expr) -> Box:
+    return (
+        Box(str(x), (_MINUS - _DIGIT) * bool(x < 0) + _DIGIT * len(str(x)))
+        if x.is_Rational
+        else box(x)
+    )
+
+
+def _power(base: Expr, exponent: Expr) -> Box:
+    inner = box(base)
+    if exponent == 1:
+        return _factor(base)
+    if exponent == sympy.S.Half:
+        return Box(rf"\sqrt{{{inner.text}}}", inner.width + _ROOT, inner.tall)
+    if (
+        type(base) in _NAMED
+        and not isinstance(base, sympy.exp)
+        and exponent.is_Integer
+        and exponent > 0
+    ):
+        return _applied(_raised(_operator(base), _exponent(exponent)), base.args[0])
+    raised = _raised(inner if base.is_Symbol else _bracketed(inner), _exponent(exponent))
+    if base.is_Symbol and inner.text.endswith("}") and exponent.is_Integer and 0 < exponent < 10:
+        return raised._replace(width=inner.width + 0.1 + _LETTER * ("_{" not in inner.text))
+    return raised
+
+
+def _factors(product: Expr) -> list[tuple[Expr, Expr]]:
+    """Bases and exponents. A sum's common denominator is a factor of its own."""
+    number, rest = product.as_coeff_Mul(rational=True)
+    factors = []
+    for factor in rest.as_ordered_factors():
+        if _has_common_denominator(factor):
+            content, factor = factor.primitive()
+            number *= content
+        whole = factor.is_Pow and factor.exp.is_Rational
+        factors.append(factor.args if whole else (factor, sympy.S.One))
+    factors += [(sympy.Integer(number.p), sympy.S.One), (sympy.Integer(number.q), -sympy.S.One)]
+    return sorted((factor for factor in factors if factor[0] != 1), key=_place)
+
+
+def _has_common_denominator(x: Expr) -> bool:
+    if not x.is_Add:
+        return False
+    fractions = [not term.as_coeff_Mul(rational=True)[0].is_Integer for term in x.args]
+    plain = not any(power.exp.is_negative for power in x.atoms(sympy.Pow))
+    return plain and 2 * sum(fractions) > len(fractions)
+
+
+def _place(factor: tuple[Expr, Expr]) -> tuple[int, str, int]:
+    """Numbers come first, then symbols by their letter and number, sums, and functions."""
+    base, exponent = factor
+    if base.is_Number:
+        return (0 if exponent.is_Integer else 1), "", 0
+    if base.is_Symbol:
+        stem = base.name.rstrip("0123456789")
+        return (3 if exponent.is_Integer else 4), stem, len(base.name)
+    return (6 if base.is_Function else 2 if base.is_Atom else 5), "", 0
+
+
+def _product(factors: list[tuple[Expr, Expr]], *, alone: bool) -> Box:
+    """``alone`` above or below a bar, a single sum needs no brackets. Roots share one sign."""
+    roots = [(base, sympy.S.One) for base, exponent in factors if exponent == sympy.S.Half]
+    if not factors:
+        return Box("1", _DIGIT)
+    if alone and len(factors) == 1 and factors[0][1] == 1:
+        return box(factors[0][0])
+    boxes = []
+    for base, exponent in factors:
+        if exponent != sympy.S.Half:
+            boxes.append(_power(base, exponent))
+        elif base == roots[-1][0]:
+            inner = _product(roots, alone=True)
+            boxes.append(Box(rf"\sqrt{{{inner.text}}}", inner.width + _ROOT, inner.tall))
+    return _row(*boxes)
+
+
+def _fraction(x: Expr) -> Box:
+    factors = _factors(_in_base_ten(x))
+    above = [(base, exponent) for base, exponent in factors if exponent > 0]
+    below = [(base, -exponent) for base, exponent in factors if exponent < 0]
+    if not below:
+        return _product(above, alone=False)
+    top, bottom = _product(above, alone=True), _product(below, alone=True)
+    if top.tall and (len(above) > 1 or not above[0][0].is_Function):
+        return _row(_over(Box("1", _DIGIT), bottom), _product(above, alone=False))
+    return _over(top, bottom)
+
+
+def _in_base_ten(product: Expr) -> Expr:
+    """ln x / ln 10 as one logarithm."""
+    factors = sympy.Mul.make_args(product)
+    logarithms = [x for x in factors if isinstance(x, sympy.log)]
+    if len(logarithms) != 1 or 1 / sympy.log(10) not in factors:
+        return product
+    return product * sympy.log(10) / logarithms[0] * log10(*logarithms[0].args, evaluate=False)
+
+
+def _over(top: Box, bottom: Box) -> Box:
+    width = max(top.width, bottom.width) + _FRACTION
+    return Box(rf"\frac{{{top.text}}}{{{bottom.text}}}", width, tall=True)
+
+
+def _operator(function: Expr) -> Box:
+    name = type(function).__name__
+    text = _NAMED.get(type(function), rf"\operatorname{{{name}}}")
+    if isinstance(function, AppliedUndef) or not name.isalnum():
+        return _name(name)
+    return Box(text, _DIGIT * len(name) + 2 * _THIN + 2)
+
+
+def _applied(operator: Box, argument: Expr) -> Box:
+    bare = operator.text.startswith("\\") and (argument.is_Symbol or argument.is_Integer)
+    return _row(operator, box(argument) if bare else _bracketed(box(argument)))
+
+
+def _function(x: Expr) -> Box:
+    inner = box(x.args[0])
+    if isinstance(x, sympy.exp) and not inner.tall and inner.width < 70:
+        return _raised(Box("e", _DIGIT), inner)
+    if isinstance(x, sympy.Abs):
+        return Box(rf"\left|{inner.text}\right|", inner.width + 2 * _BRACKET, inner.tall)
+    if isinstance(x, sympy.conjugate):
+        return Box(rf"\overline{{{inner.text}}}", inner.width, inner.tall)
+    if isinstance(x, AppliedUndef):
+        return _row(_operator(x), _bracketed(inner))
+    return _applied(_operator(x), x.args[0])
+
+
+def _foreign(x: Expr) -> Box:
+    """Whatever else SymPy has, by its own printer."""
+    x = x.xreplace({f: sympy.Symbol(str(f)) for f in x.atoms(AppliedUndef)})
+    text = sympy.latex(x, symbol_names={s: symbol(s.name) for s in x.free_symbols})
+    return Box(text, _text_width(text), tall=not x.is_Atom)
+
+
+def _pieces(x: Expr, width: float) -> list[Box]:
+    """``x`` in pieces of at most ``width``, between which a line may break."""
+    whole = box(x)
+    if whole.width <= width:
+        return [whole]
+    if _is_negative(x):
+        return _opened(Box("-", _MINUS), _factor_pieces(-x, sympy.S.One, width - _MINUS))
+    if x.is_Add:
+        first, *rest = _terms(x)
+        pieces = _pieces(first, width)
+        for term in rest:
+            pieces += _opened(_sign(term), _factor_pieces(_unsigned(term), sympy.S.One, width))
+        return pieces
+    if x.is_Integer:
+        digits = textwrap.wrap(str(x), _DIGITS_IN_A_PIECE)
+        return [Box(part, _DIGIT * len(part)) for part in digits]
+    if x.is_Function and len(x.args) == 1:
+        return _enclosed(_operator(x), x.args[0], Box("", 0), width)
+    if x.is_Mul or x.is_Rational or (x.is_Pow and x.exp.is_Rational):
+        return _product_pieces(x, width)
+    return [whole]
+
+
+def _product_pieces(x: Expr, width: float) -> list[Box]:
+    """One fraction of the short factors, and then each long one."""
+    front, long = sympy.S.One, []
+    for base, exponent in sorted(_factors(_in_base_ten(x)), key=lambda f: _power(*f).width):
+        if box(longer := front * base**exponent).width <= width and not longer.is_Add:
+            front = longer
+        else:
+            long.append((base, exponent))
+    pieces = [box(front)] if front != 1 else []
+    for base, exponent in long:
+        factor = _factor_pieces(base, exponent, width)
+        pieces += _opened(Box(r"\times", _SIGN), factor) if pieces else factor
+    return pieces
+
+
+def _factor_pieces(base: Expr, exponent: Expr, width: float) -> list[Box]:
+    if exponent == 1 and not base.is_Add:
+        return _pieces(base, width)
+    if (whole := _power(base, exponent)).width <= width:
+        return [whole]
+    power = Box("", 0) if exponent == 1 else _raised(Box("", 0), _exponent(exponent))
+    return _enclosed(Box("", 0), base, power, width)
+
+
+def _enclosed(before: Box, inner: Expr, after: Box, width: float) -> list[Box]:
+    opening = _row(before, Box(r"\Bigl[", _TALL_BRACKET))
+    closing = _row(Box(r"\Bigr]", _TALL_BRACKET), after)
+    *pieces, last = _opened(opening, _pieces(inner, width - max(opening.width, closing.width)))
+    return [*pieces, _row(last, closing)]
+
+
+def _opened(front: Box, pieces: list[Box]) -> list[Box]:
+    return [_row(front, pieces[0]), *pieces[1:]]
