@@ -17,6 +17,7 @@ if _typing.TYPE_CHECKING:
     from .display import plot
     from .display.explorer import explore
     from .evaluators import Kernel, coefficients, kernel
+    from .experiments.circuits import Experiment
     from .experiments.exact import ExactHeraldedState, herald_exact
     from .experiments.exact_states import ExactState
     from .heralding.heralded import HeraldedState, herald, probabilities
@@ -36,6 +37,7 @@ __all__ = [
     "DesignError",
     "ExactHeraldedState",
     "ExactState",
+    "Experiment",
     "GaussianState",
     "HeraldedState",
     "Kernel",

@@ -47,7 +47,7 @@ def test_the_public_names_are_these_and_no_module_shares_one():
     functions = """appendix coefficients derive derive_multimode design explore herald
         herald_exact kernel load probabilities rank table"""
     classes = """Circuit Design DesignError ExactHeraldedState ExactState GaussianState
-        HeraldedState Kernel MultimodeCoefficients Ratios Solutions SymheraldError"""
+        HeraldedState Kernel MultimodeCoefficients Ratios Solutions SymheraldError Experiment"""
     assert sorted(sh.__all__) == sorted([*functions.split(), *classes.split(), "plot", "targets"])
     assert all(getattr(sh, name).__doc__ for name in sh.__all__)
     assert not set(functions.split()) & {

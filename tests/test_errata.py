@@ -8,8 +8,8 @@ import sympy
 
 import symherald as sh
 
+from .experiments.test_exact import assert_identical, coupled
 from .optics.peers import random_state, walrus_ket
-from .optics.test_exact import assert_identical, coupled
 from .reference import same_ray
 
 

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Sequence
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import sympy
 
 from .. import limits
 from ..arguments import integer
 from ..errors import invalid
-from ..heralding.detect import Counts
+from ..heralding.detect import Counts, read_counts
 from ..heralding.figures import Figure
-from ..maths import Rows, Scalar
-from ..optics.conventions import distinct_modes
-from ..optics.gates import BALANCED, Gate, Gates
+from ..maths import Scalar
+from ..optics.gates import Gate, Gates
 from ..optics.states import GaussianState
-from ..symbolic.reading import as_expression, as_matrix
-from .parameters import Point, Values, gate_at, read_point, settings, symbols_of
+from .exact import ExactHeraldedState
+from .parameters import Point, Values, complex_symbols, gate_at, read_point, settings, symbols_of
+from .recording import read_gate
+from .setups import CircuitSetup
 
-_ROWS_FOR_A_MODE = {"unitary": 1, "S": 2}
+if TYPE_CHECKING:
+    from .evaluation import Evaluator
 
 
 class Experiment(Gates):
@@ -53,25 +54,37 @@ class Experiment(Gates):
 
     def state(self, values: Values = ()) -> GaussianState:
         """The state for {symbol or name: number}, or for numbers in the order of `parameters`."""
-        return self._state_at(read_point(self._parameters, values))
+        point = read_point(self._parameters, values)
+        for symbol in point.keys() - complex_symbols(settings(self._gates)):
+            if point[symbol].imag:
+                remedy = "drop the imaginary part, or declare the symbol with complex=True"
+                raise invalid(f"the value of {symbol}", "be real", point[symbol], remedy)
+        return self._state_at(point)
 
-    def evaluator(self, counts: Counts, *figures: Figure, checked: bool | None = None) -> Scalar:
+    def exact(self, counts: Counts) -> ExactHeraldedState:
+        """The state heralded by ``counts``, which are as `herald` takes them, in closed form.
+
+        >>> r = sympy.Symbol("r")
+        >>> Experiment(2).two_mode_squeeze(0, 1, r).exact({1: 2}).probability
+        tanh(r)**4/cosh(r)**2
+        """
+        detectors = read_counts(counts, self._modes)
+        return ExactHeraldedState._of(CircuitSetup(self._modes, self._gates, detectors))
+
+    def evaluator(self, counts: Counts, *figures: Figure, checked: bool | None = None) -> Evaluator:
         """The probability of ``counts`` and the ``figures``, compiled, with their derivatives."""
-        evaluation = importlib.import_module(".evaluation", __package__)
-        options = {} if checked is None else {"checked": checked}
-        return evaluation.Evaluator(self, counts, figures, **options)
+        from .evaluation import Evaluator
+
+        return Evaluator(self, counts, figures, checked=checked)
 
     def _state_at(self, point: Point) -> GaussianState:
         state = GaussianState.vacuum(self._modes)
         for gate in self._gates:
-            state = _applied(gate_at(gate, point), state)
+            state = state._apply(gate.name, gate.modes, **gate_at(gate, point).arguments)
         return state
 
     def _apply(self, name: str, modes: Sequence[int] | None, **arguments: Scalar) -> Self:
-        chosen = distinct_modes(range(self._modes) if modes is None else modes, self._modes)
-        read = {key: _read(key, value, len(chosen)) for key, value in arguments.items()}
-        gate = Gate(name, tuple(chosen), read)
-        _check(gate)
+        gate = read_gate(name, modes, arguments, self._modes)
         longer = type(self)(self._modes)
         longer._gates = (*self._gates, gate)
         longer._parameters = symbols_of(settings(longer._gates))
@@ -80,32 +93,3 @@ class Experiment(Gates):
     def __repr__(self) -> str:
         names = ", ".join(map(str, self._parameters))
         return f"<Experiment: {self._modes}-mode, {len(self._gates)} gates, parameters ({names})>"
-
-
-def _read(name: str, value: Scalar, modes: int) -> sympy.Expr | Rows:
-    if name not in _ROWS_FOR_A_MODE:
-        return sympy.pi / 4 if value is BALANCED else as_expression(name, value)
-    matrix, shape = as_matrix(name, value), (modes * _ROWS_FOR_A_MODE[name],) * 2
-    if matrix.shape != shape:
-        raise invalid(name, f"have shape {shape}", matrix.shape, "name its modes with modes=")
-    return matrix.tolist()
-
-
-def _check(gate: Gate) -> None:
-    """Refuse now what no values of the symbols could mend."""
-    used = settings([gate])
-    for setting in used:
-        if setting.is_real and setting.expression.is_real is False:
-            raise invalid(setting.argument, "be real", setting.expression, "use real symbols")
-    symbolic = {setting.argument for setting in used}
-    if not symbolic & _ROWS_FOR_A_MODE.keys():
-        arguments = gate.arguments | dict.fromkeys(symbolic, sympy.S.Zero)
-        alone = Gate(gate.name, tuple(range(len(gate.modes))), arguments)
-        _applied(gate_at(alone, {}), GaussianState.vacuum(len(gate.modes)))
-
-
-def _applied(gate: Gate, state: GaussianState) -> GaussianState:
-    method = getattr(state, gate.name)
-    if gate.arguments.keys() & _ROWS_FOR_A_MODE.keys():
-        return method(**gate.arguments, modes=gate.modes)
-    return method(*gate.modes, **gate.arguments)

@@ -3,214 +3,320 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from fractions import Fraction
 
 import numpy as np
 import sympy
-from sympy.polys.domains import EXRAW
-from sympy.polys.rings import ring
+from sympy import Expr, Matrix
 
 from .. import limits
+from ..arguments import Array
+from ..codegen.latex import Layout
 from ..errors import SymheraldError, invalid
+from ..files import PathLike
+from ..heralding import operators
+from ..heralding.figures import Figure
+from ..heralding.kets import trimmed
+from ..heralding.operators import Observable, Projector
+from ..maths import Scalar
 from ..patterns import Pattern, PatternLike, as_pattern
-from ..recurrence import hermite_lattice
 from ..symbolic.counting import count_terms
-from ..symbolic.expressions import expression
-from ..symbolic.polynomials import multimode_form
 from ..symbolic.reading import as_expression, as_matrix
-from ..symbolic.tidying import tidy
+from ..symbolic.worksheets import Worksheet
+from .cores import Amplitudes, Core
+from .derivations import USE_EVALUATOR, Derivation, arithmetic
+from .formulas import Formulas, Result
+from .setups import BargmannSetup, CircuitSetup
 
-_SHOWN_CHARACTERS = 3000
+_SHOWN_CORE_TERMS = 40
+_SIMPLE_DENOMINATOR = 10_000
 
 
 class ExactHeraldedState:
-    """D(d) S Σ c_n |n⟩ in closed form. Made by `herald_exact`.
+    """A heralded state in closed form. Made by `Experiment.exact` and by `herald_exact`.
 
-    Its members mean what those of `HeraldedState` do. Each is derived when first asked for.
+    Its members mean what those of `HeraldedState` do, and are SymPy expressions in the user's own
+    symbols. Each is derived when first asked for. `formulas` and `latex` give the same results
+    shortly, in a few intermediate quantities.
     """
 
-    def __init__(self, a: Any, b: Any, pattern: Pattern) -> None:
-        self._a, self._b, self._pattern = a, b, pattern
-        self._outputs = m = a.rows - len(pattern)
-        self._a_h, self._r = a[:m, :m], a[:m, m:]
-        self._w = _tidied(sympy.eye(m) - self._a_h * self._a_h.conjugate())
-        self._w_inverse = _inverse(self._w)
-        self._d = _tidied(self._w_inverse * (b[:m, :] + self._a_h * b[:m, :].conjugate()))
-        self._g = _tidied(b[m:, :] + self._r.T * self._d.conjugate())
-        self._c = _tidied(a[m:, m:] + self._r.T * self._a_h.conjugate() * self._w_inverse * self._r)
+    _setup: CircuitSetup | BargmannSetup
+
+    def __init__(self, a: Matrix, b: Matrix, pattern: Pattern) -> None:
+        self._setup = BargmannSetup(a, b, pattern)
+
+    @classmethod
+    def _of(cls, setup: CircuitSetup) -> ExactHeraldedState:
+        state = cls.__new__(cls)
+        state._setup = setup
+        return state
 
     @property
     def pattern(self) -> Pattern:
-        """The photons counted in the last modes."""
-        return self._pattern
+        """The results of the photon counters, in the order of their modes."""
+        return self._setup.pattern
 
     @property
-    def displacement(self) -> Any:
-        """d: an expression for one output, or a column."""
-        return self._d[0] if self._outputs == 1 else self._d
+    def outputs(self) -> tuple[int, ...]:
+        """The modes that were not measured."""
+        return self._setup.outputs
 
     @property
-    def squeezing(self) -> Any:
-        """ζ, for one output."""
-        self._one_output("squeezing")
-        a = self._a_h[0]
-        return -sympy.atanh(a) if a.is_real else -sympy.atanh(abs(a)) * sympy.sign(a)
-
-    @property
-    def kappa(self) -> Any:
-        """The column of κ_j, for one output."""
-        self._one_output("kappa")
-        return self._r.T.conjugate() / sympy.sqrt(self._w[0])
+    def is_pure(self) -> bool:
+        """Whether nothing is lost, and every detector is an ideal counter or a sharp quadrature."""
+        return self._setup.is_pure
 
     @functools.cached_property
-    def mu(self) -> Any:
-        """The column of μ_j, for one output."""
-        return _tidied(self._per_coupling("mu") * self._g) * sympy.sqrt(self._w[0])
+    def probability(self) -> Expr:
+        """The probability of the result; a density if a homodyne or heterodyne takes part."""
+        return _written_out(self._derivation.probability, self._derivation.sheet)
+
+    def wigner(self, q: Scalar, p: Scalar) -> Expr:
+        """W(q, p) at ħ = 1, for real q and p; with several outputs each is a list."""
+        sheet = self._new_sheet()
+        return _written_out(self._wigner(q, p, sheet), sheet)
+
+    def characteristic(self, alpha: Scalar) -> Expr:
+        """⟨D(α)⟩; with several outputs ``alpha`` is a list."""
+        sheet = self._new_sheet()
+        return _written_out(self._characteristic(alpha, sheet), sheet)
 
     @functools.cached_property
-    def f(self) -> Any:
-        """The matrix f, for one output."""
-        scale = self._per_coupling("f")
-        return _tidied((scale * self._c * scale * self._w[0]).conjugate())
-
-    @functools.cached_property
-    def core(self) -> Any:
+    def core(self) -> tuple[Expr, ...] | Amplitudes:
         """The normalised core: a tuple c_0 … c_rank for one output, or else {index: c}."""
-        root, radicals = _inverse_root(self._w)
-        terms = self._coefficients(root, radicals)
-        rank = max(map(sum, terms))
-        lead = next(value for index, value in terms.items() if sum(index) == rank)
-        core = _normalised({index: value / lead for index, value in terms.items()}, radicals)
-        return (
-            core
-            if self._outputs > 1
-            else tuple(core.get((n,), sympy.S.Zero) for n in range(rank + 1))
-        )
+        core = {index: self._of_core(c) for index, c in self._nonzero(self._core).items()}
+        if len(self.outputs) > 1:
+            return core
+        return tuple(core.get((n,), sympy.S.Zero) for n in range(self.stellar_rank + 1))
 
     @property
     def stellar_rank(self) -> int:
         """The highest total photon number in the core, for generic values of the symbols."""
-        return len(self.core) - 1 if self._outputs == 1 else max(map(sum, self.core))
+        return max(map(sum, self._nonzero(self._core)))
+
+    @property
+    def displacement(self) -> Expr | Matrix:
+        """d in D(d) S Σ c_n |n⟩: an expression for one output, or a column."""
+        column = self._of_core(self._core.displacement)
+        return column[0] if len(self.outputs) == 1 else column
+
+    @property
+    def squeezing(self) -> Expr:
+        """ζ, for one output."""
+        return self._of_one_output("squeezing")
+
+    @property
+    def kappa(self) -> Matrix:
+        """The column of κ_j, for one output."""
+        return self._of_one_output("kappa")
 
     @functools.cached_property
-    def probability(self) -> Any:
-        """The probability of the pattern."""
-        a, b = self._a, self._b
-        whole = _tidied(sympy.eye(a.rows) - a * a.conjugate())
-        exponent = sympy.S.Zero
-        if any(b):
-            total = (
-                b[: self._outputs, :].H * self._d - b.H * _inverse(whole) * (b + a * b.conjugate())
-            )[0]
-            exponent = tidy((total + total.conjugate()) / 2)
-        volume = sympy.sqrt(tidy(whole.det("berkowitz"))) / sympy.sqrt(
-            tidy(self._w.det("berkowitz"))
-        )
-        return (
-            self._norm
-            / math.prod(map(math.factorial, self._pattern))
-            * volume
-            * sympy.exp(exponent)
-        )
+    def mu(self) -> Matrix:
+        """The column of μ_j, for one output."""
+        return self._of_one_output("mu")
 
-    def wigner(self, q: Any, p: Any) -> Any:
-        """W(q, p) at ħ = 1, for real q and p; with several outputs each is a list."""
-        if self._norm == 0:
+    @functools.cached_property
+    def f(self) -> Matrix:
+        """The matrix f, for one output."""
+        return self._of_one_output("f")
+
+    @property
+    def definitions(self) -> dict[sympy.Symbol, Expr]:
+        """The intermediate quantities of the probability, as `latex` shows them."""
+        return self.formulas().definitions
+
+    def formulas(
+        self,
+        *figures: Figure,
+        wigner: tuple[Scalar, Scalar] | None = None,
+        characteristic: Scalar | None = None,
+        core: bool = False,
+    ) -> Formulas:
+        """The probability and the ``figures``, stated in intermediate quantities that they share.
+
+        ``wigner`` adds W at (q, p), ``characteristic`` adds ⟨D(α)⟩ at α, and ``core`` adds the c_n.
+        """
+        more = figures or wigner is not None or characteristic is not None
+        sheet = self._new_sheet() if more else self._derivation.sheet.copy()
+        results = [Result("probability", "P", self._derivation.probability)]
+        if wigner is not None:
+            if not isinstance(wigner, tuple | list) or len(wigner) != 2:
+                raise invalid("wigner", "be a point (q, p)", wigner, "write wigner=(0, 0)")
+            point = (*self._coordinates("q", wigner[0]), *self._coordinates("p", wigner[1]))
+            results.append(Result("wigner", "W", self._wigner(*wigner, sheet), point))
+        if characteristic is not None:
+            point = tuple(self._coordinates("alpha", characteristic))
+            value = self._characteristic(characteristic, sheet)
+            results.append(Result("characteristic", "chi", value, point))
+        for figure in figures:
+            if not isinstance(figure, Figure):
+                raise invalid("each figure", "come from symherald.figures", figure, "call it")
+            name = f"{figure.name}, in {figure.unit}" if figure.unit else figure.name
+            results.append(Result(figure.name, "G", self._value(figure, sheet), caption=name))
+        if core:
+            for index, c in self._nonzero(self._core_on(sheet)).items():
+                label = f"c_{','.join(map(str, index))}"
+                results.append(Result(label, label, c))
+        return Formulas(results, sheet, self._setup.symbols)
+
+    def latex(
+        self,
+        *figures: Figure,
+        wigner: tuple[Scalar, Scalar] | None = None,
+        characteristic: Scalar | None = None,
+        core: bool = False,
+        standalone: bool = False,
+        twocolumn: bool = False,
+        width: float | None = None,
+        label: str = "eq:herald",
+        title: str | None = None,
+        templates: PathLike | None = None,
+    ) -> str:
+        """`formulas` as LaTeX that fits a REVTeX column. The other options are those of `table`."""
+        layout = Layout(
+            standalone=standalone,
+            twocolumn=twocolumn,
+            width=width,
+            label=label,
+            title=title,
+            templates=templates,
+        )
+        formulas = self.formulas(*figures, wigner=wigner, characteristic=characteristic, core=core)
+        return formulas._latex(layout)
+
+    def _figure(self, figure: Figure) -> Expr:
+        sheet = self._new_sheet()
+        return _written_out(self._value(figure, sheet), sheet)
+
+    @functools.cached_property
+    def _derivation(self) -> Derivation:
+        return self._setup.derivation()
+
+    def _new_sheet(self) -> Worksheet:
+        """A sheet for means in the heralded state, which must exist."""
+        self._require_outputs()
+        if self._derivation.probability == 0:
             raise self._impossible()
+        return self._derivation.sheet.copy()
+
+    def _wigner(self, q: Scalar, p: Scalar, sheet: Worksheet) -> Expr:
+        self._derivation.admit("the Wigner function")
+        maths = arithmetic(sheet)
         given = [self._coordinates(name, x) for name, x in (("q", q), ("p", p))]
-        real = [sympy.Matrix([sympy.Dummy(real=True) for _ in column]) for column in given]
-        delta = (real[0] + sympy.I * real[1]) / sympy.sqrt(2) - self._d
-        squeezed = delta - self._a_h * delta.conjugate()
-        shift = self._r.T * (self._w_inverse * squeezed).conjugate()
-        symbols = [*real[0], *real[1]]
-        polynomial = _collected(self._doubled(2 * shift + self._g, -1), symbols)
-        exponent = _collected(-2 * (squeezed.H * self._w_inverse * squeezed)[0], symbols)
-        value = polynomial * sympy.exp(exponent) / (self._norm * sympy.pi**self._outputs)
-        return value.xreplace(dict(zip(symbols, [*given[0], *given[1]], strict=True)))
+        if any(x.is_real is False for x in itertools.chain(*given)):
+            raise invalid("q and p", "be real", (q, p), "pass √2 Re α and √2 Im α")
+        points = [map(sheet.stand_ins.knob, point) for point in zip(*given, strict=True)]
+        beta = [operators.amplitude(q, p, maths) for q, p in points]
+        parity = operators.window(beta, 2, maths)
+        return self._derivation.mean(parity, sheet, _variables(beta)) / sympy.pi ** len(beta)
+
+    def _characteristic(self, alpha: Scalar, sheet: Worksheet) -> Expr:
+        self._derivation.admit("the characteristic function")
+        maths = arithmetic(sheet)
+        point = [maths.number(z) for z in self._coordinates("alpha", alpha)]
+        return self._derivation.mean(operators.displacement(point, maths), sheet, _variables(point))
+
+    def _value(self, figure: Figure, sheet: Worksheet) -> Expr:
+        figure._check_outputs(len(self.outputs))
+        maths = arithmetic(sheet)
+        observables = [self._admitted(x, figure, sheet) for x in figure._observables(maths)]
+        means = [self._derivation.mean(x, sheet) for x in observables]
+        if len(means) > 1:
+            means = [sheet.name(mean, "M") for mean in means]
+        return figure._value(means, maths)
+
+    def _admitted(
+        self, operator: Observable | Projector, figure: Figure, sheet: Worksheet
+    ) -> Observable:
+        """``operator`` as an `Observable`, if its mean has a closed form within the limits."""
+        admit = functools.partial(self._derivation.admit, f"the {figure.name}")
+        if isinstance(operator, Observable):
+            admit(degree=max(map(sum, operator.polynomial)), gaussians=len(operator.vectors))
+            return operator
+        if not isinstance(operator, Projector) or operator.rotate:
+            raise SymheraldError(f"the {figure.name} has no closed form; {USE_EVALUATOR}")
+        if operator.peaks is not None:
+            admit(gaussians=len(operator.peaks.b) ** 2)
+            return operator.peaks.observable(arithmetic(sheet))
+        ket = trimmed(operator.ket, 0)
+        admit(degree=2 * int(np.argwhere(ket).sum(axis=1).max()))
+        return _projector(ket)
+
+    def _coordinates(self, name: str, value: Scalar) -> list[Expr]:
+        many = isinstance(value, list | tuple | np.ndarray | sympy.MatrixBase)
+        entries = [as_expression(name, x) for x in (value if many else [value])]
+        if len(entries) != len(self.outputs):
+            rule = f"have {len(self.outputs)} entries"
+            raise invalid(name, rule, value, "give one for each output")
+        return entries
 
     @functools.cached_property
-    def _norm(self) -> Any:
-        return tidy(self._doubled(self._g, 1))
+    def _core_sheet(self) -> Worksheet:
+        return self._setup.new_sheet()
 
-    def _doubled(self, g: Any, sign: int) -> Any:
-        """H at (n̄, n̄) for ket and bra, joined by ±KᵀK*. It needs no square root of W."""
-        link = sign * _tidied(self._r.T * self._w_inverse.conjugate() * self._r.conjugate())
-        c = sympy.BlockMatrix([[self._c, link], [link.T, self._c.conjugate()]]).as_explicit()
-        return _hafnian(self._pattern * 2, [*g, *g.conjugate()], list(c))
+    @functools.cached_property
+    def _core(self) -> Core:
+        return self._core_on(self._core_sheet)
 
-    def _coefficients(self, root: Any, radicals: dict[Any, Any]) -> dict[tuple[int, ...], Any]:
-        m = self._outputs
-        form = multimode_form(self._pattern, m, count_terms(self._pattern, m)[0])
-        b = sympy.Matrix.vstack(root * self._r, self._c)
-        values = {}
-        for variable in form.variables:
-            i, j = variable.modes[0] - 1, variable.modes[-1] - 1 - m
-            symbol = sympy.Symbol(variable.name)
-            values[symbol.conjugate() if variable.starred else symbol] = (
-                b[i, j] if variable.starred else self._g[j]
+    def _core_on(self, sheet: Worksheet) -> Core:
+        self._require_outputs()
+        if not self.is_pure:
+            raise SymheraldError(
+                "a mixed state has no core; use wigner, characteristic or a figure, or leave out "
+                "the loss and count with ideal detectors"
             )
-        terms = {
-            k: tidy(expression(c, form.variables).xreplace(values))
-            for k, c in form.coefficients.items()
-        }
-        terms = {
-            k: value
-            for k, value in terms.items()
-            if sympy.expand(sympy.numer(value).xreplace(radicals)) != 0
-        }
-        if not terms:
+        return self._setup.core(sheet)
+
+    def _nonzero(self, core: Core) -> Amplitudes:
+        if not core.amplitudes:
             raise self._impossible()
-        return terms
+        return core.amplitudes
+
+    def _of_core(self, value: Expr | Matrix) -> Expr | Matrix:
+        write = functools.partial(_written_out, sheet=self._core_sheet)
+        return value.applyfunc(write) if value.is_Matrix else write(value)
+
+    def _of_one_output(self, wanted: str) -> Expr | Matrix:
+        if len(self.outputs) != 1:
+            raise invalid(
+                f"for {wanted}, the outputs", "be one mode", len(self.outputs), "use core"
+            )
+        return self._of_core(getattr(self._core, wanted))
+
+    def _require_outputs(self) -> None:
+        if not self.outputs:
+            raise SymheraldError("every mode is measured, so there is only the probability")
 
     def _impossible(self) -> SymheraldError:
         return SymheraldError(
-            f"the pattern {self._pattern} is impossible for this state (probability 0)"
+            f"the result {{{self._setup.results}}} is impossible for this state (probability 0)"
         )
 
-    def _one_output(self, wanted: str) -> None:
-        if self._outputs != 1:
-            raise invalid(f"for {wanted}, the outputs", "be one mode", self._outputs, "use core")
+    def __getstate__(self) -> dict[str, Scalar]:
+        return {"_setup": self._setup}
 
-    def _per_coupling(self, wanted: str) -> Any:
-        self._one_output(wanted)
-        if any(r == 0 and n for r, n in zip(self._r, self._pattern, strict=True)):
-            raise SymheraldError(
-                f"{wanted} divides by kappa, which vanishes for a detector that is not coupled to "
-                "the output; use core, which has a lower rank here"
-            )
-        return sympy.diag(*(1 / r if r != 0 else 0 for r in self._r))
-
-    def _coordinates(self, name: str, value: Any) -> list[Any]:
-        many = isinstance(value, list | tuple | np.ndarray | sympy.MatrixBase)
-        entries = [as_expression(name, x) for x in (value if many else [value])]
-        if len(entries) != self._outputs:
-            raise invalid(name, f"have {self._outputs} entries", value, "give one for each output")
-        return entries
-
-    def _terms(self) -> dict[tuple[int, ...], Any]:
-        return (
-            self.core if self._outputs > 1 else {(n,): c for n, c in enumerate(self.core) if c != 0}
-        )
+    def __setstate__(self, state: dict[str, Scalar]) -> None:
+        if "_setup" in state:
+            self._setup = state["_setup"]
+        else:  # Pickled by version 1.0.
+            self._setup = BargmannSetup(state["_a"], state["_b"], state["_pattern"])
 
     def __repr__(self) -> str:
-        return f"<ExactHeraldedState on {self._pattern}: see .core and .probability>"
+        members = ".core and .probability" if self.is_pure else ".probability and .wigner"
+        return f"<ExactHeraldedState on {{{self._setup.results}}}: see {members}>"
 
     def _repr_latex_(self) -> str:
-        if count_terms(self._pattern, self._outputs)[0] > 40:
-            return rf"$\text{{Exact state on {self._pattern}: see .core and .probability}}$"
-        text = rf"P({', '.join(map(str, self._pattern))}) &= {sympy.latex(self.probability)}"
-        for index, c in self._terms().items() if self.probability != 0 else ():
-            text += rf" \\ c_{{{','.join(map(str, index))}}} &= {sympy.latex(c)}"
-        if len(text) > _SHOWN_CHARACTERS:
-            text = (
-                rf"\text{{{len(text):,} characters, too long to show: see .core and .probability}}"
-            )
-        return rf"$$\begin{{aligned}} {text} \end{{aligned}}$$"
+        small = count_terms(self.pattern, len(self.outputs))[0] <= _SHOWN_CORE_TERMS
+        try:
+            return self.formulas(core=small)._repr_latex_()
+        except SymheraldError:  # The state is mixed or impossible, or its core has no closed form.
+            return self.formulas()._repr_latex_()
 
 
-def herald_exact(A: Any, b: Any, pattern: PatternLike) -> ExactHeraldedState:
+def herald_exact(A: Scalar, b: Scalar, pattern: PatternLike) -> ExactHeraldedState:
     """Count ``pattern`` in the last modes of the state exp(½ zᵀA z + bᵀz), in closed form.
 
     ``A`` and ``b`` hold SymPy expressions; ``b`` may be None. `ExactState` builds them from gates.
@@ -230,88 +336,37 @@ def herald_exact(A: Any, b: Any, pattern: PatternLike) -> ExactHeraldedState:
         raise invalid("A", "be symmetric", A, "pass (A + A.T) / 2")
     if not a.free_symbols and (top := np.linalg.norm(np.array(a.tolist(), complex), 2)) >= 1:
         raise invalid("A", "have singular values (tanh r) below 1", float(top), "scale it down")
-    if count_terms(counts, a.rows - len(counts))[0] > limits.EXACT_TERMS:
-        rule = f"have at most {limits.EXACT_TERMS:,} terms to be heralded exactly"
-        raise invalid("pattern", rule, counts, "use herald for numbers")
     return ExactHeraldedState(a, vector, counts)
 
 
-def _tidied(matrix: Any) -> Any:
-    return sympy.ImmutableMatrix(matrix).applyfunc(tidy)
-
-
-def _inverse(matrix: Any) -> Any:
-    return _tidied(matrix.adjugate("berkowitz") / matrix.det("berkowitz"))
-
-
-def _inverse_root(w: Any) -> tuple[Any, dict[Any, Any]]:
-    """W^(−1/2), and what its symbols stand for: roots that SymPy cannot tell are positive."""
-    radicals: dict[Any, Any] = {}
-
-    def root(x: Any) -> Any:
-        if x.is_positive:
-            return sympy.sqrt(x)
-        symbol = sympy.Dummy(positive=True)
-        radicals[symbol] = sympy.sqrt(x.xreplace(radicals))
-        return symbol
-
-    if w.is_diagonal():
-        return sympy.diag(*(1 / root(x) for x in w.diagonal())), radicals
-    if w.rows > 2:
+def _written_out(value: Expr, sheet: Worksheet) -> Expr:
+    if (length := sheet.length(value)) > limits.EXACT_SIZE:
         raise SymheraldError(
-            "the exact core needs the square root of I − A_h A_h*, which has a closed form here "
-            "only if it is diagonal or there are two outputs; use herald for numbers"
+            f"as one expression this would have about {limits.amount(length)} signs, past the "
+            f"limit of {limits.EXACT_SIZE:,}; use formulas(), which names its parts, or "
+            f"{USE_EVALUATOR}"
         )
-    volume = root(tidy(w.det()))
-    return (w.adjugate() + volume * sympy.eye(2)) / (
-        volume * root(tidy(w.trace()) + 2 * volume)
-    ), radicals
+    return sheet.written_out(value)
 
 
-def _normalised(
-    ratios: dict[tuple[int, ...], Any], radicals: dict[Any, Any]
-) -> dict[tuple[int, ...], Any]:
-    """The unit vector along ``ratios``, with denominators cleared as such states are printed."""
-
-    def reduced(value: Any) -> Any:
-        return tidy(
-            value.replace(
-                lambda x: x.is_Pow and x.base in radicals and x.exp.is_Integer,
-                lambda x: radicals[x.base] ** (x.exp - x.exp % 2) * x.base ** (x.exp % 2),
-            )
-        )
-
-    ratios = {index: reduced(value) for index, value in ratios.items()}
-    powers: dict[Any, Any] = {}
-    for value in ratios.values():
-        for base, power in sympy.denom(value).as_powers_dict().items():
-            if power.is_Integer and not base.is_Float:
-                powers[base] = max(power, powers.get(base, 0))
-    factors = [base**power for base, power in powers.items()]
-    whole = {index: value * sympy.Mul(*factors) for index, value in ratios.items()}
-    length = _root(reduced(sympy.Add(*(x * x.conjugate() for x in whole.values()))))
-    phase = sympy.Mul(*(sympy.Abs(x) / x for x in factors if not x.is_nonnegative))
-    return {index: (value * phase / length).xreplace(radicals) for index, value in whole.items()}
+def _variables(point: Sequence[Expr]) -> list[sympy.Symbol]:
+    return sorted(sympy.Tuple(*point).free_symbols, key=str)
 
 
-def _root(x: Any) -> Any:
-    """√x with the numerical factor, which SymPy would spread over a sum, taken out."""
-    content, rest = x.as_content_primitive()
-    return sympy.sqrt(content) * sympy.sqrt(rest)
+def _projector(ket: Array) -> Observable:
+    """|t⟩⟨t| = : t(a†) t*(a) exp(−a†a) :, where t is the ket's Bargmann function."""
+    largest = ket.flat[np.abs(ket).argmax()]
+    ratios = {tuple(map(int, n)): ket[tuple(n)] / largest for n in np.argwhere(ket)}
+    exact = {n: _recognised(z.real) + sympy.I * _recognised(z.imag) for n, z in ratios.items()}
+    norm = sympy.expand(sum(z * z.conjugate() for z in exact.values()))
+    t = {n: z / sympy.sqrt(math.prod(map(math.factorial, n))) for n, z in exact.items()}
+    polynomial = {m + n: t[m] * t[n].conjugate() / norm for m in t for n in t}
+    return Observable(polynomial, operators.coupling(-1, ket.ndim), [[0] * 2 * ket.ndim], [0])
 
 
-def _hafnian(counts: Pattern, g: Sequence[Any], c: Sequence[Any]) -> Any:
-    """H_counts(g, C), worked over one polynomial variable for each distinct entry."""
-    entries = [x for x in dict.fromkeys([*g, *c]) if x != 0]
-    polynomials, *generators = ring([sympy.Dummy() for _ in entries] or "x", sympy.ZZ)
-    generator = dict(zip(entries, generators, strict=False))
-    g, c = ([generator.get(x, polynomials.zero) for x in part] for part in (g, c))
-    value = hermite_lattice(counts, g, c, polynomials.one)[-1]
-    return value.as_expr().xreplace(dict(zip(polynomials.symbols, entries, strict=False)))
-
-
-def _collected(polynomial: Any, symbols: list[Any]) -> Any:
-    terms = sympy.Poly(polynomial, *symbols, domain=EXRAW).terms()
-    return sympy.Add(
-        *(tidy(c) * sympy.Mul(*map(sympy.Pow, symbols, powers)) for powers, c in terms)
-    )
+def _recognised(x: float) -> Expr:
+    """The root of a simple fraction, if ``x`` is one up to its rounding; otherwise ``x``."""
+    square = Fraction(x * x).limit_denominator(_SIMPLE_DENOMINATOR)
+    if abs(math.sqrt(square) - abs(x)) > 1e-15:
+        return sympy.Float(x)
+    return sympy.sqrt(sympy.Rational(square)) * (1 if x > 0 else -1)

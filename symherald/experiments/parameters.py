@@ -15,7 +15,7 @@ from ..errors import SymheraldError, invalid
 from ..heralding import detect
 from ..heralding.detect import Detector
 from ..maths import Scalar
-from ..optics.conventions import DECIBELS
+from ..optics.gate_arguments import RANGES
 from ..optics.gates import Gate
 
 Value = TypeVar("Value")
@@ -26,11 +26,7 @@ Values = Mapping[sympy.Symbol | str, Scalar] | Sequence[Scalar] | Array
 Point = Mapping[sympy.Symbol, complex]
 """A number for each parameter."""
 
-_MOST_R = 2 * limits.SQUEEZING_DB / DECIBELS
-_RANGES = {
-    "r": (-_MOST_R, _MOST_R),
-    "transmission": (0, 1),
-    "thermal": (0, 1e12),
+_RANGES = RANGES | {
     "efficiency": (0, 1),
     "dark": (0, limits.PHOTONS),
     "x": (-limits.QUADRATURE, limits.QUADRATURE),
@@ -99,6 +95,20 @@ def symbols_of(used: Iterable[Setting]) -> tuple[sympy.Symbol, ...]:
                 remedy = "make each symbol once, since SymPy tells them apart by their assumptions"
                 raise invalid("two different symbols", "have different names", symbol.name, remedy)
     return tuple(named.values())
+
+
+def complex_symbols(used: Sequence[Setting]) -> set[sympy.Symbol]:
+    """The symbols that may be complex. All others are real, whether declared so or not.
+
+    They are those declared complex, and those in an amplitude α that are no real setting as well.
+    """
+    real = {setting.expression.as_coeff_Mul()[1] for setting in used if setting.is_real}
+    return {
+        symbol
+        for setting in used
+        for symbol in setting.expression.free_symbols - real
+        if not symbol.is_real and (symbol.is_complex or setting.argument == "alpha")
+    }
 
 
 def by_symbol(

@@ -56,7 +56,7 @@ def test_values_go_into_detectors():
         (lambda: X.state([1, 2]), "sequence of 4"),
         (lambda: X.state(1), "sequence of 4"),
         (lambda: X.state([1, 1, 1, 1.1]), r"transmission = eta\*\*2 of loss\(1\).*0 and 1"),
-        (lambda: X.state([1j, 1, 1, 1]), "r = r of squeeze.* real"),
+        (lambda: X.state([1j, 1, 1, 1]), "value of r must be real"),
         (lambda: X.state([np.nan, 1, 1, 1]), "value of r must be finite"),
         (lambda: sh.Experiment(1).rotate(0, 1 / r).state([0]), "phi = 1/r .* finite"),
         (lambda: sh.Experiment(1).rotate(0, sympy.Function("h")(r)).state([0]), r"h\(r\)"),
