@@ -1,8 +1,8 @@
 """Short displays of results, for a terminal and for a notebook."""
 
 import html
+import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,21 +12,25 @@ _KET_TERMS = 8
 _ROWS = 60
 
 
-def text_table(title: str, rows: Sequence[tuple[str, str]]) -> str:
-    """A title over indented pairs of name and value."""
-    width = max(len(name) for name, _ in rows)
-    return "\n".join([title, *(f"  {name:{width}}  {value}" for name, value in _some(rows))])
+def text_table(title: str, rows: Sequence[Sequence[str]]) -> str:
+    """A title over indented rows, such as pairs of name and value, in aligned columns."""
+    shown = _some(rows)
+    widths = [max(map(len, column)) for column in itertools.zip_longest(*shown, fillvalue="")]
+    lines = ("  ".join(map(str.ljust, row, widths)) for row in shown)
+    return "\n".join([title, *(f"  {line}".rstrip() for line in lines)])
 
 
-def html_table(title: str, rows: Sequence[tuple[str, str]]) -> str:
+def html_table(title: str, rows: Sequence[Sequence[str]]) -> str:
     """`text_table` for a notebook."""
-    cell = '<td style="text-align: left">{}</td>'.format
-    body = "".join(f"<tr>{cell(html.escape(a))}{cell(html.escape(b))}</tr>" for a, b in _some(rows))
-    head = f'<tr><th colspan="2" style="text-align: left">{html.escape(title)}</th></tr>'
+    left = 'style="text-align: left"'
+    cells = ("".join(f"<td {left}>{html.escape(x)}</td>" for x in row) for row in _some(rows))
+    body = "".join(f"<tr>{row}</tr>" for row in cells)
+    columns = max(map(len, rows), default=1)
+    head = f'<tr><th colspan="{columns}" {left}>{html.escape(title)}</th></tr>'
     return f'<table class="tex2jax_ignore mathjax_ignore"><thead>{head}</thead>{body}</table>'
 
 
-def _some(rows: Sequence[tuple[str, str]]) -> Sequence[tuple[str, str]]:
+def _some(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
     return rows if len(rows) <= _ROWS else [*rows[:_ROWS], ("…", f"{len(rows) - _ROWS} more")]
 
 
@@ -38,7 +42,7 @@ def number(z: complex) -> str:
     return f"{im}i" if re in ("0", "-0") else f"({re}{'' if im[0] == '-' else '+'}{im}i)"
 
 
-def gates(displacement: Any, squeezing: Any) -> str:
+def gates(displacement: complex | Array, squeezing: complex | Array) -> str:
     """D and S, where they do anything, with their arguments if there is one mode."""
     return "".join(
         f"{gate} " if np.ndim(z) else f"{gate}({number(z).strip('()')}) "
@@ -64,13 +68,21 @@ def latex_ket(state: Array, powers: Array | None = None) -> str:
     return ket(state, powers, r"\rangle", r"\cdots")
 
 
-def gated_ket(displacement: Any, squeezing: Any, core: Array, powers: Array | None = None) -> str:
+def gated_ket(
+    displacement: complex | Array,
+    squeezing: complex | Array,
+    core: Array,
+    powers: Array | None = None,
+) -> str:
     """The `gates` acting on the `ket` of a core."""
     return f"{gates(displacement, squeezing)}[{ket(core, powers)}]"
 
 
 def latex_gated_ket(
-    displacement: Any, squeezing: Any, core: Array, powers: Array | None = None
+    displacement: complex | Array,
+    squeezing: complex | Array,
+    core: Array,
+    powers: Array | None = None,
 ) -> str:
     """`gated_ket` as LaTeX."""
     return rf"{gates(displacement, squeezing)}\bigl[{latex_ket(core, powers)}\bigr]"
