@@ -38,10 +38,12 @@ def takagi(a: Array) -> tuple[Array, Array]:
     return np.where(squeezed, values, 0.0), unitary * free
 
 
-def decompose(unitary: Array, mesh: str) -> tuple[list[Beamsplitter], Array]:
+def decompose(
+    unitary: Array, mesh: str, negligible: float = _NOTHING
+) -> tuple[list[Beamsplitter], Array]:
     """Beamsplitters on neighbouring modes, in the order light meets them, then a phase a mode.
 
-    Beamsplitters that would do nothing are left out.
+    Beamsplitters that would move only a ``negligible`` amplitude are left out.
     """
     u, size = unitary.astype(complex), len(unitary)
     early: list[Beamsplitter] = []
@@ -50,13 +52,13 @@ def decompose(unitary: Array, mesh: str) -> tuple[list[Beamsplitter], Array]:
         if mesh == "reck" or diagonal % 2 == 0:
             for column in range(diagonal, -1, -1):
                 row = size - 1 - diagonal + column
-                gate = _nulling(column, u[row, column], u[row, column + 1])
+                gate = _nulling(column, u[row, column], u[row, column + 1], negligible)
                 u[:, column : column + 2] = u[:, column : column + 2] @ _matrix(gate).conj().T
                 early.append(gate)
         else:
             for column in range(diagonal + 1):
                 row = size - 1 - diagonal + column
-                gate = _nulling(row - 1, u[row, column], u[row - 1, column])
+                gate = _nulling(row - 1, u[row, column], u[row - 1, column], negligible)
                 u[row - 1 : row + 1] = _matrix(gate).conj().T @ u[row - 1 : row + 1]
                 late.append(gate)
     phases = np.angle(np.diag(u))
@@ -67,8 +69,15 @@ def decompose(unitary: Array, mesh: str) -> tuple[list[Beamsplitter], Array]:
     return [gate for gate in early if gate.theta], np.where(abs(phases) < _NOTHING, 0.0, phases)
 
 
-def _nulling(first: int, unwanted: complex, kept: complex) -> Beamsplitter:
-    if abs(unwanted) < _NOTHING:
+def after(gate: Beamsplitter, matrix: Array) -> Array:
+    """The gate's unitary times ``matrix``."""
+    product, rows = matrix.astype(complex), [gate.first, gate.second]
+    product[rows] = _matrix(gate) @ matrix[rows]
+    return product
+
+
+def _nulling(first: int, unwanted: complex, kept: complex, negligible: float) -> Beamsplitter:
+    if abs(unwanted) < negligible:
         return Beamsplitter(first, first + 1, 0.0, 0.0)
     phi = np.angle(unwanted * np.exp(-1j * np.angle(kept)))
     return Beamsplitter(first, first + 1, float(np.arctan2(abs(unwanted), abs(kept))), float(phi))
