@@ -1,0 +1,77 @@
+import json
+import math
+
+import numpy as np
+import pytest
+import sympy
+
+import symherald as sh
+from symherald.inverse import expressions
+
+r, eta = sympy.Symbol("r", real=True), sympy.Symbol("eta", positive=True)
+
+
+def through_text(data):
+    return json.loads(json.dumps(data, allow_nan=False))
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        3,
+        0.1 + 0.2,
+        0.5 - 2j,
+        sympy.pi / 4,
+        sympy.acos(sympy.sqrt(eta)) - r / 3,
+        0.1 * r * sympy.exp(sympy.I * eta),
+        sympy.Symbol("__import__('os')"),
+    ],
+    ids=str,
+)
+def test_a_scalar_comes_back_equal(value):
+    assert expressions.to_scalar(through_text(expressions.from_scalar(value))) == value
+
+
+@pytest.mark.parametrize(
+    "result",
+    [
+        2,
+        sh.detect.photons(2, efficiency=eta, dark=1e-3),
+        sh.detect.at_least(3),
+        sh.detect.click(efficiency=0.8),
+        sh.detect.clicks(2, of=8),
+        sh.detect.homodyne(0.3, angle=r),
+        sh.detect.homodyne((-math.inf, 0.2), efficiency=0.9),
+        sh.detect.heterodyne(0.5j),
+        sh.detect.ignore(),
+    ],
+    ids=str,
+)
+def test_a_detector_comes_back_equal(result):
+    assert expressions.to_result(through_text(expressions.from_result(result))) == result
+
+
+def test_an_experiment_comes_back_with_every_gate():
+    x = sh.Experiment(3).squeeze(0, r, 0.3).two_mode_squeeze(1, 2, r / 2).displace(1, 0.2j * r)
+    x = x.rotate(2, eta).beamsplitter(0, 1).loss(2, transmission=eta, thermal=0.1)
+    x = x.interferometer(np.array([[0.6, 0.8j], [0.8j, 0.6]]), modes=[2, 0])
+    x = x.symplectic([[1, 0], [r, 1]], modes=[1])
+    again = expressions.to_experiment(through_text(expressions.from_experiment(x)))
+    assert again.parameters == (r, eta)
+    assert again._gates == x._gates
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "r + 1",
+        ["sympify", ["Symbol", "r", {}]],
+        ["sin", "r"],
+        ["Pow", ["Rational", 10, 1], ["Rational", 10**9, 1]],
+        ["Rational", 1, 0],
+    ],
+    ids=str,
+)
+def test_only_the_listed_constructors_are_called(data):
+    with pytest.raises(sh.SymheraldError):
+        expressions.to_scalar(data)
