@@ -6,6 +6,10 @@ from ..optics.states import Circuit, GaussianState
 from .assessing import Accepted, Values
 from .specifications import Results, Specification
 
+# How a search can end.
+COMPLETE, OUT_OF_TIME, INTERRUPTED = "complete", "time budget", "interrupted"
+WORKER_FAILED = "worker failed"
+
 
 class Ranked(NamedTuple):
     """The best circuit found for one pattern. ``fidelity`` holds the quality, of any figure."""

@@ -56,6 +56,12 @@ def changed(**fields):
     return json.dumps(json.loads(SAVED.read_text()) | fields)
 
 
+def ranked(place, **fields):
+    ranking = json.loads(SAVED.read_text())["ranking"]
+    ranking[place] |= fields
+    return changed(ranking=ranking)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -63,7 +69,7 @@ def changed(**fields):
         (lambda: SAVED.read_text()[:300], "damaged"),
         (lambda: "[" * 100_000, "damaged"),
         (lambda: "[1]", "not a symherald design"),
-        (lambda: changed(version=2), "newer"),
+        (lambda: changed(version=3), "newer"),
         (lambda: changed(version="1"), "damaged"),
         (lambda: changed(probability=0.5), "do not give"),
         (lambda: changed(pattern=[2, 1]), "do not give"),
@@ -71,6 +77,17 @@ def changed(**fields):
         (lambda: changed(ranking=[3]), "damaged"),
         (lambda: changed(target=None), "damaged"),
         (lambda: changed(fidelity=float("nan")), "finite"),
+        (lambda: changed(version=2), "lacks 'figure'"),
+        (lambda: changed(max_squeezing_db=3), "past its max_squeezing_db of 3"),
+        (lambda: changed(min_fidelity=7), "min_fidelity must"),
+        (lambda: changed(status="done"), "no status"),
+        (lambda: changed(statistics={"starts": 2, "hits": 3, "seconds": 1}), "hits must"),
+        (lambda: changed(ranking=[]), "ranking does not begin"),
+        (lambda: ranked(0, probability=0.5), "ranking does not begin"),
+        (lambda: ranked(1, pattern=[1, 2]), "different patterns"),
+        (lambda: ranked(1, probability=0.5, meets_demands=True), "out of order"),
+        (lambda: changed(min_fidelity=0.5), "says wrongly"),
+        (lambda: changed()[:-1] + ', "seed": 77}', "two different values"),
     ],
 )
 def test_a_damaged_or_newer_file_gets_a_clear_error(text, message, tmp_path):
