@@ -1,30 +1,29 @@
-"""A compiled BFGS descent on the objective. Only gradients are needed, and steps may leave the
-region where the cost is finite, which rules out SciPy's as well as its overhead."""
+"""A compiled BFGS descent. Only gradients are needed, and steps may leave the region where the
+cost is finite, which rules out SciPy's as well as its overhead."""
+
+from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arguments import Array
-from ..numeric.jit import compiled_with
-from .ket_cost import evaluate
+from ..numeric.jit import Compiled, compiled
 
-_compiled = compiled_with("inverse/ket_cost.py")
 _LONGEST_STEP = 0.5
+_STALLS = 4
 
 
-class Stage(NamedTuple):
-    """The cost's parameters (see `evaluate`), and when to stop."""
+class Patience(NamedTuple):
+    """Stop after ``steps``, when several gain less than ``tolerance``, or when ``flag`` is up."""
 
-    weight: float
-    goal: float
-    barrier: float
-    tolerance: float
     steps: int
+    tolerance: float
+    flag: Array
 
 
-@_compiled
+@compiled
 def _dot(x: Array, y: Array) -> float:
     total = 0.0
     for i in range(len(x)):
@@ -32,7 +31,7 @@ def _dot(x: Array, y: Array) -> float:
     return total
 
 
-@_compiled
+@compiled
 def _update(inverse: Array, step: Array, change: Array, image: Array) -> None:
     curvature = _dot(step, change)
     if curvature > 0:
@@ -45,58 +44,68 @@ def _update(inverse: Array, step: Array, change: Array, image: Array) -> None:
                 inverse[i, j] += by_step * step[j] - by_image * image[j]
 
 
-@_compiled
-def descend(x: Array, inverse: Array, problem: Any, stage: Any) -> tuple[float, float]:
-    """Move x to a local minimum and return log P and 1 − F there; log P is −inf outside the region.
+def descent_on(evaluate: Compiled) -> Compiled:
+    """The descent on the cost ``evaluate(x, problem, stage, buffers, gradient)[0]``."""
 
-    ``inverse`` estimates the inverse Hessian, and is updated so that the next stage can use it.
-    """
-    lattice = np.ones(problem.size, np.complex128)
-    work = np.zeros((7, len(x)))
-    gradient, direction, trial, slopes, step, change, image = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-        work[6],
-    )
-    cost, log_p, infidelity = evaluate(x, problem, stage, lattice, gradient)
-    if cost == np.inf:
-        return -np.inf, 1.0
-    stalls = 0
-    for _ in range(stage.steps):
-        for i in range(len(x)):
-            direction[i] = -_dot(inverse[i], gradient)
-        slope = _dot(direction, gradient)
-        if not slope < 0:
-            break
-        # Bracket a step that meets the weak Wolfe conditions, keeping the best point met.
-        low, high = 0.0, np.inf
-        length = min(1.0, _LONGEST_STEP / math.sqrt(_dot(direction, direction)))
-        before = cost
-        for _ in range(30):
+    def descend(
+        x: Array,
+        inverse: Array,
+        problem: NamedTuple,
+        stage: NamedTuple,
+        buffers: NamedTuple | Array,
+        patience: Patience,
+    ) -> tuple[float, ...]:
+        """Move x to a local minimum, and return all that ``evaluate`` gives there.
+
+        ``inverse`` estimates the inverse Hessian, and is updated so that the next stage can use it.
+        An entry of x whose row of ``inverse`` is zero does not move.
+        """
+        vectors = np.zeros((7, len(x)))
+        gradient, direction, trial, slopes = vectors[0], vectors[1], vectors[2], vectors[3]
+        step, change, image = vectors[4], vectors[5], vectors[6]
+        best = evaluate(x, problem, stage, buffers, gradient)
+        if best[0] == np.inf:
+            return best
+        stalls = 0
+        for _ in range(patience.steps):
             for i in range(len(x)):
-                trial[i] = x[i] + length * direction[i]
-            result = evaluate(trial, problem, stage, lattice, slopes)
-            if result[0] <= before + 1e-4 * length * slope:
-                low = length
-                cost, log_p, infidelity = result
-                for i in range(len(x)):
-                    step[i], change[i] = trial[i] - x[i], slopes[i] - gradient[i]
-                if _dot(direction, slopes) >= 0.9 * slope:
+                direction[i] = -_dot(inverse[i], gradient)
+            slope = _dot(direction, gradient)
+            if not slope < 0:
+                break
+            # Bracket a step that meets the weak Wolfe conditions, keeping the best point met.
+            low, high = 0.0, np.inf
+            length = min(1.0, _LONGEST_STEP / math.sqrt(_dot(direction, direction)))
+            before = best[0]
+            for _ in range(30):
+                if patience.flag[0]:
                     break
-            else:
-                high = length
-            length = 3 * low if high == np.inf else (low + high) / 2 if low else high / 4
-        if not low:
-            break
-        for i in range(len(x)):
-            x[i] += step[i]
-            gradient[i] += change[i]
-        _update(inverse, step, change, image)
-        stalls = stalls + 1 if before - cost < stage.tolerance else 0
-        if stalls == 4:
-            break
-    return log_p, infidelity
+                for i in range(len(x)):
+                    trial[i] = x[i] + length * direction[i]
+                result = evaluate(trial, problem, stage, buffers, slopes)
+                if result[0] <= before + 1e-4 * length * slope:
+                    low, best = length, result
+                    for i in range(len(x)):
+                        step[i], change[i] = trial[i] - x[i], slopes[i] - gradient[i]
+                    if _dot(direction, slopes) >= 0.9 * slope:
+                        break
+                else:
+                    high = length
+                if high == np.inf:
+                    length = 3 * low
+                elif low:
+                    length = (low + high) / 2
+                else:
+                    length = high / 4
+            if not low:
+                break
+            for i in range(len(x)):
+                x[i] += step[i]
+                gradient[i] += change[i]
+            _update(inverse, step, change, image)
+            stalls = stalls + 1 if before - best[0] < patience.tolerance else 0
+            if stalls == _STALLS:
+                break
+        return best
+
+    return compiled(descend)

@@ -1,85 +1,31 @@
-"""The probability and fidelity of a circuit, with their gradients, in compiled code.
+"""The probability and fidelity of a lossless circuit, with their gradients, in compiled code.
 
-A circuit is the Bargmann data (A, b) of a pure state, with the detectors first and the outputs
-last. A derivative by b_i or A_ij multiplies the state by z_i or z_i z_j, so each gradient is a
+A derivative by b_i or A_ij multiplies the state by z_i or z_i z_j, so each gradient is a
 set of first and second moments, read off the lattice that gives the value. Three functions are
 needed: the norm of the whole state, the norm of the heralded state, which is finite in the frame
 of its core, and the heralded state's overlap with the target.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import recurrence
 from ..arguments import Array
 from ..numeric.jit import compiled
+from .ket_problems import Problem
+from .spaces import frame, unpack
 
 _fill = compiled(recurrence.fill)
 
 
-@compiled
-def unpack(x: Array, modes: int) -> tuple[Array, Array]:
-    """(A, b) from the real and imaginary parts of b_i and A_ii … A_iN, for each i in turn."""
-    a, b = np.empty((modes, modes), np.complex128), np.empty(modes, np.complex128)
-    k = 0
-    for i in range(modes):
-        b[i] = complex(x[k], x[k + 1])
-        for j in range(i, modes):
-            k += 2
-            a[i, j] = a[j, i] = complex(x[k], x[k + 1])
-        k += 2
-    return a, b
+class Stage(NamedTuple):
+    """The parameters of the cost; see `evaluate`."""
 
-
-def pack(a: Array, b: Array) -> Array:
-    """The inverse of `unpack`."""
-    return (
-        np.concatenate([np.r_[b[i], a[i, i:]] for i in range(len(b))]).astype(complex).view(float)
-    )
-
-
-@compiled
-def _frame(a: Array, b: Array, first: int, bound: float) -> Any:
-    """For the modes from ``first`` on, with W = bound − A A* = L L†.
-
-    Returns log det W (−inf unless W > 0), L⁻¹, A* W⁻¹, and the conjugate of W⁻¹(b + A b*).
-    """
-    n = len(b) - first
-    work = np.zeros((3, n, n), np.complex128)
-    lower, root, pairs = work[0], work[1], work[2]
-    mean = np.zeros(n, np.complex128)
-    determinant = 1.0
-    for i in range(n):
-        for j in range(i + 1):
-            entry = complex(bound if i == j else 0.0)
-            for k in range(n):
-                entry -= a[first + i, first + k] * a[first + j, first + k].conjugate()
-            for k in range(j):
-                entry -= lower[i, k] * lower[j, k].conjugate()
-            if j < i:
-                lower[i, j] = entry * root[j, j].real
-            elif entry.real > 0:
-                determinant *= entry.real
-                root[i, i] = 1 / math.sqrt(entry.real)
-            else:
-                return -np.inf, root, pairs, mean
-        for j in range(i):
-            for k in range(j, i):
-                root[i, j] -= lower[i, k] * root[k, j] * root[i, i].real
-    for i in range(n):
-        source = b[first + i]
-        for k in range(n):
-            source += a[first + i, first + k] * b[first + k].conjugate()
-        for j in range(n):
-            inverse = 0j  # W⁻¹ at (j, i).
-            for k in range(max(i, j), n):
-                inverse += root[k, j].conjugate() * root[k, i]
-            mean[j] += (inverse * source).conjugate()
-            for k in range(n):
-                pairs[k, i] += a[first + k, first + j].conjugate() * inverse
-    return math.log(determinant), root, pairs, mean
+    weight: float
+    goal: float
+    barrier: float
 
 
 @compiled
@@ -124,16 +70,13 @@ def _moments(lattice: Array, counts: Array, detectors: int, bra: Array) -> Array
 
 
 @compiled
-def _heralded_norm(a: Array, b: Array, problem: Any, lattice: Array) -> tuple[float, Array]:
+def _heralded_norm(a: Array, b: Array, problem: Problem, lattice: Array) -> tuple[float, Array]:
     """The logarithm of the heralded state's squared norm, and the state's normalised moments."""
     n, first = len(b), problem.detectors
-    determinant, root, pairs, mean = _frame(a, b, first, 1.0)
+    determinant, root, pairs, mean = frame(a, b, first, 1.0)
     # Row i of `change` is z_i in terms of the core's variables and the constant 1.
-    change, c, g = (
-        np.zeros((n + 1, n + 1), np.complex128),
-        np.zeros(n * n, np.complex128),
-        np.zeros(n, np.complex128),
-    )
+    change = np.zeros((n + 1, n + 1), np.complex128)
+    c, g = np.zeros(n * n, np.complex128), np.zeros(n, np.complex128)
     change[n, n] = 1
     for h in range(n - first):
         change[first + h, n] = mean[h]
@@ -157,7 +100,8 @@ def _heralded_norm(a: Array, b: Array, problem: Any, lattice: Array) -> tuple[fl
         bra[term] = lattice[(term + 1) * problem.slab - 1].conjugate() * problem.core_weights[term]
     inner = _moments(lattice, problem.core_counts, first, bra)
     size = inner[n, n].real
-    half, moments = np.zeros_like(inner), np.zeros_like(inner)
+    half = np.zeros((n + 1, n + 1), np.complex128)
+    moments = np.zeros((n + 1, n + 1), np.complex128)
     for i in range(n + 1):
         for k in range(n + 1):
             if change[i, k] != 0:
@@ -173,7 +117,7 @@ def _heralded_norm(a: Array, b: Array, problem: Any, lattice: Array) -> tuple[fl
 
 
 @compiled
-def _overlap(a: Array, b: Array, problem: Any, lattice: Array) -> Array:
+def _overlap(a: Array, b: Array, problem: Problem, lattice: Array) -> Array:
     """The moments of the heralded state against the target."""
     n, scales = len(b), problem.scales
     c, g = np.empty(n * n, np.complex128), np.empty(n, np.complex128)
@@ -190,7 +134,9 @@ def _overlap(a: Array, b: Array, problem: Any, lattice: Array) -> Array:
 
 
 @compiled
-def evaluate(x: Array, problem: Any, stage: Any, lattice: Array, gradient: Array) -> Any:
+def evaluate(
+    x: Array, problem: Problem, stage: Stage, lattice: Array, gradient: Array
+) -> tuple[float, float, float]:
     """The cost, log P and 1 − F at x; the cost's gradient is written to ``gradient``.
 
     The cost is −log P − weight · log F, plus logarithmic barriers at the squeezing cap and, if
@@ -198,10 +144,10 @@ def evaluate(x: Array, problem: Any, stage: Any, lattice: Array, gradient: Array
     """
     n = len(problem.core_counts)
     a, b = unpack(x, n)
-    log_slack, _, cap_slopes, _ = _frame(a, b, 0, problem.cap**2)
+    log_slack, _, cap_slopes, _ = frame(a, b, 0, problem.cap**2)
     if log_slack == -np.inf:
-        return np.inf, 0.0, 1.0
-    determinant, _, pairs, mean = _frame(a, b, 0, 1.0)
+        return np.inf, -np.inf, 1.0
+    determinant, _, pairs, mean = frame(a, b, 0, 1.0)
     log_norm, own = _heralded_norm(a, b, problem, lattice)
     overlap = _overlap(a, b, problem, lattice)
     log_p = log_norm - _log_norm(determinant, b, mean) - problem.log_factorials
@@ -212,7 +158,7 @@ def evaluate(x: Array, problem: Any, stage: Any, lattice: Array, gradient: Array
         cost -= stage.barrier * np.log(stage.goal - infidelity)
         pull += stage.barrier * (1 - infidelity) / (stage.goal - infidelity)
     if not (math.isfinite(cost) and log_f < 1e-9 and log_p < 1e-9):  # Rounding is not to be mined.
-        return np.inf, 0.0, 1.0
+        return np.inf, -np.inf, 1.0
     per_overlap = pull * overlap[n, n].conjugate() * (1 / abs(overlap[n, n])) ** 2
     k = 0
     for i in range(n):

@@ -1,4 +1,4 @@
-"""One start of the search, from where it begins to the best circuit in its basin.
+"""The objective for a target ket, one pattern of ideal counters and no loss.
 
 The weight on the fidelity rises tenfold at a time until the goal is met. Then a barrier holds the
 fidelity at the goal while the probability climbs, so that every later point is a valid answer.
@@ -12,10 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arguments import Array
-from .descent import Stage, descend
-from .ket_cost import unpack
+from .algebraic import Stellar, solved_circuit
+from .descent import Patience, descent_on
+from .ket_cost import Stage, evaluate
 from .ket_problems import Problem
-from .starts import Start, beginning
+from .objectives import Candidate, Start
+from .spaces import Space, pack, unpack
+from .starts import Draws, changed_circuit, random_circuit
+from .stopping import Stop
 
 EXACT = 1e-10
 """An infidelity that counts as none."""
@@ -26,70 +30,130 @@ _STEPS = 1500
 # A barrier costs about its own size in log P.
 _COARSE = (1e-2, 1e-3, 1e-4)
 _FINE = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
+_PLAIN_SHARE = 0.12  # Of real starts for a real target, and of displaced ones for a symmetric one.
+
+_descend = descent_on(evaluate)
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """Where a start ended. ``polished`` if it met the goal and then climbed in probability."""
+class KetObjective:
+    """The highest P with 1 − F at most ``infidelity``, or the highest F if that is 0.
 
-    x: Array
-    log_p: float
+    ``form`` is the target's nearest state of the pattern's rank, from which algebra finds starts.
+    """
+
+    problem: Problem
+    space: Space
+    form: Stellar | None
     infidelity: float
-    polished: bool = False
 
     @property
-    def displaced(self) -> bool:
-        return bool(unpack(self.x, (math.isqrt(4 * len(self.x) + 9) - 3) // 2)[1].any())
+    def work(self) -> int:
+        return self.problem.work
 
+    @property
+    def least_quality(self) -> float:
+        return 1 - self.infidelity
 
-def run_starts(
-    problem: Problem, goal: float, record: Candidate | None, starts: list[Start]
-) -> list[Candidate]:
-    """One task for an executor. A ``goal`` of 0 asks for the highest fidelity."""
-    return [_climb(problem, goal, record, *beginning(problem, goal, start)) for start in starts]
+    @property
+    def _goal(self) -> float:
+        """What the search aims at, so that the demand is met whoever's rounding checks it."""
+        return self.infidelity - min(1e-11, self.infidelity / 10)
 
+    def warm_up(self) -> None:
+        x = np.zeros(self.space.modes * (self.space.modes + 3))
+        self._descend(x, np.zeros((len(x), len(x))), Stage(0.0, 0.0, 0.0), 0.0, Stop())
 
-def warm_up(problem: Problem) -> None:
-    """Compile the descent once, before the clock starts and before any worker needs it."""
-    x = np.zeros(problem.modes * (problem.modes + 3))
-    descend(x, np.eye(len(x)), problem, Stage(0.0, 0.0, 0.0, 0.0, 0))
+    def climb(self, start: Start, record: Candidate | None, stop: Stop) -> Candidate:
+        x, weight = self._beginning(start)
+        return self._climb(x, np.ones(len(x)), weight, record, stop)
 
+    def finish(self, candidate: Candidate, stop: Stop) -> Candidate:
+        if candidate.shortfall >= self._goal:
+            return candidate
+        x = candidate.x.copy()
+        barriers = _FINE if candidate.polished else (0.1, *_COARSE)
+        return self._polish(x, np.diag(x != 0) * self._goal, barriers, stop)
 
-def _climb(
-    problem: Problem, goal: float, record: Candidate | None, x: Array, weight: float
-) -> Candidate:
-    inverse, before = np.eye(len(x)) * (0.1 / max(weight, 10)), math.inf
-    while True:
-        stage = Stage(weight, 0.0, _SOFT_CAP, 1e-5, _STEPS)
-        log_p, infidelity = descend(x, inverse, problem, stage)
-        if record and record.polished:
-            # A heavier weight can only lower this bound on the basin's best probability.
-            bound = log_p + weight * (math.log1p(-min(infidelity, 1 - 1e-16)) - math.log1p(-goal))
-            if bound < record.log_p - 10 * _SOFT_CAP:
+    def refit(self, x: Array, stop: Stop) -> Candidate:
+        _, log_p, infidelity = self._descend(
+            x, np.zeros((len(x), len(x))), Stage(0.0, 0.0, 0.0), 0.0, stop
+        )
+        candidate = self._candidate(x, log_p, infidelity, polished=infidelity < self._goal)
+        if not candidate.polished:
+            candidate = self._climb(x.copy(), x != 0, 1 / self._goal, None, stop)
+        return self.finish(candidate, stop)
+
+    def _beginning(self, start: Start) -> tuple[Array, float]:
+        """A circuit within the cap, and the first weight on the fidelity."""
+        space = self.space
+        key = start.seed, self._goal > 0, start.number, *space.pattern
+        draws = Draws(space, key, real_share=_PLAIN_SHARE, displaced_share=_PLAIN_SHARE)
+        heaviest = 100 / max(self._goal, 1e-7)
+        if start.origin is not None and start.exact:
+            return start.origin.copy(), heaviest / 1000
+        if self.form is not None and start.number % 30 == 7:
+            solved = solved_circuit(
+                self.form, space.pattern, space.cap, draws.displaced, draws.generator
+            )
+            if solved:
+                return pack(*solved), heaviest / 100
+        if start.origin is None:
+            x = random_circuit(space, draws)
+        else:
+            x = changed_circuit(start.origin, space, draws)
+        # A light weight explores best. A heavy one keeps the faint top of a core from being shed.
+        light = min(heaviest, 3e4)
+        if draws.uniform() < 0.6:
+            return x, draws.log_uniform(light / 200, light)
+        return x, draws.log_uniform(light, max(light, heaviest / 10))
+
+    def _climb(
+        self, x: Array, free: Array, weight: float, record: Candidate | None, stop: Stop
+    ) -> Candidate:
+        goal, inverse, before = self._goal, np.diag(free) * (0.1 / max(weight, 10)), math.inf
+        while True:
+            stage = Stage(weight=weight, goal=0.0, barrier=_SOFT_CAP)
+            _, log_p, infidelity = self._descend(x, inverse, stage, 1e-5, stop)
+            if record and record.polished:
+                # A heavier weight can only lower this bound on the basin's best probability.
+                log_f = math.log1p(-min(infidelity, 1 - 1e-16))
+                if log_p + weight * (log_f - math.log1p(-goal)) < record.log_p - 10 * _SOFT_CAP:
+                    break
+            if goal > 0 and infidelity < goal - min(goal / 100, 1e-9):
+                return self._polish(x, inverse, _COARSE, stop)
+            wanted = max(goal, record.shortfall + 1e-6 if record else 1.0)
+            stalled = weight > 1e4 and infidelity - 3 * (before - infidelity) > wanted
+            exact = goal == 0 and infidelity < EXACT
+            if stalled or exact or weight > _HEAVIEST or log_p == -math.inf or stop.due:
                 break
-        if goal > 0 and infidelity < goal - min(goal / 100, 1e-9):
-            return _polish(problem, goal, x, inverse, _COARSE)
-        wanted = max(goal, record.infidelity + 1e-6 if record else 1.0)
-        stalled = weight > 1e4 and infidelity - 3 * (before - infidelity) > wanted
-        if stalled or infidelity < EXACT * (goal == 0) or weight > _HEAVIEST or log_p == -math.inf:
-            break
-        weight, before = 10 * weight, infidelity
-    return Candidate(x, log_p, infidelity)
+            weight, before = 10 * weight, infidelity
+        return self._candidate(x, log_p, infidelity, polished=False)
 
+    def _polish(
+        self, x: Array, inverse: Array, barriers: tuple[float, ...], stop: Stop
+    ) -> Candidate:
+        for barrier in barriers:
+            stage = Stage(weight=0.0, goal=self._goal, barrier=barrier)
+            _, log_p, infidelity = self._descend(x, inverse, stage, barrier * 1e-4, stop)
+            if stop.due:
+                break
+        return self._candidate(x, log_p, infidelity, polished=log_p > -math.inf)
 
-def finish(problem: Problem, goal: float, candidate: Candidate) -> Candidate:
-    """A candidate that meets the goal polished, or a polished one taken to the top of its basin."""
-    if candidate.infidelity >= goal:
-        return candidate
-    x = candidate.x.copy()
-    barriers = _FINE if candidate.polished else (0.1, *_COARSE)
-    return _polish(problem, goal, x, np.eye(len(x)) * goal, barriers)
+    def _descend(
+        self, x: Array, inverse: Array, stage: Stage, tolerance: float, stop: Stop
+    ) -> tuple[float, float, float]:
+        lattice = np.ones(self.problem.size, complex)
+        patience = Patience(steps=_STEPS, tolerance=tolerance, flag=stop.flag)
+        return _descend(x, inverse, self.problem, stage, lattice, patience)
 
-
-def _polish(
-    problem: Problem, goal: float, x: Array, inverse: Array, barriers: tuple[float, ...]
-) -> Candidate:
-    for barrier in barriers:
-        stage = Stage(0.0, goal, barrier, barrier * 1e-4, _STEPS)
-        log_p, infidelity = descend(x, inverse, problem, stage)
-    return Candidate(x, log_p, infidelity, log_p > -math.inf)
+    def _candidate(self, x: Array, log_p: float, infidelity: float, polished: bool) -> Candidate:
+        return Candidate(
+            x=x,
+            merit=log_p,
+            shortfall=infidelity,
+            polished=polished,
+            displaced=bool(unpack(x, self.space.modes)[1].any()),
+            log_p=log_p,
+            quality=1 - infidelity,
+        )

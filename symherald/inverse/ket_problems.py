@@ -11,11 +11,10 @@ from ..arguments import Array
 from ..errors import brief, invalid
 from ..heralding.kets import mean_amplitudes, trimmed
 from ..heralding.projections import box
-from ..optics.conventions import DECIBELS
 from ..patterns import Pattern, lattice_size
+from .spaces import Space
 
 _SEARCH_TAIL = 1e-8  # An overlap then errs by this times the heralded state's own tail.
-_INSIDE = 1 - 1e-9  # So that rounding in anyone's decomposition cannot cross the cap.
 
 
 class Problem(NamedTuple):
@@ -31,27 +30,17 @@ class Problem(NamedTuple):
     target_counts: Array
     bra: Array
     scales: Array
-    centre: Array
-    symmetric: bool
-    real: bool
-
-    @property
-    def modes(self) -> int:
-        return len(self.core_counts)
-
-    @property
-    def pattern(self) -> Pattern:
-        return tuple(self.core_counts[: self.detectors].tolist())
 
     @property
     def work(self) -> int:
         """The rough number of multiplications in one evaluation."""
+        modes = len(self.core_counts)
         points = self.slab * (len(self.bra) + len(self.core_weights))
-        return points * (self.modes + 1) + 20 * (self.modes + 2) ** 3
+        return points * (modes + 1) + 20 * (modes + 2) ** 3
 
 
-def pose(target: Array, pattern: Pattern, max_squeezing_db: float) -> Problem:
-    """The problem for a pattern in which every detector clicks."""
+def pose(target: Array, pattern: Pattern, cap: float) -> tuple[Problem, Space]:
+    """The problem, and the circuits to search, for a pattern in which every detector clicks."""
     ket, photons = trimmed(target, _SEARCH_TAIL), sum(pattern)
     core, last = (photons,) * ket.ndim, tuple(n - 1 for n in ket.shape)
     size = lattice_size(pattern) * max(lattice_size(core), ket.size)
@@ -71,17 +60,22 @@ def pose(target: Array, pattern: Pattern, max_squeezing_db: float) -> Problem:
     powers = box(last)
     logarithms = scipy.special.gammaln(powers + 1).sum(axis=1) / 2 + powers @ np.log(scales)
     bra = ket.T.ravel().conj()
-    return Problem(
+    problem = Problem(
         detectors=len(pattern),
         slab=lattice_size(pattern),
         size=size,
-        cap=math.tanh(max_squeezing_db * _INSIDE / DECIBELS),
+        cap=cap,
         log_factorials=float(sum(math.lgamma(n + 1) for n in pattern)),
         core_counts=np.array(pattern + core),
         core_weights=np.exp(-scipy.special.gammaln(box(core) + 1).sum(axis=1)),
         target_counts=np.array(pattern + last),
         bra=bra * np.exp(-logarithms),
         scales=np.r_[np.ones(len(pattern)), scales, 1.0],
+    )
+    return problem, Space(
+        pattern=pattern,
+        modes=len(pattern) + ket.ndim,
+        cap=cap,
         centre=mean_amplitudes(ket),
         symmetric=bool(np.linalg.norm(bra[(powers.sum(axis=1) + photons) % 2 == 1]) < 1e-12),
         real=not bra.imag.any(),

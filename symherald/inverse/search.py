@@ -1,4 +1,4 @@
-"""Many starts on many patterns, in rounds, on an executor.
+"""Many starts on many objectives, in rounds, on an executor.
 
 Each round's tasks depend only on the seed and on the rounds before, and results are taken in the
 order of submission. So the outcome is the same on any executor with any number of workers.
@@ -8,176 +8,211 @@ from __future__ import annotations
 
 import itertools
 import math
-import time
-from collections.abc import Iterator
-from concurrent.futures import Executor, Future
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..arguments import Array
-from ..patterns import Pattern
 from ..progress import Advance
-from .algebraic import Stellar
-from .ket_objective import EXACT, Candidate, finish, run_starts
-from .ket_problems import Problem
-from .starts import Start, mergers, split_detector
+from .objectives import Candidate, Objective, Start
+from .records import COMPLETE, INTERRUPTED, OUT_OF_TIME, WORKER_FAILED
+from .stopping import Stop
 
 _ROUNDS = (1, 2, 4, 8, 16, 16, 17)  # Shares of the starts: early records let later ones stop early.
 _POOL = 8
 _SAME = 2e-3
 _TASK_WORK = 400_000
+_GLANCE = 0.25  # Seconds of waiting, short enough that Ctrl-C is felt on every platform.
+_GRACE = 0.3  # Seconds for running tasks to hand in what they have, once told to stop.
 
 
-@dataclass
+class Source(NamedTuple):
+    """Another multistart whose best points, once converted, are origins for this one."""
+
+    multistart: Multistart
+    convert: Callable[[Array], Array]
+
+
+@dataclass(eq=False)
 class Multistart:
-    """The search on one pattern, with its best few distinct results."""
+    """The search on one objective, with its best few distinct results in ``pool``."""
 
-    problem: Problem
+    objective: Objective
     starts: int
-    form: Stellar | None
+    sources: list[Source] = field(default_factory=list)
     pool: list[Candidate] = field(default_factory=list)
-    results: list[float] = field(default_factory=list)
+    merits: list[float] = field(default_factory=list)
 
     @property
     def best(self) -> Candidate | None:
         return self.pool[0] if self.pool else None
 
     def add(self, candidates: list[Candidate]) -> None:
-        self.results += [c.log_p if c.polished else -math.inf for c in candidates]
+        self.merits += [c.merit if c.polished else -math.inf for c in candidates]
         pool: list[Candidate] = []
-        for candidate in sorted(self.pool + candidates, key=_merit):
-            if candidate.log_p > -math.inf and not any(_alike(candidate, kept) for kept in pool):
+        for candidate in sorted(self.pool + candidates, key=standing):
+            if candidate.merit > -math.inf and not any(_alike(candidate, kept) for kept in pool):
                 pool.append(candidate)
         self.pool = pool[:_POOL]
 
-    def aim_at(self, goal: float) -> None:
-        """After seeking the highest fidelity: let those that meet ``goal`` climb in probability."""
-        pool, self.pool, self.results = self.pool, [], []
-        self.add([finish(self.problem, goal, candidate) for candidate in pool])
+    def change_objective(self, objective: Objective, stop: Stop) -> None:
+        """Begin again with a new demand, letting the results that meet it climb in merit."""
+        self.objective, pool, self.pool, self.merits = objective, self.pool, [], []
+        self.add([objective.finish(candidate, stop) for candidate in pool])
 
     def hits(self) -> int:
-        """How many starts came within 0.2% of the best probability."""
-        top = max(self.results, default=-math.inf)
-        return sum(log_p > top - _SAME for log_p in self.results)
+        """How many starts came within 0.2% of the best probability, or 0.002 dB of the quality."""
+        top = max(self.merits, default=-math.inf)
+        return sum(merit > top - _SAME for merit in self.merits)
+
+    def borrowed(self) -> list[Array]:
+        """The best points of its sources."""
+        return [convert(c.x) for other, convert in self.sources for c in other.pool[:2]]
+
+    def tasks(self, seed: int, begin: float, end: float) -> Iterator[list[Start]]:
+        """The starts between two shares of all, in batches. Every third has an origin."""
+        origins = [candidate.x for candidate in self.pool] + self.borrowed()
+        starts = [
+            Start(seed, k, origins[k // 3 % len(origins)] if k % 3 == 2 and origins else None)
+            for k in range(math.ceil(begin * self.starts), math.ceil(end * self.starts))
+        ]
+        size = max(1, min(_TASK_WORK // self.objective.work, len(starts) // 4, 16))
+        return (starts[k : k + size] for k in range(0, len(starts), size))
 
 
-def _merit(candidate: Candidate) -> tuple[bool, float]:
+def standing(candidate: Candidate) -> tuple[bool, float]:
+    """A key that sorts the best first. A tie goes to the circuit without displacement."""
     if not candidate.polished:
-        return True, candidate.infidelity
-    return (
-        False,
-        -candidate.log_p + 1e-5 * candidate.displaced,
-    )  # A tie goes to the plainer circuit.
+        return True, candidate.shortfall
+    return False, -candidate.merit + (1e-5 if candidate.displaced else 0)
 
 
 def _alike(one: Candidate, other: Candidate) -> bool:
-    if one.polished != other.polished or abs(one.log_p - other.log_p) > _SAME:
+    if one.polished != other.polished or abs(one.merit - other.merit) > _SAME:
         return False
-    return one.polished or math.isclose(one.infidelity, other.infidelity, rel_tol=0.01)
+    return one.polished or math.isclose(one.shortfall, other.shortfall, rel_tol=0.01)
+
+
+def run_starts(
+    objective: Objective, record: Candidate | None, starts: list[Start], stop: Stop
+) -> list[Candidate]:
+    """One task for an executor."""
+    with stop.armed():
+        return [objective.climb(start, record, stop) for start in starts if not stop.due]
+
+
+class Task(NamedTuple):
+    multistart: Multistart
+    starts: list[Start]
 
 
 class Search:
-    """Runs the multistarts. ``status`` says whether anything cut it short."""
+    """Runs multistarts. ``status`` says whether anything cut it short, and ``failure`` is the
+    first error of a worker. ``note`` describes the best so far, for the progress bar."""
 
     def __init__(
-        self,
-        multistarts: dict[Pattern, Multistart],
-        seed: int,
-        executor: Executor,
-        advance: Advance,
+        self, seed: int, executor: Executor, advance: Advance, note: Callable[[], str]
     ) -> None:
-        self.multistarts, self._seed, self._executor, self._advance = (
-            multistarts,
-            seed,
-            executor,
-            advance,
-        )
-        self.status = "complete"
+        self._seed, self._executor, self._advance, self._note = seed, executor, advance, note
+        self.status = COMPLETE
+        self.failure: BaseException | None = None
+        self._halted = False
 
-    def run(self, goal: float, wanted: list[Pattern], deadline: float) -> None:
-        """Seek the highest probability with 1 − F below ``goal``, or the highest F if that is 0."""
+    def run(
+        self, multistarts: Sequence[Multistart], stop: Stop, until: Callable[[], bool] = bool
+    ) -> None:
+        """Make every start, unless ``until()`` holds after some round."""
         marks = [0, *itertools.accumulate(_ROUNDS)]
+        for before, after in itertools.pairwise(marks):
+            batches = [
+                [Task(m, s) for s in m.tasks(self._seed, before / marks[-1], after / marks[-1])]
+                for m in multistarts
+            ]
+            # The objectives take turns, so that a time budget is shared among them.
+            turns = itertools.chain(*itertools.zip_longest(*batches))
+            self._round([task for task in turns if task], stop)
+            if self._halted or stop.due or until():
+                break
+
+    def exchange(self, multistarts: Sequence[Multistart], stop: Stop) -> None:
+        """Start each from the very points of its sources, for as long as that gains."""
+        for _ in multistarts:
+            before = [m.best for m in multistarts]
+            tasks = [
+                Task(m, [Start(self._seed, k, x, exact=True)])
+                for m in multistarts
+                for k, x in enumerate(m.borrowed())
+            ]
+            self._round(tasks, stop)
+            pairs = zip(before, (m.best for m in multistarts), strict=True)
+            if all(old is new or (old and new and _alike(old, new)) for old, new in pairs):
+                break
+
+    def _round(self, tasks: list[Task], stop: Stop) -> None:
+        if self._halted:
+            return
+        pending: dict[Future[list[Candidate]], Multistart] = {}
         try:
-            for before, after in itertools.pairwise(marks):
-                self._round(goal, before / marks[-1], after / marks[-1], wanted, deadline)
-                if goal == 0 and self.least_infidelity(wanted) < 10 * EXACT:
-                    break
-        except TimeoutError:
-            self.status = "time budget"
+            self._submit(tasks, pending, stop)
+            delivered = self._collect(pending, stop, stop)
+            if tasks and not delivered and not stop.due:
+                self._halted = True
         except KeyboardInterrupt:
-            self.status = "interrupted"
-
-    def least_infidelity(self, patterns: list[Pattern]) -> float:
-        """The lowest 1 − F met so far on any of ``patterns``."""
-        return min((c.infidelity for p in patterns for c in self.multistarts[p].pool), default=1.0)
-
-    def _round(
-        self, goal: float, begin: float, end: float, wanted: list[Pattern], deadline: float
-    ) -> None:
-        futures = []
-        batches = [
-            [(multistart, starts) for starts in self._tasks(multistart, goal, begin, end)]
-            for multistart in self.multistarts.values()
-        ]
-        try:
-            # Patterns take turns, so that a time budget is shared among them.
-            for multistart, starts in filter(
-                None, itertools.chain(*itertools.zip_longest(*batches))
-            ):
-                task = self._executor.submit(
-                    run_starts, multistart.problem, goal, multistart.best, starts
-                )
-                futures.append((multistart, task))
-            for multistart, task in futures:
-                while not _wait(task, deadline):
-                    pass
-                candidates = task.result()
-                multistart.add(candidates)
-                self._advance(len(candidates), self._note(wanted))
+            self.status, self._halted = INTERRUPTED, True
+            stop.now()
         finally:
-            for _, task in futures:
-                task.cancel()
+            running = {future: m for future, m in pending.items() if not future.cancel()}
+        if stop.due:
+            if self.status == COMPLETE:
+                self.status = OUT_OF_TIME
+            self._collect(running, Stop.after(_GRACE), stop)
 
-    def _tasks(
-        self, multistart: Multistart, goal: float, begin: float, end: float
-    ) -> Iterator[list[Start]]:
-        problem = multistart.problem
-        origins = [candidate.x for candidate in multistart.pool] + [
-            split_detector(candidate.x, merged, problem, pair)
-            for merged, pair in mergers(problem.pattern)
-            if merged in self.multistarts
-            for candidate in self.multistarts[merged].pool[:2]
-        ]
+    def _submit(
+        self, tasks: list[Task], pending: dict[Future[list[Candidate]], Multistart], stop: Stop
+    ) -> None:
+        for multistart, starts in tasks:
+            if stop.due:
+                break
+            try:
+                future = self._executor.submit(
+                    run_starts, multistart.objective, multistart.best, starts, stop
+                )
+            except Exception as error:  # The executor is broken or closed, whatever it calls that.
+                self._fail(error)
+                self._halted = True
+                break
+            pending[future] = multistart
 
-        def origin(k: int) -> Array | Stellar | None:
-            if k % 3 == 2 and origins:
-                return origins[k // 3 % len(origins)]
-            return multistart.form if k % 30 == 7 else None
+    def _collect(
+        self, pending: dict[Future[list[Candidate]], Multistart], patience: Stop, stop: Stop
+    ) -> bool:
+        """Take the results in order until ``patience`` ends, and say whether any came."""
+        delivered = False
+        for future in list(pending):
+            if not _wait(future, patience):
+                continue
+            multistart = pending.pop(future)
+            error = CancelledError() if future.cancelled() else future.exception()
+            if error is None:
+                multistart.add(future.result())
+                self._advance(len(future.result()), self._note())
+                delivered = True
+            elif not stop.due:
+                self._fail(error)
+        return delivered
 
-        starts = [
-            Start((self._seed, goal > 0, k, *problem.pattern), origin(k))
-            for k in range(math.ceil(begin * multistart.starts), math.ceil(end * multistart.starts))
-        ]
-        size = max(1, min(_TASK_WORK // problem.work, len(starts) // 4, 16))
-        return (starts[k : k + size] for k in range(0, len(starts), size))
-
-    def _note(self, wanted: list[Pattern]) -> str:
-        best = min(
-            (c for p in wanted for c in self.multistarts[p].pool[:1]), key=_merit, default=None
-        )
-        return (
-            f"F = {1 - best.infidelity:.8f}" + f", P = {math.exp(best.log_p):.4g}" * best.polished
-            if best
-            else ""
-        )
+    def _fail(self, error: BaseException) -> None:
+        if self.failure is None:
+            self.failure = error
+            self.status = f"{WORKER_FAILED}: {type(error).__name__}"
 
 
-def _wait(task: Future[list[Candidate]], deadline: float) -> bool:
-    """Wait a moment for a task, briefly enough that Ctrl-C is felt on every platform."""
-    remaining = deadline - time.monotonic()
-    if remaining <= 0:
-        raise TimeoutError
-    try:
-        task.result(timeout=min(remaining, 0.5))
-    except TimeoutError:
-        return task.done()
-    return True
+def _wait(future: Future[list[Candidate]], patience: Stop) -> bool:
+    """Whether the task ended in time. Its own errors, even a TimeoutError, are not raised."""
+    while not future.done() and not patience.due:
+        try:
+            future.exception(timeout=min(patience.remaining, _GLANCE))
+        except (TimeoutError, CancelledError):
+            continue
+    return future.done()

@@ -1,12 +1,9 @@
-import multiprocessing
 import pickle
-from concurrent.futures import Future, ProcessPoolExecutor
 
 import numpy as np
 import pytest
 
 import symherald as sh
-from symherald.inverse import search
 from tests.optics.peers import random_state
 from tests.reference import random_bargmann
 
@@ -29,7 +26,7 @@ def test_both_cat_tables(parity, row):
     strict = sh.design(target, (rank,), min_fidelity=highest - 1e-4 * (1 - highest) - 1e-11)
     if alpha >= 1:
         assert strict.probability == pytest.approx(probability, abs=3e-4)
-        assert strict.circuit.squeezing == pytest.approx(squeezings, abs=5e-3)
+        assert np.abs(strict.circuit.squeezing) == pytest.approx(squeezings, abs=5e-3)
 
 
 def test_the_squeezed_single_photon():
@@ -133,67 +130,14 @@ def test_a_fidelity_of_one_is_met_to_rounding():
     assert sh.design(targets.on(2), (2,), min_fidelity=1).fidelity > 1 - 2e-11
 
 
-def quick(**options):
-    design = sh.design(targets.weak_cubic(0.5), (1, 2), starts=40, seed=3, **options)
-    return [x.tolist() for x in design.state.bargmann()], design.probability, design.statistics[:2]
-
-
-def test_a_process_pool_gives_the_same_result():
-    expected = quick()
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        assert quick(executor=pool) == expected
-
-
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
-def test_a_dask_cluster_gives_the_same_result():
-    from dask.distributed import Client, LocalCluster
-
-    expected, options = quick(), {"host": "127.0.0.1", "dashboard_address": None}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster) as client,
-    ):
-        assert quick(executor=client.get_executor()) == expected
-
-
-class Slow:
-    """An executor that works at once, on a clock that gains a second with each task."""
-
-    def __init__(self, interrupt_at=None):
-        self.tasks, self.interrupt_at = 0, interrupt_at
-
-    def monotonic(self):
-        return self.tasks
-
-    def submit(self, function, *arguments):
-        self.tasks += 1
-        if self.tasks == self.interrupt_at:
-            raise KeyboardInterrupt
-        future = Future()
-        future.set_result(function(*arguments))
-        return future
-
-
-@pytest.mark.parametrize("min_fidelity", [None, 0.9])
-def test_ctrl_c_gives_the_best_so_far(min_fidelity):
-    design = sh.design(targets.cat(2), (2,), min_fidelity=min_fidelity, executor=Slow(15))
-    assert design.status == "interrupted"
+def test_the_cat_needs_two_squeezers_and_one_real_beamsplitter():
+    design = sh.design(targets.cat(2), (4,), min_fidelity=0.99, max_squeezing_db=12)
     confirm(design)
-    assert design.probability > 0.11
-
-
-def test_a_time_budget_gives_the_best_so_far(monkeypatch):
-    slow = Slow()
-    monkeypatch.setattr(search, "time", slow)
-    monkeypatch.setattr("symherald.inverse.designing.time", slow)
-    design = sh.design(targets.cat(2), (2,), min_fidelity=0.9, executor=slow, time_budget=12)
-    assert (design.status, slow.tasks < 20) == ("time budget", True)
-    confirm(design)
-
-
-def test_progress_is_shown_on_request(capsys):
-    sh.design([0, 1], (1,), progress=True)
-    assert "designing" in capsys.readouterr().err
+    circuit = design.circuit
+    assert circuit.squeezing.prod() < 0 < circuit.squeezing_db.min()
+    assert [gate.phi for gate in circuit.mesh] == [0]
+    assert not circuit.phases.any()
+    assert not circuit.displacements.any()
 
 
 @pytest.mark.parametrize(

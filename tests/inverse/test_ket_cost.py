@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import symherald as sh
-from symherald.inverse.descent import Stage
-from symherald.inverse.ket_cost import evaluate, pack, unpack
+from symherald.inverse.ket_cost import Stage, evaluate
 from symherald.inverse.ket_problems import pose
+from symherald.inverse.spaces import cap_of, pack, unpack
 from symherald.inverse.starts import mergers, split_detector
 from tests.reference import complex_normal, random_bargmann
 
@@ -16,14 +16,14 @@ from tests.reference import complex_normal, random_bargmann
 def test_values_equal_herald_and_gradients_equal_differences(shape, pattern):
     rng = np.random.default_rng(0)
     target = sh.targets.fock(complex_normal(rng, *shape))
-    problem = pose(target.amplitudes, pattern, 12.0)
-    a, b = random_bargmann(rng, problem.modes, (2, 8))
-    x, stage, lattice = pack(a, b), Stage(3.0, 1.5, 0.1, 0.0, 0), np.ones(problem.size, complex)
+    problem, space = pose(target.amplitudes, pattern, cap_of(12))
+    a, b = random_bargmann(rng, space.modes, (2, 8))
+    x, stage, lattice = pack(a, b), Stage(3.0, 1.5, 0.1), np.ones(problem.size, complex)
     gradient, spare = np.zeros((2, len(x)))
     _, log_p, infidelity = evaluate(x, problem, stage, lattice, gradient)
     out = sh.herald(
         sh.GaussianState.from_bargmann(np.pad(a, (0, 1)), np.pad(b, (0, 1))),
-        {**dict(enumerate(pattern)), problem.modes: 0},
+        {**dict(enumerate(pattern)), space.modes: 0},
     )
     assert_allclose(
         [log_p, 1 - infidelity], [out.log_probability, out.fidelity(target)], atol=1e-11
@@ -36,10 +36,11 @@ def test_values_equal_herald_and_gradients_equal_differences(shape, pattern):
 
 
 def test_splitting_a_detector_heralds_the_same_state():
-    pattern, problem = (1, 2, 4), pose(np.ones(2, complex), (1, 2, 4), 12.0)
+    pattern = (1, 2, 4)
+    _, space = pose(np.ones(2, complex), pattern, cap_of(12))
     a, b = random_bargmann(np.random.default_rng(1), 3)
     for merged, pair in mergers(pattern):
-        wider = unpack(split_detector(pack(a, b), merged, problem, pair), 4)
+        wider = unpack(split_detector(pack(a, b), merged, space, pair), 4)
         before = sh.herald(sh.GaussianState.from_bargmann(a, b), dict(enumerate(merged)))
         after = sh.herald(sh.GaussianState.from_bargmann(*wider), dict(enumerate(pattern)))
         assert_allclose(after.ket(10), before.ket(10), atol=1e-10)

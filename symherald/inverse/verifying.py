@@ -1,0 +1,164 @@
+"""The last stage of a design: finish the best points, simplify them, and check them by `herald`."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..optics.states import Circuit, GaussianState
+from .assessing import (
+    Accepted,
+    Values,
+    assess,
+    likeliest,
+    patterns_to_accept,
+    total_probability,
+    worst_quality,
+)
+from .layouts import parameter_values, state_of
+from .objectives import Candidate, Objective
+from .planning import Plan
+from .records import Contents, Ranked, Statistics, rank_key
+from .results import Design, assemble
+from .running import Run
+from .search import Multistart
+from .simplifying import plainer_points, simplest_circuit, without_phases
+from .specifications import Specification
+from .stopping import Stop
+
+_PRICE = 1e-7  # What a simpler circuit may cost, in log P or in quality.
+_NEGLIGIBLE = (1e-4, 1e-8, 1e-14)
+
+
+class Checked(NamedTuple):
+    """A point of the search, with the figures that `herald` gives it."""
+
+    candidate: Candidate
+    state: GaussianState
+    values: Values | None
+    accepted: tuple[Accepted, ...]
+    entry: Ranked
+    circuit: Circuit | None = None
+
+
+class Verifier(NamedTuple):
+    """Checks the results of one objective."""
+
+    specification: Specification
+    objective: Objective
+    stop: Stop
+
+    def best(self, pool: list[Candidate]) -> Checked:
+        """The first of the pool that meets the demand, or else the closest."""
+        failed = []
+        for candidate in pool:
+            finished = self.objective.finish(candidate, self.stop)
+            for final in [candidate] if finished is candidate else [finished, candidate]:
+                checked = self._point(final)
+                if checked.entry.meets_demands:
+                    return checked
+                failed.append(checked)
+            if self.stop.due:
+                break
+        return min(failed, key=lambda checked: rank_key(self.specification, checked.entry))
+
+    def simplest(self, checked: Checked) -> Checked:
+        """The same design in its simplest form. An experiment keeps its own."""
+        if self.specification.experiment is not None:
+            return checked
+        checked = self._plainest_point(checked)
+        for circuit in self._circuits(checked.state):
+            state = GaussianState.from_bargmann(*circuit.state().bargmann())
+            simpler = self._state(checked.candidate, state, None)
+            if _as_good(simpler.entry, checked.entry):
+                return simpler._replace(circuit=circuit)
+        return checked
+
+    def _plainest_point(self, checked: Checked) -> Checked:
+        space, merit = self.objective.space, checked.candidate.merit
+        if space is None or not checked.entry.meets_demands:
+            return checked
+        for x in plainer_points(checked.candidate.x, space):
+            if self.stop.due:
+                break
+            candidate = self.objective.refit(x, self.stop)
+            if candidate.polished and candidate.merit > merit - _PRICE:
+                plainer = self._point(candidate)
+                if plainer.entry.meets_demands:
+                    return plainer
+        return checked
+
+    def _circuits(self, state: GaussianState) -> Iterator[Circuit]:
+        """Circuits that may do as well as ``state``, the simplest first."""
+        outputs = self.specification.outputs
+        blind = self.specification.outcomes.blind_modes
+        for negligible in _NEGLIGIBLE:
+            circuit = without_phases(simplest_circuit(state, outputs, negligible), blind)
+            if circuit.phases[outputs].any():  # The figure may be blind to these as well.
+                yield without_phases(circuit, outputs)
+            yield circuit
+
+    def _point(self, candidate: Candidate) -> Checked:
+        values = parameter_values(self.specification, candidate.x)
+        return self._state(candidate, state_of(self.specification, candidate.x), values)
+
+    def _state(self, candidate: Candidate, state: GaussianState, values: Values | None) -> Checked:
+        specification, least = self.specification, self.objective.least_quality
+        patterns = patterns_to_accept(specification, state, values, least)
+        accepted = assess(specification, state, patterns)
+        probability, quality = total_probability(accepted), worst_quality(accepted)
+        if least is None:
+            meets = probability >= (specification.min_probability or 0) and quality > -math.inf
+        else:
+            meets = quality >= least
+        entry = Ranked(likeliest(accepted).pattern, probability, quality, meets)
+        return Checked(candidate, state, values, accepted, entry)
+
+
+class Entrant(NamedTuple):
+    """One pattern's best, among those to be ranked."""
+
+    multistart: Multistart
+    verifier: Verifier
+    checked: Checked
+
+
+def _as_good(new: Ranked, old: Ranked) -> bool:
+    return (
+        new.meets_demands >= old.meets_demands
+        and new.probability >= old.probability * (1 - _PRICE)
+        and new.quality >= old.quality - _PRICE
+    )
+
+
+def best_design(plan: Plan, run: Run) -> Design | None:
+    """The best design of a plan that has run, whether or not it meets the demand."""
+    with run.stop.armed() as stop:
+        entrants = []
+        for specification, multistart in zip(plan.specifications, plan.wanted, strict=True):
+            if multistart.pool:
+                verifier = Verifier(specification, multistart.objective, stop)
+                entrants.append(Entrant(multistart, verifier, verifier.best(multistart.pool)))
+        if not entrants:
+            return None
+        entrants.sort(key=lambda e: rank_key(plan.specifications[0], e.checked.entry))
+        multistart, verifier, checked = entrants[0]
+        checked = verifier.simplest(checked)
+    found = Contents(
+        specification=verifier.specification,
+        state=checked.state,
+        circuit=checked.circuit,
+        values=checked.values,
+        accepted=checked.accepted,
+        ranking=(checked.entry, *(entrant.checked.entry for entrant in entrants[1:])),
+        seed=run.seed,
+        status=run.status,
+        statistics=Statistics(
+            starts=len(multistart.merits),
+            hits=multistart.hits(),
+            seconds=time.monotonic() - run.began,
+        ),
+    )
+    return assemble(found)

@@ -1,0 +1,132 @@
+"""Executors, clocks and interruptions."""
+
+import multiprocessing
+import os
+import time
+from concurrent.futures import Future, ProcessPoolExecutor
+
+import pytest
+
+import symherald as sh
+from symherald.inverse import stopping
+
+from .published import confirm
+
+CAT = sh.targets.cat(2)
+PROBLEMS = {
+    "lossless": {"target": sh.targets.weak_cubic(0.5), "pattern": (1, 2)},
+}
+
+
+def quick(problem="lossless", **options):
+    design = sh.design(**PROBLEMS[problem], starts=40, seed=3, **options)
+    return [x.tolist() for x in design.state.bargmann()], design.probability, design.statistics[:2]
+
+
+class Inline:
+    """An executor that works at once, on a clock that gains a second with each task."""
+
+    def __init__(self, interrupt_at=None, failing=(), error=None):
+        self.tasks, self.interrupt_at, self.failing, self.error = 0, interrupt_at, failing, error
+
+    def time(self):
+        return self.tasks
+
+    def submit(self, function, *arguments):
+        future = Future()
+        if self.tasks in self.failing:
+            future.set_exception(self.error)
+        else:
+            future.set_result(function(*arguments))
+        self.tasks += 1
+        if self.tasks == self.interrupt_at:
+            raise KeyboardInterrupt
+        return future
+
+
+class Dying:
+    """An executor whose worker dies in the task of this number."""
+
+    def __init__(self, executor, number):
+        self.executor, self.left = executor, number
+
+    def submit(self, function, *arguments):
+        self.left -= 1
+        if self.left == 0:
+            return self.executor.submit(os._exit, 1)
+        return self.executor.submit(function, *arguments)
+
+
+def assert_is_the_best_so_far(design, status):
+    assert design.status == status
+    assert design.probability > 0.11
+    confirm(design)
+
+
+def test_a_process_pool_gives_the_same_result_and_may_break():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        for problem in PROBLEMS:
+            assert quick(problem, executor=pool) == quick(problem)
+        design = sh.design(CAT, (2,), min_fidelity=0.9, executor=Dying(pool, 16))
+        assert_is_the_best_so_far(design, "worker failed: BrokenProcessPool")
+        with pytest.raises(sh.SymheraldError, match=r"no start came back.*BrokenProcessPool"):
+            sh.design(CAT, (2,), executor=pool)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+def test_a_dask_cluster_gives_the_same_result_and_may_lose_a_worker():
+    import dask
+    from dask.distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        for problem in PROBLEMS:
+            assert quick(problem, executor=client.get_executor()) == quick(problem)
+        design = sh.design(CAT, (2,), min_fidelity=0.9, executor=Dying(client.get_executor(), 16))
+        assert_is_the_best_so_far(design, "worker failed: KilledWorker")
+
+
+@pytest.mark.parametrize("time_budget", [None, 1000])
+def test_a_workers_own_timeout_is_not_the_time_budget(time_budget):
+    executor = Inline(failing=[5], error=TimeoutError("the worker's own"))
+    design = sh.design(CAT, (2,), min_fidelity=0.9, executor=executor, time_budget=time_budget)
+    assert_is_the_best_so_far(design, "worker failed: TimeoutError")
+    assert executor.tasks > 20
+
+
+@pytest.mark.parametrize("min_fidelity", [None, 0.9])
+def test_ctrl_c_gives_the_best_so_far(min_fidelity):
+    design = sh.design(CAT, (2,), min_fidelity=min_fidelity, executor=Inline(interrupt_at=15))
+    assert_is_the_best_so_far(design, "interrupted")
+
+
+def test_ctrl_c_before_any_result_is_raised():
+    with pytest.raises(KeyboardInterrupt):
+        sh.design(CAT, (2,), executor=Inline(interrupt_at=1))
+
+
+def test_a_time_budget_gives_the_best_so_far(monkeypatch):
+    executor = Inline()
+    monkeypatch.setattr(stopping, "time", executor)
+    design = sh.design(CAT, (2,), min_fidelity=0.9, executor=executor, time_budget=12)
+    assert executor.tasks == 12
+    assert_is_the_best_so_far(design, "time budget")
+
+
+def test_a_time_budget_ends_starts_that_are_running():
+    """One start here takes many times the budget."""
+    sh.design(CAT, (2,), starts=1, min_fidelity=0.5)
+    target, began = sh.targets.gkp(db=10), time.process_time()
+    design = sh.design(target, (8, 8, 8, 8), time_budget=0.5)
+    assert design.status == "time budget"
+    assert design.fidelity == sh.herald(design.state, design.pattern).fidelity(target)
+    assert time.process_time() - began < 4 * os.cpu_count()
+
+
+def test_progress_is_shown_on_request(capsys):
+    sh.design([0, 1], (1,), progress=True)
+    assert "designing" in capsys.readouterr().err
