@@ -9,12 +9,14 @@ import sympy
 
 from .. import limits
 from ..arguments import integer
+from ..codegen.schematics import Schematic
 from ..errors import invalid
 from ..heralding.detect import Counts, read_counts
 from ..heralding.figures import Figure
 from ..maths import Scalar
 from ..optics.gates import Gate, Gates
 from ..optics.states import GaussianState
+from . import labels
 from .exact import ExactHeraldedState
 from .parameters import Point, Values, complex_symbols, gate_at, read_point, settings, symbols_of
 from .recording import read_gate
@@ -77,6 +79,9 @@ class Experiment(Gates):
 
         return Evaluator(self, counts, figures, checked=checked)
 
+    def _schematic(self, counts: Counts) -> Schematic:
+        return labels.schematic(self._modes, self._gates, read_counts(counts, self._modes))
+
     def _state_at(self, point: Point) -> GaussianState:
         state = GaussianState.vacuum(self._modes)
         for gate in self._gates:
@@ -93,3 +98,6 @@ class Experiment(Gates):
     def __repr__(self) -> str:
         names = ", ".join(map(str, self._parameters))
         return f"<Experiment: {self._modes}-mode, {len(self._gates)} gates, parameters ({names})>"
+
+    def _repr_svg_(self) -> str:
+        return self._schematic({}).svg()

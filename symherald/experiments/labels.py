@@ -1,0 +1,109 @@
+"""What the diagram of an experiment says about each gate and detector."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import sympy
+from sympy.printing.pretty.pretty_symbology import pretty_symbol
+from sympy.printing.str import StrPrinter
+
+from ..codegen.schematics import Element, Schematic, lay_out
+from ..heralding.detect import Detector
+from ..maths import Scalar
+from ..optics.gates import Gate
+
+_LONGEST = 28
+_GATES = {  # The kind of element, and its heading.
+    "squeeze": ("source", "squeeze"),
+    "two_mode_squeeze": ("source", "squeeze"),
+    "displace": ("shift", "displace"),
+    "rotate": ("passive", "rotate"),
+    "beamsplitter": ("mixer", None),
+    "interferometer": ("passive", "unitary"),
+    "symplectic": ("source", "symplectic"),
+    "loss": ("loss", "loss"),
+}
+_RESULTS = {
+    "photons": "n = {n}",
+    "at_least": "n ≥ {n}",
+    "clicks": "{k} of {of} click",
+    "homodyne": "homodyne {x}",
+    "heterodyne": "heterodyne {alpha}",
+    "ignore": "ignored",
+}
+_LETTERS = {"theta": "θ", "phi": "φ", "alpha": "α", "transmission": "T"}
+_ZERO_BY_DEFAULT = ("phi", "thermal")
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def schematic(modes: int, gates: Sequence[Gate], detectors: Mapping[int, Detector]) -> Schematic:
+    """The diagram of ``gates`` on the vacuum of so many ``modes``, and then of the detectors."""
+    ends = [
+        Element("detector", (mode,), _detector_label(detectors[mode]))
+        if mode in detectors
+        else Element("output", (mode,), ["out"])
+        for mode in range(modes)
+    ]
+    return lay_out([_element(gate) for gate in gates], ends)
+
+
+def _element(gate: Gate) -> Element:
+    kind, heading = _GATES[gate.name]
+    label = [heading] if heading else []
+    for name, value in gate.arguments.items():
+        if isinstance(value, list):
+            symbols = sorted(sympy.Matrix(value).free_symbols, key=str)
+            label += [_cut(", ".join(map(_text, symbols)))] if symbols else []
+        elif value != 0 or name not in _ZERO_BY_DEFAULT:
+            label.append(_setting(name, value))
+    if list(gate.modes) != sorted(gate.modes):
+        label.append(_cut(f"modes {', '.join(map(str, gate.modes))}"))
+    return Element(kind, gate.modes, label)
+
+
+def _detector_label(detector: Detector) -> list[str]:
+    arguments = detector._arguments()
+    result = _RESULTS[detector._name].format_map({k: _text(x) for k, x in arguments.items()})
+    options = [
+        _setting(name, arguments[name])
+        for name, default in detector._defaults.items()
+        if arguments.get(name, default) != default
+    ]
+    return [_cut("click" if result == "1 of 1 click" else result), *options]
+
+
+def _setting(name: str, value: Scalar) -> str:
+    """name = value; but the value alone if it holds a symbol of that name, as θ₂/2 does."""
+    letter, text = _LETTERS.get(name, name), _text(value)
+    stems = {_text(x).rstrip("₀₁₂₃₄₅₆₇₈₉") for x in getattr(value, "free_symbols", ())}
+    return _cut(text if letter in stems else f"{letter} = {text}")
+
+
+def _text(value: Scalar) -> str:
+    return _Printer().doprint(sympy.sympify(value, strict=True))
+
+
+def _cut(text: str) -> str:
+    shown = "".join(sign if sign.isprintable() else "?" for sign in text)
+    return shown if len(shown) <= _LONGEST else shown[: _LONGEST - 1] + "…"
+
+
+class _Printer(StrPrinter):
+    """One line of plain text, with Greek letters and raised powers."""
+
+    def doprint(self, expression: sympy.Expr) -> str:
+        text = super().doprint(expression).replace("sqrt(", "√(")
+        text = re.sub(r"\*\*(\d+)\b(?!\.)", lambda n: n[1].translate(_SUPERSCRIPTS), text)
+        return text.replace("**", "^").replace("*", " ")
+
+    def _print_Symbol(self, symbol: sympy.Symbol) -> str:
+        return pretty_symbol(symbol.name)
+
+    def _print_Float(self, number: sympy.Float) -> str:
+        return f"{float(number):.4g}"
+
+    def _print_Pi(self, _: sympy.Expr) -> str:
+        return "π"
+
+    def _print_ImaginaryUnit(self, _: sympy.Expr) -> str:
+        return "i"
