@@ -1,6 +1,7 @@
-"""Progress bars, shown only to someone who is watching."""
+"""Progress bars and notices, shown only to someone who is watching."""
 
 import contextlib
+import functools
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -9,7 +10,24 @@ Advance = Callable[..., None]
 
 
 def _watched() -> bool:
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    """Whether standard error leads to a terminal or a notebook."""
+    if type(sys.stderr).__module__.startswith("ipykernel"):
+        return True
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # It is missing, closed, or a logger's stand-in.
+        return False
+
+
+@functools.cache
+def notice(line: str) -> None:
+    """Show a line once, above any bar. The workers of a pool would repeat it, and keep quiet."""
+    import multiprocessing
+
+    if _watched() and multiprocessing.parent_process() is None:
+        from tqdm import tqdm
+
+        tqdm.write(line, file=sys.stderr)
 
 
 @contextlib.contextmanager

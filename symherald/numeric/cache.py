@@ -21,12 +21,14 @@ from numba.core import caching, serialize, sigutils
 from numba.core.base import BaseContext
 from numba.core.compiler import CompileResult
 
+from ..progress import notice
 from .stamps import closure, compiler_stamp, digest, stamp
 
 Signature = tuple[numba.types.Type, ...]
 
 _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 _CHECKSUM_BYTES = 32
+_COMPILING = "symherald is compiling for this machine, which takes some seconds."
 
 
 class CodeCache(caching.NullCache):
@@ -49,14 +51,17 @@ class CodeCache(caching.NullCache):
         return digest([stamp(self.function), compiler_stamp()])
 
     def load_overload(self, signature: Signature, context: BaseContext) -> CompileResult | None:
+        """The code, or None if it has to be compiled."""
         context.refresh()
         if self.cache_path is None:
+            notice(f"{_COMPILING} To keep the result, set NUMBA_CACHE_DIR to a writable folder.")
             return None
         with contextlib.suppress(Exception):
             data = self._path(self.cache_path, signature, context).read_bytes()
             checksum, code = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
             if checksum == self._checksum(code):
                 return CompileResult._rebuild(context, *pickle.loads(code))
+        notice(f"{_COMPILING} Each routine is compiled only once.")
         return None
 
     def save_overload(self, signature: Signature, result: CompileResult) -> None:
