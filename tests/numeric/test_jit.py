@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import symherald as sh
+from symherald import progress
 from symherald.numeric import jit, points
 from symherald.numeric.stamps import stamp
 from tests.reference import random_point
@@ -20,7 +21,8 @@ from tests.tools import python
 
 
 def test_a_new_process_finds_the_code_cached_for_any_pattern():
-    sh.kernel((2, 2))(*random_point(np.random.default_rng(0), 2, (9,)))
+    for batch in (), (9,):
+        sh.kernel((2, 2))(*random_point(np.random.default_rng(0), 2, batch))
     script = """
 import numpy as np, symherald as sh
 from symherald.numeric import points
@@ -183,3 +185,36 @@ def test_disabling_numba_gets_a_clear_message():
         text=True,
     )
     assert "SymheraldError: NUMBA_DISABLE_JIT must be unset" in run.stderr
+
+
+@jit.compiled
+def power(x, n):
+    return 1.0 if n == 0 else x * power(x, n - 1)
+
+
+def test_a_function_that_compiled_code_calls_is_translated_once_and_never_linked_alone(cache):
+    polynomial = jit.compiled(lambda x: power(x, 2) + power(x, 3))
+    assert polynomial(2.0) == 12
+    assert (len(power._part.overloads), len(power.overloads)) == (1, 0)
+    assert len(list(cache.glob("*/*"))) == 1
+    assert power(2.0, 5) == 32
+
+
+def test_a_fixed_signature_is_compiled_at_first_use_and_converts_its_arguments(cache):
+    fixed = jit.compiled(triple, (numba.float64,))
+    assert not fixed.signatures
+    with pytest.raises(TypeError):
+        fixed("text")
+    assert (repr(fixed(2)), fixed(0.5), len(fixed.signatures)) == ("6.0", 1.5, 1)
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_only_a_terminal_is_told_of_compiling_and_only_once(cache, capsys, monkeypatch, terminal):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    progress.notice.cache_clear()
+    assert not was_loaded(triple, 2, 6)
+    assert not was_loaded(scaled, 1, 2)
+    assert capsys.readouterr().err.count("compiling") == terminal
+    progress.notice.cache_clear()
+    assert was_loaded(triple, 2, 6)
+    assert capsys.readouterr() == ("", "")
