@@ -1,48 +1,15 @@
-"""The gates' matrices and the quadratures, stated once for numbers and for symbols.
-
-A gate is the pair (u, v) with which it sends a to u·a + v·a†, as The Walrus and Strawberry Fields
-define it. ``maths`` is the module that does the arithmetic: numpy or sympy.
-"""
+"""Decibels, mode numbers, and the matrices that relate quadratures to ladder operators."""
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from ..arguments import Array, integer
 from ..errors import invalid
 
-Rows = list[list[Any]]
-
 DECIBELS = 20 / math.log(10)
 """Decibels of squeezing for each unit of r."""
-
-
-def _phase(angle: Any, maths: Any) -> Any:
-    return maths.exp(getattr(maths, "I", 1j) * angle)
-
-
-def squeezer(r: Any, phi: Any, maths: Any) -> tuple[Rows, Rows]:
-    """exp[½(ζ* a² − ζ a†²)] with ζ = r e^{iφ}."""
-    return [[maths.cosh(r)]], [[-_phase(phi, maths) * maths.sinh(r)]]
-
-
-def two_mode_squeezer(r: Any, phi: Any, maths: Any) -> tuple[Rows, Rows]:
-    """exp(ζ a†b† − ζ* ab) with ζ = r e^{iφ}."""
-    u, v = maths.cosh(r), _phase(phi, maths) * maths.sinh(r)
-    return [[u, 0], [0, u]], [[0, v], [v, 0]]
-
-
-def rotation(phi: Any, maths: Any) -> Rows:
-    """exp(iφ a†a)."""
-    return [[_phase(phi, maths)]]
-
-
-def beamsplitter(theta: Any, phi: Any, maths: Any) -> Rows:
-    """The beamsplitter that transmits cos²θ."""
-    cos, sin = maths.cos(theta), maths.sin(theta)
-    return [[cos, -_phase(-phi, maths) * sin], [_phase(phi, maths) * sin, cos]]
 
 
 def distinct_modes(modes: Iterable[int], count: int) -> list[int]:
