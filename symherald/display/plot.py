@@ -14,11 +14,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Array, finite_real, integer, positive
+from ..codegen.schematics import Schematic
 from ..errors import invalid
+from ..experiments.circuits import Experiment
+from ..heralding.detect import Counts
 from ..inverse.results import Design
 from ..optics.states import Circuit, GaussianState
-from . import charts, views
-from .diagrams import draw_circuit, mesh_columns
+from . import charts, diagrams, views
 from .extras import require
 from .views import State, StateLike
 
@@ -148,13 +150,15 @@ def survey(survey: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def frontier(designs: Iterable[Any], *, ax: Axes | None = None, label: str | None = None) -> Axes:
+def frontier(
+    designs: Iterable[Design], *, ax: Axes | None = None, label: str | None = None
+) -> Axes:
     """The quality against the probability of a frontier, or of any designs for one figure.
 
     Give each a ``label`` to compare several on one ``ax``.
     """
     listed = list(designs) if isinstance(designs, Iterable) else []
-    if not listed or not all(hasattr(design, "quality") for design in listed):
+    if not listed or not all(isinstance(design, Design) for design in listed):
         raise invalid("designs", "list one design or more", designs, "pass the result of frontier")
     if len(names := {design.figure.name for design in listed}) > 1:
         raise invalid("designs", "share a figure of merit", sorted(names), "plot them apart")
@@ -167,16 +171,39 @@ def frontier(designs: Iterable[Any], *, ax: Axes | None = None, label: str | Non
     return ax
 
 
-def circuit(source: Circuit | GaussianState | Design, *, ax: Axes | None = None) -> Axes:
-    """The diagram of a circuit, of a pure Gaussian state's circuit, or of a design's."""
-    pattern = source.pattern if isinstance(source, Design) else ()
-    if isinstance(source, Design | GaussianState):
-        source = source.circuit if isinstance(source, Design) else source.circuit()
-    if not isinstance(source, Circuit):
-        raise invalid("source", "be a Circuit, GaussianState or Design", source, "pass one")
-    ax = _axes(ax, (5.5 + max(mesh_columns(source), default=0), 0.8 * len(source.squeezing)))
-    draw_circuit(ax, source, pattern)
+def circuit(
+    source: Circuit | GaussianState | Experiment | Design,
+    counts: Counts | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """The diagram of a circuit, of a pure Gaussian state's circuit, an experiment or a design.
+
+    An experiment may have ``counts``, as `herald` takes them, to show its detectors.
+    """
+    schematic = _schematic(source, counts)
+    ax = _axes(ax, diagrams.inches(schematic))
+    diagrams.draw(ax, schematic)
     return ax
+
+
+def _schematic(
+    source: Circuit | GaussianState | Experiment | Design, counts: Counts | None
+) -> Schematic:
+    if isinstance(source, Experiment):
+        return source._schematic({} if counts is None else counts)
+    if counts is not None:
+        raise invalid("counts", "come with an Experiment", counts, "leave them out")
+    if isinstance(source, Design):
+        if source.experiment is not None:
+            return source.experiment._schematic(source.counts)
+        return diagrams.of_circuit(source.circuit, source.pattern)  # type: ignore[arg-type]
+    if isinstance(source, GaussianState):
+        return diagrams.of_circuit(source.circuit())
+    if not isinstance(source, Circuit):
+        rule = "be a Circuit, GaussianState, Experiment or Design"
+        raise invalid("source", rule, source, "pass one")
+    return diagrams.of_circuit(source)
 
 
 def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:

@@ -5,6 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import qutip
+import sympy
 
 import symherald as sh
 from tests.reference import DATA
@@ -54,7 +55,13 @@ def test_fock_bars(ax):
 
 def test_the_diagram_shows_every_gate(ax, design):
     labels = " ".join(text.get_text() for text in sh.plot.circuit(design, ax=ax).texts)
-    assert [labels.count(word) for word in ("dB", "θ", "D\n", "n = ")] == [3, 3, 3, 2]
+    assert [labels.count(word) for word in ("dB", "θ", "displace", "n = ")] == [3, 3, 3, 2]
+
+
+def test_the_diagram_of_an_experiment_has_its_symbols_and_detectors(ax):
+    experiment = sh.Experiment(2).two_mode_squeeze(0, 1, sympy.Symbol("gain"))
+    labels = " ".join(text.get_text() for text in sh.plot.circuit(experiment, {0: 3}, ax=ax).texts)
+    assert "gain" in labels and "n = 3" in labels
 
 
 def test_a_missing_extra_gives_the_command(monkeypatch):
@@ -112,10 +119,11 @@ def test_a_survey_shows_the_gain_from_accepting_more_patterns(ax):
 
 
 def test_a_frontier_is_drawn_in_order_and_names_stay_text(ax):
-    figure = sh.figures.fidelity(sh.targets.fock([0, 1], name=r"$\bad$"))
-    designs = [SimpleNamespace(figure=figure, quality=q, probability=1 - q) for q in (0.75, 0.5)]
+    photon = sh.targets.fock([0, 1], name=r"$\bad$")
+    designs = [sh.design(photon, (1,), min_fidelity=f, starts=4) for f in (0.99, 0.9)]
     (line,) = sh.plot.frontier(designs, ax=ax, label="lossless").get_lines()
-    assert line.get_xydata().tolist() == [[0.5, 0.5], [0.25, 0.75]]
+    assert line.get_ydata() == pytest.approx([0.9, 0.99])
+    assert line.get_xdata() == pytest.approx([d.probability for d in designs[::-1]])
     ax.figure.canvas.draw()
 
 
@@ -127,6 +135,7 @@ def test_a_frontier_is_drawn_in_order_and_names_stay_text(ax):
         lambda: sh.plot.marginal([1], angle=1j),
         lambda: sh.plot.wavefunction([1], extent=0),
         lambda: sh.plot.survey(np.ones(3)),
+        lambda: sh.plot.circuit(sh.GaussianState.vacuum(2), (1,)),
         lambda: sh.plot.frontier([]),
         lambda: sh.plot.frontier([1, 2]),
     ],
