@@ -119,8 +119,8 @@ def test_a_survey_shows_the_gain_from_accepting_more_patterns(ax):
 
 
 def test_a_frontier_is_drawn_in_order_and_names_stay_text(ax):
-    photon = sh.targets.fock([0, 1], name=r"$\bad$")
-    designs = [sh.design(photon, (1,), min_fidelity=f, starts=4) for f in (0.99, 0.9)]
+    target = sh.targets.fock([1, 0, 1], name=r"$\bad$")
+    designs = [sh.design(target, (2,), min_fidelity=f, starts=8) for f in (0.99, 0.9)]
     (line,) = sh.plot.frontier(designs, ax=ax, label="lossless").get_lines()
     assert line.get_ydata() == pytest.approx([0.9, 0.99])
     assert line.get_xdata() == pytest.approx([d.probability for d in designs[::-1]])
