@@ -21,10 +21,10 @@ from ..optics.gates import Gate
 from .assembly import Assembled, Guard, assemble
 from .moments import Moments
 from .parameters import Setting, settings, symbols_of
+from .rules import sampled
 from .terms import Outcome
 from .tracing import STATE, Node, Tape
 from .translation import Translator
-from .windows import sampled
 
 if TYPE_CHECKING:
     from .circuits import Experiment
