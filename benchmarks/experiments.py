@@ -5,7 +5,8 @@ only its lattices are timed.
 """
 
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import sympy
@@ -15,6 +16,8 @@ from thewalrus.quantum import Amat, Qmat
 import symherald as sh
 from symherald.arguments import Array
 from symherald.experiments.evaluation import Evaluator
+from symherald.heralding.detect import Counts
+from symherald.heralding.figures import Figure
 
 from .measuring import duration, heading, race, require_equal, row, speedup, speedup_heading
 
@@ -120,5 +123,92 @@ def speed() -> None:
         row(*cells)
 
 
+def random_mesh(modes: int, *, displaced: bool, lossy: bool) -> sh.Experiment:
+    """Squeezers, a triangle of beamsplitters with phases, and perhaps displacements and loss."""
+    x = sh.Experiment(modes)
+    for mode in range(modes):
+        x = x.squeeze(mode, sympy.Symbol(f"r{mode}"))
+        if displaced:
+            x = x.displace(mode, sympy.Symbol(f"u{mode}") + sympy.I * sympy.Symbol(f"v{mode}"))
+    pairs = [mode for top in range(modes - 1, 0, -1) for mode in range(top)]
+    for k, mode in enumerate(pairs):
+        x = x.beamsplitter(mode, mode + 1, *sympy.symbols(f"theta{k} phi{k}"))
+    for mode in range(modes if lossy else 0):
+        x = x.loss(mode, transmission=sympy.Symbol(f"eta{mode}"))
+    return x
+
+
+def taps(count: int) -> sh.Experiment:
+    """Squeezed and displaced light, of which each of so many taps takes a share R."""
+    x = sh.Experiment(count + 1).squeeze(0, sympy.Symbol("r")).displace(0, sympy.Symbol("u"))
+    for mode in range(1, count + 1):
+        x = x.beamsplitter(0, mode, sympy.asin(sympy.sqrt(sympy.Symbol(f"R{mode}"))))
+    return x.loss(0, transmission=sympy.Symbol("eta"))
+
+
+def draw(parameters: Sequence[sympy.Symbol], count: int, seed: int) -> Array:
+    """Up to 15 dB, amplitudes up to 1 + i, transmissions from 0.5, and taps from 1e-7 to 0.1."""
+    ranges = {"r": (-1.73, 1.73), "u": (-1, 1), "v": (-1, 1), "eta": (0.5, 1), "R": (-7, -1)}
+    generator, columns = np.random.default_rng(seed), []
+    for symbol in parameters:
+        kind = symbol.name.rstrip("0123456789")
+        column = generator.uniform(*ranges.get(kind, (0, 2 * math.pi)), count)
+        columns.append(10**column if kind == "R" else column)
+    return np.transpose(columns)
+
+
+def families() -> dict[str, tuple[sh.Experiment, Counts, Figure]]:
+    grid, cat = sh.figures.effective_squeezing(), sh.figures.fidelity(sh.targets.cat(2))
+    dip, cubic = sh.figures.negative_wigner(), sh.figures.cubic_squeezing(0.2)
+    click = sh.detect.click(efficiency=0.8)
+    lossy = {n: random_mesh(n, displaced=False, lossy=True) for n in (2, 3, 4)}
+    moved = {n: random_mesh(n, displaced=True, lossy=True) for n in (2, 3)}
+    pure = random_mesh(3, displaced=True, lossy=False)
+    core = sh.figures.fidelity([0.6, 0, 0.5j, 0.2, 0.6], rotate=True)
+    return {
+        "lossy (3,3,3), effective squeezing": (lossy[4], (3, 3, 3), grid),
+        "lossy and displaced (5,7), a cat": (moved[3], (5, 7), cat),
+        "lossy and displaced (2,2), cubic squeezing": (moved[3], (2, 2), cubic),
+        "lossy and displaced (40), effective squeezing": (moved[2], (40,), grid),
+        "pure and displaced (12,12), a rotated core": (pure, (12, 12), core),
+        "pure and displaced (5,7), a GKP state": (
+            pure,
+            (5, 7),
+            sh.figures.fidelity(sh.targets.gkp(db=8)),
+        ),
+        "a click and a homodyne result, W(0,0)": (moved[3], (click, sh.detect.homodyne(1)), dip),
+        "four clicks of ten, a cat": (lossy[2], (sh.detect.clicks(4, of=10),), cat),
+        "a click behind a tap, W(0,0)": (taps(1), (click,), dip),
+        "three clicks behind taps, W(0,0)": (taps(3), (click,) * 3, dip),
+    }
+
+
+def errors(found: tuple[Array, Array], exact: tuple[Array, Array]) -> tuple[float, float]:
+    """The worst errors in the values and in the Jacobians, as docs/evaluators.md measures them."""
+    scales = np.column_stack([exact[0][:, 0], np.fmax(1, np.abs(exact[0][:, 1:]))])
+    slopes = np.fmax(scales, np.abs(exact[1]).max(axis=2))
+    of_values = np.abs(found[0] - exact[0]) / scales
+    of_slopes = np.abs(found[1] - exact[1]).max(axis=2) / slopes
+    return tuple(np.nan_to_num(x, nan=math.inf).max() for x in (of_values, of_slopes))
+
+
+def accuracy(points: int = 200, seed: int = 0) -> None:
+    """Random settings: plain doubles and the default, against ball arithmetic."""
+    heading("Work", "Doubles", "Default", "Its Jacobian", "Widened", "Doubles", "Default", "Balls")
+    for work, (x, counts, figure) in families().items():
+        values, results, times = draw(x.parameters, points, seed), [], []
+        for checked in False, None, True:
+            k = x.evaluator(counts, figure, checked=checked)
+            k.value_and_jacobian(values[: 1 if checked else points])
+            start = time.process_time()
+            results.append(k.value_and_jacobian(values))
+            times.append(duration((time.process_time() - start) / points))
+        plain, default, exact = results
+        worst = errors(plain, exact)[0], *errors(default, exact)
+        widened = (plain[0] != default[0]).any(axis=1).mean()
+        row(work, *(f"{error:.0e}" for error in worst), f"{widened:.0%}", *times)
+
+
 def main() -> None:
     speed()
+    accuracy()

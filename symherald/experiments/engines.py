@@ -1,22 +1,25 @@
-"""The compiled function from real parameters to probabilities and figures, in plain doubles.
+"""The compiled function from real parameters to probabilities and figures.
 
-Evaluators and the search both stand on it. It checks nothing, and says how far to trust a result.
+Evaluators and the search both stand on it. It refuses nothing, and says how far to trust a result.
 """
 
 from __future__ import annotations
 
-import math
+import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import sympy
 
+from .. import limits
 from ..arguments import Array
 from ..heralding.figures import Figure
 from ..maths import Maths, Rows, Scalar
 from ..numeric import widening
-from ..numeric.programs import ROUNDING, Workspace, backward, forward, workspace
+from ..numeric.batches import cores, in_threads
+from ..numeric.programs import ROUNDING, Workspace, forward, workspace
+from ..numeric.sweeps import NO_JACOBIANS, SOUND, direct_sweep
 from ..optics.gates import Gate
 from .assembly import Assembled, Guard, assemble
 from .moments import Moments
@@ -32,12 +35,26 @@ if TYPE_CHECKING:
 Prepare = Callable[[list[Scalar], Maths], Moments]
 """Makes a state from the parameters. It is traced once, so it cannot branch on their values."""
 
+Rule = Callable[[Outcome], Outcome]
+"""Replaces detectors by finite sums; see `rules`."""
+
 MATRIX_DEFECT = 1e-11
 """How far a matrix of expressions may be from unitary or symplectic."""
 
-_WINDOW_INTERVALS = 64
+_FINE_WINDOWS = functools.partial(sampled, intervals=64)
 _IMAGINARY_PART = 1e-12
 _LARGEST = np.finfo(float).max
+_THREADED_OPERATIONS = 10**6
+_CHUNK_OPERATIONS = 10**8
+_NO_VERDICTS = np.empty(0, np.int8)
+
+
+class Swept(NamedTuple):
+    """The first row of the table at each point, its Jacobian if wanted, and the verdict on them."""
+
+    results: Array
+    jacobians: Array
+    verdicts: Array
 
 
 class Engine:
@@ -51,61 +68,70 @@ class Engine:
         self.parameters = parameters
         self._spare: dict[bool, list[Workspace]] = {False: [], True: []}
 
-    def borrow(self, derivatives: bool) -> Workspace:
-        """A workspace that no one else is using. `give_back` saves making the next one."""
-        try:
-            return self._spare[derivatives].pop()
-        except IndexError:
-            return workspace(self.program, derivatives)
-
-    def give_back(self, work: Workspace, derivatives: bool) -> None:
-        self._spare[derivatives].append(work)
-
     def table(self, values: Array) -> Array:
-        """The table alone, of shape (outcomes, 1 + figures)."""
-        work = self.borrow(False)
+        """The table, of shape (outcomes, 1 + figures)."""
+        work = self._borrow(False)
         forward(self.program, work, values, False)
         table = work.table.copy()
-        self.give_back(work, False)
+        self._spare[False].append(work)
         return table
 
-    def at(self, values: Array) -> Evaluation:
-        """The table, with what its derivatives need."""
-        return Evaluation(self, values)
+    def row(self, values: Array, derivatives: bool, checked: bool) -> tuple[Array, Array] | None:
+        """The first row and its Jacobian, if they are sound. It is `sweep`, quick for one point."""
+        columns = len(self.program.results)
+        results = np.empty((1, columns))
+        jacobians = np.empty((1, columns, len(values))) if derivatives else NO_JACOBIANS
+        sweep, work = self._sweep, self._borrow(derivatives)
+        verdict = sweep(work, values[None].copy(), results, jacobians, _NO_VERDICTS, checked)
+        self._spare[derivatives].append(work)
+        if verdict != SOUND:
+            return None
+        return results[0], jacobians[0] if derivatives else jacobians
+
+    def sweep(self, points: Array, derivatives: bool, checked: bool) -> Swept:
+        """The first rows for ``points`` of shape (count, parameters), in threads."""
+        (count, parameters), columns = points.shape, len(self.program.results)
+        operations = self.operations * (3 if derivatives else 1)
+        work = f"this evaluator at {limits.amount(count)} points"
+        limits.afford(work, "split the batch", nanoseconds=count * operations)
+        swept = Swept(
+            results=np.empty((count, columns)),
+            jacobians=np.empty((count, columns, parameters)) if derivatives else NO_JACOBIANS,
+            verdicts=np.empty(count, np.int8),
+        )
+        threads = cores() if count * operations > _THREADED_OPERATIONS else 1
+        threads = max(1, min(threads, limits.BYTES // (8 * operations)))
+        step = max(1, min(_CHUNK_OPERATIONS // operations, -(-count // threads)))
+        sweep = self._sweep
+
+        def run(start: int) -> None:
+            chunk, work = slice(start, start + step), self._borrow(derivatives)
+            own_points = np.require(points[chunk], float, ["C", "A"])
+            sweep(work, own_points, *(array[chunk] for array in swept), checked)
+            self._spare[derivatives].append(work)
+
+        in_threads(run, range(0, count, step), threads)
+        return swept
 
     def certified(self, values: Array, derivatives: bool) -> tuple[Array, Array]:
         """The table from ball arithmetic, and the Jacobian of its first row if that is wanted."""
         return widening.certified(self.program, self.literals, values, derivatives)
 
+    @functools.cached_property
+    def _sweep(self) -> Callable[..., int]:
+        work = self._borrow(False)
+        self._spare[False].append(work)
+        return direct_sweep(self.program, work)
+
+    def _borrow(self, derivatives: bool) -> Workspace:
+        """A workspace that no one else is using."""
+        try:
+            return self._spare[derivatives].pop()
+        except IndexError:
+            return workspace(self.program, derivatives)
+
     def __reduce__(self) -> tuple[type[Engine], tuple[Assembled, tuple[sympy.Symbol, ...]]]:
         return Engine, (Assembled(self.program, self.literals, self.operations), self.parameters)
-
-
-class Evaluation:
-    """An engine's ``table`` at one point, and ``errors``, an estimate of its rounding errors.
-
-    ``valid`` says whether the settings are within their ranges.
-    """
-
-    def __init__(self, engine: Engine, values: Array) -> None:
-        self._engine, self._work, self._parameters = engine, engine.borrow(True), len(values)
-        self.valid = forward(engine.program, self._work, values, True)
-        self.table, self.errors = self._work.table.copy(), self._work.errors.copy()
-
-    def gradient(self, weights: Array) -> Array:
-        """The gradient of Σ weights · table. Entries of no weight cost nothing, and may be NaN."""
-        gradient = np.full(self._parameters, math.nan)
-        if self.valid:
-            backward(self._engine.program, self._work, weights, gradient)
-        return gradient
-
-    def jacobian(self) -> Array:
-        """The derivatives of the table, of shape (outcomes, 1 + figures, parameters)."""
-        each = np.eye(self.table.size).reshape(-1, *self.table.shape)
-        return np.reshape([self.gradient(x) for x in each], (*self.table.shape, self._parameters))
-
-    def __del__(self) -> None:
-        self._engine.give_back(self._work, True)
 
 
 def engine_for_state(
@@ -114,7 +140,7 @@ def engine_for_state(
     """The engine for the state that ``prepare`` makes from ``count`` real parameters."""
     tape = Tape(Translator())
     state = prepare([tape.given(STATE) for _ in range(count)], tape.maths)
-    outcomes = [sampled(outcome, _WINDOW_INTERVALS) for outcome in outcomes]
+    outcomes = [_FINE_WINDOWS(outcome) for outcome in outcomes]
     return Engine(assemble(tape, state, outcomes, figures, guards=[]), parameters=())
 
 
@@ -123,11 +149,12 @@ def engine_for_experiment(
     outcomes: Sequence[Outcome],
     figures: Sequence[Figure],
     *,
-    intervals: Sequence[int] = (_WINDOW_INTERVALS,),
+    rules: Sequence[Rule] = (_FINE_WINDOWS,),
+    wary: bool = False,
 ) -> Engine:
     """The engine whose parameters are the experiment's symbols, then the detectors'.
 
-    The outcomes are repeated for each number of ``intervals`` in the rule for homodyne windows.
+    The outcomes are repeated as each of the ``rules`` rewrites them. See `assemble` for ``wary``.
     """
     used = settings(experiment._gates)
     for mode, detector in dict.fromkeys(x for outcome in outcomes for x in outcome.items()):
@@ -145,8 +172,8 @@ def engine_for_experiment(
         state = state.after(traced, tape.maths)
         if any(isinstance(x, list) for x in gate.arguments.values()) and settings([gate]):
             guards += _commutators(traced, tape)
-    outcomes = [sampled(outcome, n) for n in intervals for outcome in outcomes]
-    assembled = assemble(tape, state, outcomes, figures, list(dict.fromkeys(guards)))
+    outcomes = [rule(outcome) for rule in rules for outcome in outcomes]
+    assembled = assemble(tape, state, outcomes, figures, list(dict.fromkeys(guards)), wary)
     return Engine(assembled, parameters)
 
 

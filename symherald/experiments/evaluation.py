@@ -13,23 +13,17 @@ import sympy
 from .. import limits
 from ..arguments import Array, finite_real, numeric
 from ..errors import SymheraldError, invalid
-from ..heralding.detect import Counts, HomodyneWindow, read_counts
+from ..heralding.detect import Counts, read_counts
 from ..heralding.figures import Figure
 from ..maths import Scalar
-from ..numeric import widening
-from ..numeric.batches import cores, in_threads
-from ..numeric.sweeps import direct_sweep
-from .engines import MATRIX_DEFECT, Engine, engine_for_experiment
+from .engines import MATRIX_DEFECT
 from .parameters import Values, in_order, number_at, read_point, settings
+from .settling import OutOfRange, Settler
 
 if TYPE_CHECKING:
     from .circuits import Experiment
 
-_INTERVALS = [2**k for k in range(5, 13)]
-_THREADED_OPERATIONS = 10**6
-_CHUNK_OPERATIONS = 10**8
 _DOUBLE = np.dtype(float)
-_NO_JACOBIANS = np.empty((0, 0, 0))
 
 
 class Evaluator:
@@ -64,10 +58,8 @@ class Evaluator:
         self._experiment, self._figures = experiment, tuple(figures)
         self._checked = None if checked is None else bool(checked)
         self._detectors = read_counts(counts, experiment.modes)
-        self._windowed = any(isinstance(x, HomodyneWindow) for x in self._detectors.values())
-        self._engines: dict[int, Engine] = {}
-        self._engine = self._engine_with(_INTERVALS[0])
-        self._shape = 1 + len(self._figures), len(self._engine.parameters)
+        self._settler = Settler(experiment, self._detectors, self._figures, self._checked)
+        self._engine = self._settler.first_engine
 
     @property
     def parameters(self) -> tuple[sympy.Symbol, ...]:
@@ -101,7 +93,7 @@ class Evaluator:
             from .jax_bridge import as_jax
         except ModuleNotFoundError:
             raise SymheraldError("jax() needs JAX; install it with: pip install jax") from None
-        return as_jax(self, self.value_and_jacobian, self.parameters, self._shape[0])
+        return as_jax(self, self.value_and_jacobian, self.parameters, 1 + len(self._figures))
 
     def __reduce__(self) -> tuple[Callable[..., Evaluator], tuple[object, ...]]:
         make = functools.partial(Evaluator, checked=self._checked)
@@ -111,115 +103,52 @@ class Evaluator:
         results = ", ".join(["probability", *(figure.name for figure in self._figures)])
         return f"<Evaluator: ({', '.join(map(str, self.parameters))}) → ({results})>"
 
-    def _engine_with(self, intervals: int) -> Engine:
-        """With a window, its second row is from half the intervals, to show the rule's error."""
-        if intervals not in self._engines:
-            self._engines[intervals] = engine_for_experiment(
-                self._experiment,
-                [self._detectors],
-                self._figures,
-                intervals=[intervals, intervals // 2] if self._windowed else [intervals],
-            )
-        return self._engines[intervals]
-
-    @functools.cached_property
-    def _sweep(self) -> Callable[..., int]:
-        work = self._engine.borrow(False)
-        self._engine.give_back(work, False)
-        return direct_sweep(self._engine.program, work)
-
     def _evaluate(self, values: Values, derivatives: bool) -> tuple[Array, Array]:
-        columns, parameters = shape = self._shape
         if type(values) is not np.ndarray or values.dtype is not _DOUBLE:
             values = self._as_array(values)
-        if values.shape[-1:] != (parameters,):
+        parameters = len(self._engine.parameters)
+        if values.shape == (parameters,) and not self._checked:
+            if sound := self._engine.row(values, derivatives, self._checked is None):
+                return sound
+        elif values.shape[-1:] != (parameters,):
             rule, names = f"have shape (..., {parameters})", ", ".join(map(str, self.parameters))
             raise invalid("values", rule, values.shape, f"give one for each of ({names})")
-        if values.ndim == 1 and not self._checked:
-            results = np.empty((1, columns))
-            jacobians = np.empty((1, columns, parameters)) if derivatives else _NO_JACOBIANS
-            if not self._in_doubles(values[None].copy(), results, jacobians, 0, 1):
-                return results[0], jacobians[0] if derivatives else jacobians
-        batch = values.shape[:-1]
-        results, jacobians = self._over_batch(values, derivatives)
-        if derivatives:
-            jacobians = jacobians.reshape(*batch, *shape)
-        return results.reshape(*batch, columns), jacobians
-
-    def _as_array(self, values: Values) -> Array:
-        if isinstance(values, Mapping):
-            given = zip(self.parameters, in_order(self.parameters, values), strict=True)
-            arrays = [_real(f"the value of {symbol}", value) for symbol, value in given]
-            try:
-                return np.stack(np.broadcast_arrays(*arrays), axis=-1) if arrays else np.empty(0)
-            except ValueError:
-                shapes = [array.shape for array in arrays]
-                raise invalid("values", "broadcast", shapes, "match their shapes") from None
-        return _real("values", values)
-
-    def _in_doubles(
-        self, points: Array, results: Array, jacobians: Array, start: int, stop: int
-    ) -> int:
-        derivatives = jacobians is not _NO_JACOBIANS
-        sweep, work = self._sweep, self._engine.borrow(derivatives)
-        failures = sweep(work, points, results, jacobians, self._checked is None, start, stop)
-        self._engine.give_back(work, derivatives)
-        return failures
+        return self._over_batch(values, derivatives)
 
     def _over_batch(self, values: Array, derivatives: bool) -> tuple[Array, Array]:
-        count, (columns, parameters) = math.prod(values.shape[:-1]), self._shape
-        operations = self._engine.operations * (3 if derivatives else 1)
-        limits.afford(
-            f"this evaluator at {limits.amount(count)} points",
-            "split the batch",
-            size=8 * count * (parameters + columns * (1 + derivatives * parameters)),
-            nanoseconds=count * operations,
-        )
-        points = np.require(values.reshape(count, parameters), requirements=["C", "A"])
-        results = np.full((count, columns), math.nan)
-        jacobians = np.empty((count, columns, parameters)) if derivatives else _NO_JACOBIANS
-        threads = cores() if count * operations > _THREADED_OPERATIONS else 1
-        threads = max(1, min(threads, limits.BYTES // (8 * operations)))
-        step = max(1, min(_CHUNK_OPERATIONS // operations, -(-count // threads)))
-
-        def run(start: int) -> None:
-            self._in_doubles(points, results, jacobians, start, min(start + step, count))
-
-        if not self._checked:
-            in_threads(run, range(0, count, step), threads)
-        unsettled = np.flatnonzero(np.isnan(results[:, 0]))
-        for index in unsettled:
-            if not self._engine.at(points[index].copy()).valid:
-                self._refuse(points[index])
-        if self._checked or not self._windowed:
-            widening.afford(len(unsettled), operations)
-        for index in unsettled:
-            results[index], jacobian = self._settled(points[index].copy(), derivatives)
+        *batch, parameters = values.shape
+        count, columns = math.prod(batch), 1 + len(self._figures)
+        self._afford(count, derivatives)
+        try:
+            results, jacobians = self._settler.settle(
+                values.reshape(count, parameters), derivatives
+            )
+        except OutOfRange as fault:
+            point = fault.point
+        else:
             if derivatives:
-                jacobians[index] = jacobian
-        return results, jacobians
+                jacobians = jacobians.reshape(*batch, columns, parameters)
+            return results.reshape(*batch, columns), jacobians
+        self._refuse(point)
 
-    def _settled(self, point: Array, derivatives: bool) -> tuple[Array, Array]:
-        """One point, with arithmetic as wide and a window's rule as fine as it needs."""
-        for intervals in _INTERVALS:
-            engine = self._engine_with(intervals)
-            rough = engine.at(point)
-            allowed = _allowed(rough.table)
-            if _differ(rough.table, allowed + rough.errors.sum(axis=0)):
-                continue
-            if self._checked is False:
-                return rough.table[0], rough.jacobian()[0]
-            if self._checked is None and (rough.errors[0] <= allowed).all():
-                jacobian = rough.jacobian()[0]
-                if np.isfinite(jacobian).all():
-                    return rough.table[0], jacobian
-            table, jacobian = engine.certified(point, derivatives)
-            if not _differ(table, _allowed(table)):
-                return table[0], jacobian
-        raise SymheraldError(
-            f"the integral over a homodyne window does not settle on {_INTERVALS[-1]} points at "
-            f"{point.tolist()}; narrow the window to where the state lies, or call herald"
-        )
+    def _afford(self, count: int, derivatives: bool) -> None:
+        columns, parameters = 1 + len(self._figures), len(self.parameters)
+        doubles = parameters + columns * (1 + parameters if derivatives else 1)
+        work = f"this evaluator at {limits.amount(count)} points"
+        limits.afford(work, "split the batch", size=8 * count * doubles)
+
+    def _as_array(self, values: Values) -> Array:
+        if not isinstance(values, Mapping):
+            return _real("values", values)
+        given = zip(self.parameters, in_order(self.parameters, values), strict=True)
+        arrays = [_real(f"the value of {symbol}", value) for symbol, value in given]
+        shapes = [array.shape for array in arrays]
+        try:
+            batch = np.broadcast_shapes(*shapes)
+        except ValueError:
+            raise invalid("values", "broadcast", shapes, "match their shapes") from None
+        self._afford(math.prod(batch), False)
+        return np.stack(np.broadcast_arrays(*arrays), axis=-1) if arrays else np.empty(0)
 
     def _refuse(self, values: Array) -> NoReturn:
         """Say which setting these values put out of range."""
@@ -247,12 +176,3 @@ def _real(name: str, value: Scalar) -> Array:
     if array.imag.any():
         raise invalid(name, "be real", value, "write a complex setting as x + I*y, in two symbols")
     return finite_real(name, array)
-
-
-def _allowed(table: Array) -> Array:
-    return limits.TOLERANCE * widening.scales(table[0])
-
-
-def _differ(table: Array, allowed: Array) -> bool:
-    with np.errstate(invalid="ignore"):
-        return bool((np.abs(table[-1] - table[0]) > allowed).any())

@@ -17,6 +17,7 @@ from ..maths import Rows, Scalar
 from .tracing import FIGURE, Node, Tape
 
 _LONGEST_UNSCALED = 100
+_AMPLITUDES_FOR_A_TERM = 4  # So many Fock amplitudes of a ket cost as much as a pair of peaks.
 
 
 class Monomial(NamedTuple):
@@ -29,7 +30,7 @@ class Probe(NamedTuple):
     """An `Observable` whose monomials go to sums of their own.
 
     An ``amplitude`` stands for the overlap of a pure state with a ket, of which the mean is the
-    squared size.
+    squared size. A ``twin`` repeats another probe, with other roundings.
     """
 
     monomials: list[Monomial]
@@ -37,6 +38,7 @@ class Probe(NamedTuple):
     vectors: Rows
     constants: list[Scalar]
     amplitude: bool = False
+    twin: bool = False
 
 
 def read(operator: Observable | Projector, pure: bool, tape: Tape) -> tuple[Probe, Node]:
@@ -45,11 +47,10 @@ def read(operator: Observable | Projector, pure: bool, tape: Tape) -> tuple[Prob
     ``pure`` says that the heralded state is a ket of the counted photons.
     """
     if isinstance(operator, Projector):
-        if pure:
-            return _overlap(operator, tape)
-        peaks = operator.peaks
-        if operator.rotate or peaks is None or len(peaks.b) >= np.count_nonzero(operator.ket):
-            return _population(operator, tape)
+        peaks, amplitudes = operator.peaks, np.count_nonzero(operator.ket)
+        fock_cost = amplitudes / _AMPLITUDES_FOR_A_TERM if pure else amplitudes**2
+        if operator.rotate or peaks is None or len(peaks.b) ** 2 >= fock_cost:
+            return _overlap(operator, tape) if pure else _population(operator, tape)
         operator = peaks.observable(tape.maths)
     total = tape.given(FIGURE)
     monomials = [Monomial(total, *term) for term in operator.polynomial.items()]

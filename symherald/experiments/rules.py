@@ -1,17 +1,21 @@
-"""A homodyne window as a quadrature rule over sharp results."""
+"""Detectors as finite sums that converge on them: a window's quadrature, and a click's series."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from ..arguments import Array
-from ..heralding.detect import Detector, HomodyneWindow
+from ..heralding.detect import AtLeast, Clicks, Detector, HomodyneWindow, Photons
 from ..heralding.operators import Response
-from ..maths import Maths
+from ..maths import Maths, Scalar
 from .terms import Outcome
+
+Threshold = AtLeast | Clicks
+"""A result that any number of photons can give, from some least one."""
 
 _WIDEST_LINEAR = 16
 _SPREAD = 4
@@ -31,6 +35,45 @@ class SampledWindow(Detector):
             for x, weight in zip(*map(list, _rule(*self.window.x, self.intervals)), strict=True)
             for response in self.window.at(x)._responses(maths)
         ]
+
+
+@dataclass(frozen=True, repr=False)
+class Series(Detector):
+    """A threshold as a sum over the counts that give it, up to so many ``extra`` photons.
+
+    Its terms are positive, and in weak light they fall quickly. There the exact form, a difference
+    of Gaussians, cancels.
+    """
+
+    _name = "photons"
+    threshold: Threshold
+    extra: int
+
+    def _responses(self, maths: Maths) -> list[Response]:
+        threshold, weights = self.threshold, dict[int, Scalar]()
+        least = threshold.n if isinstance(threshold, AtLeast) else threshold.k
+        for n in range(least, least + self.extra + 1):
+            (response,) = Photons(n, threshold.efficiency, threshold.dark)._responses(maths)
+            chance = maths.number(_chance(threshold, n))
+            for power, weight in response.weights.items():
+                weights[power] = weights.get(power, 0) + chance * weight
+        return [response._replace(weights=weights)]
+
+
+def _chance(threshold: Threshold, n: int) -> Fraction:
+    """The chance that n counts, which are enough, give this result."""
+    if isinstance(threshold, AtLeast):
+        return Fraction(1)
+    k = threshold.k
+    onto = sum((-1) ** (k - lit) * math.comb(k, lit) * lit**n for lit in range(k + 1))
+    return Fraction(math.comb(threshold.of, k) * onto, threshold.of**n)
+
+
+def in_series(outcome: Outcome, extra: int) -> Outcome:
+    """The outcome with a series in the place of each threshold."""
+    return {
+        mode: Series(x, extra) if isinstance(x, Threshold) else x for mode, x in outcome.items()
+    }
 
 
 def sampled(outcome: Outcome, intervals: int) -> Outcome:

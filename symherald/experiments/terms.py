@@ -64,6 +64,7 @@ class Term(NamedTuple):
     entries: list[Entry]
     monomials: list[Monomial]
     amplitude: bool
+    twin: bool
 
 
 def detection(outcomes: Sequence[Outcome], tape: Tape) -> Detection:
@@ -99,7 +100,7 @@ def terms(detected: Detection, probes: Sequence[Probe], scale: float, tape: Tape
     size = len(detected.entries) * sum(len(probe.vectors) for probe in probes)
     limits.afford(f"a sum of {limits.amount(size)} terms", REMEDY, size=size * _TERM_BYTES)
     inverse = tape.number(1 / scale)
-    outputs = []
+    outputs: dict[tuple[Exponent, bool, bool], list[Monomial]] = {}
     for probe in probes:
         matrix = [[entry * inverse**2 for entry in row] for row in probe.matrix]
         monomials = [
@@ -108,10 +109,10 @@ def terms(detected: Detection, probes: Sequence[Probe], scale: float, tape: Tape
         ]
         for vector, constant in zip(probe.vectors, probe.constants, strict=True):
             exponent = _exponent(matrix, [entry * inverse for entry in vector], constant, tape)
-            outputs.append((exponent, monomials, probe.amplitude))
+            outputs.setdefault((exponent, probe.amplitude, probe.twin), []).extend(monomials)
     for first, entries in detected.entries.items():
-        for second, monomials, amplitude in outputs:
-            yield Term(first.beside(second), entries, monomials, amplitude)
+        for (second, amplitude, twin), monomials in outputs.items():
+            yield Term(first.beside(second), entries, monomials, amplitude, twin)
 
 
 class _Part(NamedTuple):

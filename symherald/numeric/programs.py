@@ -2,8 +2,11 @@
 
 A `Program` is data for the compiled functions here, in three stages. A tape turns the parameters
 into the state's moments and the operators' coefficients. Each term then adds the mean of one
-Gaussian times polynomials (see `means`) to the sums of the outcomes. A second tape turns the sums
-of each outcome into its row of the table.
+Gaussian times polynomials (see `means`) to the sums of the outcomes; the terms of a bundle share
+their matrix and one band (see `bands`). A second tape turns each outcome's sums into its row.
+
+Cancellation inside a band shows in no sum. So the first few sums have twins, whose terms start
+from another origin. That changes only the roundings, which the difference then reveals.
 """
 
 import math
@@ -11,9 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import limits
 from ..arguments import Array
+from .bands import Shape, add_derivatives, begin_band, complete_band, shape_of
 from .jit import compiled
-from .means import add_derivatives, chain, fill_band, solve
+from .means import chain_matrix, chain_vector, shift, solve, state_frame, state_vector
 from .pointers import flat
 from .tapes import exponential, reverse, run, size
 
@@ -22,14 +27,15 @@ ROOT_FLOOR = 1e-120
 SMALLEST_PROBABILITY = 1e-70
 """Below this, the squares of the errors and of their factors may leave the range of a double."""
 
-# The columns of `Program.terms`.
-COUNTED, LANES, BAND, CONSTANT, AMPLITUDE, NEW_MATRIX, TUNED = range(7)
-FIRST_ENTRY, LAST_ENTRY, FIRST_MONOMIAL, LAST_MONOMIAL = range(7, 11)
-TERM_COLUMNS = 11
-# The columns of `Program.entries` and `Program.monomials`.
-ROW, LANE, SLOT, POINT = range(4)
+_TWIN_MARGIN = 20  # Twins may agree by chance more closely than either does with the truth.
+
+# The columns of `Program.bundles`, `Program.terms`, and of `entries` and `monomials`.
+FIRST_TERM, LAST_TERM, COUNTED, LANES, BAND, AMPLITUDE, NEW_MATRIX, TUNED, BUNDLE_COLUMNS = range(9)
+CONSTANT, FIRST_ENTRY, LAST_ENTRY, FIRST_MONOMIAL, LAST_MONOMIAL, TERM_COLUMNS = range(6)
+ROW, LANE, SLOT, POINT, PHOTONS = range(5)
 # The entries of `Program.marks`.
-PARAMETERS, STATE, SUMS, FIGURES, END, OUTCOMES, WIDEST_BAND, ALL_BANDS = range(8)
+PARAMETERS, STATE, SUMS, FIGURES, END = range(5)
+OUTCOMES, TWINNED, WIDEST_BAND, ALL_BANDS, FACTORS = range(5, 10)
 
 
 class Program(NamedTuple):
@@ -39,24 +45,28 @@ class Program(NamedTuple):
     constants: Array
     """The values of the slots before the parameters."""
     marks: Array
-    """Where each part of the tape begins, and the sizes of a `Workspace`."""
+    """Where each part of the tape begins, how many sums have twins, and the sizes of a `Workspace`."""
     guarded: Array
     ranges: Array
     """The least and the greatest value allowed in each guarded slot."""
     covariance: Array
     mean: Array
-    terms: Array
-    """For each term: its number of counted modes and of lanes; where its band begins; the slot
-    added to its exponent; whether it is an amplitude, with √Z for Z; whether its matrix differs
-    from the last term's; whether the parameters change its Gaussian; its entries and monomials."""
+    bundles: Array
+    """For each bundle: its terms; its number of counted modes and of lanes; where its band begins;
+    whether it is an amplitude, with √Z for Z; whether its matrix differs from the last bundle's;
+    whether the parameters change its Gaussians."""
     matrices: Array
-    vectors: Array
     counts: Array
-    """For each term, the most photons in each counted mode."""
+    """For each bundle, the most photons in each counted mode."""
     tops: Array
-    """For each term, the highest power of each variable of the lanes."""
+    """For each bundle, the highest power of each variable of the lanes."""
+    terms: Array
+    """For each term: the slot added to its exponent, its entries, and its monomials."""
+    vectors: Array
+    origins: Array
+    """For each term, the number from which its recurrence starts."""
     entries: Array
-    """Rows of (outcome, lane, slot of a weight, point of the band)."""
+    """Rows of (outcome, lane, slot of a weight, point of the band, that point's photons…)."""
     monomials: Array
     """Rows of (index of a sum, lane, slot of a coefficient). An entry's lane is added to it."""
     results: Array
@@ -68,11 +78,11 @@ class Workspace(NamedTuple):
     table: Array
     errors: Array
     weights: Array
+    """Zeros, which a caller of `backward` may borrow."""
     slots: Array
     slopes: Array
     variances: Array
     adjoints: Array
-    system: Array
     c: Array
     g: Array
     z: Array
@@ -80,19 +90,22 @@ class Workspace(NamedTuple):
     sums: Array
     sum_errors: Array
     sum_adjoints: Array
-    jets: Array
-    frame: Array
-    scratch: Array
+    numbers: Array
+    """Scratch, like ``sizes`` and ``integers``."""
+    sizes: Array
+    integers: Array
 
 
 def workspace(program: Program, derivatives: bool = True) -> Workspace:
-    """Room for one point. Without ``derivatives`` the terms take turns in one band."""
+    """Room for one point. Without ``derivatives`` the bundles take turns in one band."""
     marks, (terms, n) = program.marks, program.vectors.shape
+    band_size = int(marks[ALL_BANDS] if derivatives else marks[WIDEST_BAND])
+    limits.afford("the Jacobian", "count fewer photons, or take differences", size=16 * band_size)
     slots, variances = np.zeros(marks[END], complex), np.zeros(marks[END])
     slots[: marks[PARAMETERS]] = program.constants
     variances[: marks[PARAMETERS]] = np.abs(program.constants).clip(max=1e150) ** 2
     table = marks[OUTCOMES], len(program.results)
-    sums = marks[OUTCOMES], marks[FIGURES] - marks[SUMS]
+    sums = marks[OUTCOMES], marks[FIGURES] - marks[SUMS] + marks[TWINNED]
     return Workspace(
         table=np.zeros(table),
         errors=np.zeros(table),
@@ -101,18 +114,24 @@ def workspace(program: Program, derivatives: bool = True) -> Workspace:
         slopes=np.zeros((marks[END], 2), complex),
         variances=variances,
         adjoints=np.zeros(marks[END], complex),
-        system=np.zeros((n, 2 * n + 1), complex),
-        c=np.zeros((terms, n * n), complex),
+        c=np.zeros((len(program.bundles), n * n), complex),
         g=np.zeros((terms, n), complex),
         z=np.zeros(terms, complex),
-        bands=np.zeros(marks[ALL_BANDS if derivatives else WIDEST_BAND], complex),
+        bands=_on_cache_lines(band_size),
         sums=np.zeros(sums, complex),
         sum_errors=np.zeros(sums),
         sum_adjoints=np.zeros(sums, complex),
-        jets=np.zeros((n + 1, n + 1), complex),
-        frame=np.zeros(3 * n * n + 2 * n, complex),
-        scratch=np.zeros((2, n + 1), np.int64),
+        numbers=np.zeros(3 * (n + 1) ** 2 + marks[FACTORS], complex),
+        sizes=np.zeros(n + terms),
+        integers=np.zeros(2 * n + 2, np.int64),
     )
+
+
+def _on_cache_lines(length: int) -> Array:
+    """Complex zeros of which each four share a line of the processor's cache."""
+    doubles = np.zeros(2 * length + 8)
+    start = -doubles.ctypes.data % 64 // 8
+    return doubles[start : start + 2 * length].view(complex)
 
 
 @compiled
@@ -121,169 +140,221 @@ def forward(program: Program, work: Workspace, values: Array, derivatives: bool)
 
     Returns whether the guarded slots are within their ranges; if not, the table is NaN.
     """
-    marks, steps, n = flat(program.marks, 0), flat(program.steps, 0), len(program.mean)
-    slots, slopes, variances = flat(work.slots, 0), flat(work.slopes, 0), flat(work.variances, 0)
-    covariance, mean = flat(program.covariance, 0), flat(program.mean, 0)
-    sums, sum_errors = flat(work.sums, 0), flat(work.sum_errors, 0)
-    table, errors, system = flat(work.table, 0), flat(work.errors, 0), flat(work.system, 0)
-    width, columns = marks[FIGURES] - marks[SUMS], len(program.results)
+    if not _run_state(program, work, values, derivatives):
+        table, errors = flat(work.table, 0), flat(work.errors, 0)
+        for k in range(work.table.size):
+            table[k] = errors[k] = math.nan
+        return False
+    _add_terms(program, work, derivatives)
+    _fill_table(program, work)
+    return True
+
+
+@compiled
+def _run_state(program: Program, work: Workspace, values: Array, derivatives: bool) -> bool:
+    """Run the first tape, and return whether the guarded slots are within their ranges."""
+    marks, slots = flat(program.marks, 0), flat(work.slots, 0)
+    steps, slopes, variances = flat(program.steps, 0), flat(work.slopes, 0), flat(work.variances, 0)
     for k in range(marks[STATE] - marks[PARAMETERS]):
         slots[marks[PARAMETERS] + k] = complex(values[k])
     floor = ROOT_FLOOR if derivatives else 0.0
     run(steps, marks[STATE], marks[SUMS], slots, slopes, variances, floor)
-    ranges, guarded = flat(program.ranges, 0), flat(program.guarded, 0)
+    ranges, guarded, valid = flat(program.ranges, 0), flat(program.guarded, 0), True
     for k in range(len(program.guarded)):
-        if not ranges[2 * k] <= slots[guarded[k]].real <= ranges[2 * k + 1]:
-            for j in range(marks[OUTCOMES] * columns):
-                table[j] = errors[j] = math.nan
-            return False
-    for k in range(marks[OUTCOMES] * width):
+        valid &= ranges[2 * k] <= slots[guarded[k]].real <= ranges[2 * k + 1]
+    return valid
+
+
+@compiled
+def _add_terms(program: Program, work: Workspace, derivatives: bool) -> None:
+    """Fill the sums of every outcome, and their errors."""
+    n, slots, variances = len(program.mean), flat(work.slots, 0), flat(work.variances, 0)
+    covariance, mean = flat(program.covariance, 0), flat(program.mean, 0)
+    system, factors = flat(work.numbers, 0), flat(work.numbers, n * (2 * n + 1))
+    noise, growth, z = flat(work.sizes, 0), flat(work.sizes, n), flat(work.z, 0)
+    sums, sum_errors = flat(work.sums, 0), flat(work.sum_errors, 0)
+    origins = flat(program.origins, 0)
+    for k in range(work.sums.size):
         sums[k], sum_errors[k] = 0j, 0.0
-    state_error = 0.0
+    state_variance = 0.0
     for i in range(0, n, 2):
-        state_error += variances[covariance[i * n + i + 1]] + variances[mean[i]]
-    state_error = state_error**0.5
+        noise[i >> 1] = variances[covariance[i * n + i + 1]] ** 0.5
+        state_variance += variances[covariance[i * n + i + 1]] + variances[mean[i]]
+    state_error = 1 + state_variance**0.5
 
     logarithm = 0.0
-    for t in range(len(program.terms)):
-        term = flat(program.terms, t * TERM_COLUMNS)
-        matrix, vector = flat(program.matrices, t * n * n), flat(program.vectors, t * n)
-        c, g = flat(work.c, t * n * n), flat(work.g, t * n)
-        if term[NEW_MATRIX]:
+    for b in range(len(program.bundles)):
+        bundle = flat(program.bundles, b * BUNDLE_COLUMNS)
+        first, last = bundle[FIRST_TERM], bundle[LAST_TERM]
+        matrix, c = flat(program.matrices, b * n * n), flat(work.c, b * n * n)
+        if bundle[NEW_MATRIX]:
             logarithm = math.log(solve(system, n, slots, covariance, mean, matrix).real)
-        exponent = slots[term[CONSTANT]] - logarithm * 0.5
-        spread = size(exponent)  # What the exponent would be if its parts did not cancel.
         for i in range(n):
-            solved = flat(system, i * (2 * n + 1) + n)
-            shift, pull = solved[n], slots[vector[i]]
             for j in range(n):
-                c[i * n + j] = solved[j]
-                shift += solved[j] * slots[vector[j]]
-                pull += slots[matrix[i * n + j]] * slots[mean[j]]
-            g[i] = shift
-            part = slots[vector[i]] * slots[mean[i]] + pull * shift
-            exponent += part * 0.5
-            spread += size(part)
-        z = work.z[t] = exponential(exponent * 0.5 if term[AMPLITUDE] else exponent)
+                c[i * n + j] = system[i * (2 * n + 1) + n + j]
+        for t in range(first, last):
+            g, vector = flat(work.g, t * n), flat(program.vectors, t * n)
+            constant = slots[flat(program.terms, t * TERM_COLUMNS)[CONSTANT]] - logarithm * 0.5
+            exponent, parts = shift(g, system, n, slots, mean, matrix, vector)
+            power = 0.5 if bundle[AMPLITUDE] else 1.0
+            z[t] = exponential((constant + exponent) * power) * (1 / origins[t])
+            growth[t] = 1 + size(constant) + parts
 
-        counts, modes = flat(program.counts, t * program.counts.shape[1]), term[COUNTED]
-        band, lanes = flat(work.bands, term[BAND] if derivatives else 0), term[LANES]
-        tops, scratch = program.tops[t], flat(work.scratch, 0)
-        fill_band(band, g, c, counts, modes, tops, lanes, derivatives, scratch)
-        block = (2 * modes + 1) * (2 * modes + 1) * lanes
-        for e in range(term[FIRST_ENTRY], term[LAST_ENTRY]):
-            entry = flat(program.entries, 4 * e)
-            start, weight = (entry[POINT] + 1) * block - lanes + entry[LANE], z * slots[entry[SLOT]]
-            # An error in ⟨a†a⟩ of a counted mode mixes in the result with one photon fewer.
-            photons, leak, stride = 0, 0.0, 1
-            for k in range(modes):
-                count = entry[POINT] // stride % (counts[k] + 1)
-                if count:
-                    photons += count
-                    noise = variances[covariance[2 * k * n + 2 * k + 1]] ** 0.5
-                    leak += count * noise * size(band[start - stride * block])
-                stride *= counts[k] + 1
-            growth = (1 + photons + spread) * (1 + state_error)
-            for m in range(term[FIRST_MONOMIAL], term[LAST_MONOMIAL]):
-                monomial = flat(program.monomials, 3 * m)
-                factor, k = weight * slots[monomial[SLOT]], entry[ROW] * width + monomial[ROW]
-                part = factor * band[start + monomial[LANE]]
-                sums[k] += part
-                sum_errors[k] += growth * size(part) + (
-                    0 if monomial[LANE] else leak * size(factor)
-                )
+        shape = shape_of(bundle[COUNTED], bundle[LANES], derivatives)
+        band, tops = flat(work.bands, bundle[BAND] if derivatives else 0), program.tops[b]
+        counts, scratch = flat(program.counts, b * program.counts.shape[1]), flat(work.integers, 0)
+        g = flat(work.g, first * n)
+        begin_band(band, shape, flat(origins, first), g, last - first, c, tops, factors)
+        complete_band(band, shape, counts, c, flat(tops, 0), factors, n, scratch)
+        for t in range(first, last):
+            _add_term(program, work, t, flat(band, t - first), shape, counts, state_error)
 
-    results = flat(program.results, 0)
+
+@compiled
+def _add_term(
+    program: Program,
+    work: Workspace,
+    t: int,
+    band: Array,
+    shape: Shape,
+    counts: Array,
+    state_error: float,
+) -> None:
+    """Add the term t, whose lanes begin at ``band``, to the sums and their errors."""
+    term, slots = flat(program.terms, t * TERM_COLUMNS), flat(work.slots, 0)
+    noise, growth = flat(work.sizes, 0), flat(work.sizes, len(program.mean))[t]
+    z = flat(work.z, 0)[t]
+    for e in range(term[FIRST_ENTRY], term[LAST_ENTRY]):
+        entry = flat(program.entries, e * program.entries.shape[1])
+        sums = flat(work.sums, entry[ROW] * work.sums.shape[1])
+        errors = flat(work.sum_errors, entry[ROW] * work.sums.shape[1])
+        start = (entry[POINT] + 1) * shape.block - shape.width + entry[LANE]
+        # An error in ⟨a†a⟩ of a counted mode mixes in the result with one photon fewer.
+        photons, leak, stride = 0, 0.0, shape.block
+        for k in range(shape.modes):
+            if entry[PHOTONS + k]:
+                photons += entry[PHOTONS + k]
+                leak += entry[PHOTONS + k] * noise[k] * size(band[start - stride])
+            stride *= counts[k] + 1
+        weight, relative = z * slots[entry[SLOT]], (growth + photons) * state_error
+        for m in range(term[FIRST_MONOMIAL], term[LAST_MONOMIAL]):
+            monomial = flat(program.monomials, 3 * m)
+            factor = weight * slots[monomial[SLOT]]
+            part = factor * band[start + monomial[LANE]]
+            sums[monomial[ROW]] += part
+            errors[monomial[ROW]] += relative * size(part)
+            if not monomial[LANE]:
+                errors[monomial[ROW]] += leak * size(factor)
+
+
+@compiled
+def _run_figures(program: Program, work: Workspace, outcome: int) -> None:
+    """Run the second tape on the sums of one outcome."""
+    marks, slots, variances = flat(program.marks, 0), flat(work.slots, 0), flat(work.variances, 0)
+    width, start = marks[FIGURES] - marks[SUMS], outcome * work.sums.shape[1]
+    sums, errors = flat(work.sums, start), flat(work.sum_errors, start)
+    for k in range(width):
+        error = errors[k]
+        if k < marks[TWINNED]:
+            error += size(sums[k] - sums[width + k]) * (_TWIN_MARGIN / ROUNDING)
+        slots[marks[SUMS] + k], variances[marks[SUMS] + k] = sums[k], error * error
+    steps, slopes = flat(program.steps, 0), flat(work.slopes, 0)
+    run(steps, marks[FIGURES], marks[END], slots, slopes, variances, 0.0)
+
+
+@compiled
+def _fill_table(program: Program, work: Workspace) -> None:
+    marks, slots, variances = flat(program.marks, 0), flat(work.slots, 0), flat(work.variances, 0)
+    results, columns = flat(program.results, 0), len(program.results)
     for outcome in range(marks[OUTCOMES]):
-        for k in range(width):
-            error = sum_errors[outcome * width + k]
-            slots[marks[SUMS] + k] = sums[outcome * width + k]
-            variances[marks[SUMS] + k] = error * error
-        run(steps, marks[FIGURES], marks[END], slots, slopes, variances, 0.0)
+        _run_figures(program, work, outcome)
+        row, errors = flat(work.table, outcome * columns), flat(work.errors, outcome * columns)
         trusted = size(slots[marks[SUMS]]) > SMALLEST_PROBABILITY
         for k in range(columns):
-            table[outcome * columns + k] = slots[results[k]].real
-            error = ROUNDING * variances[results[k]] ** 0.5
-            errors[outcome * columns + k] = error if trusted else math.inf
-    return True
+            row[k] = slots[results[k]].real
+            errors[k] = ROUNDING * variances[results[k]] ** 0.5 if trusted else math.inf
 
 
 @compiled
 def backward(program: Program, work: Workspace, weights: Array, gradient: Array) -> None:
     """After `forward` with derivatives, write the gradient of Σ weights · table."""
-    marks, steps, n = flat(program.marks, 0), flat(program.steps, 0), len(program.mean)
-    slots, slopes, adjoints = flat(work.slots, 0), flat(work.slopes, 0), flat(work.adjoints, 0)
-    sums, pulls, results = flat(work.sums, 0), flat(work.sum_adjoints, 0), flat(program.results, 0)
-    jets, frame, scratch = flat(work.jets, 0), flat(work.frame, 0), flat(work.scratch, 0)
-    width = marks[FIGURES] - marks[SUMS]
+    marks, steps = flat(program.marks, 0), flat(program.steps, 0)
+    slopes, adjoints = flat(work.slopes, 0), flat(work.adjoints, 0)
+    results, width = flat(program.results, 0), marks[FIGURES] - marks[SUMS]
     for outcome in range(marks[OUTCOMES]):
-        wanted = False
+        wanted, pulls = False, flat(work.sum_adjoints, outcome * work.sums.shape[1])
         for k in range(len(program.results)):
             if weights[outcome, k]:
                 adjoints[results[k]] += weights[outcome, k]
                 wanted = True
         if wanted:
-            for k in range(width):
-                slots[marks[SUMS] + k] = sums[outcome * width + k]
-            run(steps, marks[FIGURES], marks[END], slots, slopes, flat(work.variances, 0), 0.0)
+            _run_figures(program, work, outcome)
             reverse(steps, marks[FIGURES], marks[END], slopes, adjoints)
         for k in range(width):
-            pulls[outcome * width + k] = adjoints[marks[SUMS] + k]
-            adjoints[marks[SUMS] + k] = 0j
-
-    b, e, y = frame, flat(frame, n * n), flat(frame, 2 * n * n)
-    for t in range(len(program.terms)):
-        term, tops, z = flat(program.terms, t * TERM_COLUMNS), program.tops[t], work.z[t]
-        none, lanes = 2 * term[COUNTED], term[LANES]
-        block = (none + 1) * (none + 1) * lanes
-        for k in range((n + 1) * (n + 1)):
-            jets[k] = 0j
-        wanted = False
-        for index in range(term[FIRST_ENTRY], term[LAST_ENTRY]):
-            entry = flat(program.entries, 4 * index)
-            point = flat(work.bands, term[BAND] + entry[POINT] * block)
-            for m in range(term[FIRST_MONOMIAL], term[LAST_MONOMIAL]):
-                monomial = flat(program.monomials, 3 * m)
-                pull = pulls[entry[ROW] * width + monomial[ROW]]
-                if pull == 0:
-                    continue
-                pull *= z * slots[monomial[SLOT]]
-                lane, wanted = entry[LANE] + monomial[LANE], True
-                adjoints[entry[SLOT]] += pull * point[block - lanes + lane]
-                add_derivatives(jets, pull * slots[entry[SLOT]], point, lane, none, tops, scratch)
-        if not wanted:
-            continue
-        for i in range(n + 1):
-            for j in range(i):
-                jets[i * (n + 1) + j] = jets[j * (n + 1) + i]
-        of_z = jets[n * (n + 2)] * (0.5 if term[AMPLITUDE] else 1.0)
-        adjoints[term[CONSTANT]] += of_z
-
-        # By the state: B = I + M C, E = B M and y = v + M g.
-        matrix, vector = flat(program.matrices, t * n * n), flat(program.vectors, t * n)
-        c, g = flat(work.c, t * n * n), flat(work.g, t * n)
-        for k in range(n * n):
-            b[k] = e[k] = 0j
-        for i in range(n):
-            b[i * n + i], y[i] = 1 + 0j, slots[vector[i]]
-            for k in range(n):
-                if matrix[i * n + k]:
-                    y[i] += slots[matrix[i * n + k]] * g[k]
-                    for j in range(n):
-                        b[i * n + j] += slots[matrix[i * n + k]] * c[k * n + j]
-        for k in range(n):
-            for j in range(n):
-                for i in range(n if matrix[k * n + j] else 0):
-                    e[i * n + j] += b[i * n + k] * slots[matrix[k * n + j]]
-        chain(adjoints, flat(program.covariance, 0), flat(program.mean, 0), n, jets, frame, of_z)
-        if term[TUNED]:  # By the operator: B = E = C and y = g.
-            for k in range(n * n):
-                b[k] = e[k] = c[k]
-            for i in range(n):
-                y[i] = g[i]
-            chain(adjoints, matrix, vector, n, jets, frame, of_z)
-
+            pulls[k], adjoints[marks[SUMS] + k] = adjoints[marks[SUMS] + k], 0j
+    _reverse_terms(program, work)
     reverse(steps, marks[STATE], marks[SUMS], slopes, adjoints)
     for k in range(marks[STATE] - marks[PARAMETERS]):
         gradient[k] = adjoints[marks[PARAMETERS] + k].real
         adjoints[marks[PARAMETERS] + k] = 0j
+
+
+@compiled
+def _reverse_terms(program: Program, work: Workspace) -> None:
+    """Hand the adjoints of the sums on to the slots that the terms read."""
+    n, slots, adjoints = len(program.mean), flat(work.slots, 0), flat(work.adjoints, 0)
+    covariance, mean = flat(program.covariance, 0), flat(program.mean, 0)
+    b, e = flat(work.numbers, 0), flat(work.numbers, n * n)
+    y, pulled = flat(e, n * n), flat(e, n * n + n)
+    jets = flat(pulled, n)
+    for index in range(len(program.bundles)):
+        bundle = flat(program.bundles, index * BUNDLE_COLUMNS)
+        matrix, c = flat(program.matrices, index * n * n), flat(work.c, index * n * n)
+        shape = shape_of(bundle[COUNTED], bundle[LANES], True)
+        wanted, of_all_z = False, 0j
+        for k in range((n + 1) * (n + 1)):
+            jets[k] = 0j
+        for t in range(bundle[FIRST_TERM], bundle[LAST_TERM]):
+            band = flat(work.bands, bundle[BAND] + t - bundle[FIRST_TERM])
+            if not _add_jets(program, work, t, band, shape, flat(program.tops, index * n), jets):
+                continue
+            if not wanted:
+                state_frame(b, e, n, slots, matrix, c)
+            wanted, of_z = True, jets[n * (n + 2)] * (0.5 if bundle[AMPLITUDE] else 1.0)
+            of_all_z += of_z
+            adjoints[flat(program.terms, t * TERM_COLUMNS)[CONSTANT]] += of_z
+            g, vector = flat(work.g, t * n), flat(program.vectors, t * n)
+            state_vector(y, n, slots, matrix, vector, g)
+            chain_vector(adjoints, covariance, mean, n, b, y, jets, of_z, pulled)
+            if bundle[TUNED]:
+                chain_vector(adjoints, matrix, vector, n, c, g, jets, of_z, pulled)
+            for k in range(n + 1):
+                jets[k * (n + 1) + n] = 0j
+        if wanted:
+            chain_matrix(adjoints, covariance, n, b, e, jets, of_all_z, pulled)
+            if bundle[TUNED]:
+                chain_matrix(adjoints, matrix, n, c, c, jets, of_all_z, pulled)
+
+
+@compiled
+def _add_jets(
+    program: Program, work: Workspace, t: int, band: Array, shape: Shape, tops: Array, jets: Array
+) -> bool:
+    """Add the term t's Z ∂∂H, weighted by the sums' adjoints. Returns whether any has weight."""
+    term, z = flat(program.terms, t * TERM_COLUMNS), flat(work.z, 0)[t]
+    slots, adjoints, scratch = flat(work.slots, 0), flat(work.adjoints, 0), flat(work.integers, 0)
+    side, wanted = len(program.mean) + 1, False
+    for e in range(term[FIRST_ENTRY], term[LAST_ENTRY]):
+        entry = flat(program.entries, e * program.entries.shape[1])
+        pulls = flat(work.sum_adjoints, entry[ROW] * work.sums.shape[1])
+        point = flat(band, entry[POINT] * shape.block)
+        for m in range(term[FIRST_MONOMIAL], term[LAST_MONOMIAL]):
+            monomial = flat(program.monomials, 3 * m)
+            if pulls[monomial[ROW]] == 0:
+                continue
+            pull = pulls[monomial[ROW]] * z * slots[monomial[SLOT]]
+            lane, wanted = entry[LANE] + monomial[LANE], True
+            adjoints[entry[SLOT]] += pull * point[shape.block - shape.width + lane]
+            weight = pull * slots[entry[SLOT]]
+            add_derivatives(jets, weight, point, lane, shape, tops, side, scratch)
+    return wanted

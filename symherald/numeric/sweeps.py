@@ -6,12 +6,45 @@ from collections.abc import Callable
 import numba
 import numpy as np
 
-from .. import limits
 from ..arguments import Array
+from ..limits import TOLERANCE
 from .jit import compiled
 from .programs import Program, Workspace, backward, forward
 
-TOLERANCE = limits.TOLERANCE
+SOUND, ROUNDED, COARSE, OUT_OF_RANGE = range(4)
+"""`ROUNDED`: doubles may not be enough. `COARSE`: the table's last row differs from its first."""
+
+SLOPE_TOLERANCE = 1e-8
+NO_JACOBIANS = np.empty((0, 0, 0))
+
+_CAUTION = 4  # The errors are estimates, and no bounds.
+
+
+@compiled
+def _verdict(table: Array, errors: Array, checked: bool) -> int:
+    """Errors are measured against the probability itself, and against at least 1 for a figure."""
+    verdict, last = SOUND, len(table) - 1
+    for k in range(table.shape[1]):
+        value = table[0, k]
+        allowed = TOLERANCE * (max(1.0, abs(value)) if k else value)
+        if abs(table[last, k] - value) > abs(allowed) + errors[0, k] + errors[last, k]:
+            return COARSE
+        if checked and not _CAUTION * errors[0, k] <= allowed:
+            verdict = ROUNDED
+    return verdict
+
+
+@compiled
+def _sound_slopes(jacobian: Array, table: Array, errors: Array) -> bool:
+    """A figure is a ratio to P, so its error is magnified in its derivative by that of log P."""
+    sound = True
+    for j in range(jacobian.shape[1]):
+        rate = abs(jacobian[0, j]) / table[0, 0]
+        sound &= rate < np.inf
+        for k in range(1, len(jacobian)):
+            slope = abs(jacobian[k, j])
+            sound &= slope < np.inf and errors[0, k] * rate <= SLOPE_TOLERANCE * max(1.0, slope)
+    return sound
 
 
 @compiled
@@ -21,43 +54,37 @@ def sweep(
     points: Array,
     results: Array,
     jacobians: Array,
+    verdicts: Array,
     checked: bool,
-    start: int,
-    stop: int,
 ) -> int:
     """Write the first row of each point's table, and its Jacobian unless there is no room for any.
 
-    The last row must agree with the first, and if ``checked`` the rounding must be small. A point
-    that fails, or is out of range, gets a probability of NaN. Returns how many did.
+    Returns the worst verdict.
     """
-    failures, derivatives = 0, len(jacobians) > 0
-    table, errors, weights = work.table, work.errors, work.weights
-    for point in range(start, stop):
-        sound = forward(program, work, points[point], derivatives)
-        for k in range(table.shape[1]):
-            value = results[point, k] = table[0, k]
-            allowed = TOLERANCE * (max(1.0, abs(value)) if k else value)
-            if (checked and not errors[0, k] <= allowed) or abs(table[-1, k] - value) > abs(
-                allowed
-            ):
-                sound = False
-        for k in range(table.shape[1] if sound and derivatives else 0):
-            weights[0, k] = 1.0
-            backward(program, work, weights, jacobians[point, k])
-            weights[0, k] = 0.0
-            for j in range(jacobians.shape[2] if checked else 0):
-                sound = sound and abs(jacobians[point, k, j]) < np.inf
-        if not sound:
-            results[point, 0] = np.nan
-            failures += 1
-    return failures
+    worst, derivatives, weights = SOUND, len(jacobians) > 0, work.weights
+    for point in range(len(points)):
+        valid = forward(program, work, points[point], derivatives)
+        verdict = _verdict(work.table, work.errors, checked) if valid else OUT_OF_RANGE
+        for k in range(results.shape[1]):
+            results[point, k] = work.table[0, k]
+        if derivatives and verdict == SOUND:
+            for k in range(results.shape[1]):
+                weights[0, k] = 1.0
+                backward(program, work, weights, jacobians[point, k])
+                weights[0, k] = 0.0
+            if checked and not _sound_slopes(jacobians[point], work.table, work.errors):
+                verdict = ROUNDED
+        if point < len(verdicts):
+            verdicts[point] = verdict
+        worst = max(worst, verdict)
+    return worst
 
 
 def direct_sweep(program: Program, work: Workspace) -> Callable[..., int]:
     """`sweep` on this program, without the microseconds that numba takes to find the types.
 
-    Nothing checks the arguments, whose arrays must be contiguous doubles.
+    Nothing checks the arguments, whose arrays must be contiguous, and doubles but for the verdicts.
     """
-    others = np.empty((1, 1)), np.empty((1, 1)), np.empty((1, 1, 1)), True, 0, 0
+    others = np.empty((1, 1)), np.empty((1, 1)), NO_JACOBIANS, np.empty(1, np.int8), True
     signature = tuple(map(numba.typeof, (program, work, *others)))
     return functools.partial(sweep.compile(signature), program)

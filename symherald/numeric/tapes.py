@@ -29,6 +29,11 @@ def size(z: complex) -> float:
 
 
 @compiled
+def squared_size(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@compiled
 def reciprocal(z: complex) -> complex:
     """1/z, which is NaN at zero."""
     scale = 1 / size(z)
@@ -134,8 +139,8 @@ def run(
             result, slope = _real_function(operation, x.real, floor)
             value, by_x = complex(result), complex(slope)
         slots[i], slopes[2 * i], slopes[2 * i + 1] = value, by_x, by_y
-        own, of_x, of_y = size(value), size(by_x) if variances[a] else 0.0, size(by_y)
-        variances[i] = own * own + of_x * of_x * variances[a] + of_y * of_y * variances[b]
+        of_x = squared_size(by_x) * variances[a] if variances[a] else 0.0
+        variances[i] = squared_size(value) + of_x + squared_size(by_y) * variances[b]
 
 
 @compiled

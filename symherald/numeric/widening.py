@@ -1,6 +1,7 @@
 """A `Program` in ball arithmetic: Python runs the text of the compiled functions on balls."""
 
 import functools
+import operator
 import types
 from collections.abc import Callable, Sequence
 
@@ -18,7 +19,7 @@ _CONSTANT_BITS = 192
 _BITS = 128, 512, 2048, 8192
 _RADIUS = 1e-14
 _UNDERFLOW = arb((1, -1100))
-_NANOSECONDS = 400
+NANOSECONDS = 400
 _BYTES = 100
 
 
@@ -42,7 +43,12 @@ _FOR_BALLS = {
     "math": types.SimpleNamespace(inf=np.inf, **{name: _real_function(name) for name in _NAMES}),
     "complex": acb,
     "flat": lambda array, start: array.reshape(-1)[start:],
+    "QUAD": 1,
+    "load": operator.getitem,
+    "store": operator.setitem,
+    "spread": lambda z: z,
     "size": _size,
+    "squared_size": lambda z: 0.0,
     "reciprocal": lambda z: 1 / acb(z),
     "exponential": lambda z: acb(z).exp(),
     "peak": _peak,
@@ -81,13 +87,8 @@ def afford(points: int, operations: int) -> None:
         f"ball arithmetic at {limits.amount(points)} points",
         "split the batch, count fewer photons, or pass checked=False for plain doubles",
         size=_BYTES * operations if points else 0,
-        nanoseconds=_NANOSECONDS * operations * points,
+        nanoseconds=NANOSECONDS * operations * points,
     )
-
-
-def scales(row: Array) -> Array:
-    """What errors are measured against: the probability itself, and at least 1 for a figure."""
-    return np.r_[abs(row[0]), np.fmax(1, np.abs(row[1:]))]
 
 
 def certified(

@@ -9,6 +9,7 @@ import symherald as sh
 from symherald.experiments.engines import engine_for_state
 from symherald.experiments.moments import Moments
 from symherald.heralding import detect, figures
+from symherald.numeric.programs import backward, forward, workspace
 
 KET = np.array([1, 0.5j, 0.3, -0.2 + 0.1j]) / np.sqrt(1.39)
 UPPER = np.triu_indices(3)
@@ -56,10 +57,12 @@ def test_the_gradient_of_a_weighted_sum_agrees_with_differences(transmissions):
     chance = np.random.default_rng(2)
     values, weights = chance.uniform(-0.25, 0.25, 18), chance.normal(size=(3, 3))
     engine = lossy_engine(transmissions, [(1, 3), (3, 1), (2, 2)])
-    point = engine.at(values)
-    engine.at(-values)  # Another evaluation leaves this one as it was.
+    work, gradient = workspace(engine.program), np.empty(18)
+    for point in -values, values:  # The first leaves nothing behind.
+        assert forward(engine.program, work, point, True)
+        backward(engine.program, work, weights, gradient)
     steps = 1e-6 * np.eye(18)
     changes = [engine.table(values + step) - engine.table(values - step) for step in steps]
     differences = np.moveaxis(changes, 0, -1) / 2e-6
-    assert point.jacobian() == pytest.approx(differences, rel=1e-6, abs=1e-8)
-    assert point.gradient(weights) == pytest.approx(np.tensordot(weights, differences), rel=1e-6)
+    assert work.table == pytest.approx(engine.table(values), rel=1e-12)
+    assert gradient == pytest.approx(np.tensordot(weights, differences), rel=1e-6)

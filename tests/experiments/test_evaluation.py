@@ -13,7 +13,7 @@ from thewalrus.quantum import density_matrix
 
 import symherald as sh
 from symherald import detect, figures
-from symherald.numeric import programs, sweeps
+from symherald.numeric import sweeps, widening
 
 r, s, theta, phi, u, v, eta, nu, tap = sympy.symbols("r s theta phi u v eta nu R")
 CUTOFF = 26
@@ -222,6 +222,96 @@ def test_clicks_behind_weak_taps_keep_their_digits(clicks, reflectivity):
             assert jacobian[k] == pytest.approx(slopes, rel=1e-8, abs=1e-9 * k)
 
 
+@pytest.mark.parametrize(
+    "detector", [detect.clicks(3, of=8, dark=1e-5), detect.at_least(3, efficiency=eta)], ids=repr
+)
+def test_weak_light_on_a_threshold_needs_no_balls(detector, monkeypatch):
+    x = sh.Experiment(2).squeeze(0, r).displace(0, 0.3j).beamsplitter(0, 1, theta)
+    exact, default, plain = (
+        x.evaluator([detector], FIGURES[2], checked=checked) for checked in (True, None, False)
+    )
+    points = np.array([[0.6, angle, 0.7] for angle in (0.003, 0.03, 0.1, 0.3)])
+    points = points[:, : len(exact.parameters)]
+    values, jacobians = exact.value_and_jacobian(points)
+    monkeypatch.delattr(widening, "certified")
+    assert default(points) == pytest.approx(values, rel=1e-10, abs=0)
+    assert default.jacobian(points) == pytest.approx(jacobians, rel=1e-7, abs=0)
+    assert plain(points) != pytest.approx(values, rel=1e-6, abs=0)
+
+
+def test_an_unstable_recurrence_is_noticed():
+    x = sh.Experiment(2).squeeze(0, r).squeeze(1, s).displace(0, u + sympy.I * v)
+    x = x.beamsplitter(0, 1, theta, phi).loss(1, transmission=0.8)
+    exact, default, plain = (
+        x.evaluator((80,), FIGURES[3], checked=checked) for checked in (True, None, False)
+    )
+    points = np.random.default_rng(6).uniform(-1.7, 1.7, (100, 6))
+    values = exact(points)
+    assert default(points)[:, 0] == pytest.approx(values[:, 0], rel=1e-10, abs=0)
+    assert default(points)[:, 1] == pytest.approx(values[:, 1], rel=1e-10, abs=1e-10)
+    assert np.abs(plain(points) - values).max() > 1e-8
+
+
+def test_a_dip_of_interference_keeps_its_digits():
+    x = sh.Experiment(4).two_mode_squeeze(0, 1, r).two_mode_squeeze(2, 3, r)
+    k = x.beamsplitter(1, 3, sympy.pi / 4 + theta).evaluator((1, 1, 1, 1))
+    offsets = np.geomspace(1e-20, 0.1, 39)
+    expected = (math.tanh(0.5) / math.cosh(0.5)) ** 4 * np.sin(2 * offsets) ** 2
+    assert k({r: 0.5, theta: offsets})[:, 0] == pytest.approx(expected, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("checked", [None, True, False])
+def test_derivatives_at_the_ends_of_a_transmission(checked):
+    x = sh.Experiment(2).two_mode_squeeze(0, 1, r).loss(1, transmission=eta)
+    values, jacobians = x.evaluator({1: 1}, checked=checked).value_and_jacobian([[1, 0], [1, 1]])
+    a = math.tanh(1) ** 2
+    assert values[:, 0] == pytest.approx([0, a * (1 - a)], rel=1e-12, abs=1e-100)
+    assert jacobians[:, 0, 1] == pytest.approx([a / (1 - a), a * (1 - a) * (1 - 2 * a)], rel=1e-12)
+
+
+@pytest.mark.parametrize("counts", [{}, {0: detect.ignore()}, {1: detect.at_least(0)}])
+def test_a_certain_result(counts):
+    values, jacobian = circuit().evaluator(counts).value_and_jacobian([0.5] * 6)
+    assert values == pytest.approx([1]) and jacobian == pytest.approx(np.zeros((1, 6)))
+
+
+@pytest.mark.parametrize("transmission", [1, 0.8])
+def test_a_fidelity_of_two_outputs(transmission):
+    x = sh.Experiment(3).two_mode_squeeze(0, 2, r).beamsplitter(0, 1, theta, phi)
+    target = np.array([[0, 0, 1j], [0, 2, 0], [2, 0, 0]]) / 3
+    k = x.loss(0, transmission=transmission).evaluator({2: 2}, figures.fidelity(target))
+    point = np.array([0.5, 0.6, 0.7])
+    state = x.loss(0, transmission=transmission).state(point)
+    rho = density_matrix(state.means(hbar=1), state.covariance(hbar=1), {2: 2}, cutoff=3, hbar=1)
+    probability = np.einsum("jjkk", rho).real
+    fidelity = np.einsum("jl,jklm,km", target.conj(), rho, target).real / probability
+    assert k(point) == pytest.approx([probability, fidelity], rel=1e-12)
+    assert k.jacobian(point) == pytest.approx(differences(k, point), abs=1e-10)
+
+
+def test_expressions_of_every_kind_compile():
+    functions = "sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan asinh atanh"
+    expressions = [getattr(sympy, name)(u) for name in [*functions.split(), "log", "exp", "Abs"]]
+    z = u + sympy.I * u**2
+    expressions += [sympy.acosh(1 + u), u**u, u ** sympy.Rational(-3, 2), sympy.atan2(u, -2)]
+    expressions += [sympy.arg(z), sympy.Abs(sympy.cos(z)), sympy.im(sympy.tanh(z)), sympy.E * u]
+    for expression in expressions:
+        k = sh.Experiment(1).displace(0, expression).evaluator({0: 0})
+        real = sympy.Symbol("u", positive=True)
+        formula = sympy.exp(-(expression.subs(u, real) ** 2))
+        expected = [float(sympy.re(f.subs(real, 0.6).n())) for f in (formula, formula.diff(real))]
+        values, jacobian = k.value_and_jacobian([0.6])
+        assert [values[0], jacobian[0, 0]] == pytest.approx(expected, rel=1e-12), expression
+
+
+def test_a_matrix_of_expressions_must_stay_unitary():
+    k = sh.Experiment(2).squeeze(0, r).interferometer([[u, -v], [v, u]]).evaluator({1: 2})
+    same = sh.Experiment(2).squeeze(0, r).beamsplitter(0, 1, theta).evaluator({1: 2})
+    assert k([0.5, 0.6, 0.8]) == pytest.approx(same([0.5, math.acos(0.6)]), rel=1e-12)
+    with pytest.raises(sh.SymheraldError, match="unitary"):
+        k([0.5, 0.6, 0.7])
+
+
 def test_batches_and_dictionaries_broadcast():
     k = circuit().evaluator({1: 2}, FIGURES[0])
     points = point_for(k) * np.random.default_rng(3).uniform(0.5, 1, (40, 30, 6))
@@ -250,13 +340,10 @@ def test_threads_and_pickles_give_the_same_bits():
 
 
 def test_a_new_experiment_compiles_nothing():
-    tapped(1).value_and_jacobian([0.8, 1e-9])
-    compiled = sweeps.sweep, programs.forward, programs.backward
-    before = [len(function.overloads) for function in compiled]
     for name, lossy in CASES:
         k = circuit(lossy).evaluator({1: DETECTORS[name][0]}, FIGURES[0])
         k(point_for(k)), k.jacobian([point_for(k)] * 2)
-    assert [len(function.overloads) for function in compiled] == before
+    assert len(sweeps.sweep.overloads) == 1
 
 
 def test_an_impossible_result_has_no_figures():
