@@ -5,7 +5,16 @@ import importlib
 import os
 import platform
 
-SUITES = ("closed_forms", "kernels", "accuracy", "gates", "heralding", "experiments", "design")
+SUITES = (
+    "closed_forms",
+    "kernels",
+    "accuracy",
+    "gates",
+    "heralding",
+    "experiments",
+    "design",
+    "first_use",
+)
 
 
 def main() -> None:
