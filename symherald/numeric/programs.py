@@ -45,7 +45,7 @@ class Program(NamedTuple):
     constants: Array
     """The values of the slots before the parameters."""
     marks: Array
-    """Where each part of the tape begins, how many sums have twins, and the sizes of a `Workspace`."""
+    """Where each part of the tape begins, how many sums have twins, and a `Workspace`'s sizes."""
     guarded: Array
     ranges: Array
     """The least and the greatest value allowed in each guarded slot."""

@@ -305,11 +305,13 @@ def test_expressions_of_every_kind_compile():
 
 
 def test_a_matrix_of_expressions_must_stay_unitary():
-    k = sh.Experiment(2).squeeze(0, r).interferometer([[u, -v], [v, u]]).evaluator({1: 2})
-    same = sh.Experiment(2).squeeze(0, r).beamsplitter(0, 1, theta).evaluator({1: 2})
-    assert k([0.5, 0.6, 0.8]) == pytest.approx(same([0.5, math.acos(0.6)]), rel=1e-12)
+    cos, sin = sympy.cos(theta), sympy.sin(theta)
+    x = sh.Experiment(2).squeeze(0, r)
+    k = x.interferometer([[cos, -abs(sin)], [sin, cos]]).evaluator({1: 2})
+    same = x.beamsplitter(0, 1, theta).evaluator({1: 2})
+    assert k([0.5, 0.6]) == pytest.approx(same([0.5, 0.6]), rel=1e-12)
     with pytest.raises(sh.SymheraldError, match="unitary"):
-        k([0.5, 0.6, 0.7])
+        k([0.5, -0.6])
 
 
 def test_batches_and_dictionaries_broadcast():
