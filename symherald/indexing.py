@@ -94,3 +94,8 @@ def monomials(bounds: tuple[int, ...], degree: int) -> Monomials:
     position = {power: a for a, power in enumerate(powers)}
     lower = [[position.get(step(power, j, -1), -1) for j in axes] for power in powers]
     return Monomials(np.array(powers, int), np.array(lower, int), np.array(sizes))
+
+
+def box(counts: Sequence[int]) -> Array:
+    """The multi-index of each lattice entry, as rows."""
+    return np.indices([n + 1 for n in reversed(counts)]).reshape(len(counts), -1)[::-1].T

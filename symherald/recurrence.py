@@ -121,6 +121,121 @@ def substitute(
             degree += counts[k]
 
 
+def band(
+    sums: Buffer,
+    step: int,
+    recent: Buffer,
+    g: Buffer,
+    c: Buffer,
+    forms: Buffer,
+    counts: Buffer,
+    lowest: Buffer,
+    factors: Buffer,
+    n: Buffer,
+    lower: Buffer,
+    sizes: Buffer,
+) -> None:
+    """Add weight(n) · H_(n,n)(g + L t, C), a polynomial in t, to ``sums`` for lowest ≤ n ≤ counts.
+
+    Mode k has the variables 2k and 2k + 1. The weight is a product of ``factors``, listed as for
+    `weigh`. Each n adds ``step`` further along than the last, so 0 gives one sum. ``forms`` holds L
+    by rows, ``lower`` and ``sizes`` describe the monomials of t, and ``n`` is a zero for each mode.
+
+    The recurrence closes on a band about the diagonal N = (n, n) (De Prins, Yao, Apte and Miatto,
+    arXiv:2303.08879). With a the first variable of the last mode that has photons, a point holds
+
+        H_(N − e_l) for each l,    then H_(N − e_a − e_l) for each l,    then H_N.
+
+    ``recent`` holds the last few points. The caller sets H_0, the last entry of the first.
+    """
+    modes = len(counts)
+    variables = 2 * modes
+    width = len(forms) // max(variables, 1)
+    top = len(sizes) - 1
+    terms = sizes[top]
+    block = (2 * variables + 1) * terms
+    kept = len(recent) // block
+    points = 1
+    for k in range(modes):
+        points *= counts[k] + 1
+    photons = 0
+    anchor = 0
+    for point in range(points):
+        here = point % kept * block
+        if point:
+            k = 0
+            while n[k] == counts[k]:
+                photons -= n[k]
+                n[k] = 0
+                k += 1
+            n[k] += 1
+            photons += 1
+            anchor = max(anchor, 2 * k)
+        stride = 1
+        for entry in range(2 * variables + 1 if point else 0):
+            # The entry is H_(m + e_i). H_m stands at `base`, and H_(m − e_j) in the `row`.
+            target = here + entry * terms
+            if entry == 2 * variables:
+                i, degree, anchored = anchor, 2 * photons, True
+                base, row = here + anchor * terms, here + variables * terms
+                k = modes
+            else:
+                anchored = entry >= variables
+                i = (entry - variables if anchored else entry) ^ 1
+                k = i >> 1
+                if i & 1:
+                    stride = stride * (counts[k - 1] + 1) if k else 1
+                if n[k] == 0 or (anchored and i == anchor + 1 and n[k] == 1):
+                    continue
+                before = (point - stride) % kept * block
+                if anchored:
+                    degree = 2 * photons - 2
+                    base, row = before + anchor * terms, before + variables * terms
+                else:
+                    degree = 2 * photons - 1
+                    base, row = before + block - terms, before
+                if anchored and i == anchor:  # This one is H_N with a photon less.
+                    for term in range(sizes[min(degree, top)]):
+                        recent[target + term] = +recent[before + block - terms + term]
+                    continue
+            length = sizes[min(degree - 1, top)]
+            loop = +g[i]
+            for term in range(length):
+                recent[target + term] = loop * recent[base + term]
+            for term in range(length, sizes[min(degree, top)]):
+                recent[target + term] = loop * 0
+            for w in range(width):
+                slope = +forms[i * width + w]
+                for term in range(1, sizes[min(degree, top)]):
+                    below = lower[term * width + w]
+                    if below >= 0:
+                        recent[target + term] = recent[target + term] + slope * recent[base + below]
+            for j in range(variables):
+                power = n[j >> 1] - (j >> 1 == k) - (anchored and j == anchor)
+                if power > 0:
+                    edge = c[i * variables + j] * power
+                    source = row + j * terms
+                    for term in range(sizes[min(degree - 2, top)]):
+                        recent[target + term] = recent[target + term] + edge * recent[source + term]
+        wanted = True
+        for k in range(modes):
+            wanted = wanted and n[k] >= lowest[k]
+        for term in range(sizes[min(2 * photons, top)] if wanted else 0):
+            value = +recent[here + block - terms + term]
+            first = 0
+            for k in range(modes):
+                value = value * factors[first + n[k]]
+                first += counts[k] + 1
+            sums[point * step + term] = sums[point * step + term] + value
+
+
+def dot(sums: Buffer, table: Buffer, weights: Buffer) -> None:
+    """Add to sums[k] the product of ``weights`` with row k of ``table``."""
+    for k in range(len(sums)):
+        for term in range(len(weights)):
+            sums[k] = sums[k] + table[k * len(weights) + term] * weights[term]
+
+
 def multiply(
     product: Buffer, series: Buffer, polynomial: Buffer, powers: Buffer, counts: Buffer
 ) -> None:

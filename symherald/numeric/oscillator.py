@@ -97,3 +97,17 @@ def fock_wigner(points: Array, powers: Array, coefficients: Array) -> Array:
                 row += product
             out[p] += (row * coefficients[ket]).real
     return out / math.pi**modes
+
+
+@compiled
+def _wigner_tables(points: Array, roots: Array, out: Array) -> None:
+    for p in range(len(points)):
+        _wigner_table(points[p], roots, out[p])
+
+
+def displacement_matrices(alphas: Array, orders: int) -> Array:
+    """⟨m|D(α)|n⟩ at [α, m, n]. The parity about β is D(2β) times that about the origin."""
+    tables = np.empty((len(alphas), orders, orders), complex)
+    _wigner_tables(alphas.conj() / 2, np.sqrt(np.arange(orders + 1)), tables)
+    tables *= (-1.0) ** np.arange(orders)
+    return tables
