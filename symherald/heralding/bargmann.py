@@ -1,36 +1,34 @@
 """Linear algebra on a Bargmann function exp(½ zᵀA z + bᵀz), in balls.
 
-The variables are split into those that are kept (h) and those that are detected (d), with R the
-block of A between them. These matrices are small, and working them in a few hundred bits leaves
-the lattice as the only place where digits can be lost. Call everything inside `precision`.
+These matrices are small, and working them in a few hundred bits leaves the lattice as the only
+place where digits can be lost. Call everything inside `precision`.
 """
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from flint import acb, acb_mat, arb, ctx
 
 from ..arguments import Array
-from ..optics.conventions import doubled, quadrature_map, swap
+from ..numeric.expansions import Arguments
+from ..optics.conventions import doubled, swap
 from ..optics.gaussian import Gaussian
 
 
-def balls(array: Array) -> Any:
+def balls(array: Array) -> acb_mat:
     """A matrix, or a vector as a column, exactly."""
     return acb_mat(array.reshape(len(array), -1).tolist())
 
 
-def doubles(matrix: Any) -> Array:
+def doubles(matrix: acb_mat) -> Array:
     """A matrix rounded to doubles."""
     return np.array([complex(z) for z in matrix.entries()]).reshape(matrix.nrows(), matrix.ncols())
 
 
-def inverse_root(matrix: Any) -> Any:
+def inverse_root(matrix: acb_mat) -> acb_mat:
     """M^(−1/2) of a positive definite matrix, by the iteration of Denman and Beavers."""
     if matrix.nrows() == 1:
         return acb_mat([[matrix[0, 0].real.rsqrt()]])
@@ -43,16 +41,27 @@ def inverse_root(matrix: Any) -> Any:
             return inverse
 
 
+def cholesky(matrix: acb_mat) -> acb_mat:
+    """The lower triangular L with L L† = M. It is not finite unless M is positive definite."""
+    size = matrix.nrows()
+    factor = acb_mat(size, size)
+    for j in range(size):
+        for i in range(j, size):
+            rest = matrix[i, j] - sum(factor[i, k] * factor[j, k].conjugate() for k in range(j))
+            factor[i, j] = rest.real.sqrt() if i == j else rest / factor[j, j]
+    return factor
+
+
 @dataclass(frozen=True)
 class Frame:
     """A Gaussian ket as D(d) S |0⟩ / ``vacuum``, with W = I − A A*."""
 
-    w_inverse: Any
-    displacement: Any
-    vacuum: Any
+    w_inverse: acb_mat
+    displacement: acb_mat
+    vacuum: acb
 
 
-def frame_of(a: Any, b: Any) -> Frame:
+def frame_of(a: acb_mat, b: acb_mat) -> Frame:
     """The frame of exp(½ zᵀA z + bᵀz), whose squared norm is 1/|vacuum|²."""
     w = 1 - a * a.conjugate()
     inverse = w.inv()
@@ -61,58 +70,69 @@ def frame_of(a: Any, b: Any) -> Frame:
     return Frame(inverse, d, w.det().real.root(4) * (-exponent / 2).exp())
 
 
-def trace_of(a: Any, b: Any) -> Any:
-    """The trace of the operator whose Bargmann function is exp(½ zᵀA z + bᵀz)."""
-    gap = balls(swap(a.nrows() // 2)) - a
-    return ((b.transpose() * gap.solve(b))[0, 0] / 2).real.exp() / abs(gap.det()).sqrt()
-
-
 @dataclass(frozen=True)
 class Split:
-    """A Bargmann function in blocks."""
+    """scale · exp(½ zᵀA z + bᵀz), in blocks for the kept variables (h) and the detected ones (d).
 
-    a_h: Any
-    r: Any
-    a_d: Any
-    b_h: Any
-    b_d: Any
+    R is the block of A between them. Differentiating by the detected variables at 0 leaves
+
+        scale · exp(½ zᵀA_h z + b_hᵀz) · H(b_d + Rᵀz, A_d).
+    """
+
+    a_h: acb_mat
+    r: acb_mat
+    a_d: acb_mat
+    b_h: acb_mat
+    b_d: acb_mat
+    scale: acb
 
     @functools.cached_property
     def frame(self) -> Frame:
         return frame_of(self.a_h, self.b_h)
 
-    def core_arguments(self, root: Any) -> tuple[list[Any], list[Any], list[Any]]:
-        """g, C and Kᵀ by rows, for K = root · R where root† root = W⁻¹."""
+    def arguments(self) -> Arguments:
+        """The polynomial that multiplies the kept Gaussian."""
+        return Arguments(self.b_d.entries(), self.a_d.entries(), self.r.transpose().entries())
+
+    def core_arguments(self, root: acb_mat | None = None) -> Arguments:
+        """For a ket, the polynomial whose coefficients are the core that follows D(d) S.
+
+        Another ``root``, with root† root = W⁻¹, passes the core through an interferometer.
+        """
+        if root is None:
+            root = inverse_root(1 - self.a_h * self.a_h.conjugate())
         back = self.r.transpose()
         c = self.a_d + back * self.a_h.conjugate() * self.frame.w_inverse * self.r
         g = self.b_d + back * self.frame.displacement.conjugate()
-        return g.entries(), c.entries(), (root * self.r).transpose().entries()
+        return Arguments(g.entries(), c.entries(), (root * self.r).transpose().entries())
 
-    def arguments(self) -> tuple[list[Any], list[Any], list[Any]]:
-        """b_d, A_d and Rᵀ by rows: the polynomial that multiplies the kept Gaussian."""
-        return self.b_d.entries(), self.a_d.entries(), self.r.transpose().entries()
-
-    def normally_ordered(self) -> Split:
-        """For an operator ρ: tr_h[exp(wᵀa) ρ exp(zᵀa†)], over the `trace_of` (A_h, b_h)."""
-        x = balls(swap(self.a_h.nrows() // 2))
-        inverse = (x - self.a_h).inv()
-        back, onward = self.r.transpose() * inverse, x * inverse
+    def substituted(self, matrix: acb_mat) -> Split:
+        """The function of u, where the kept variables are z = matrix · u."""
+        back = matrix.transpose()
         return Split(
-            onward * self.a_h,
-            onward * self.r,
-            self.a_d + back * self.r,
-            onward * self.b_h,
-            self.b_d + back * self.b_h,
+            a_h=back * self.a_h * matrix,
+            r=back * self.r,
+            a_d=self.a_d,
+            b_h=back * self.b_h,
+            b_d=self.b_d,
+            scale=self.scale,
         )
 
-    def in_quadratures(self) -> Split:
-        """For an operator: the ket whose wavefunction at √2·(q, p) is π^(M/2) W(q, p)."""
-        gamma = balls(quadrature_map(self.a_h.nrows() // 2)) * acb(2).rsqrt()
-        back = gamma.transpose()
-        return Split(back * self.a_h * gamma, back * self.r, self.a_d, back * self.b_h, self.b_d)
+    def shifted(self, point: acb_mat) -> Split:
+        """The function of u, where the kept variables are z = point + u."""
+        slope = self.a_h * point
+        exponent = (point.transpose() * (slope / 2 + self.b_h))[0, 0]
+        return Split(
+            a_h=self.a_h,
+            r=self.r,
+            a_d=self.a_d,
+            b_h=self.b_h + slope,
+            b_d=self.b_d + self.r.transpose() * point,
+            scale=self.scale * exponent.exp(),
+        )
 
 
-def whole(state: Gaussian, operator: bool) -> tuple[Array, Any]:
+def whole(state: Gaussian, operator: bool) -> tuple[Array, acb_mat]:
     """A in doubles and b in balls: of the ket, or of the density operator if ``operator``."""
     a, mean = state.matrix, state.mean
     if not state.pure:
@@ -124,21 +144,16 @@ def whole(state: Gaussian, operator: bool) -> tuple[Array, Any]:
     return doubled(a), acb_mat(2 * len(a), 1, b.entries() + b.conjugate().entries())
 
 
-def split(a: Array, b: Any, kept: Sequence[int], detected: Sequence[int]) -> Split:
-    """The blocks for these variables."""
-    vector, rows = b.entries(), a.tolist()
-
-    def block(some: Sequence[int], others: Sequence[int]) -> Any:
-        return acb_mat(len(some), len(others), [rows[i][j] for i in some for j in others])
-
-    def column(some: Sequence[int]) -> Any:
-        return acb_mat(len(some), 1, [vector[i] for i in some])
-
-    blocks = block(kept, kept), block(kept, detected), block(detected, detected)
-    return Split(*blocks, column(kept), column(detected))
+def total(state: Gaussian) -> arb:
+    """The squared norm, or the trace, of the `whole` Bargmann function."""
+    a, b = whole(state, operator=False)
+    if state.pure:
+        return abs(frame_of(balls(a), b).vacuum) ** -2
+    gap = balls(swap(state.modes)) - balls(a)
+    return ((b.transpose() * gap.solve(b))[0, 0] / 2).real.exp() / abs(gap.det()).sqrt()
 
 
-def jostled(a: Array, b: Any) -> tuple[Array, Any]:
+def perturbed(a: Array, b: acb_mat) -> tuple[Array, acb_mat]:
     """(A, b) with each entry changed in its last two digits, always in the same way."""
     chance = np.random.default_rng(0)
     shape = len(a) + 1, len(a)

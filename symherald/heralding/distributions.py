@@ -1,45 +1,88 @@
-"""The probabilities of all patterns up to a bound, from the diagonal of one lattice."""
+"""Tables over all patterns up to a bound, each from one pass."""
 
+import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 
 from ..arguments import Array
+from ..indexing import box
 from ..numeric import expansions
-from ..numeric.balls import Scaled, precision, root_factorials
-from ..numeric.certifying import SHARE, Job, afford, certify
-from ..numeric.rings import Ring
-from ..patterns import lattice_size
-from .bargmann import Split, trace_of
-from .projections import BITS, Projection, box
+from ..numeric.balls import BITS, Scaled, at_any_precision, precision, root_factorials
+from ..numeric.certifying import SHARE, Job, afford, attempts
+from ..patterns import Pattern
+from . import bargmann
+from .means import Observables, Traces, identity, traces
+from .projections import Projection, Term
 
-_NEGLIGIBLE = 1e-25
+NEGLIGIBLE = 1e-25
 
 
 def distribution(projection: Projection) -> Array:
-    """P(m) for every m up to the projection's counts, with an axis for each detector."""
-    bounds, cost = projection.counts, expansions.lattice_cost(projection.pattern)
-    name = f"the table of probabilities up to {bounds}"
-    afford(name, cost)
-    traced = Split.normally_ordered if projection.kept else lambda split: split
-    values = projection.at_any_precision(lambda split: traced(split).arguments()[:2])
+    """P(m) for every m up to the counts of ideal counters, with an axis for each."""
+    if projection.has_ket and not projection.kept:
+        results = (_squared(result) for result in attempts(_amplitudes(projection)))
+    else:
+        job, (unit,) = tables(projection, lambda _: [identity(len(projection.kept))])
+        with precision(BITS):
+            scale = Scaled.from_balls([unit / bargmann.total(projection.state)])
+        results = (result * scale for result in attempts(job))
+    lattice = next(result for result in results if settled(result).all())
+    return with_axes(as_probabilities(lattice), bounds_of(projection))
 
-    def compute(ring: Ring) -> Any:
-        lattice = expansions.lattice(ring, projection.pattern, *values(ring.bits))
-        return lattice[:: lattice_size(bounds) + 1]
 
+def bounds_of(projection: Projection) -> Pattern:
+    return tuple(n for n in projection.results if isinstance(n, int))
+
+
+def tables(projection: Projection, observables: Observables) -> Traces:
+    """The operators' traces at every pattern up to the projection's, each as a lattice."""
+
+    @at_any_precision
+    def terms(bits: int) -> list[Term]:
+        ((function, band),) = projection.terms(bits)
+        return [Term(function, band.tabulated())]
+
+    return traces(_name(projection), terms, observables)
+
+
+def settled(probabilities: Scaled) -> Array:
+    """Which entries are accurate, or certainly negligible."""
+    error = probabilities.error
+    tiny = np.log2(error + 1e-300) + probabilities.exponent <= math.log2(NEGLIGIBLE)
+    return tiny | (error <= 2 * SHARE * np.abs(probabilities.value))
+
+
+def as_probabilities(lattice: Scaled) -> Array:
+    """Settled probabilities as doubles."""
+    values = np.where(lattice.value.real > lattice.error, lattice.doubles().real, 0.0)
+    return np.minimum(values, 1)
+
+
+def with_axes(lattice: Array, bounds: Pattern) -> Array:
+    """A lattice with an axis for each detector."""
+    return np.ascontiguousarray(lattice.reshape([n + 1 for n in reversed(bounds)]).T)
+
+
+def _name(projection: Projection) -> str:
+    return f"the table of patterns up to {bounds_of(projection)}"
+
+
+def _amplitudes(projection: Projection) -> Job:
+    """The Fock amplitudes of a pure state that is counted in every mode."""
+    bounds, name = bounds_of(projection), _name(projection)
+    cost = expansions.lattice_cost(bounds)
+    afford(name, dataclasses.replace(cost, elements=cost.elements * (len(bounds) + 8)))
+    given = at_any_precision(lambda bits: projection.ket(bits).split.arguments()[:2])
     with precision(BITS):
-        split = projection.split()
-        vacuum = (trace_of(split.a_h, split.b_h) if projection.kept else 1) / projection.total()
-        scale = Scaled.from_balls([vacuum])
+        scale = Scaled.from_balls([bargmann.total(projection.state).rsqrt()])
     roots = root_factorials(box(bounds))
-    weights = Scaled(roots.value**-2, roots.error, -2 * roots.exponent) * scale
-    result = certify(Job(name, compute, weights, cost), _each_entry)
-    table = np.where(result.value.real > result.error, result.doubles().real, 0.0)
-    return np.ascontiguousarray(np.minimum(table, 1).reshape([n + 1 for n in reversed(bounds)]).T)
+    weights = Scaled(1 / roots.value, roots.error, -roots.exponent) * scale
+    return Job(
+        name, lambda ring: expansions.lattice(ring, bounds, *given(ring.bits)), weights, cost
+    )
 
 
-def _each_entry(result: Scaled) -> bool:
-    tiny = np.log2(result.error + 1e-300) + result.exponent <= math.log2(_NEGLIGIBLE)
-    return bool(np.all(tiny | (result.error <= SHARE * np.abs(result.value))))
+def _squared(amplitudes: Scaled) -> Scaled:
+    size, error = np.abs(amplitudes.value), amplitudes.error
+    return Scaled(size**2, error * (2 * size + error), 2 * amplitudes.exponent)

@@ -1,6 +1,7 @@
-"""Fock vectors given by users."""
+"""Fock vectors and density matrices given by users."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,13 @@ import numpy as np
 from .. import limits
 from ..arguments import Array, finite, frozen, scalar
 from ..errors import invalid
-from ..patterns import as_pattern
+from ..patterns import Pattern, as_pattern
+
+_ROUNDING = 1e-6
+_AMBIGUOUS = (
+    "with two outputs, an array of two axes is read as a ket, though this one could be a density "
+    "matrix; to mean that, reshape it to (cutoff,) * 4. To mean the ket, multiply it by -1"
+)
 
 
 def as_ket(value: Any, name: str = "target") -> Array:
@@ -27,6 +34,45 @@ def as_ket(value: Any, name: str = "target") -> Array:
     parts = np.ascontiguousarray(ket).view(float)
     ket = (parts / np.abs(parts).max()).view(complex)  # Complex division fails on subnormals.
     return frozen(ket / np.linalg.norm(ket))
+
+
+def as_density_matrix(value: Any, modes: int) -> tuple[Array, Pattern] | None:
+    """A square matrix of trace 1 and the cutoff of each mode, or None if ``value`` is a ket.
+
+    It may be square, have an axis for each ket and then each bra, or be a QuTiP operator.
+    """
+    if isinstance(value, Mapping) or getattr(value, "isket", False):
+        return None
+    if getattr(value, "isoper", False):
+        value = value.full().reshape(value.dims[0] + value.dims[1])
+    array = finite("target", value)
+    side = round(len(array) ** (1 / modes)) if array.ndim else 0
+    is_square = array.shape == (side**modes,) * 2
+    if is_square and modes == 2:
+        if side > 1 and _density_fault(array) is None:
+            warnings.warn(_AMBIGUOUS, stacklevel=3)
+        return None
+    shape = (side,) * modes if is_square else array.shape[:modes]
+    if not is_square and (array.ndim != 2 * modes or array.shape != shape * 2):
+        return None
+    matrix = array.reshape(math.prod(shape), math.prod(shape))
+    fault = _density_fault(matrix)
+    if fault is not None:
+        remedy = "divide it by its trace, or for a ket give one axis for each output"
+        raise invalid("a density matrix", fault, value, remedy)
+    return (matrix + matrix.conj().T) / (2 * np.trace(matrix).real), shape
+
+
+def _density_fault(matrix: Array) -> str | None:
+    """The rule of density matrices that this one breaks. A truncated one has a trace below 1."""
+    trace = np.trace(matrix).real
+    if not 0 < trace <= 1 + _ROUNDING:
+        return "have a trace above 0 and at most 1"
+    if np.abs(matrix - matrix.conj().T).max() > _ROUNDING * trace:
+        return "be Hermitian"
+    if np.linalg.eigvalsh(matrix)[0] < -_ROUNDING * trace:
+        return "have no negative eigenvalue"
+    return None
 
 
 def _dense(terms: Mapping[Any, complex]) -> Array:

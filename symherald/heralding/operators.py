@@ -11,6 +11,8 @@ A `Response` for each detector and an `Observable` on the outputs fill the block
 the mean is then P · ⟨observable⟩. The determinant is always real and positive.
 """
 
+import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..arguments import Array
@@ -84,6 +86,21 @@ def moments(polynomial: dict[Powers, Scalar]) -> Observable:
     """A normally ordered polynomial alone."""
     size = len(next(iter(polynomial)))
     return Observable(polynomial, coupling(0, size // 2), [[0] * size], [0])
+
+
+def side_by_side(responses: Sequence[Response]) -> Observable:
+    """The product of the Gaussians of responses on a mode each. Their weights are left out."""
+    modes = len(responses)
+    matrix = coupling(0, modes)
+    for k, response in enumerate(responses):
+        for i, j in itertools.product(range(2), repeat=2):
+            matrix[k + i * modes][k + j * modes] = response.matrix[i][j]
+    return Observable(
+        polynomial={(0,) * 2 * modes: 1},
+        matrix=matrix,
+        vectors=[[response.vector[i] for i in range(2) for response in responses]],
+        constants=[sum(response.constant for response in responses)],
+    )
 
 
 def displacement(alpha: list[Scalar], maths: Maths) -> Observable:

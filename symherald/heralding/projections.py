@@ -1,189 +1,243 @@
-"""What is left of a Bargmann function when its detected variables are projected on a pattern:
+"""What detectors leave of a Gaussian state: a sum of terms, each a polynomial times a Gaussian.
 
-    F(z) = exp(½ zᵀA_h z + b_hᵀz) · H_n̄(b_d + Rᵀz, A_d)
+    F(z) = scale · exp(½ zᵀA_h z + b_hᵀz) · H(b_d + Rᵀz, A_d)
 
-A density operator is treated as a ket of twice the modes, so pure and mixed states share all this.
+Every detector's Gaussian is contracted at once. Its powers of a†a become derivatives, which H
+takes later. A ket has one term. A density operator has one for each choice of responses.
 """
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
+from flint import acb
 
-from ..arguments import Array
+from .. import limits
 from ..errors import brief
-from ..indexing import Monomials, monomial_count, monomials
+from ..indexing import Monomials, box  # noqa: F401
+from ..maths import Maths
 from ..numeric import expansions
-from ..numeric.balls import Scaled, norm, precision, root_factorials
-from ..numeric.certifying import SHARE, Cost, Job, afford, attempts, certify, in_norm
-from ..numeric.rings import Doubles, Ring
+from ..numeric.balls import BITS, ball_maths, precision
+from ..numeric.certifying import Cost
+from ..numeric.diagonals import Band
+from ..numeric.expansions import Arguments
+from ..numeric.rings import Ring
 from ..optics.gaussian import Gaussian
 from ..patterns import Pattern
-from . import bargmann
-from .bargmann import Split, inverse_root
+from ..recurrence import Buffer
+from . import bargmann, windows
+from .bargmann import Split
+from .detect import Detector, Heterodyne, Homodyne, HomodyneWindow, Photons
+from .exponentials import Exponential, trace_kernel
+from .operators import Response, side_by_side
 
-BITS = Doubles.bits
+Weights = dict[int, acb]
+"""The weight of each power of a†a in one mode."""
 
-Arguments = Callable[[Split], tuple[list[Any], list[Any], list[Any]]]
-"""Gives g, C and the linear forms L of a polynomial H_n̄(g + L t, C)."""
+_TERM_NANOSECONDS = 600_000
+_BALL_BYTES = 200
 
 
 @dataclass(frozen=True)
-class Projection:
-    """A state, its ``kept`` and ``detected`` modes, and the photons counted in the latter."""
+class Lattice:
+    """H_n̄ for one pattern. It is to a ket what a `Band` is to a density operator."""
 
-    state: Gaussian
-    kept: tuple[int, ...]
-    detected: tuple[int, ...]
     counts: Pattern
-    operator: bool
-    jostled: bool = False
-    _splits: dict[int, Split] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
-    def pattern(self) -> Pattern:
-        """The count of each detected variable: for an operator, the ket's and then the bra's."""
-        return self.counts * (1 + self.operator)
+    def degree(self) -> int:
+        return sum(self.counts)
+
+    def expand(self, ring: Ring, arguments: Arguments, basis: Monomials) -> Buffer:
+        return expansions.polynomial(ring, self.counts, arguments, basis)
+
+    def cost(self, variables: int, terms: int) -> Cost:
+        return expansions.polynomial_cost(self.counts, variables, terms)
+
+
+class Ket(NamedTuple):
+    """An unnormalised ket."""
+
+    split: Split
+    derivatives: Lattice
+
+
+class Term(NamedTuple):
+    """A ``function`` of the kept variables and then the counted ones, and its derivatives."""
+
+    function: Exponential
+    derivatives: Band
 
     @property
     def width(self) -> int:
         """The number of kept variables."""
-        return len(self.kept) * (1 + self.operator)
+        return self.function.size - 2 * len(self.derivatives.counts)
+
+    @property
+    def split(self) -> Split:
+        return self.function.split(self.width)
+
+    def contracted(self, kernel: Exponential) -> Term:
+        """With the kept variables replaced by the kernel's new ones."""
+        return Term(self.function.contracted(kernel, self.width), self.derivatives)
+
+
+Terms = Callable[[int], Sequence[Term]]
+"""Gives terms at a precision in bits."""
+
+
+class _Step(NamedTuple):
+    """Modes that are contracted together, and each choice of a response for all of them."""
+
+    modes: list[int]
+    choices: list[list[Response]]
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A state and its ``detectors``. Call the methods that take ``bits`` at that `precision`.
+
+    Windows are integrated to exp(``log_error``). A ``perturbed`` state has other last digits.
+    """
+
+    state: Gaussian
+    detectors: dict[int, Detector]
+    log_error: float = -60.0
+    perturbed: bool = False
+    _kets: dict[int, Ket] = field(default_factory=dict, init=False, repr=False)
+    _terms: dict[int, list[Term]] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def kept(self) -> tuple[int, ...]:
+        return tuple(mode for mode in range(self.state.modes) if mode not in self.detectors)
+
+    @property
+    def results(self) -> tuple[int | Detector, ...]:
+        """The detectors, with an integer for each ideal counter."""
+        counts = self._ideal_counts
+        return tuple(counts.get(mode, detector) for mode, detector in self.detectors.items())
+
+    @property
+    def has_ket(self) -> bool:
+        """Whether the state is pure, and each detector projects on one vector."""
+        return self.state.pure and all(
+            isinstance(x, int) or (isinstance(x, Homodyne | Heterodyne) and x.efficiency == 1)
+            for x in self.results
+        )
+
+    @property
+    def windows(self) -> dict[int, HomodyneWindow]:
+        return {mode: x for mode, x in self.detectors.items() if isinstance(x, HomodyneWindow)}
 
     @property
     def name(self) -> str:
-        return _name(self.counts, self.operator)
+        return _name(self.results, self.state.pure)
 
-    def split(self, bits: int = BITS) -> Split:
-        """The blocks of (A, b). Call it inside ``precision(bits)``."""
-        if bits not in self._splits:
-            data = bargmann.whole(self.state, self.operator)
-            offsets = (0, self.state.modes)[: 1 + self.operator]
-            variables = (
-                [k + o for o in offsets for k in some] for some in (self.kept, self.detected)
-            )
-            self._splits[bits] = bargmann.split(
-                *(bargmann.jostled(*data) if self.jostled else data), *variables
-            )
-        return self._splits[bits]
+    def ket(self, bits: int = BITS) -> Ket:
+        """The heralded ket, if `has_ket`."""
+        if bits not in self._kets:
+            counts = self._ideal_counts
+            sharp = [mode for mode in self.detectors if mode not in counts]
+            function = self._function(operator=False).restricted([*sharp, *self.kept, *counts])
+            for mode in sharp:
+                (response,) = self.detectors[mode]._responses(ball_maths())
+                kernel = Exponential.of(
+                    [[response.matrix[1][1]]], [response.vector[1]], response.constant / 2
+                )
+                function = function.contracted(kernel.times(response.weights[0].sqrt()), 1)
+            factorials = math.prod(acb(n + 1).gamma() for n in counts.values()) * acb(1)
+            split = function.times(factorials.rsqrt()).split(len(self.kept))
+            self._kets[bits] = Ket(split, Lattice(tuple(counts.values())))
+        return self._kets[bits]
 
-    def total(self) -> Any:
-        """The squared norm, or the trace, of the whole Bargmann function."""
-        a, b = bargmann.whole(self.state, False)
-        if self.state.pure:
-            return abs(bargmann.frame_of(bargmann.balls(a), b).vacuum) ** -2
-        return bargmann.trace_of(bargmann.balls(a), b)
+    def terms(self, bits: int = BITS) -> list[Term]:
+        """The heralded operator. Its variables are the kets' and then the bras'."""
+        if bits not in self._terms:
+            self._terms[bits] = self._operator(self._steps(ball_maths()))
+        return self._terms[bits]
 
-    def expansion(
-        self, arguments: Arguments, bound: int | None = None, degree: int | None = None
-    ) -> tuple[Job, Monomials]:
-        """A polynomial's coefficients times √l!, with no power past ``bound`` or ``degree``."""
-        basis, cost = self._basis(bound, degree)
-        values = self.at_any_precision(arguments)
-
-        def compute(ring: Ring) -> Any:
-            g, c, forms = values(ring.bits)
-            return expansions.polynomial(ring, self.pattern, g, c, forms, basis)
-
-        return Job(self.name, compute, root_factorials(basis.powers), cost), basis
-
-    def fock(self, cutoff: int, weight: Any) -> Array:
-        """The leading Fock amplitudes of ``weight`` · F, a normalised state; an axis a variable."""
-        counts = (cutoff - 1,) * self.width
-        name = f"{self.name} at cutoff {cutoff}"
-        afford(name, expansions.times_gaussian_cost(counts, 1))
-        basis, cost = self._basis(cutoff - 1, None)
-        cost += expansions.times_gaussian_cost(counts, len(basis.powers))
-        afford(name, cost)
-        values = self.at_any_precision(lambda s: (*s.arguments(), s.b_h.entries(), s.a_h.entries()))
-
-        def compute(ring: Ring) -> Any:
-            g, c, forms, b, a = values(ring.bits)
-            polynomial = expansions.polynomial(ring, self.pattern, g, c, forms, basis)
-            return expansions.times_gaussian(ring, polynomial, basis, counts, b, a)
-
+    def parts(self) -> list[range]:
+        """The places in `terms` that belong to each node of the windows: a positive operator."""
         with precision(BITS):
-            weights = root_factorials(box(counts)) * Scaled.from_balls([weight])
-        result = certify(Job(name, compute, weights, cost), _absolutely)
-        return np.ascontiguousarray(result.doubles().reshape((cutoff,) * self.width).T)
+            total = len(self.terms())
+        size = total // math.prod(rule.nodes for rule in self._rules().values())
+        return [range(start, start + size) for start in range(0, total, size)]
 
-    def basis(self) -> Monomials:
-        """The monomials of a whole `expansion`."""
-        return self._basis(None, None)[0]
+    @property
+    def _ideal_counts(self) -> dict[int, int]:
+        return {k: x.n for k, x in self.detectors.items() if isinstance(x, Photons) and x.ideal}
 
-    def _basis(self, bound: int | None, degree: int | None) -> tuple[Monomials, Cost]:
-        return _basis(self.name, self.pattern, self.width, bound, degree)
+    def _function(self, operator: bool) -> Exponential:
+        a, b = bargmann.whole(self.state, operator)
+        if self.perturbed:
+            a, b = bargmann.perturbed(a, b)
+        return Exponential.of(a.tolist(), b.entries())
 
-    def at_any_precision(self, arguments: Callable[[Split], Any]) -> Callable[[int], Any]:
-        """``arguments`` of the blocks, as a function of the bits that a ring asks for."""
-        known: dict[int, Any] = {}
+    def _rules(self) -> dict[int, windows.Rule]:
+        return {
+            mode: windows.rule_for(window, self.state, mode, self.log_error)
+            for mode, window in self.windows.items()
+        }
 
-        def values(bits: int) -> Any:
-            if bits not in known:
-                with precision(bits):
-                    known[bits] = arguments(self.split(bits))
-            return known[bits]
+    def _steps(self, maths: Maths) -> list[_Step]:
+        """All detectors of one response together, then each window, then each other sum."""
+        rules, counts = self._rules(), self._ideal_counts
+        responses = {
+            mode: detector._responses(maths)
+            for mode, detector in self.detectors.items()
+            if mode not in counts and mode not in rules
+        }
+        self._afford(math.prod([*map(len, responses.values()), *(x.nodes for x in rules.values())]))
+        singles = {mode: x[0] for mode, x in responses.items() if len(x) == 1}
+        sums = {k: windows.sharp_responses(self.windows[k], x, maths) for k, x in rules.items()}
+        sums |= {mode: x for mode, x in responses.items() if mode not in singles}
+        steps = [_Step([mode], [[response] for response in x]) for mode, x in sums.items()]
+        return [_Step(list(singles), [list(singles.values())]), *steps] if singles else steps
 
-        return values
+    def _afford(self, terms: int) -> None:
+        counted = sum(isinstance(x, Photons) for x in self.detectors.values())
+        entries = (2 * len(self.kept) + 2 * counted + 3) ** 2
+        limits.afford(
+            f"{self.name}, a sum of {limits.amount(terms)} Gaussian terms,",
+            "use fewer click detectors, narrower windows, or photon counters in their place",
+            size=terms * entries * _BALL_BYTES * 4,
+            nanoseconds=terms * _TERM_NANOSECONDS,
+        )
 
-    def unless_impossible(self, job_of: Callable[[Projection], Job]) -> Scaled | None:
-        """The certified result of a job, or None if the state's own rounding could account for it.
+    def _operator(self, steps: list[_Step]) -> list[Term]:
+        counts = {mode: n for mode, n in self._ideal_counts.items() if n}
+        groups = [*(step.modes for step in steps), self.kept, *([mode] for mode in counts)]
+        order = [k + bra for modes in groups for bra in (0, self.state.modes) for k in modes]
+        weights = [{n: 1 / acb(n + 1).gamma()} for n in counts.values()]
+        scale = math.prod(weight[max(weight)] for weight in weights)
+        branches = [(self._function(operator=True).restricted(order).times(scale), weights)]
+        for step in steps:
+            kernels, contracted = [_kernel(choice) for choice in step.choices], 2 * len(step.modes)
+            branches = [
+                (function.contracted(kernel, contracted).rolled(2 * len(more)), weights + more)
+                for function, weights in branches
+                for kernel, more in kernels
+            ]
+        return [Term(function, Band.of(weights)) for function, weights in branches]
 
-        Where terms cancel almost wholly, the job is run again on a state changed in its last two
-        digits. A true result barely moves; one that is only rounding grows many times over.
-        """
-        noise = None
-        for result in attempts(job_of(self)):
-            values, errors, top = result.aligned
-            size, error = norm(values), norm(errors)
-            if size + error == 0:
-                return None
-            if noise is None:
-                noise = -np.inf if size > 100 * error else self._noise(job_of)
-            if math.log(size + error) + top * math.log(2) < noise:
-                return None
-            if in_norm(result):
-                return result
-        raise AssertionError("attempts() ends with an error")
 
-    def _noise(self, job_of: Callable[[Projection], Job]) -> float:
-        other = Projection(self.state, self.kept, self.detected, self.counts, self.operator, True)
-        return certify(job_of(other), lambda result: in_norm(result, 0.1)).log_norm() - math.log(4)
+def _kernel(responses: list[Response]) -> tuple[Exponential, list[Weights]]:
+    """The kernel of these responses, times each one's last weight; and the weights that count."""
+    sources, counted, scale = [], [], acb(1)
+    for k, response in enumerate(responses):
+        weights = {n: acb(x) for n, x in response.weights.items() if x != 0} or {0: acb(0)}
+        scale *= weights[max(weights)]
+        if max(weights):
+            sources += [k, k + len(responses)]
+            counted.append(weights)
+    _, matrix, (vector,), (constant,) = side_by_side(responses)
+    return trace_kernel(matrix, vector, constant, sources).times(scale), counted
 
 
 @functools.lru_cache(maxsize=64)
-def _name(counts: Pattern, operator: bool) -> str:
-    return f"heralding a {'mixed' if operator else 'pure'} state on {brief(counts)}"
-
-
-@functools.lru_cache(maxsize=32)
-def _basis(
-    name: str, pattern: Pattern, width: int, bound: int | None, degree: int | None
-) -> tuple[Monomials, Cost]:
-    degree = sum(pattern) if degree is None else min(degree, sum(pattern))
-    bounds = (degree if bound is None else min(bound, degree),) * width
-    terms = monomial_count(bounds, degree)
-    cost = expansions.polynomial_cost(pattern, width, terms)
-    afford(name, cost + Cost(terms * (10 + width), terms * width * 1000, 0))
-    return monomials(bounds, degree), cost
-
-
-def box(counts: Pattern) -> Array:
-    """The multi-index of each lattice entry, as rows."""
-    return np.indices([n + 1 for n in reversed(counts)]).reshape(len(counts), -1)[::-1].T
-
-
-def core_arguments(split: Split) -> tuple[list[Any], list[Any], list[Any]]:
-    """The polynomial whose coefficients are the core that follows D(d) S."""
-    return split.core_arguments(inverse_root(1 - split.a_h * split.a_h.conjugate()))
-
-
-def _absolutely(result: Scaled) -> bool:
-    _, errors, top = result.aligned
-    error = norm(errors)
-    return error == 0 or math.log2(error) + top <= math.log2(SHARE)
+def _name(results: tuple[int | Detector, ...], pure: bool) -> str:
+    return f"heralding a {'pure' if pure else 'mixed'} state on {brief(results)}"

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from flint import acb, acb_mat
 
-from .. import limits
 from ..arguments import Array
-from ..numeric.balls import Scaled, precision
+from ..numeric.balls import BITS, Scaled, at_any_precision, precision
 from ..numeric.certifying import certify
+from ..numeric.expansions import Arguments
 from ..numeric.oscillator import hermite_series
-from .bargmann import Split, doubles, inverse_root
-from .projections import BITS, Projection
+from ..numeric.series import afford_points
+from .amplitudes import polynomial_job
+from .bargmann import Split, balls, doubles, inverse_root
+from .projections import Ket, Projection
 
 
 @dataclass(frozen=True)
@@ -29,46 +30,52 @@ class Wavefunction:
     p0: Array
 
     @staticmethod
-    def of(projection: Projection, weight: Any, view: Callable[[Split], Split]) -> Wavefunction:
-        """The wavefunction of ``weight`` times the projection, its blocks seen through ``view``."""
-        job, basis = projection.expansion(lambda split: _arguments(view(split)))
+    def of(projection: Projection, weight: acb, angles: Array) -> Wavefunction:
+        """That of ``weight`` times the ket, over the quadratures at these angles."""
+
+        @at_any_precision
+        def rotated(bits: int) -> Ket:
+            split, derivatives = projection.ket(bits)
+            turn = balls(np.eye(len(angles)))
+            for k, angle in enumerate(angles.tolist()):
+                turn[k, k] = acb(0, -angle).exp()
+            return Ket(split.substituted(turn), derivatives)
+
+        job, basis = polynomial_job(projection.name, rotated, len(angles), _arguments)
         raw = certify(job)
         with precision(BITS):
-            split = view(projection.split())
+            split = rotated(BITS).split
             sigma, stretch = map(doubles, _shape(split))
-            scale = Scaled.from_balls([weight / split.frame.vacuum])
+            scale = Scaled.from_balls([weight * split.scale / split.frame.vacuum])
             centre = np.sqrt(2) * doubles(split.frame.displacement)[:, 0]
         # The Gaussian's own phase is that of det(I + A)^(−1/2), continued from A = 0.
         phase = np.exp(-0.5j * np.angle(1 + np.linalg.eigvals(doubles(split.a_h))).sum())
         coefficients = (raw * scale).doubles() * phase
         return Wavefunction(
-            basis.powers, coefficients, stretch.real, sigma.imag, centre.real, centre.imag
+            powers=basis.powers,
+            coefficients=coefficients,
+            stretch=stretch.real,
+            chirp=sigma.imag,
+            q0=centre.real,
+            p0=centre.imag,
         )
 
     def __call__(self, points: Array) -> Array:
         afford_points(len(points), self.powers.size + 20 * self.powers.max())
-        y = np.clip(points - self.q0, -1e100, 1e100)
+        y = points - self.q0
         angle = (y + self.q0 / 2) @ self.p0 - np.einsum("pi,ij,pj->p", y, self.chirp, y) / 2
         series = hermite_series(y @ self.stretch, self.powers, self.coefficients)
         return series * np.exp(1j * angle) * np.sqrt(np.linalg.det(self.stretch))
 
 
-def afford_points(points: int, operations: int) -> None:
-    """Refuse to evaluate a function at too many points."""
-    work = f"evaluating at {limits.amount(points)} points"
-    limits.afford(
-        work, "use a coarser grid", size=points * 128, nanoseconds=points * int(operations) * 2
-    )
-
-
-def _shape(split: Split) -> tuple[Any, Any]:
+def _shape(split: Split) -> tuple[acb_mat, acb_mat]:
     """Σ, where the Gaussian is exp(−½ xᵀΣ x), and G = (Re Σ)^(1/2)."""
     sigma = (1 - split.a_h) * (1 + split.a_h).inv()
     real = (sigma + sigma.conjugate()) / 2
     return sigma, real * inverse_root(real)
 
 
-def _arguments(split: Split) -> tuple[list[Any], list[Any], list[Any]]:
+def _arguments(split: Split) -> Arguments:
     # Of all the roots of W⁻¹, this one makes each raising operator act on one real coordinate.
     root = _shape(split)[1] * (1 + split.a_h.conjugate()) * split.frame.w_inverse
     return split.core_arguments(root)

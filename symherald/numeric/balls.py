@@ -6,9 +6,9 @@ import contextlib
 import functools
 import os
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import flint
 import numpy as np
@@ -16,6 +16,11 @@ from flint import acb, arb
 
 from ..arguments import Array
 from ..maths import Maths
+
+BITS = 256
+"""The precision in which small matrices are worked, and at which balls start."""
+
+Result = TypeVar("Result")
 
 _lock = threading.RLock()
 _NOTHING = -(2**40)  # The exponent of a zero: below any other.
@@ -41,6 +46,17 @@ def precision(bits: int) -> Iterator[None]:
             flint.ctx.prec = before
 
 
+def at_any_precision(compute: Callable[[int], Result]) -> Callable[[int], Result]:
+    """``compute(bits)``, run at that precision, and only once for each."""
+
+    @functools.cache
+    def result(bits: int) -> Result:
+        with precision(bits):
+            return compute(bits)
+
+    return result
+
+
 @dataclass(frozen=True)
 class Scaled:
     """The numbers (value ± error) · 2^exponent, which may lie far outside a double's range."""
@@ -57,7 +73,7 @@ class Scaled:
         return Scaled(_ldexp(value, -shift), np.ldexp(error, -shift), exponent)
 
     @staticmethod
-    def from_balls(balls: Iterable[Any]) -> Scaled:
+    def from_balls(balls: Iterable[acb | arb]) -> Scaled:
         values, errors, exponents = [], [], []
         for ball in balls:
             mantissa, exponent = ball.abs_upper().man_exp() if ball.is_finite() else (1, 0)
@@ -68,13 +84,27 @@ class Scaled:
             exponents.append(max(shift, _NOTHING) if mantissa else _NOTHING)
         return Scaled(np.array(values), np.array(errors), np.array(exponents, np.int64))
 
-    def __getitem__(self, index: Any) -> Scaled:
+    def __getitem__(self, index: Array | slice) -> Scaled:
         return Scaled(self.value[index], self.error[index], self.exponent[index])
 
     def __mul__(self, exact: Scaled) -> Scaled:
         """The product with factors whose own error is negligible."""
         error = self.error * np.abs(exact.value)
         return Scaled(self.value * exact.value, error, self.exponent + exact.exponent)
+
+    @staticmethod
+    def ones(length: int) -> Scaled:
+        return Scaled(np.ones(length), np.zeros(length), np.zeros(length, np.int64))
+
+    def balls(self) -> list[acb]:
+        """The numbers as balls, which also cover the rounding of each value to a double."""
+        radii = self.error + 2.0**-52 * np.abs(self.value)
+        return [
+            acb(arb(z.real, radius), arb(z.imag, radius)) * arb((1, exponent))
+            for z, radius, exponent in zip(
+                self.value.tolist(), radii.tolist(), self.exponent.tolist(), strict=True
+            )
+        ]
 
     def doubles(self) -> Array:
         """The values, infinite where they overflow."""

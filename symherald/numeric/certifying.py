@@ -15,7 +15,7 @@ from flint import acb
 from .. import limits
 from ..errors import SymheraldError
 from ..recurrence import Buffer
-from .balls import Scaled, norm, precision
+from .balls import BITS, Scaled, norm, precision
 from .rings import DOUBLE_ROUNDING, WIDE_ROUNDING, Balls, DoubleDoubles, Doubles, Majorants, Ring
 
 SHARE = limits.TOLERANCE / 8
@@ -33,12 +33,20 @@ class Cost:
     elements: int
     operations: int
     depth: int
+    additions: int = 0
+    """The part of the depth that is additions to the result."""
+
+    def repeated(self, times: int) -> "Cost":
+        """The cost of so many such computations that add to one result."""
+        additions = self.additions * (times - 1)
+        return Cost(self.elements, self.operations * times, self.depth + additions)
 
     def __add__(self, other: "Cost") -> "Cost":
         return Cost(
             self.elements + other.elements,
             self.operations + other.operations,
             self.depth + other.depth,
+            self.additions + other.additions,
         )
 
 
@@ -68,22 +76,35 @@ def in_norm(result: Scaled, share: float = SHARE) -> bool:
     return norm(errors) <= share * norm(values)
 
 
+def within(allowed: float, share: float = 0.0) -> Callable[[Scaled], bool]:
+    """The test that the error's 2-norm is at most ``allowed``, or that ``share`` of the result."""
+
+    def enough(result: Scaled) -> bool:
+        _, errors, top = result.aligned
+        error = norm(errors)
+        if error == 0 or math.log2(error) + top <= math.log2(allowed):
+            return True
+        return in_norm(result, share)
+
+    return enough
+
+
 def certify(job: Job, enough: Callable[[Scaled], bool] = in_norm) -> Scaled:
     """The job's result from the narrowest arithmetic whose bound is ``enough``."""
     return next(result for result in attempts(job) if enough(result))
 
 
-def attempts(job: Job, last_bits: float = math.inf) -> Iterator[Scaled]:
+def attempts(job: Job, last_bits: Callable[[], float] = lambda: math.inf) -> Iterator[Scaled]:
     """The job's result with a bound, again and again in wider arithmetic.
 
-    They end with the first of at least ``last_bits``, or with an error when a limit is met.
+    They end with the first of at least ``last_bits()``, or with an error when a limit is met.
     """
     yield from compiled_attempts(job)
     for bits, balls in ball_attempts(job):
         with precision(bits):
             result = Scaled.from_balls(balls)
         yield result * job.weights
-        if bits >= last_bits:
+        if bits >= last_bits():
             return
 
 
@@ -101,7 +122,7 @@ def compiled_attempts(job: Job) -> Iterator[Scaled]:
         yield Scaled.from_doubles(values, majorant * (job.cost.depth * rounding)) * job.weights
 
 
-def ball_attempts(job: Job, bits: int = 256) -> Iterator[tuple[int, list[acb]]]:
+def ball_attempts(job: Job, bits: int = BITS) -> Iterator[tuple[int, list[acb]]]:
     """``job.compute`` in balls of ``bits``, then of twice that, and so on."""
     while bits <= _MOST_BITS:
         ring = Balls(bits)

@@ -3,22 +3,37 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 from flint import arb
 
 from .. import recurrence
 from ..indexing import Monomials, binomials
 from ..patterns import Pattern, lattice_size
+from ..recurrence import Buffer
 from .balls import precision
 from .certifying import Cost
-from .rings import Ring
+from .rings import Exact, Ring
 
 
-def lattice(ring: Ring, counts: Sequence[int], g: Sequence[Any], c: Sequence[Any]) -> Any:
-    """H_m(g, C) for 0 ≤ m ≤ counts, the first index fastest. ``c`` lists C by rows."""
+class Arguments(NamedTuple):
+    """Those of the polynomial H(g + L t, C) in t. C and the linear ``forms`` L are by rows."""
+
+    g: Sequence[Exact]
+    c: Sequence[Exact]
+    forms: Sequence[Exact]
+
+
+Gaussian = tuple[Exact, Sequence[Exact], Sequence[Exact]]
+"""A factor, a vector, and a matrix by rows."""
+
+
+def lattice(
+    ring: Ring, counts: Sequence[int], g: Sequence[Exact], c: Sequence[Exact], first: Exact = 1
+) -> Buffer:
+    """``first`` · H_m(g, C) for 0 ≤ m ≤ counts, the first index fastest. ``c`` lists C by rows."""
     values = ring.zeros(lattice_size(counts))
-    values[:1] = ring.array([1])
+    values[:1] = ring.array([first])
     ring.run(recurrence.fill, values, ring.array(g), ring.array(c), ring.integers(counts))
     return values
 
@@ -29,15 +44,11 @@ def lattice_cost(counts: Sequence[int]) -> Cost:
     return Cost(size, size * (active + 1), sum(counts) * (active + 5) + 1)
 
 
-def polynomial(
-    ring: Ring,
-    pattern: Pattern,
-    g: Sequence[Any],
-    c: Sequence[Any],
-    forms: Sequence[Any],
-    basis: Monomials,
-) -> Any:
-    """H_n̄(g + L t, C) in the monomials ``basis``, where ``forms`` lists L by rows."""
+def polynomial(ring: Ring, pattern: Pattern, arguments: Arguments, basis: Monomials) -> Buffer:
+    """H_n̄(g + L t, C) in the monomials ``basis``."""
+    if not pattern:
+        return ring.array([1])
+    g, c, forms = arguments
     terms = len(basis.powers)
     if basis.powers.shape[1] == 1 and prefers_sieve(pattern):
         return sieved(ring, pattern, g, c, forms, terms)
@@ -64,33 +75,41 @@ def polynomial_cost(pattern: Pattern, variables: int, terms: int) -> Cost:
     return lattice_cost(pattern) + horner
 
 
-def times_gaussian(
+def add_times_gaussian(
     ring: Ring,
-    coefficients: Any,
+    product: Buffer,
+    coefficients: Buffer,
     basis: Monomials,
     counts: Pattern,
-    b: Sequence[Any],
-    a: Sequence[Any],
-) -> Any:
-    """The Taylor coefficients, up to ``counts``, of a polynomial times exp(½ zᵀA z + bᵀz)."""
-    series = lattice(ring, counts, b, a)
+    gaussian: Gaussian,
+) -> None:
+    """Add the Taylor coefficients, up to ``counts``, of a polynomial times a Gaussian in u.
+
+    ``gaussian`` is (s, σ²b, σ⁴A) for s · exp(½ uᵀA u + bᵀu), where σ is the `taylor_scale`.
+    """
+    scale, b, a = gaussian
+    series = lattice(ring, counts, b, a, scale)
     inverses = ring.constants(_inverse_factorials, counts, ring.bits)
     ring.run(recurrence.weigh, series, ring.integers(counts), inverses)
-    product = ring.zeros(len(series))
     tables = ring.integers(basis.powers), ring.integers(counts)
     ring.run(recurrence.multiply, product, series, coefficients, *tables)
-    return product
 
 
 def times_gaussian_cost(counts: Pattern, terms: int) -> Cost:
     size = lattice_size(counts)
-    return lattice_cost(counts) + Cost(4 * size, size * terms, terms + 4 * len(counts) + 3)
+    return lattice_cost(counts) + Cost(4 * size, size * terms, terms + 4 * len(counts) + 4, terms)
+
+
+def taylor_scale(counts: Pattern) -> float:
+    """The power of two σ that keeps both σ^m √m! and its inverse in range, up to ``counts``."""
+    return 2.0 ** -round(math.log2(max(*counts, math.e) / math.e) / 2)
 
 
 @functools.lru_cache(maxsize=16)
-def _inverse_factorials(counts: Pattern, bits: int) -> list[Any]:
+def _inverse_factorials(counts: Pattern, bits: int) -> list[arb]:
     with precision(bits):
-        return [1 / arb.fac_ui(m) for n in counts for m in range(n + 1)]
+        square = arb(taylor_scale(counts) ** 2)
+        return [1 / (arb.fac_ui(m) * square**m) for n in counts for m in range(n + 1)]
 
 
 @functools.lru_cache(maxsize=64)
@@ -110,16 +129,16 @@ def sieve_cost(photons: int) -> Cost:
 def sieved(
     ring: Ring,
     pattern: Pattern,
-    g: Sequence[Any],
-    c: Sequence[Any],
-    slope: Sequence[Any],
+    g: Sequence[Exact],
+    c: Sequence[Exact],
+    slope: Sequence[Exact],
     terms: int,
-) -> Any:
+) -> Buffer:
     """The first ``terms`` coefficients of H_n̄(g + t · slope, C), by `recurrence.sieve`."""
     rows = [k for k, n in enumerate(pattern) for _ in range(n)]
     pairs = (len(rows) + 1) // 2
     side, span = 2 * pairs + 2, pairs + 1
-    entries = [[0] * side for _ in range(side)]
+    entries: list[list[Exact]] = [[0] * side for _ in range(side)]
     entries[0][side - 1] = 1  # An odd number of rows gets one more: a lone loop of weight 1.
     for j, k in enumerate(rows, 2):
         entries[0][j], entries[1][j] = g[k], slope[k]

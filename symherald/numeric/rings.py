@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..arguments import Array
 from ..recurrence import Buffer
-from .balls import precision
+from .balls import BITS, precision
 from .jit import compiled
 from .majorants import LEAST, MAJORANT
 from .packed import WIDE, parts_of
@@ -35,7 +35,7 @@ class Doubles:
     """Complex doubles."""
 
     dtype: np.dtype = np.dtype(complex)
-    bits = 192
+    bits = BITS
     """The precision to which inputs that are themselves computed should be known."""
     size, nanoseconds = 16, 2.0
     """The bytes of an element, and the rough time of a multiplication and addition."""

@@ -297,8 +297,8 @@ def test_results_pickle_and_print():
         (lambda s: sh.herald(s, (1, 1)).fidelity([0, 0]), "not all zero"),
         (lambda s: sh.herald(s, (1, 1)).fidelity(np.eye(2)), "axis"),
         (lambda s: sh.herald(s.loss(0, transmission=0.5), (1, 1)).ket(3), "mixed"),
-        (lambda s: sh.herald(s.loss(0, transmission=0.5), (900, 900)), "memory limit"),
-        (lambda s: sh.probabilities(s, (900, 900)), "memory limit"),
+        (lambda s: sh.herald(s.loss(0, transmission=0.5), (3000, 3000)), "limit"),
+        (lambda s: sh.probabilities(s, (3000, 3000)), "limit"),
     ],
 )
 def test_bad_requests_get_clear_errors(call, message):

@@ -42,7 +42,7 @@ def loops(rng, orders):
     g, c, forms = (scattered(rng, count, orders) for count in (10, 100, 20))
     basis = monomials((7, 7), 7)
     yield (
-        lambda ring: expansions.polynomial(ring, (4, 3), g[:2], c[:4], forms[:4], basis),
+        lambda ring: expansions.polynomial(ring, (4, 3), (g[:2], c[:4], forms[:4]), basis),
         expansions.polynomial_cost((4, 3), 2, len(basis.powers)),
     )
     yield (

@@ -1,0 +1,80 @@
+"""A heralded density operator, normalised."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+from flint import arb
+
+from ..arguments import Array
+from ..numeric.balls import BITS, norm, precision
+from ..numeric.series import Series
+from ..patterns import Pattern
+from . import bargmann, operators, wigner_series
+from .amplitudes import amplitudes
+from .means import functions_of_means
+from .overlaps import overlap
+from .position_kernels import PositionKernel
+from .projections import Projection
+
+_FEW_OPERATIONS = 200_000
+
+
+class Mixed:
+    """``weight`` times the sum of the projection's terms."""
+
+    def __init__(self, projection: Projection, trace: arb) -> None:
+        self.projection = projection
+        with precision(BITS):
+            self.weight = 1 / trace
+            self.probability = trace / bargmann.total(projection.state)
+            self._terms = projection.terms()
+
+    @functools.cached_property
+    def series_nanoseconds(self) -> float:
+        """The rough time that `series` takes."""
+        return wigner_series.nanoseconds(self._terms)
+
+    @functools.cached_property
+    def is_compact(self) -> bool:
+        """Whether there is a `series` of moderate order."""
+        return self.series_nanoseconds < math.inf and wigner_series.is_compact(self.projection)
+
+    @functools.cached_property
+    def series(self) -> Series:
+        """The Wigner function. A sum of terms has such a series for one output only."""
+        return wigner_series.series_of(self.projection, self.weight)
+
+    @functools.cached_property
+    def purity(self) -> float:
+        if not self.is_compact:
+            return overlap(self.projection, self.projection)
+        outputs = len(self.projection.kept)
+        return min((2 * math.pi) ** outputs * norm(self.series.coefficients) ** 2, 1.0)
+
+    def density_matrix(self, shape: Pattern) -> Array:
+        """The leading block of ρ, with the kets' axes and then the bras'."""
+        rho = self._from_series(shape[0]) if len(shape) == 1 else None
+        if rho is None:
+            name = f"{self.projection.name} at cutoff {max(shape)}"
+            rho = amplitudes(name, self.projection.terms, self.weight, shape * 2)
+        square = rho.reshape(math.prod(shape), -1)
+        return ((square + square.conj().T) / 2).reshape(rho.shape)
+
+    def mean_photon_number(self) -> float:
+        units = np.eye(len(self.projection.kept), dtype=int).tolist()
+        number = operators.moments({(*unit, *unit): 1 for unit in units})
+        return functions_of_means(self.projection, lambda _: [number])[0].real
+
+    def _from_series(self, cutoff: int) -> Array | None:
+        """ρ by quadrature, where that is cheaper than Taylor coefficients, which cancel badly."""
+        degree = max(term.derivatives.degree for term in self._terms)
+        polynomial_terms = min((degree + 1) * (degree + 2) // 2, cutoff**2)
+        if len(self._terms) * cutoff**2 * (polynomial_terms + 3) <= _FEW_OPERATIONS:
+            return None
+        if not self.is_compact:
+            return None
+        kernel = PositionKernel(self.series, cutoff)
+        return kernel.density_matrix() if kernel.affordable else None

@@ -1,0 +1,132 @@
+"""A heralded ket, normalised: a Gaussian gate on a finite core."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+from flint import acb, arb
+
+from ..arguments import Array
+from ..indexing import Monomials
+from ..numeric.balls import BITS, Scaled, norm, precision
+from ..numeric.certifying import Job
+from ..numeric.oscillator import fock_wigner
+from ..numeric.series import Series, afford_points
+from ..patterns import Pattern
+from . import bargmann
+from .amplitudes import amplitudes, polynomial_job
+from .bargmann import doubles, inverse_root
+from .projections import Projection
+from .wavefunctions import Wavefunction
+
+
+def core_job(projection: Projection) -> tuple[Job, Monomials]:
+    """The job that finds the core, up to a factor, and the photon numbers of its entries."""
+    return polynomial_job(
+        projection.name, projection.ket, len(projection.kept), bargmann.Split.core_arguments
+    )
+
+
+class Pure:
+    """D(d) S Σ c_l |l⟩, which is ``weight`` times the projection's ket."""
+
+    purity = 1.0
+
+    def __init__(self, projection: Projection, raw_core: Scaled, basis: Monomials) -> None:
+        self.projection, self.basis = projection, basis
+        degrees = basis.powers.sum(axis=1)
+        self.rank = int(degrees[np.abs(raw_core.value) > raw_core.error].max())
+        leading = raw_core[degrees == self.rank].unit()
+        first = np.flatnonzero(np.abs(leading) > 1e-6)[0]
+        phase = complex(abs(leading[first]) / leading[first])
+        values, _, top = raw_core.aligned
+        self.core = np.where(degrees <= self.rank, values * (phase / norm(values)), 0)
+        anchor = np.flatnonzero(degrees == self.rank)[first]
+        self.core[anchor] = abs(self.core[anchor])
+        with precision(BITS):
+            split = projection.ket().split
+            length = norm(values) * arb((1, top))
+            self.weight = split.frame.vacuum * acb(phase) / (length * split.scale)
+            self.displacement = doubles(split.frame.displacement)[:, 0]
+
+    @functools.cached_property
+    def probability(self) -> arb:
+        with precision(BITS):
+            return abs(self.weight) ** -2 / bargmann.total(self.projection.state)
+
+    @functools.cached_property
+    def bogoliubov(self) -> tuple[Array, Array]:
+        """(u, v) with S† a S = u·a + v·a†."""
+        with precision(BITS):
+            a = self.projection.ket().split.a_h
+            u = inverse_root(1 - a * a.conjugate())
+            return doubles(u), doubles(a * u.conjugate())
+
+    @functools.cached_property
+    def wavefunction(self) -> Wavefunction:
+        return Wavefunction.of(self.projection, self.weight, np.zeros(len(self.displacement)))
+
+    def ket(self, shape: Pattern) -> Array:
+        """The leading Fock amplitudes, with an axis for each output."""
+        name = f"{self.projection.name} at cutoff {max(shape)}"
+        return amplitudes(name, lambda bits: [self.projection.ket(bits)], self.weight, shape)
+
+    def density_matrix(self, shape: Pattern) -> Array:
+        """The leading block of ρ, with the kets' axes and then the bras'."""
+        ket = self.ket(shape)
+        return np.multiply.outer(ket, ket.conj())
+
+    def wigner(self, q: Array, p: Array) -> Array:
+        u, v = self.bogoliubov
+        shifted = (q + 1j * p) / np.sqrt(2) - self.displacement
+        return self._core_wigner(shifted @ u.T - shifted.conj() @ v.T)
+
+    @property
+    def series_nanoseconds(self) -> float:
+        """The rough time that `series` takes."""
+        return 20.0 * self.rank**4 if len(self.displacement) == 1 else math.inf
+
+    @functools.cached_property
+    def series(self) -> Series:
+        """The Wigner function of one output, in the frame where it is that of the core."""
+        u, v = (complex(matrix[0, 0]) for matrix in self.bogoliubov)
+        d = complex(self.displacement[0])
+        centre = np.sqrt(2) * np.array([d.real, d.imag])
+        gate = np.array([[(u + v).real, (v - u).imag], [(u + v).imag, (u - v).real]])
+        core = Series.sampled(
+            lambda r: self._core_wigner((r[:, :1] + 1j * r[:, 1:]) / np.sqrt(2)),
+            centre=np.zeros(2),
+            frame=np.eye(2) / np.sqrt(2),
+            orders=2 * self.rank + 1,
+        )
+        return Series(centre, gate @ core.frame, core.powers, core.coefficients)
+
+    def mean_photon_number(self) -> float:
+        (u, v), c = self.bogoliubov, self.core
+        lowered = self._lower(c)
+        first, number = lowered @ c.conj(), lowered.conj() @ lowered.T
+        second = np.array([self._lower(row) @ c.conj() for row in lowered])
+        quadratic = (
+            np.vdot(u, u @ number.T) + np.vdot(v, v @ number + v) + 2 * np.vdot(v, u @ second)
+        )
+        d = self.displacement
+        return float((quadratic + np.vdot(d, d + 2 * (u @ first + v @ first.conj()))).real)
+
+    def _core_wigner(self, points: Array) -> Array:
+        kept = np.abs(self.core) > 1e-16 / len(self.core)
+        powers = self.basis.powers[kept]
+        afford_points(
+            len(points), powers.size * len(powers) + 2 * powers.shape[1] * powers.max() ** 2
+        )
+        return fock_wigner(points, powers, self.core[kept])
+
+    def _lower(self, vector: Array) -> Array:
+        """a_j applied to a vector in the basis, one row for each mode j."""
+        rows = np.zeros((self.basis.lower.shape[1], len(vector)), complex)
+        term, mode = np.nonzero(self.basis.lower >= 0)
+        rows[mode, self.basis.lower[term, mode]] = (
+            np.sqrt(self.basis.powers[term, mode]) * vector[term]
+        )
+        return rows

@@ -1,0 +1,211 @@
+"""The Wigner function of a projection as a `Series`.
+
+One term is a finite series in the frame of its own Gaussian. Terms that cancel, as those of click
+detectors do, are summed in a common frame while the arithmetic can still widen. The parts that
+belong to the nodes of a window are all positive, so they are summed afterwards, in doubles.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import scipy.linalg
+from flint import acb, acb_mat, arb
+
+from .. import limits
+from ..arguments import Array
+from ..indexing import monomial_count
+from ..numeric.balls import BITS, Scaled, at_any_precision, norm, precision
+from ..numeric.certifying import SHARE, certify, within
+from ..numeric.series import Series
+from ..optics.conventions import quadrature_map, swap
+from . import purifications
+from .amplitudes import amplitudes, polynomial_job
+from .bargmann import balls, cholesky, doubles
+from .exponentials import Exponential
+from .means import identity, traces
+from .projections import Projection, Term, Terms
+
+_NEGLIGIBLE = 1e-14
+_TAIL = 1e-12
+_COMPACT_ORDERS = 500
+_TERM_NANOSECONDS = 2e7
+
+
+def nanoseconds(terms: Sequence[Term]) -> float:
+    """The rough time of `series_of`; infinite if there is no series."""
+    if len(terms) > 1 and terms[0].width > 2:
+        return math.inf
+    direct = sum(map(_direct_nanoseconds, terms))
+    if len(terms) > 1:
+        return direct + len(terms) * _TERM_NANOSECONDS
+    return min(direct, purifications.nanoseconds(terms[0]))
+
+
+def is_compact(projection: Projection) -> bool:
+    """Whether the terms of one output are alike enough to share a frame at a moderate order."""
+    with precision(BITS):
+        terms = projection.terms()
+        if len(terms) == 1:
+            return True
+        covariances = [doubles(_gaussian(_wigner(term))[1]).real for term in terms]
+    return _shared_frame(covariances)[1] <= _COMPACT_ORDERS
+
+
+def series_of(projection: Projection, weight: arb) -> Series:
+    """The Wigner function of ``weight`` times the sum of the terms, whose trace is 1."""
+    name, terms, parts = projection.name, projection.terms, projection.parts()
+    count = sum(map(len, parts))
+    if count == 1:
+        return _of_one(name, terms, weight)
+    found = []
+    for part in parts:
+        mass = _mass(name, _chosen(terms, part), weight, allowed=_NEGLIGIBLE / count, share=SHARE)
+        if mass > _NEGLIGIBLE / len(parts):
+            places = [k for k in part if _matters(name, _chosen(terms, [k]), weight, count)]
+            found.append(_of_several(name, _chosen(terms, places), weight, mass))
+    return found[0] if len(found) == 1 else _sum(name, found)
+
+
+def _chosen(terms: Terms, places: Sequence[int]) -> Terms:
+    return at_any_precision(lambda bits: [terms(bits)[k] for k in places])
+
+
+def _mass(name: str, terms: Terms, weight: arb, allowed: float, share: float) -> float:
+    """The size of the trace of weight · Σ terms."""
+    job, (unit,) = traces(name, terms, lambda _: [identity(1)])
+    with precision(BITS):
+        job = dataclasses.replace(job, weights=Scaled.from_balls([unit * weight]))
+    return float(abs(certify(job, within(allowed, share)).doubles()[0]))
+
+
+def _matters(name: str, term: Terms, weight: arb, count: int) -> bool:
+    """Each term is a positive operator or its negative, so its trace bounds all its effect."""
+    allowed = _NEGLIGIBLE / count
+    return _mass(name, term, weight, allowed / 2, share=0.1) > allowed / 2
+
+
+def _direct_nanoseconds(term: Term) -> float:
+    degree = term.derivatives.degree
+    size = monomial_count((degree,) * term.width, degree)
+    return 20.0 * min(term.derivatives.cost(term.width, size).operations, 10**30)
+
+
+def _of_one(name: str, terms: Terms, weight: arb) -> Series:
+    with precision(BITS):
+        (term,) = terms(BITS)
+    if purifications.nanoseconds(term) < _direct_nanoseconds(term):
+        series = purifications.series_of(name, lambda bits: terms(bits)[0], weight)
+        if series is not None:
+            return series
+    wigner = at_any_precision(lambda bits: _wigner(terms(bits)[0]))
+
+    @at_any_precision
+    def own_frame(bits: int) -> tuple[acb_mat, acb_mat]:
+        mean, covariance = _gaussian(wigner(bits))
+        return mean, cholesky(covariance)
+
+    framed = at_any_precision(lambda bits: wigner(bits).contracted(_hermite(*own_frame(bits))))
+    job, basis = polynomial_job(name, framed, term.width)
+    with precision(BITS):
+        scale = Scaled.from_balls([weight * framed(BITS).split.scale])
+    centre, frame = (doubles(x).real for x in own_frame(BITS))
+    return Series(centre[:, 0], frame, basis.powers, (certify(job) * scale).doubles().real)
+
+
+def _of_several(name: str, terms: Terms, weight: arb, mass: float) -> Series:
+    if len(terms(BITS)) == 1:
+        return _of_one(name, terms, weight)
+    wigner = at_any_precision(lambda bits: [_wigner(term) for term in terms(bits)])
+    with precision(BITS):
+        gaussians = [[doubles(x).real for x in _gaussian(term)] for term in wigner(BITS)]
+    centre = np.mean([mean[:, 0] for mean, _ in gaussians], axis=0)
+    frame, orders = _shared_frame([covariance for _, covariance in gaussians])
+
+    @at_any_precision
+    def framed(bits: int) -> list[Term]:
+        kernel = _hermite(balls(centre), balls(frame))
+        return [term.contracted(kernel) for term in wigner(bits)]
+
+    def truncated(orders: int) -> Series:
+        coefficients = amplitudes(name, framed, weight, (orders,) * 2, within(_NEGLIGIBLE, SHARE))
+        return Series.of_box(centre, frame, coefficients.real)
+
+    return _converged(truncated, orders + max(x.derivatives.degree for x in terms(BITS)), mass)
+
+
+def _sum(name: str, parts: list[Series]) -> Series:
+    """Positive parts whose traces add up to 1, in one frame."""
+    centres = np.array([part.centre for part in parts])
+    centre = (centres.min(axis=0) + centres.max(axis=0)) / 2
+    covariances = [part.frame @ part.frame.T for part in parts]
+    # The outermost parts weigh least, so a frame a sixth as wide as their spread is enough.
+    spread = (centres - centre).T @ (centres - centre) * (2 / 36 / len(parts))
+    frame, orders = _shared_frame(covariances + [x + spread for x in covariances])
+    moved = [dataclasses.replace(part, centre=part.centre - centre) for part in parts]
+
+    def truncated(orders: int) -> Series:
+        each = sum(part.orders**2 // 8 + 20 * part.orders for part in parts)
+        work = f"the Wigner function after {name}"
+        limits.afford(work, "narrow the window", nanoseconds=orders**2 * (2 * each + 4 * orders))
+        return Series.sampled(lambda r: sum(part(r) for part in moved), centre, frame, orders)
+
+    return _converged(truncated, orders + min(part.orders for part in parts), mass=1.0)
+
+
+def _converged(truncated: Callable[[int], Series], orders: int, mass: float) -> Series:
+    """The first series whose last orders are negligible, and which holds all the ``mass``."""
+    while True:
+        series = truncated(orders)
+        last = series.coefficients[series.powers.sum(axis=1) >= orders - 4]
+        ended = norm(last) <= _TAIL * norm(series.coefficients) + _NEGLIGIBLE
+        missing = abs(series.fourier(np.zeros((1, 2)))[0] - mass)
+        if ended and missing <= limits.TOLERANCE * mass + 100 * _NEGLIGIBLE:
+            return series
+        orders += orders // 2
+
+
+def _shared_frame(covariances: Sequence[Array]) -> tuple[Array, int]:
+    """A lower triangular frame between the widest and the narrowest, and the orders it may need."""
+    root = np.linalg.cholesky(np.mean(covariances, axis=0))
+    whitened = [np.linalg.solve(root, np.linalg.solve(root, x).T) for x in covariances]
+    values, vectors = np.linalg.eigh(np.mean(np.linalg.inv(whitened), axis=0))
+    between = root @ (vectors * values**-0.25)
+    covariance = between @ between.T
+    ratios = np.array([scipy.linalg.eigvalsh(x, covariance) for x in covariances])
+    decay = np.max(np.abs(ratios - 1) / (ratios + 1))  # Of the coefficients, in two orders.
+    orders = 2 * math.log(_TAIL) / math.log(min(max(decay, 1e-3), 1 - 1e-9))
+    return np.linalg.cholesky(covariance), 8 + math.ceil(orders)
+
+
+def _wigner(term: Term) -> Term:
+    """The term's Wigner function, in the variables (q…, p…)."""
+    modes = term.width // 2
+    pairing, coupling = balls(swap(modes)), balls(quadrature_map(modes)) * acb(2).sqrt()
+    kernel = _in_blocks(-pairing, coupling, balls(-2 * np.eye(term.width)), [0] * term.width)
+    return term.contracted(kernel.times(acb.pi() ** -modes))
+
+
+def _gaussian(wigner: Term) -> tuple[acb_mat, acb_mat]:
+    """The mean and the covariance of a Wigner function's Gaussian."""
+    split = wigner.split
+    covariance = -split.a_h.inv()
+    return covariance * split.b_h, covariance
+
+
+def _hermite(centre: acb_mat, frame: acb_mat) -> Exponential:
+    """The kernel that takes a function to Σ c_l t^l / √l!, for the c_l of its `Series`."""
+    size = frame.nrows()
+    kernel = _in_blocks(
+        frame * frame.transpose(), frame * acb(2).sqrt(), balls(np.eye(size)), centre.entries()
+    )
+    return kernel.times(frame.det().sqrt() * (4 * acb.pi()) ** (size / 4))
+
+
+def _in_blocks(old: acb_mat, coupling: acb_mat, new: acb_mat, vector: list[acb]) -> Exponential:
+    """exp(½ yᵀ·old·y + yᵀ·coupling·s + ½ sᵀ·new·s + vectorᵀy)."""
+    left = old.tolist() + coupling.transpose().tolist()
+    right = coupling.tolist() + new.tolist()
+    rows = [start + end for start, end in zip(left, right, strict=True)]
+    return Exponential.of(rows, vector + [0] * new.nrows())
