@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 Scalar = Any
 """A number of the arithmetic at hand: a double, a ball, a SymPy expression or a JAX value."""
 
@@ -59,4 +61,8 @@ DOUBLES = Maths(
     imag=lambda z: z.imag,
     pi=math.pi,
     i=1j,
+)
+
+ARRAYS = DOUBLES._replace(
+    exp=np.exp, log=np.log, sqrt=np.sqrt, cos=np.cos, sin=np.sin, cosh=np.cosh, sinh=np.sinh
 )
