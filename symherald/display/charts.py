@@ -55,7 +55,7 @@ def draw_patterns(ax: Axes, probability: Array, quality: Array) -> None:
         rasterized=len(x) > _MOST_VECTOR_POINTS,
     )
     ax.step(np.cumsum(x), y, where="pre", color=points.get_color(), label="all at least as good")
-    ax.legend(fontsize="small")
+    ax.legend(fontsize="small", loc="lower left")  # Where the worst patterns are.
     if len(x):
         _label_best(ax, patterns, x, y)
 

@@ -18,6 +18,7 @@ from ..codegen.schematics import Schematic
 from ..errors import invalid
 from ..experiments.circuits import Experiment
 from ..heralding.detect import Counts
+from ..heralding.surveys import Survey
 from ..inverse.results import Design
 from ..optics.states import Circuit, GaussianState
 from . import charts, diagrams, views
@@ -133,20 +134,16 @@ def marginal(
     return ax
 
 
-def survey(survey: Any, *, ax: Axes | None = None) -> Axes:
+def survey(survey: Survey, *, ax: Axes | None = None) -> Axes:
     """Each pattern's quality against its probability, with the best patterns named.
 
-    The line is the total probability of the patterns that reach each quality. A survey without a
-    figure of merit shows its probabilities as bars.
+    The line is the total probability of the patterns that reach each quality.
     """
-    if not hasattr(survey, "modes") or not hasattr(survey, "quality"):
+    if not isinstance(survey, Survey):
         raise invalid("survey", "be a Survey", survey, "pass survey(state, bounds, figure)")
     ax = _axes(ax, (5.2, 3.6))
-    if survey.quality is None:
-        charts.draw_bars(ax, survey.probability, whole=True)
-    else:
-        charts.label_trade_off(ax, survey.figure)
-        charts.draw_patterns(ax, survey.probability, survey.quality)
+    charts.label_trade_off(ax, survey.figure)
+    charts.draw_patterns(ax, survey.probability, survey.quality)
     return ax
 
 

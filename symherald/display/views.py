@@ -20,7 +20,7 @@ StateLike = State | Design | Approximation | ArrayLike
 
 _INVISIBLE = 1e-6  # The norm of the Fock amplitudes that a picture can do without.
 _FAINTEST_COLOUR = 2e-3
-_SEARCH_POINTS = 801
+_SEARCH_POINTS = 1201
 
 
 def as_state(state: StateLike) -> State:
@@ -58,7 +58,7 @@ def marginal(state: State, x: Array, angle: float) -> Array:
     """The density of q cos(angle) + p sin(angle)."""
     if isinstance(state, Target):
         return np.abs(state.rotate(-angle).wavefunction(x)) ** 2
-    return state.marginal(x, angle=angle)  # type: ignore[attr-defined]
+    return state.marginal(x, angle=angle)
 
 
 def wigner(state: State, q: Array, p: Array) -> Array:
@@ -87,13 +87,8 @@ def span(state: State, angle: float, *, faintest: float) -> tuple[float, float]:
     mean, photons = _moments(state)
     centre = math.sqrt(2) * (mean * cmath.exp(-1j * angle)).real
     deviation = math.sqrt(2 * max(photons - abs(mean) ** 2, 0) + 1)  # No quadrature's is larger.
-    if isinstance(state, Target):
-        x, step = np.linspace(-5 * deviation, 5 * deviation, _SEARCH_POINTS, retstep=True)
-        density = marginal(state, centre + x, angle)
-    else:
-        x, step = np.linspace(-5 * deviation, 5 * deviation, 61, retstep=True)
-        points = math.sqrt(2) * mean + (x[:, None] + 1j * x) * cmath.exp(1j * angle)
-        density = np.abs(state.wigner(points.real, points.imag)).max(axis=1)
+    x, step = np.linspace(-8 * deviation, 8 * deviation, _SEARCH_POINTS, retstep=True)
+    density = marginal(state, centre + x, angle)
     seen = centre + x[density >= faintest * density.max()]
     margin = step + np.ptp(seen) / 20
     return seen[0] - margin, seen[-1] + margin
@@ -109,7 +104,6 @@ def square(state: State, points: int) -> tuple[Array, Array]:
 def _moments(state: State) -> tuple[complex, float]:
     """⟨a⟩ and ⟨a†a⟩."""
     if isinstance(state, HeraldedState):
-        alpha, photons = state._gaussian_mean(), state.mean_photon_number
-        return (alpha, photons + 10) if abs(alpha) > 10 else (0, photons)
+        return state.moment(0, 1), state.mean_photon_number
     ket = state.amplitudes
     return mean_amplitudes(ket)[0], np.abs(ket) ** 2 @ np.arange(len(ket))

@@ -1,5 +1,4 @@
 import sys
-from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -105,17 +104,29 @@ def test_marginals_follow_the_angle(ax):
         assert np.trapezoid(density, x) > 0.999
 
 
+def test_the_marginals_of_a_lossy_photon(ax):
+    pair = sh.GaussianState.vacuum(2).two_mode_squeeze(0, 1, 0.5).loss(0, transmission=0.8)
+    out = sh.herald(pair.displace(0, 30j), (1,))
+    lines = sh.plot.marginal(out, ax=ax).get_lines()
+    for line, centre in zip(lines, (0, 30 * 2**0.5), strict=True):
+        x, density = line.get_xdata() - centre, line.get_ydata()
+        expected = (0.2 + 1.6 * x**2) * np.exp(-(x**2)) / np.pi**0.5
+        np.testing.assert_allclose(density, expected, atol=1e-10)
+        assert np.count_nonzero(np.abs(x) < 3) > 300
+
+
+def test_a_designs_marginals_follow_its_targets(ax, design):
+    curves = [line.get_ydata() for line in sh.plot.marginal(design, angle=[0.4, 2]).get_lines()]
+    np.testing.assert_allclose(curves[:2], curves[2:], atol=1e-3)
+
+
 def test_a_survey_shows_the_gain_from_accepting_more_patterns(ax):
-    survey = SimpleNamespace(
-        probability=np.array([[0.5, 0], [0.01, 0.1]]),
-        quality=np.array([[0, np.nan], [2, 3]]),
-        figure=sh.figures.effective_squeezing(),
-        modes=(1, 2),
-    )
+    pair = sh.GaussianState.vacuum(3).two_mode_squeeze(0, 1, np.arcsinh(1))
+    survey = sh.survey(pair, (2, 1), sh.figures.fidelity(np.sqrt([0.1, 0.6, 0.3])))
     points, total = sh.plot.survey(survey, ax=ax).get_lines()
-    assert points.get_xydata().tolist() == [[0.1, 3], [0.01, 2], [0.5, 0]]
-    assert total.get_xdata() == pytest.approx([0.1, 0.11, 0.61])
-    assert [text.get_text() for text in ax.texts] == ["1,1", "1,0", "0,0"]
+    np.testing.assert_allclose(points.get_xydata(), [[0.25, 0.6], [0.125, 0.3], [0.5, 0.1]])
+    assert total.get_xdata() == pytest.approx([0.25, 0.375, 0.875])
+    assert [text.get_text() for text in ax.texts] == ["1,0", "2,0", "0,0"]
 
 
 def test_a_frontier_is_drawn_in_order_and_names_stay_text(ax):
