@@ -1,4 +1,4 @@
-"""From a three-mode state to Fock amplitudes, the whole of `herald` included."""
+"""From a Gaussian state to probabilities, Fock amplitudes and figures, `herald` included."""
 
 from collections.abc import Callable
 
@@ -6,30 +6,46 @@ import numpy as np
 from thewalrus import hermite_multidimensional, quantum
 
 import symherald as sh
+from symherald.arguments import Array
+from symherald.patterns import Pattern
 from tests.optics.peers import moments, random_state, walrus_density_matrix, walrus_ket
 from tests.reference import same_ray
 
-from .measuring import duration, fresh, heading, race, require_equal, row, speedup, speedup_heading
+from .measuring import duration, heading, race, require_equal, row, speedup, speedup_heading
+
+_STRONG = 8, 12  # dB
 
 
-def _lattice(state: sh.GaussianState, cutoffs: tuple[int, ...]) -> Callable[[], np.ndarray]:
-    """The peer's bare lattice, with its arguments built beforehand and no normalisation."""
-    means, cov = moments(state)
-    a, beta = quantum.Amat(cov).conj(), quantum.complex_to_real_displacements(means)
+def _lossy(modes: int) -> sh.GaussianState:
+    return random_state(1, modes, lossy=True, decibels=_STRONG)
+
+
+def _lattice(means: Array, cov: Array, cutoffs: Pattern) -> Callable[[], Array]:
+    """The peer's bare lattice at ħ = 2, its arguments built beforehand, with no normalisation."""
+    x, p = np.split(means, 2)
+    a, beta = quantum.Amat(cov).conj(), np.r_[x + 1j * p, x - 1j * p] / 2
+    swapped = np.roll(beta, len(x))
     size = len(cutoffs)
-    arguments = -a[:size, :size], cutoffs, (beta - a @ beta.conj())[:size]
+    arguments = -a[:size, :size], cutoffs, (beta - a @ swapped)[:size]
     return lambda: hermite_multidimensional(*arguments, renorm=True, modified=True, atol=1e-8)
 
 
-def main() -> None:
-    speedup_heading()
+def _vacuum_chance(means: Array, cov: Array) -> complex:
+    """The factor that the bare lattice lacks. The means may be complex."""
+    wider = (cov + np.eye(len(cov))) / 2
+    return np.exp(-means @ np.linalg.solve(wider, means) / 4) / np.sqrt(np.linalg.det(wider))
+
+
+def _diagonal(lattice: Array) -> Array:
+    shape = lattice.shape[: lattice.ndim // 2]
+    return np.diag(lattice.reshape(np.prod(shape), -1)).reshape(shape)
+
+
+def _small_cases() -> None:
     state, counts = random_state(0, 3, decibels=(4, 9)), {1: 5, 2: 7}
-    (means, cov), lattice = moments(state), _lattice(state, (40, 6, 8))
-    ket, expected, bare = (
-        sh.herald(state, counts).ket(40),
-        walrus_ket(state, counts, 40),
-        lattice()[:, 5, 7],
-    )
+    (means, cov), lattice = moments(state), _lattice(*moments(state), (40, 6, 8))
+    ket, expected = sh.herald(state, counts).ket(40), walrus_ket(state, counts, 40)
+    bare = lattice()[:, 5, 7]
     require_equal(same_ray(ket, expected), expected)
     require_equal(ket / ket[0], bare / bare[0])
     ours, peer, bare_time = race(
@@ -37,11 +53,11 @@ def main() -> None:
         lambda: quantum.state_vector(means, cov, post_select=counts, cutoff=40),
         lattice,
     )
-    speedup("Ket of (5,7) at cutoff 40, against `state_vector`", ours, peer, 50)
-    speedup("The same, against `hermite_multidimensional`", ours, bare_time)
+    speedup("Pure ket of (5,7) at cutoff 40, against `state_vector`", ours, peer)
+    speedup("The same, against the bare lattice", ours, bare_time)
 
     state, counts = random_state(0, 3, lossy=True, decibels=(4, 9)), {1: 2, 2: 2}
-    (means, cov), lattice = moments(state), _lattice(state, (20, 3, 3) * 2)
+    (means, cov), lattice = moments(state), _lattice(*moments(state), (20, 3, 3) * 2)
     rho, bare = sh.herald(state, counts).density_matrix(20), lattice()[:, 2, 2, :, 2, 2]
     require_equal(rho, walrus_density_matrix(state, counts, 20))
     require_equal(rho / rho[0, 0], bare / bare[0, 0])
@@ -51,19 +67,94 @@ def main() -> None:
         lattice,
         rounds=7,
     )
-    speedup("Lossy density matrix of (2,2) at cutoff 20, against `density_matrix`", ours, peer, 100)
-    speedup("The same, against `hermite_multidimensional`", ours, bare_time)
+    speedup("Density matrix of (2,2) at cutoff 20, against `density_matrix`", ours, peer)
+    speedup("The same, against the bare lattice", ours, bare_time)
 
-    setup = (
-        "import symherald as sh; from tests.reference import np, random_bargmann\n"
-        "s = sh.GaussianState.from_bargmann(*random_bargmann(np.random.default_rng(0), 3))\n"
-        "for k in range(3): s = s.loss(k, transmission=0.9)"
+
+def _probability(pattern: Pattern) -> None:
+    state = _lossy(len(pattern) + 1)
+    counted = quantum.reduced_gaussian(*moments(state), range(1, state.modes))
+    lattice = _lattice(*counted, tuple(n + 1 for n in pattern) * 2)
+    expected = lattice()[pattern * 2] * _vacuum_chance(*counted)
+    require_equal(sh.herald(state, pattern).probability, expected)
+    times = race(lambda: sh.herald(state, pattern).probability, lattice)
+    speedup(f"Probability of {pattern}", *times)
+
+
+def _density_matrix() -> None:
+    state = _lossy(4)
+    lattice = _lattice(*moments(state), (40, 4, 4, 4) * 2)
+    rho, bare = sh.herald(state, (3, 3, 3)).density_matrix(40), lattice()[:, 3, 3, 3, :, 3, 3, 3]
+    require_equal(rho / np.trace(rho), bare / np.trace(bare))
+    times = race(lambda: sh.herald(state, (3, 3, 3)).density_matrix(40), lattice, rounds=5)
+    speedup("Density matrix of (3, 3, 3) at cutoff 40", *times)
+
+
+def _survey() -> None:
+    state, figure = _lossy(4), sh.figures.effective_squeezing()
+    (means, cov), counted, output = moments(state), [1, 2, 3, 5, 6, 7], [0, 4]
+    lattices, factors = [], []
+    for k in np.sqrt(np.pi) * np.array([[0, 0], [0, -1], [1, 0]]):  # exp(i kᵀr) at ħ = 2.
+        shifted = (
+            means[counted] + 1j * cov[np.ix_(counted, output)] @ k,
+            cov[np.ix_(counted, counted)],
+        )
+        lattices.append(_lattice(*shifted, (11,) * 6))
+        factors.append(_vacuum_chance(*shifted) * np.exp(-k @ cov[np.ix_(output, output)] @ k / 2))
+    chances, *traces = (
+        _diagonal(x()) * factor for x, factor in zip(lattices, factors, strict=True)
     )
-    work = "out = sh.herald(s, (10, 10)); out.density_matrix(40); out.wigner(0, 0)"
-    seconds, peak = fresh(setup, work, 2)
-    heading("Work", "Time in a new process", "Peak memory; goal < 1 GiB")
-    row(
-        "Lossy (10,10): density matrix at cutoff 40, and Wigner function",
-        duration(seconds),
-        f"{peak:.2f} GiB",
+    width = -sum(np.log(np.abs(trace / chances)) for trace in traces) / np.pi
+    found = sh.survey(state, (10, 10, 10), figure)
+    require_equal(found.probability, chances)
+    require_equal(found.quality, -10 * np.log10(width))
+    times = race(
+        lambda: sh.survey(state, (10, 10, 10), figure), lambda: [x() for x in lattices], rounds=5
     )
+    speedup("`survey` within (10, 10, 10) with effective squeezing, against three lattices", *times)
+
+
+def _all_modes() -> None:
+    state = random_state(1, 4, decibels=(4, 9))
+    lattice = _lattice(*moments(state), (12,) * 4)
+    expected = np.abs(lattice()) ** 2 * _vacuum_chance(*moments(state))
+    require_equal(sh.probabilities(state, (11,) * 4), expected)
+    times = race(lambda: sh.probabilities(state, (11,) * 4), lattice)
+    speedup("`probabilities` of a pure state up to (11, 11, 11, 11)", *times)
+
+
+def _large_cases() -> None:
+    """Work with no peer to check it; the tests compare these routes with others."""
+    x, three, four, nine, fifteen = np.linspace(-8, 8, 200), *map(_lossy, (3, 4, 9, 15))
+    core = sh.targets.gkp(db=10).approximate(12).target
+    design = sh.design(core, (5, 7), min_fidelity=0.99, max_squeezing_db=12, starts=64)
+    cases = {
+        "Density matrix of (7, 7, 7) at cutoff 40": lambda: sh.herald(
+            four, (7, 7, 7)
+        ).density_matrix(40),
+        "`under_loss` of a GKP design on (5, 7)": lambda: design.under_loss(0.95),
+        "Wigner function of (30, 30) on 200×200 points": lambda: sh.herald(three, (30, 30)).wigner(
+            x, x[:, None]
+        ),
+        "Probability of fourteen single photons": lambda: sh.herald(fifteen, (1,) * 14).probability,
+        "Fidelity of eight outputs with a W state": lambda: sh.herald(nine, (1,)).fidelity(
+            sh.targets.w(8)
+        ),
+        "Four clicks: probability and Wigner function on 200×200 points": lambda: sh.herald(
+            _lossy(5), [sh.detect.click()] * 4
+        ).wigner(x, x[:, None]),
+    }
+    heading("Work, on lossy states", "Time")
+    for work, call in cases.items():
+        row(work, duration(*race(call, rounds=3)))
+
+
+def main() -> None:
+    speedup_heading()
+    _probability((7, 7, 7))
+    _probability((30, 30))
+    _density_matrix()
+    _survey()
+    _small_cases()
+    _all_modes()
+    _large_cases()

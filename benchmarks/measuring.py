@@ -68,10 +68,10 @@ def row(*cells: object) -> None:
 
 
 def speedup(work: str, ours: float, peer: float, goal: float | None = None) -> None:
-    """A row for the heading Work, symherald, Peer, Ratio, Goal."""
-    verdict = "" if goal is None else f"{goal:g}×{'' if peer / ours >= goal else ' (missed)'}"
-    row(work, duration(ours), duration(peer), f"{peer / ours:,.1f}×", verdict)
+    """A row for the `speedup_heading`."""
+    ratio = f"{peer / ours:,.1f}×" if peer >= ours else f"{peer / ours:.2f}×"
+    row(work, duration(ours), duration(peer), ratio)
 
 
 def speedup_heading() -> None:
-    heading("Work", "symherald", "Peer", "Ratio", "Goal")
+    heading("Work", "symherald", "Peer", "Ratio")

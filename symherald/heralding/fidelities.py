@@ -27,7 +27,7 @@ def with_ket(outcome: Outcome, ket: Array, rotate: bool = False) -> float:
     if rotate:
         return _clipped(_best_rotation(ket.conj()[:, None] * _block(outcome, ket.shape) * ket))
     if isinstance(outcome, Pure):
-        return _clipped(abs(np.vdot(ket, outcome.ket(ket.shape))) ** 2)
+        return _clipped(abs(complex(np.vdot(ket, outcome.ket(ket.shape)))) ** 2)
     if ket.ndim > 1 and is_sparse(ket):
         (mean,) = functions_of_means(outcome.projection, lambda maths: [_projector(ket, maths)])
         return _clipped(mean.real)

@@ -119,8 +119,8 @@ class CubicSqueezing(Figure):
     def _observables(self, maths: Maths) -> list[Observable | Projector]:
         # p − z q² and its square in normal order, as {(power of q, power of p): coefficient}.
         z, half = maths.number(self.z), maths.number(1) / 2
-        first = {(0, 1): 1, (2, 0): -z, (0, 0): -z * half}
-        second = {
+        first: dict[Powers, Scalar] = {(0, 1): 1, (2, 0): -z, (0, 0): -z * half}
+        second: dict[Powers, Scalar] = {
             (0, 2): 1,
             (2, 1): -2 * z,
             (0, 1): -z,
@@ -183,7 +183,8 @@ def _decibels(variance: Scalar, maths: Maths) -> Scalar:
 
 def _in_ladder_operators(polynomial: dict[Powers, Scalar], maths: Maths) -> dict[Powers, Scalar]:
     """A polynomial in q = (a† + a)/√2 and p = i(a† − a)/√2, as one in a† and a."""
-    root, result = maths.sqrt(maths.number(2)), {}
+    root = maths.sqrt(maths.number(2))
+    result: dict[Powers, Scalar] = {}
     for (of_q, of_p), coefficient in polynomial.items():
         common = coefficient * maths.i**of_p / root ** (of_q + of_p)
         for j in range(of_q + 1):

@@ -95,7 +95,7 @@ def _deciding_bits(projection: Projection) -> float:
     To its lowest order, it is a product of a few small numbers for each photon that is demanded.
     """
     settings = [detector._arguments() for detector in projection.detectors.values()]
-    photons = sum(x.get("n", x.get("k", 0)) for x in settings)
+    photons = sum(x[name] for x in settings for name in ("n", "k") if name in x)
     numbers = [complex(x[name]) for x in settings for name in ("efficiency", "dark") if name in x]
     sizes = np.abs(np.r_[projection.state.matrix.ravel(), projection.state.mean, numbers])
     smallest = sizes[sizes > 0].min(initial=1.0)

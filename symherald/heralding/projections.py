@@ -29,11 +29,12 @@ from ..numeric.rings import Ring
 from ..optics.gaussian import Gaussian
 from ..patterns import Pattern
 from ..recurrence import Buffer
-from . import bargmann, windows
+from . import bargmann
 from .bargmann import Split
 from .detect import Detector, Heterodyne, Homodyne, HomodyneWindow, Photons
 from .exponentials import Exponential, trace_kernel
 from .operators import Response, side_by_side
+from .windows import Rule, rule_for, sharp_responses
 
 Weights = dict[int, acb]
 """The weight of each power of a†a in one mode."""
@@ -177,9 +178,9 @@ class Projection:
             a, b = bargmann.perturbed(a, b)
         return Exponential.of(a.tolist(), b.entries())
 
-    def _rules(self) -> dict[int, windows.Rule]:
+    def _rules(self) -> dict[int, Rule]:
         return {
-            mode: windows.rule_for(window, self.state, mode, self.log_error)
+            mode: rule_for(window, self.state, mode, self.log_error)
             for mode, window in self.windows.items()
         }
 
@@ -193,7 +194,7 @@ class Projection:
         }
         self._afford(math.prod([*map(len, responses.values()), *(x.nodes for x in rules.values())]))
         singles = {mode: x[0] for mode, x in responses.items() if len(x) == 1}
-        sums = {k: windows.sharp_responses(self.windows[k], x, maths) for k, x in rules.items()}
+        sums = {k: sharp_responses(self.windows[k], x, maths) for k, x in rules.items()}
         sums |= {mode: x for mode, x in responses.items() if mode not in singles}
         steps = [_Step([mode], [[response] for response in x]) for mode, x in sums.items()]
         return [_Step(list(singles), [list(singles.values())]), *steps] if singles else steps

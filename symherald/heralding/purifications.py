@@ -63,7 +63,8 @@ def series_of(name: str, term: Callable[[int], Term], weight: arb) -> Series | N
             doubles(root.solve(shifts * frame.transpose().inv(), nonstop=True)), mode="complete"
         )
         scale = Scaled.from_balls([abs(weight * split.scale).sqrt()])
-    if not (np.isfinite(steps).all() and np.linalg.norm(steps, 2) <= 1.001):
+    stretch = np.vstack([steps.real, steps.imag])  # In a physical state, |ξ| is at most |κ|.
+    if not (np.isfinite(stretch).all() and np.linalg.norm(stretch, 2) <= 1.001):
         return None
     ket = at_any_precision(lambda bits: Ket(_core(purified(bits), turn), Lattice(counts)))
     job, basis = polynomial_job(name, ket, len(counts))

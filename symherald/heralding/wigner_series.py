@@ -145,11 +145,14 @@ def _sum(name: str, parts: list[Series]) -> Series:
     frame, orders = _shared_frame(covariances + [x + spread for x in covariances])
     moved = [dataclasses.replace(part, centre=part.centre - centre) for part in parts]
 
+    def total(points: Array) -> Array:
+        return sum((part(points) for part in moved), np.zeros(len(points)))
+
     def truncated(orders: int) -> Series:
         each = sum(part.orders**2 // 8 + 20 * part.orders for part in parts)
         work = f"the Wigner function after {name}"
         limits.afford(work, "narrow the window", nanoseconds=orders**2 * (2 * each + 4 * orders))
-        return Series.sampled(lambda r: sum(part(r) for part in moved), centre, frame, orders)
+        return Series.sampled(total, centre, frame, orders)
 
     return _converged(truncated, orders + min(part.orders for part in parts), mass=1.0)
 

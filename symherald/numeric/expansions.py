@@ -56,7 +56,11 @@ def polynomial(ring: Ring, pattern: Pattern, arguments: Arguments, basis: Monomi
     counts = ring.integers(pattern)
     ring.run(recurrence.weigh, values, counts, ring.constants(binomials, pattern))
     sums = ring.zeros((len(pattern) + 1) * terms)
-    tables = map(ring.integers, ([0] * len(pattern), basis.lower, basis.sizes))
+    tables = (
+        ring.integers([0] * len(pattern)),
+        ring.integers(basis.lower),
+        ring.integers(basis.sizes),
+    )
     ring.run(recurrence.substitute, sums, values, ring.array(forms), counts, *tables)
     return sums[-terms:]
 

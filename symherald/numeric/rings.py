@@ -8,6 +8,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Hashable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from flint import acb, arb
@@ -23,7 +24,7 @@ from .packed import WIDE, parts_of
 DOUBLE_ROUNDING = 2.0**-53
 WIDE_ROUNDING = 2.0**-102
 
-Exact = complex | acb | arb
+Exact: TypeAlias = complex | acb | arb
 """An input. Python's integers count as complex numbers here."""
 
 Maker = Callable[..., Sequence[Exact]]

@@ -95,11 +95,11 @@ class Series:
         if y.shape[1] != 2:
             afford_points(len(y), self.powers.size + 20 * orders)
             turned = self.coefficients * turns[self.powers.sum(axis=1)].astype(complex)
-            return hermite_series(np.ascontiguousarray(y), self.powers, turned)
+            return hermite_series(y, self.powers, turned)
         afford_points(len(y), orders**2 // 8 + 20 * orders)
         matrix, values = self.matrix * np.outer(turns, turns), np.empty(len(y), complex)
         for start in range(0, len(y), rows := _TABLE_ENTRIES // orders):
-            first, second = (hermite_table(x.copy(), orders) for x in y[start : start + rows].T)
+            first, second = (hermite_table(x, orders) for x in y[start : start + rows].T)
             values[start : start + rows] = np.sum(first @ matrix * second, axis=1)
         return values
 
