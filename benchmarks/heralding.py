@@ -8,6 +8,7 @@ from thewalrus import hermite_multidimensional, quantum
 import symherald as sh
 from symherald.arguments import Array
 from symherald.patterns import Pattern
+from tests.inverse.published import gkp_core
 from tests.optics.peers import moments, random_state, walrus_density_matrix, walrus_ket
 from tests.reference import same_ray
 
@@ -126,23 +127,23 @@ def _all_modes() -> None:
 def _large_cases() -> None:
     """Work with no peer to check it; the tests compare these routes with others."""
     x, three, four, nine, fifteen = np.linspace(-8, 8, 200), *map(_lossy, (3, 4, 9, 15))
-    core = sh.targets.gkp(db=10).approximate(12).target
-    design = sh.design(core, (5, 7), min_fidelity=0.99, max_squeezing_db=12, starts=64)
+    five, clicks = _lossy(5), [sh.detect.click()] * 4
+    design = sh.design(gkp_core(12), (5, 7), min_fidelity=0.99, max_squeezing_db=12, starts=64)
     cases = {
-        "Density matrix of (7, 7, 7) at cutoff 40": lambda: sh.herald(
-            four, (7, 7, 7)
-        ).density_matrix(40),
-        "`under_loss` of a GKP design on (5, 7)": lambda: design.under_loss(0.95),
-        "Wigner function of (30, 30) on 200×200 points": lambda: sh.herald(three, (30, 30)).wigner(
-            x, x[:, None]
+        "Density matrix of (7, 7, 7) at cutoff 40": (
+            lambda: sh.herald(four, (7, 7, 7)).density_matrix(40)
+        ),
+        "`under_loss` of a GKP design on (5, 7)": lambda: design.under_loss(transmission=0.95),
+        "Wigner function of (30, 30) on 200×200 points": (
+            lambda: sh.herald(three, (30, 30)).wigner(x, x[:, None])
+        ),
+        "Wigner function of four clicks on 200×200 points": (
+            lambda: sh.herald(five, clicks).wigner(x, x[:, None])
         ),
         "Probability of fourteen single photons": lambda: sh.herald(fifteen, (1,) * 14).probability,
-        "Fidelity of eight outputs with a W state": lambda: sh.herald(nine, (1,)).fidelity(
-            sh.targets.w(8)
+        "Fidelity of eight outputs with a W state": (
+            lambda: sh.herald(nine, (1,)).fidelity(sh.targets.w(8))
         ),
-        "Four clicks: probability and Wigner function on 200×200 points": lambda: sh.herald(
-            _lossy(5), [sh.detect.click()] * 4
-        ).wigner(x, x[:, None]),
     }
     heading("Work, on lossy states", "Time")
     for work, call in cases.items():

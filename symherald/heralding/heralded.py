@@ -327,10 +327,6 @@ class HeraldedState:
         full = (np.broadcast_to(_coordinates(name, x), shape) for name, x in arrays.items())
         return [x.reshape(-1, modes) for x in full], shape if modes == 1 else shape[:-1]
 
-    def _gaussian_mean(self) -> complex:
-        """⟨a⟩ of the first output before the detection, near which the heralded state lies."""
-        return complex(self._state._data.mean[self.outputs[0]])
-
     def __repr__(self) -> str:
         head = f"<HeraldedState on {self._projection.results}, probability {self.probability:.5g}"
         if not isinstance(self._result, Pure):
