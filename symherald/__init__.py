@@ -18,9 +18,12 @@ if _typing.TYPE_CHECKING:
     from .display.explorer import explore
     from .evaluators import Kernel, coefficients, kernel
     from .experiments.circuits import Experiment
+    from .experiments.evaluation import Evaluator
     from .experiments.exact import ExactHeraldedState, herald_exact
     from .experiments.exact_states import ExactState
+    from .heralding import detect, figures
     from .heralding.heralded import HeraldedState, herald, probabilities
+    from .heralding.surveys import Survey, survey
     from .inverse import targets
     from .inverse.designing import design
     from .inverse.results import Design, DesignError, load
@@ -35,6 +38,7 @@ __all__ = [
     "Circuit",
     "Design",
     "DesignError",
+    "Evaluator",
     "ExactHeraldedState",
     "ExactState",
     "Experiment",
@@ -44,13 +48,16 @@ __all__ = [
     "MultimodeCoefficients",
     "Ratios",
     "Solutions",
+    "Survey",
     "SymheraldError",
     "appendix",
     "coefficients",
     "derive",
     "derive_multimode",
     "design",
+    "detect",
     "explore",
+    "figures",
     "herald",
     "herald_exact",
     "kernel",
@@ -58,6 +65,7 @@ __all__ = [
     "plot",
     "probabilities",
     "rank",
+    "survey",
     "table",
     "targets",
 ]

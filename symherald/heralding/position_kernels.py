@@ -23,17 +23,20 @@ class PositionKernel:
         (q, p), ((width, _), (shear, height)) = series.centre, series.frame
         fock, radius = extent(cutoff), extent(series.orders)
         reach = radius * math.hypot(width, 0.5 / height)
-        momentum = abs(p) + radius * math.hypot(shear, height) * math.hypot(1, 0.5 / width / height)
-        self.step = 2 * math.pi / (fock + momentum)
+        bandwidth = radius * math.hypot(shear, height) * math.hypot(1, 0.5 / width / height)
+        self.step = 2 * math.pi / (fock + abs(p) + bandwidth)
         self.start = max(-fock, q - reach)
-        self.points = max(math.ceil((min(fock, q + reach) - self.start) / self.step) + 1, 1)
+        self.points = math.ceil((min(fock, q + reach) - self.start) / self.step) + 1
+        self.apart = abs(q) - reach >= fock or abs(p) - bandwidth >= fock
 
     @property
     def affordable(self) -> bool:
-        return self.points <= _MOST_POINTS
+        return self.apart or self.points <= _MOST_POINTS
 
     def density_matrix(self) -> Array:
         """⟨m|ρ|n⟩ below the cutoff."""
+        if self.apart:
+            return np.zeros((self.cutoff,) * 2, complex)
         x = self.start + self.step * np.arange(self.points)
         fock = hermite_table(x, self.cutoff) * self.step
         kernel = self._kernel(x)

@@ -73,3 +73,9 @@ def test_extreme_squeezing_is_served_point_by_point():
     expected = (1 / thermal - none) / (1 - none) / np.pi
     assert_allclose(out.wigner(0, 0), expected, rtol=1e-9)
     assert_allclose(out.purity, (1 / thermal - none**2) / (1 - none) ** 2, rtol=1e-6)
+
+
+@pytest.mark.parametrize("alpha", [1e4, 1e4j])
+def test_a_bright_state_has_nothing_below_the_cutoff(alpha):
+    state = random_state(1, 3, lossy=True).displace(0, alpha)
+    assert not sh.herald(state, [detect.homodyne((0, 0.3)), 2]).density_matrix(300).any()
