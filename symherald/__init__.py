@@ -16,11 +16,12 @@ from .errors import SymheraldError
 if _typing.TYPE_CHECKING:
     from .display import plot
     from .display.explorer import explore
-    from .evaluators import Kernel, coefficients, kernel
+    from .evaluators import Kernel, MultimodeKernel, coefficients, kernel
     from .experiments.circuits import Experiment
     from .experiments.evaluation import Evaluator
     from .experiments.exact import ExactHeraldedState, herald_exact
     from .experiments.exact_states import ExactState
+    from .general_forms import general_ratio
     from .heralding import detect, figures
     from .heralding.heralded import HeraldedState, herald, probabilities
     from .heralding.surveys import Survey, survey
@@ -46,6 +47,7 @@ __all__ = [
     "HeraldedState",
     "Kernel",
     "MultimodeCoefficients",
+    "MultimodeKernel",
     "Ratios",
     "Solutions",
     "Survey",
@@ -58,6 +60,7 @@ __all__ = [
     "detect",
     "explore",
     "figures",
+    "general_ratio",
     "herald",
     "herald_exact",
     "kernel",
@@ -79,7 +82,7 @@ _LAZY_MODULES = {
 }
 _LAZY_NAMES = {
     ".display.explorer": ("explore",),
-    ".evaluators": ("Kernel", "coefficients", "kernel"),
+    ".evaluators": ("Kernel", "MultimodeKernel", "coefficients", "kernel"),
     ".inverse.designing": ("design",),
     ".inverse.results": ("Design", "DesignError", "load"),
     ".experiments.exact": ("ExactHeraldedState", "herald_exact"),

@@ -3,17 +3,20 @@
 import itertools
 import math
 from collections.abc import Iterable
-from typing import Any
 
 from . import limits
-from .arguments import integer
-from .codegen import latex
+from .arguments import choice, integer
+from .codegen import latex, mathematica
 from .codegen.rendering import render
 from .errors import SymheraldError, invalid
 from .files import PathLike
 from .patterns import Pattern, PatternLike, as_pattern, compositions
+from .symbolic.cases import Case, FixedLike
 from .symbolic.counting import admit
-from .symbolic.polynomials import ClosedForm, multimode_form, ratio_form
+from .symbolic.minors import admit_probability
+from .symbolic.polynomials import ClosedForm, closed_form
+
+LANGUAGES = ("latex", "mathematica")
 
 _PAPER: dict[int, list[Pattern]] = {
     1: [
@@ -30,6 +33,9 @@ def table(
     detectors: int | None = None,
     photons: int | None = None,
     outputs: int = 1,
+    fixed: FixedLike | None = None,
+    probability: bool = False,
+    language: str = "latex",
     style: str = "equation",
     standalone: bool = False,
     twocolumn: bool = False,
@@ -42,6 +48,10 @@ def table(
     r"""LaTeX tables of ``patterns``, and of every pattern of ``photons`` in ``detectors``.
 
     One output gives the ratios of `derive`; more give the coefficients of `derive_multimode`.
+    ``fixed`` is as for `derive`, and each pattern takes those of its keys that it has.
+    ``probability`` adds P in κ, μ and f. The ``language`` "mathematica" gives definitions for that
+    program instead, to which the options of layout do not apply.
+
     ``style`` is "equation" or "tabular". The result is a fragment that needs amsmath and fits a
     REVTeX column, or lines of ``width`` points. ``standalone`` makes it a whole document with
     the plain-text ``title``, in REVTeX if ``twocolumn``. Labels begin with ``label``. Templates
@@ -50,12 +60,61 @@ def table(
     >>> r"\frac{c_0}{c_2} &= \frac{1}{\sqrt{2}}\bigl( \mu_2^2 + f_{22}^*\bigr)" in table("2")
     True
     """
-    layout = latex.Layout(style, standalone, twocolumn, width, label, title, templates)
+    layout = latex.Layout(
+        style=style,
+        standalone=standalone,
+        twocolumn=twocolumn,
+        width=width,
+        label=label,
+        title=title,
+        templates=templates,
+        probability=probability,
+    )
+    for_mathematica = choice("language", language, LANGUAGES) == "mathematica"
+    if for_mathematica and layout != latex.Layout(templates=templates, probability=probability):
+        rule = "be 'latex' for style, standalone, twocolumn, width, label or title"
+        raise invalid("language", rule, language, "leave those out")
+    forms = _forms(
+        patterns,
+        detectors=detectors,
+        photons=photons,
+        outputs=outputs,
+        fixed=fixed,
+        probability=probability,
+        max_terms=max_terms,
+    )
+    if for_mathematica:
+        return mathematica.definitions(forms, probability=probability, templates=templates)
+    return latex.tables(forms, layout)
+
+
+def _forms(
+    patterns: Iterable[PatternLike],
+    *,
+    detectors: int | None = None,
+    photons: int | None = None,
+    outputs: int = 1,
+    fixed: FixedLike | None = None,
+    probability: bool = False,
+    max_terms: int = limits.TERMS,
+) -> list[ClosedForm]:
+    """The closed forms that these options of `table` ask for, if they are few enough terms."""
     wanted = [as_pattern(pattern) for pattern in patterns] + _every_pattern(detectors, photons)
     if not wanted:
         raise SymheraldError("no pattern was given; name one such as 2,1, or detectors and photons")
     outputs = integer("outputs", outputs, 1, limits.MODES)
-    return latex.tables(_forms(dict.fromkeys(wanted), outputs, max_terms), layout)
+    widest = Case(max(wanted, key=len), outputs, ratios=outputs == 1).fixing(fixed)
+    cases = [widest.for_pattern(pattern) for pattern in dict.fromkeys(wanted)]
+    sizes, total = [], 0
+    for case in cases:
+        sizes.append(admit(case, max_terms))
+        total += sizes[-1] + (admit_probability(case, max_terms) if probability else 0)
+        if total > max_terms:
+            raise SymheraldError(
+                f"these tables together have more than max_terms={max_terms:,} terms; ask for "
+                "fewer patterns, get numbers from kernel(pattern), or raise max_terms"
+            )
+    return list(map(closed_form, cases, sizes))
 
 
 def appendix(
@@ -68,11 +127,11 @@ def appendix(
     layout = latex.Layout(style, standalone=True, twocolumn=twocolumn, templates=templates)
     sections = []
     for outputs, patterns in _PAPER.items():
-        forms = _forms(patterns, outputs, limits.TERMS)
-        for count, same_modes in itertools.groupby(forms, lambda form: len(form.pattern)):
-            groups: list[dict[str, Any]] = [
+        forms = _forms(patterns, outputs=outputs)
+        for count, same_modes in itertools.groupby(forms, lambda form: len(form.case.pattern)):
+            groups: list[dict[str, object]] = [
                 {"photons": _counted(n, "photon"), "tables": [latex.table(f, layout) for f in same]}
-                for n, same in itertools.groupby(same_modes, lambda form: sum(form.pattern))
+                for n, same in itertools.groupby(same_modes, lambda form: form.case.photons)
             ]
             modes = _WORDS[outputs + count]
             sections.append(
@@ -83,7 +142,7 @@ def appendix(
 
 
 def _counted(number: int, noun: str) -> str:
-    return f"{_WORDS[number]} {noun}{'s' * (number != 1)}"
+    return f"{_WORDS[number]} {noun}" if number == 1 else f"{_WORDS[number]} {noun}s"
 
 
 def _every_pattern(detectors: int | None, photons: int | None) -> list[Pattern]:
@@ -95,18 +154,3 @@ def _every_pattern(detectors: int | None, photons: int | None) -> list[Pattern]:
         rule = f"give at most {limits.TABLES:,} patterns"
         raise invalid("detectors and photons", rule, (detectors, photons), "list those you need")
     return list(compositions(photons, detectors))
-
-
-def _forms(patterns: Iterable[Pattern], outputs: int, max_terms: int) -> list[ClosedForm]:
-    sizes: dict[Pattern, int] = {}
-    for pattern in patterns:
-        sizes[pattern] = admit(pattern, outputs, max_terms)
-        if sum(sizes.values()) > max_terms:
-            raise SymheraldError(
-                f"these tables together have more than max_terms={max_terms:,} terms; ask for "
-                "fewer patterns, get numbers from kernel(pattern), or raise max_terms"
-            )
-    return [
-        ratio_form(pattern, terms) if outputs == 1 else multimode_form(pattern, outputs, terms)
-        for pattern, terms in sizes.items()
-    ]

@@ -16,7 +16,7 @@ LAYERS = [
     {"closed_forms", "evaluators", "documents", "solutions", "general_forms"},
     {"codegen"},
     {"symbolic", "numeric"},
-    {"recurrence", "indexing"},
+    {"recurrence", "indexing", "output_sums"},
     {"patterns", "arguments", "files", "progress", "limits", "errors", "maths", "moved"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
@@ -45,10 +45,10 @@ def test_imports_point_one_way():
 
 def test_the_public_names_are_these_and_no_module_shares_one():
     functions = """appendix coefficients derive derive_multimode design explore herald
-        herald_exact kernel load probabilities rank survey table"""
+        general_ratio herald_exact kernel load probabilities rank survey table"""
     classes = """Circuit Design DesignError ExactHeraldedState ExactState GaussianState
         HeraldedState Kernel MultimodeCoefficients Ratios Solutions SymheraldError Experiment
-        Evaluator Survey"""
+        Evaluator MultimodeKernel Survey"""
     modules = "detect figures plot targets"
     assert sorted(sh.__all__) == sorted(f"{functions} {classes} {modules}".split())
     assert all(getattr(sh, name).__doc__ for name in sh.__all__)
@@ -62,6 +62,8 @@ def test_making_a_table_loads_nothing_heavy():
 import sys
 from symherald.cli import main
 main(["appendix"]), main(["kernel", "2"])
+for command in (["table", "--probability"], ["table", "--language", "mathematica"], ["kernel"]):
+    assert main([*command, "2,2", "--fix", "mu=0", "--fix", "f_2_3=-1/3"]) == 0
 print(*sys.modules)
 """
     assert not {"numba", "scipy", "sympy", "matplotlib"} & set(

@@ -196,8 +196,43 @@ def test_digits(rng):
     assert mpmath.mp.dps == 15
     with mpmath.workdps(70):
         assert max(abs(ours / theirs - 1) for ours, theirs in zip(core, exact, strict=True)) < 1e-50
+
+
+@pytest.mark.parametrize(
+    "mu",
+    [
+        [Fraction(1, 3), 0],
+        np.array([2**53 + 1, 0]),
+        np.array([2**64 - 1, 0], np.uint64),
+        [2**53 + 1, 0.5],
+        [np.int64(2**53 + 1), 0.5j],
+        [10**30, 0],
+        [sympy.sqrt(2), 0],
+        [sympy.Float("0.1", 50), 0],
+    ],
+)
+def test_digits_refuses_what_a_double_would_round(mu):
     with pytest.raises(sh.SymheraldError, match="exact as doubles"):
-        sh.coefficients((1,), [Fraction(1, 3)], [[0]], digits=50)
+        sh.coefficients((1, 1), mu, np.eye(2), digits=50)
+    exact = [2**60, sympy.Rational(1, 4) + sympy.I]
+    assert sh.coefficients((1, 0), exact, np.eye(2, dtype=int), digits=20)[0] != 0
+
+
+@pytest.mark.parametrize("seed", range(45))
+def test_checked_kernels_over_300_orders_of_magnitude(seed):
+    """Tiny entries meet huge ones, so that a product which underflows still matters."""
+    rng = np.random.default_rng(seed)
+    pattern = [(1,) * 14, (150,), (200, 1)][seed] if seed < 3 else rng.integers(1, 5, 2 + seed % 2)
+    pattern = tuple(map(int, pattern))
+    mu, f = random_point(rng, len(pattern))
+    powers = 10 ** rng.uniform(-300, 300 / sum(pattern), (len(mu) + 1, len(mu)))
+    powers[0, -1] = 10 ** (250 / sum(pattern))
+    mu, f = mu * powers[0] * (seed % 5 > 0), f * np.maximum(powers[1:], powers[1:].T)
+    exact = exact_core(pattern, mu, f)
+    assert distance(sh.coefficients(pattern, [mu] * 3, f)[2], exact) < 1e-10
+    values, by_mu, _ = sh.kernel(pattern, checked=True).value_and_jacobian(mu, f)
+    assert distance(values, exact) < 1e-10
+    assert distance(by_mu[:-1, 0], exact_core((pattern[0] - 1, *pattern[1:]), mu, f)) < 1e-10
 
 
 @pytest.mark.parametrize(

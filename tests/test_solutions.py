@@ -6,6 +6,9 @@ import symherald as sh
 
 from .reference import random_point
 
+I = sympy.I  # noqa: E741
+ZERO = sympy.sqrt(3 + 2 * sympy.sqrt(2)) - 1 - sympy.sqrt(2)
+
 
 def assert_solves(ratios, solutions, target):
     assert solutions.status == "found"
@@ -66,7 +69,70 @@ def test_none_found_is_not_passed_off_as_none_exists():
     assert "does not prove" in repr(unproven)
 
 
-@pytest.mark.parametrize("target", [[1, 2], "123", [1, np.nan, 1], ["x", 0, 1]])
+@pytest.mark.parametrize(
+    "target", [[1, 2], "123", [1, np.nan, 1], ["x", 0, 1], [0, 0, 0], [0, 0.0, ZERO]]
+)
 def test_bad_targets(target):
     with pytest.raises(sh.SymheraldError, match="target"):
         sh.derive((2,)).solve(target)
+
+
+def test_a_matrix_is_no_target_but_a_column_is():
+    with pytest.raises(sh.SymheraldError, match="not a matrix"):
+        sh.derive((3,)).solve([[0, 1], [0, 1]])
+    assert sh.derive((3,)).solve(sympy.Matrix([0, 1, 0, 1])).status == "found"
+
+
+def test_zeros_in_disguise_are_zeros():
+    x = sympy.Symbol("x")
+    for zero in (ZERO, sympy.sin(x) ** 2 + sympy.cos(x) ** 2 - 1, I * ZERO * x):
+        assert sh.derive((2,)).solve([1, 1, zero]).status == "none exists"
+    assert sh.derive((3,)).solve([ZERO, 1, 0, 1]).exact
+    assert sh.derive((2,)).solve([1, 1, ZERO + sympy.Rational(1, 10**90)]).status == "found"
+    assert sh.derive((2,)).solve([1, 1, x - x.conjugate()]).status == "found"
+
+
+@pytest.mark.parametrize("last", [1e-6, 1e6, 1e-30, 1e30, 1e-300, 1e300])
+def test_targets_of_any_scale(last):
+    (solution,) = sh.derive((2,)).solve([1, 0, last])
+    mu, f = solution.values()
+    assert f == pytest.approx(2**0.5 / last, rel=1e-10, abs=0)
+    assert abs(mu) < 1e-10 * abs(f) ** 0.5
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1e3, 1e20])
+def test_solutions_scale_with_their_target(unit):
+    mu, f = random_point(np.random.default_rng(1), 2)
+    ratios = sh.derive((3, 2))
+    solutions = ratios.solve(sh.coefficients((3, 2), mu * unit, f * unit**2))
+    assert min(abs(s[ratios.f[0, 1]] / unit**2 - f[0, 1]) for s in solutions) < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("pattern", "target", "fixed", "exact"),
+    [
+        ((2, 1), [1 + I, 2, sympy.Rational(1, 2), 1], {"f_2_2": I}, False),
+        ((2, 1), [1, 2, 0, 1], {"f_2_2": 1}, True),
+        ((2, 2), [1, I, sympy.sqrt(5), sympy.pi, 3], {"f_2_2": sympy.sqrt(7) + I}, None),
+        ((3, 1), [1, 2, I, sympy.exp(I / 3), 1], None, None),
+        ((1, 1, 1), [1, I, sympy.cbrt(2), 1], {"f": "f_2_3", "mu_2": I}, None),
+    ],
+)
+def test_exact_work_ends_and_numbers_take_over(pattern, target, fixed, exact):
+    ratios = sh.derive(pattern)
+    solutions = ratios.solve(target, fixed=fixed)
+    assert_solves(ratios, solutions, target)
+    assert exact in (solutions.exact, None)
+    assert ("exact" if solutions.exact else "numeric") in repr(solutions)
+
+
+@pytest.mark.parametrize("one", [1, 1.0])
+def test_a_special_case_is_solved_with_its_ties(one):
+    ratios, target = sh.derive((2, 2), fixed={"mu": 0, "f_3_3": "2i*f_2_2"}), [1, 0, I, 0, 2 * one]
+    solutions = ratios.solve(target)
+    assert_solves(sh.derive((2, 2)), solutions, target)
+    assert (len(solutions), solutions.family) == (2, False)
+    for s in solutions:
+        assert complex(s[ratios.f[1, 1]]) == pytest.approx(2j * complex(s[ratios.f[0, 0]]))
+    with pytest.raises(sh.SymheraldError, match="analytic"):
+        ratios.solve(target, fixed={"f_2_3": "abs(f_2_2)"})

@@ -4,24 +4,54 @@ from typing import Any
 
 import symherald as sh
 
-from .. import limits
+from .. import documents, limits
+from ..arguments import integer
 from ..codegen.latex import STYLES
 from ..codegen.sources import LANGUAGES, kernel_source
+from ..errors import invalid
 from ..patterns import as_pattern
+from ..symbolic.cases import Case
 from .commands import AddArgument, Commands, add_command, emit
 
 
-def _table(output: str | None, patterns: list[str], **options: Any) -> None:
+def _table(output: str | None, patterns: list[str], fix: list[str], **options: Any) -> None:
     options["standalone"] |= options["twocolumn"]
-    emit(sh.table(*patterns, **options), output)
+    emit(sh.table(*patterns, fixed=_fixed(fix), **options), output)
 
 
 def _appendix(output: str | None, **options: Any) -> None:
     emit(sh.appendix(**options), output)
 
 
-def _kernel(output: str | None, pattern: str, language: str, templates: str | None = None) -> None:
-    emit(kernel_source(as_pattern(pattern), language, templates), output)
+def _kernel(
+    output: str | None,
+    pattern: str,
+    language: str,
+    outputs: int,
+    fix: list[str],
+    templates: str | None = None,
+) -> None:
+    outputs = integer("outputs", outputs, 1, limits.MODES)
+    case = Case(as_pattern(pattern), outputs, ratios=outputs == 1).fixing(_fixed(fix))
+    emit(kernel_source(case, language, templates), output)
+
+
+def _fixed(options: list[str]) -> dict[str, str]:
+    """Read each --fix NAME=VALUE; commas may part several."""
+    fixed: dict[str, str] = {}
+    for equation in (part for option in options for part in option.split(",")):
+        name, _, value = (text.strip() for text in equation.partition("="))
+        if not name or not value:
+            raise invalid("--fix", "be NAME=VALUE", equation, "write it as --fix mu=0")
+        if fixed.setdefault(name, value) != value:
+            raise invalid("--fix", "give each name one value", equation, "drop one of them")
+    return fixed
+
+
+def _add_case(add: AddArgument) -> None:
+    add("--outputs", type=int, default=1, metavar="M", help="output modes (default: 1)")
+    summary = "a special case, such as mu=0 or f_3_3=f_2_2; may be repeated"
+    add("--fix", action="append", default=[], metavar="NAME=VALUE", help=summary)
 
 
 def _add_templates(add: AddArgument) -> None:
@@ -41,7 +71,9 @@ def register(commands: Commands) -> None:
     add("patterns", nargs="*", metavar="PATTERN", help="photon counts, such as 2,1")
     add("--detectors", type=int, metavar="K", help="with --photons: every pattern on K detectors")
     add("--photons", type=int, metavar="N", help="the photons in each of those patterns")
-    add("--outputs", type=int, metavar="M", help="output modes (default: 1)")
+    _add_case(add)
+    add("--probability", action="store_true", help="add the probability in kappa, mu and f")
+    add("--language", choices=documents.LANGUAGES, help="default: latex")
     add("--standalone", action="store_true", help="a whole document instead of a fragment")
     add("--title", help="the document's title, as plain text")
     add("--label", metavar="PREFIX", help="how equation labels begin (default: eq:herald)")
@@ -52,8 +84,9 @@ def register(commands: Commands) -> None:
     _add_layout(add_command(commands, "appendix", _appendix, summary))
 
     add = add_command(
-        commands, "kernel", _kernel, "standalone source code that evaluates the ratios"
+        commands, "kernel", _kernel, "standalone source code that evaluates the coefficients"
     )
     _add_templates(add)
     add("pattern", metavar="PATTERN", help="photon counts, such as 5,7")
+    _add_case(add)
     add("--language", choices=list(LANGUAGES), default="numpy", help="default: numpy")

@@ -1,160 +1,207 @@
-"""One coefficient as lines of LaTeX that fit a given width.
+"""A coefficient, or the probability, as lines of LaTeX that fit a given width in points."""
 
-Widths are in points, for 10 pt Computer Modern, and are rounded up from its font metrics.
-"""
-
-import functools
 import itertools
-import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
 
-from flint import fmpz
+from flint import fmpz_mpoly
 
-from ..symbolic.polynomials import ClosedForm, Coefficient, Term
+from ..symbolic.cases import Case
+from ..symbolic.factors import Value, Variable
+from ..symbolic.minors import ProbabilityForm, Product
+from ..symbolic.polynomials import ClosedForm, Coefficient, terms_of
+from .numerals import (
+    BRACKET,
+    DIGIT,
+    DOT,
+    FRACTION,
+    SCRIPT,
+    SCRIPT_SPACE,
+    SIGN,
+    THIN,
+    Piece,
+    enclosed,
+    followed,
+    group,
+    joined,
+    radical,
+    superscript,
+)
+from .terms import SCRIPT_COMMA, TermWriter
 
-_DIGIT = 5.01
-_SCRIPT = 4.0
-_SCRIPT_COMMA = 2.4
-_SCRIPT_SPACE = 0.5
-_PLUS = 12.3
-_BRACKET = 4.6
-_ROOT = 8.4
-_FRACTION = 2.4
-_THIN = 1.7
-_LETTERS = {"mu": (r"\mu", 6.03), "f": ("f", 5.98), "y": ("y", 5.27), "b": ("b", 4.3)}
-
-Piece = tuple[str, float]
-"""LaTeX that cannot be broken, and its width."""
+_BAR, _STAR, _REAL_PART = 3.4, 4.6, 15.0
+_CONTINUATIONS = ("+", "-", r"\times")
 
 
 @dataclass(frozen=True)
 class Formula:
-    """What a template gets for one coefficient."""
+    """One printed formula. Its label ends in ``name``."""
 
-    index: tuple[int, ...]
+    name: str
     left: str
     relation: str
     lines: list[str]
 
 
+def left_width(case: Case) -> float:
+    """The width of the widest left-hand side."""
+    digits = len(str(case.photons)) * case.outputs
+    commas = case.outputs - 1 if case.photons > 9 else 0
+    return 4.4 + SCRIPT_SPACE + FRACTION + SCRIPT * digits + SCRIPT_COMMA * commas
+
+
 class Typesetter:
-    """Writes the coefficients of one closed form."""
+    """Writes the coefficients of one closed form, with right-hand sides of ``width``."""
 
-    def __init__(self, form: ClosedForm) -> None:
-        self._form = form
-        # Once any index has two digits, commas part all of them: f_{2,10}.
-        self._mode_comma = "," if form.outputs + len(form.pattern) > 9 else ""
-        self._index_comma = "," if sum(form.pattern) > 9 else ""
-        # The starred and the plain halves of a term recur far more often than whole terms do.
-        self._product = functools.lru_cache(maxsize=2**16)(self._write_product)
-        self._factor = functools.cache(self._write_factor)
-        self._starred = sum(variable.starred for variable in form.variables)
-
-    @property
-    def left_width(self) -> float:
-        """The width of the widest left-hand side."""
-        digits = len(str(sum(self._form.pattern))) * self._form.outputs
-        commas = len(self._index_comma) * (self._form.outputs - 1)
-        return 4.4 + _SCRIPT_SPACE + _FRACTION + _SCRIPT * digits + _SCRIPT_COMMA * commas
+    def __init__(self, form: ClosedForm, width: float) -> None:
+        self._form, self._width = form, width
+        self._writer = TermWriter(form.case, form.variables, width)
 
     def indices(self) -> list[tuple[int, ...]]:
-        """The coefficients worth printing: c_nT/c_nT is left out unless it is the only one."""
-        indices = list(self._form.coefficients)
-        return (indices[1:] or indices) if self._form.ratios else indices
+        """The coefficients worth printing: not zeros, nor c_nT/c_nT unless it is the only one."""
+        indices = [index for index, c in self._form.coefficients.items() if c.rational]
+        return (indices[1:] or indices) if self._form.case.ratios else indices
 
-    def formula(self, index: tuple[int, ...], width: float, most: int | None = None) -> Formula:
+    def formula(self, index: tuple[int, ...], most: int | None = None) -> Formula:
         """The formula for c_index, shortened to ``most`` terms if that is given."""
-        left = f"c_{_group(self._index_comma.join(map(str, index)))}"
-        if self._form.ratios:
-            left = rf"\frac{{{left}}}{{c_{_group(str(sum(self._form.pattern)))}}}"
-        pieces = self._pieces(self._form.coefficients[index], most)
-        return Formula(index, left, "=" if self._form.ratios else r"\propto", _break(pieces, width))
+        case = self._form.case
+        comma = "," if case.photons > 9 else ""
+        left = f"c_{group(comma.join(map(str, index)))}"
+        if case.ratios:
+            left = rf"\frac{{{left}}}{{c_{group(str(case.photons))}}}"
+        return Formula(
+            name="c" + "-".join(map(str, index)),
+            left=left,
+            relation="=" if case.ratios else r"\propto",
+            lines=_break(self._pieces(self._form.coefficients[index], most), self._width),
+        )
+
+    def conditions(self) -> list[str]:
+        """What is fixed, as an equation for each value."""
+        by_value: dict[Value, list[Variable]] = {}
+        for variable, value in self._form.case.fixed.items():
+            by_value.setdefault(value, []).append(variable)
+        return [self._condition(variables, value) for value, variables in by_value.items()]
+
+    def _condition(self, variables: list[Variable], value: Value) -> str:
+        names = [self._writer.variable(variable)[0] for variable in variables]
+        lines = _break(self._writer.value(value), self._width)
+        return " = ".join([*names, r" \allowbreak ".join(lines)])
 
     def _pieces(self, coefficient: Coefficient, most: int | None) -> list[Piece]:
-        front, front_width = _prefactor(coefficient)
+        front = radical(coefficient.rational, coefficient.radicand, self._writer.width)
         count = len(coefficient.polynomial)
-        pieces = self._terms(itertools.islice(coefficient.terms(), most))
-        first, width = pieces[0] = pieces[0][0].removeprefix("+ "), pieces[0][1] - _PLUS
-        if count == 1:
-            text = front if front and first == "1" else rf"{front}\,{first}" if front else first
-            return [(text, front_width + _THIN + width)]
-        if count > len(pieces):
+        pieces = self._writer.terms(itertools.islice(coefficient.terms(), most))
+        if most is not None and count > most:
             pieces.append((rf"+ \cdots\ \text{{({count:,} terms)}}", 90.0))
-        if front:
-            pieces.insert(0, (rf"{front}\bigl(", front_width + _BRACKET))
-            pieces[-1] = pieces[-1][0] + r"\bigr)", pieces[-1][1] + _BRACKET
-        return pieces
+        if not front:
+            return pieces
+        if count > 1:
+            return followed(front, (r"\bigl(", BRACKET)) + followed(pieces, (r"\bigr)", BRACKET))
+        return _times(front, pieces, self._writer.width)
 
-    def _terms(self, terms: Iterator[Term]) -> list[Piece]:
-        """Each term with a plus before it. Most of a table's time goes here."""
-        product, split, ratios = self._product, self._starred, self._form.ratios
+
+def _times(number: list[Piece], term: list[Piece], width: float) -> list[Piece]:
+    """A number times a single term, whose sign moves to the front."""
+    text, size = term[0]
+    if text.startswith("- "):
+        number = enclosed(("-", SIGN), number)
+        text, size = text.removeprefix("- "), size - SIGN
+    if text == "1":
+        return number
+    if number[-1][1] + THIN + size > width:
+        return [*number, (text, size), *term[1:]]
+    return followed(number, (rf"\,{text}", THIN + size)) + term[1:]
+
+
+def probability_formulas(form: ProbabilityForm, width: float) -> list[Formula]:
+    """P, and the Δ and E in which it is stated."""
+    case = form.case
+    writer = _ProductWriter(form, width)
+    last = group(str(case.photons))
+    probability = [
+        *radical(Fraction(form.multinomial), 1, width),
+        *writer.couplings([2 * n for n in case.pattern]),
+        (r"\sqrt{\Delta}\,e^{-E/\Delta}", 48.0),
+        (
+            rf"\sum_{{n=0}}^{last}\Bigl|\frac{{c_n}}{{c_{last}}}\Bigr|^2",
+            34.0 + left_width(case),
+        ),
+    ]
+    sides = [
+        ("P", "P", probability),
+        ("Delta", r"\Delta", writer.sum(form.determinant)),
+        ("E", "E", writer.sum(form.exponent)),
+    ]
+    return [Formula(name, left, "=", _break(pieces, width)) for name, left, pieces in sides]
+
+
+class _ProductWriter:
+    """Writes the sums of products of minors that make Δ and E."""
+
+    def __init__(self, form: ProbabilityForm, width: float) -> None:
+        self._modes, self._width = form.case.detector_modes, width
+        self._starred = [isinstance(x, Variable) and x.starred for x in form.variables]
+        inside = width - _REAL_PART - BRACKET
+        self._writer = TermWriter(form.case, form.variables, inside)
+        self._conjugates = TermWriter(form.case, form.variables, inside, stars=False)
+
+    def sum(self, products: list[Product]) -> list[Piece]:
+        pieces: list[Piece] = []
+        for product in products:
+            front = radical(abs(product.weight), 1, self._writer.width)
+            front += self.couplings(product.powers)
+            minors = self._minors(product.first, product.second)
+            sign = "- " if product.weight < 0 else "+ " if pieces else ""
+            term = joined(front, self._writer.width) + joined(minors, self._width - SIGN)
+            pieces += joined(enclosed((sign, SIGN), term or [("1", DIGIT)]), self._width)
+        return pieces or [("0", DIGIT)]
+
+    def couplings(self, powers: Sequence[int]) -> list[Piece]:
+        """Π|κ_j|^powers_j."""
         pieces = []
-        for number, powers in terms:
-            starred, width = product(0, powers[:split])
-            plain, more = product(split, powers[split:])
-            text = plain + starred if ratios else starred + plain
-            digits = str(number)
-            if digits == "1" and text:
-                pieces.append(("+" + text, _PLUS + width + more))
-            else:
-                pieces.append((f"+ {digits}{text}", _PLUS + width + more + _DIGIT * len(digits)))
+        for mode, power in zip(self._modes, powers, strict=True):
+            if power:
+                kappa, width = self._writer.variable(Variable("kappa", (mode,)))
+                above, more = superscript(power)
+                pieces.append((f"|{kappa}|{above}", width + 2 * _BAR + more))
         return pieces
 
-    def _write_product(self, first: int, powers: tuple[Any, ...]) -> Piece:
-        text, width = "", 0.0
-        for position, power in enumerate(powers, first):
-            if power:
-                factor, size = self._factor(position, int(power))
-                text, width = f"{text} {factor}", width + size
-        return text, width
+    def _minors(self, first: fmpz_mpoly, second: fmpz_mpoly) -> list[Piece]:
+        """Re(first · second*)."""
+        degrees = zip(self._starred, second.degrees(), strict=True)
+        in_f_alone = all(starred or not degree for starred, degree in degrees)
+        writer = self._conjugates if in_f_alone else self._writer
+        if first == second:
+            modulus = enclosed(("|", _BAR), writer.terms(terms_of(second)), ("|^2", _BAR + _STAR))
+            return [] if first.is_one() else modulus
+        pieces = [] if first.is_one() else self._factor(self._writer, first)
+        if not in_f_alone:
+            pieces += enclosed(("(", BRACKET), writer.terms(terms_of(second)), (")^*", 2 * _STAR))
+        elif not second.is_one():
+            pieces += self._factor(writer, second)
+        opening = r"\operatorname{Re}\bigl[", _REAL_PART + BRACKET
+        return enclosed(opening, pieces, (r"\bigr]", BRACKET))
 
-    def _write_factor(self, position: int, power: int) -> Piece:
-        variable = self._form.variables[position]
-        letter, width = _LETTERS[variable.letter]
-        below = self._mode_comma.join(map(str, variable.modes))
-        above = "*" * variable.starred + (str(power) if power > 1 else "")
-        text = f"{letter}_{_group(below)}" + (f"^{_group(above)}" if above else "")
-        below_width = _SCRIPT * len(below) - (_SCRIPT - _SCRIPT_COMMA) * below.count(",")
-        below_width -= 1.07 * (variable.letter == "f")  # The subscript tucks under the hook.
-        width += max(below_width, 4.1 * len(above)) + _SCRIPT_SPACE
-        return text, width
-
-
-def _group(script: str) -> str:
-    return script if len(script) == 1 else f"{{{script}}}"
-
-
-def _prefactor(coefficient: Coefficient) -> Piece:
-    """The radical, with the root above the bar or below it, whichever makes smaller numbers."""
-    rational, radicand = coefficient.rational, coefficient.radicand
-    shared = math.gcd(radicand, rational.denominator)
-    if shared**2 > radicand:
-        top = _radical(rational.numerator * radicand // shared, 1)
-        bottom = _radical(rational.denominator // shared, radicand)
-    else:
-        top, bottom = _radical(rational.numerator, radicand), _radical(rational.denominator, 1)
-    if bottom[0] == "1":
-        return ("", 0.0) if top[0] == "1" else top
-    return rf"\frac{{{top[0]}}}{{{bottom[0]}}}", max(top[1], bottom[1]) + _FRACTION
-
-
-def _radical(whole: int, radicand: int) -> Piece:
-    digits = str(fmpz(whole)) if whole > 1 or radicand == 1 else ""
-    if radicand == 1:
-        return digits, _DIGIT * len(digits)
-    inside = str(fmpz(radicand))
-    return rf"{digits}\sqrt{{{inside}}}", _DIGIT * (len(digits) + len(inside)) + _ROOT
+    def _factor(self, writer: TermWriter, polynomial: fmpz_mpoly) -> list[Piece]:
+        pieces = writer.terms(terms_of(polynomial))
+        if len(polynomial) > 1:
+            pieces = enclosed(("(", BRACKET), pieces, (")", BRACKET))
+        return joined(pieces, writer.width)
 
 
 def _break(pieces: list[Piece], width: float) -> list[str]:
+    """Fill lines with ``pieces``. A line that goes on with a product begins with a cross."""
     lines, line, used = [], pieces[0][0], pieces[0][1]
     for text, size in itertools.islice(pieces, 1, None):
         used += size
-        if used > width:
-            lines.append(line)
+        if used <= width:
+            line += " " + text
+            continue
+        lines.append(line)
+        if text.startswith(_CONTINUATIONS) or line.endswith(r"\bigl("):
             line, used = text, size
         else:
-            line += " " + text
+            line, used = r"\times " + text.removeprefix(DOT), size + SIGN
     return [*lines, line]

@@ -1,75 +1,76 @@
-"""The ratios as a plain function of named scalars."""
+"""The ratios, or the coefficients of several outputs, as a plain function of named scalars."""
 
 import inspect
+import keyword
 import linecache
-from collections.abc import Mapping
-from typing import Any
+import re
+import unicodedata
+from collections.abc import Callable
 
-from ..arguments import Array, finite, scalar
-from ..errors import SymheraldError, invalid
-from ..patterns import Pattern, variable_name, variables
+from numpy.typing import ArrayLike
+
+from ..arguments import Array, finite
+from ..errors import SymheraldError
+from ..symbolic.cases import Case
+from .definitions import Definitions
 from .rendering import render
-from .sources import inputs
+from .sources import described, function_name, inputs
 from .straight_line import unroll
+from .syntax import NUMPY
+
+_TAKEN = re.compile(r"np|complex|map|batch|own.*|__.*")
 
 
 class ScalarFunction:
     """A generated function that can be pickled, with its ``source`` visible in tracebacks."""
 
-    def __init__(self, source: str) -> None:
-        self.source = source
-        filename = f"<symherald ratios {hash(source):x}>"
+    def __init__(self, source: str, name: str = "ratios") -> None:
+        self.source, self._name = source, name
+        filename = f"<symherald {name} {hash(source):x}>"
         linecache.cache[filename] = (len(source), None, source.splitlines(True), filename)
-        namespace: dict[str, Any] = {}
+        namespace: dict[str, Callable[..., Array]] = {}
         exec(compile(source, filename, "exec"), namespace)
-        self._function = namespace["ratios"]
+        self._function = namespace[name]
         self.__signature__ = inspect.signature(self._function)
 
-    def __call__(self, *args: Any, **kwargs: Any) -> Array:
+    def __call__(self, /, *args: ArrayLike, **kwargs: ArrayLike) -> Array:
         try:
             given = self.__signature__.bind(*args, **kwargs).arguments
             return self._function(*(finite(name, value) for name, value in given.items()))
         except SymheraldError:
             raise
         except (TypeError, ValueError) as error:
-            raise SymheraldError(f"cannot call ratios{self.__signature__}: {error}") from error
+            call = f"{self._name}{self.__signature__}"
+            raise SymheraldError(f"cannot call {call}: {error}") from error
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return ScalarFunction, (self.source,)
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return ScalarFunction, (self.source, self._name)
 
     def __repr__(self) -> str:
-        return f"<function ratios{self.__signature__}>"
+        return f"<function {self._name}{self.__signature__}>"
 
 
-def fixed_variables(
-    pattern: Pattern, fixed: Mapping[Any, Any] | None
-) -> dict[tuple[int, ...], Any]:
-    """Read {symbol, its name, "mu" or "f": value}. A single symbol overrides its whole kind."""
-    if fixed is None:
-        return {}
-    if not isinstance(fixed, Mapping):
-        raise invalid("fixed", "map symbols to values", fixed, "write it as {'mu': 0}")
-    names = {variable_name(v): v for v in variables(len(pattern))}
-    values = {}
-    for key in sorted(fixed, key=lambda key: len(str(key))):
-        chosen = [v for name, v in names.items() if str(key) in (name, name.split("_")[0])]
-        if not chosen:
-            raise invalid("each key of fixed", "be a symbol", key, f"use one of {', '.join(names)}")
-        values.update(dict.fromkeys(chosen, fixed[key]))
-    return values
-
-
-def scalar_function(pattern: Pattern, fixed: Mapping[Any, Any] | None) -> ScalarFunction:
-    """The ratios as a function of the variables that are not fixed."""
-    values = {v: scalar(variable_name(v), x) for v, x in fixed_variables(pattern, fixed).items()}
-    program = unroll(pattern, [()], zeros={v for v, value in values.items() if value == 0})
+def scalar_function(case: Case) -> ScalarFunction:
+    """The values as a function of the free variables, and then of the user's own symbols."""
+    definitions = Definitions(case, NUMPY)
+    program = unroll(definitions)
+    own = {
+        name: symbol.name if _is_usable(symbol.name) else name
+        for symbol, name in definitions.own.items()
+    }
     source = render(
         "kernels/scalars.py.j2",
         None,
-        pattern=pattern,
-        arguments=[variable_name(v) for v in variables(len(pattern)) if v not in values],
-        fixed={variable_name(v): value for v, value in values.items() if value},
-        inputs=inputs(pattern, program),
+        **described(case),
+        arguments=[*(variable.name for variable in case.free), *own.values()],
+        own=own,
+        inputs=inputs(case, program),
         ratios=program,
     )
-    return ScalarFunction(source)
+    return ScalarFunction(source, function_name(case))
+
+
+def _is_usable(name: str) -> bool:
+    """Whether a user's symbol can keep its name as an argument."""
+    is_name = name.isidentifier() and unicodedata.normalize("NFKC", name) == name
+    return is_name and not keyword.iskeyword(name) and not _TAKEN.fullmatch(name)

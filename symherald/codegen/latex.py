@@ -8,15 +8,16 @@ from ..arguments import choice, real
 from ..errors import invalid
 from ..files import PathLike
 from ..progress import progress_bar
+from ..symbolic.minors import probability_form
 from ..symbolic.polynomials import LONG, ClosedForm
-from .formulas import Formula, Typesetter
+from .formulas import Formula, Typesetter, left_width, probability_formulas
 from .rendering import render
 from .text import escape, label_prefix
 
 STYLES = ("equation", "tabular")
 _COLUMN, _PAGE = 246.0, 469.0  # A REVTeX column, and the text of our one-column documents.
-_MARGINS = {"equation": 28.0, "tabular": 30.0}  # The relation and indent, or the column gaps.
-_NUMBER = 36.0  # An equation number of up to four digits, with its gap.
+# The relation, the indent and an equation number of four digits; or the gaps of the columns.
+_MARGINS = {"equation": 64.0, "tabular": 30.0}
 _ROWS = {"equation": 200, "tabular": 4}  # TeX holds an align in memory and cannot split a tabular.
 _PREVIEW_FORMULAS, _PREVIEW_TERMS, _PREVIEW_WIDTH = 8, 16, 420.0
 _PREVIEW_WHOLE = 200
@@ -33,6 +34,7 @@ class Layout:
     label: str = "eq:herald"
     title: str | None = None
     templates: PathLike | None = None
+    probability: bool = False
 
     def __post_init__(self) -> None:
         choice("style", self.style, STYLES)
@@ -75,47 +77,52 @@ def wrap(body: str, layout: Layout, title: str) -> str:
 
 def table(form: ClosedForm, layout: Layout) -> str:
     """The body of one table."""
-    typesetter = Typesetter(form)
-    margin = _MARGINS[layout.style] + _NUMBER * (layout.style == "equation")
-    width = layout.line_width - typesetter.left_width - margin
-    kind = "" if form.ratios else f"-m{form.outputs}"
-    stem = f"{layout.label}{kind}:{'-'.join(map(str, form.pattern))}"
+    case = form.case
+    width = layout.line_width - left_width(case) - _MARGINS[layout.style]
+    typesetter = Typesetter(form, width)
+    kind = "" if case.ratios else f"-m{case.outputs}"
+    stem = f"{layout.label}{kind}:{'-'.join(map(str, case.pattern))}:"
     rows: list[Row] = []
     size = form.size
     with progress_bar("typesetting", size, "terms", show=None if size > LONG else False) as advance:
         for index in typesetter.indices():
-            rows += _rows(typesetter.formula(index, width), f"{stem}:c{'-'.join(map(str, index))}")
+            rows += _rows(typesetter.formula(index), stem)
             advance(len(form.coefficients[index].polynomial))
+    if layout.probability:
+        for formula in probability_formulas(probability_form(case), width):
+            rows += _rows(formula, stem)
     step = _ROWS[layout.style]
+    comma = r",\allowbreak " if len(case.pattern) > 6 else ", "
     return render(
         f"latex/{layout.style}.tex.j2",
         layout.templates,
-        pattern=r",\allowbreak ".join(map(str, form.pattern))
-        if len(form.pattern) > 6
-        else ", ".join(map(str, form.pattern)),
-        outputs=form.outputs,
-        ratios=form.ratios,
+        pattern=comma.join(map(str, case.pattern)),
+        outputs=case.outputs,
+        ratios=case.ratios,
+        fixed=typesetter.conditions(),
+        vanishing=form.vanishing,
         blocks=[rows[start : start + step] for start in range(0, len(rows), step)],
-        left_width=round(typesetter.left_width / 10 + 0.1, 1),
+        left_width=round(left_width(case) / 10 + 0.1, 1),
     )
 
 
-def _rows(formula: Formula, label: str) -> list[Row]:
+def _rows(formula: Formula, stem: str = "") -> list[Row]:
     blanks = [""] * (len(formula.lines) - 1)
     relations = [formula.relation] * len(formula.lines)
-    columns = [formula.left, *blanks], relations, formula.lines, [*blanks, label]
+    columns = [formula.left, *blanks], relations, formula.lines, [*blanks, stem + formula.name]
     return list(map(Row._make, zip(*columns, strict=True)))
 
 
-def preview(form: ClosedForm) -> str:
-    """Display mathematics for a notebook, shortened to a size that renders at once."""
-    typesetter = Typesetter(form)
+def aligned(form: ClosedForm, *, shorten: bool) -> str:
+    """Mathematics without its delimiters. ``shorten`` keeps it to a size that renders at once."""
+    typesetter = Typesetter(form, _PREVIEW_WIDTH)
     indices = typesetter.indices()
-    rows: list[Row] = []
-    whole = form.size <= _PREVIEW_WHOLE
-    for index in indices if whole else indices[:_PREVIEW_FORMULAS]:
-        rows += _rows(
-            typesetter.formula(index, _PREVIEW_WIDTH, None if whole else _PREVIEW_TERMS), ""
-        )
-    note = "" if whole else f"shortened: {len(indices):,} formulas, {form.size:,} terms in all"
-    return render("latex/notebook.tex.j2", None, rows=rows, note=note).strip()
+    if shorten and form.size > _PREVIEW_WHOLE:
+        formulas = [typesetter.formula(i, _PREVIEW_TERMS) for i in indices[:_PREVIEW_FORMULAS]]
+        note = f"shortened: {len(indices):,} formulas, {form.size:,} terms in all"
+    else:
+        formulas = [typesetter.formula(index) for index in indices]
+        note = "coefficients that vanish are left out" if form.vanishing else ""
+    rows = [row for formula in formulas for row in _rows(formula)]
+    fixed = [condition.replace(r"\allowbreak ", "") for condition in typesetter.conditions()]
+    return render("latex/notebook.tex.j2", None, rows=rows, fixed=fixed, note=note).strip()

@@ -4,10 +4,10 @@ import itertools
 import math
 import os
 import threading
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from .. import limits
 from ..arguments import Array, finite, numeric
@@ -20,8 +20,8 @@ _CHUNK_BYTES = 2**21
 _CHUNK_OPERATIONS = 10**8
 _THREADED_OPERATIONS = 10**6
 
-Evaluate = Callable[[Plan, Array, Array, Array], object]
-"""Fills its last argument, of shape (points, entries), from checked rows of μ and f."""
+Evaluate = Callable[..., object]
+"""Takes the plan, checked rows of each argument, and rows of results to fill."""
 
 
 def cores() -> int:
@@ -31,14 +31,23 @@ def cores() -> int:
     return max(1, min(available or 1, int(wanted) if wanted.isdigit() else 2**16))
 
 
-def over_batch(plan: Plan, mu: Any, f: Any, evaluate: Evaluate, dtype: Any = complex) -> Array:
-    """The flattened table at every point of (..., K) and (..., K, K), which broadcast.
+def over_batch(
+    plan: Plan,
+    arguments: Sequence[ArrayLike],
+    evaluate: Evaluate,
+    *,
+    dtype: DTypeLike = complex,
+    entries: int | None = None,
+) -> Array:
+    """So many ``entries`` at every point, or else the plan's flattened table.
 
+    The ``arguments`` are the plan's vector and matrix, and perhaps κ. Their leading axes broadcast.
     Only a chunk is ever converted or copied. The threads last for this call alone, so there is no
     pool for a fork or for another caller to meet.
     """
-    mu, f, batch = _broadcast(len(plan.pattern), numeric("mu", mu), numeric("f", f))
-    points, entries, operations = math.prod(batch), math.prod(plan.shape), plan.cost.operations
+    arrays, batch = _broadcast(plan, arguments)
+    points, table, operations = math.prod(batch), math.prod(plan.shape), plan.cost.operations
+    entries = entries or table
     limits.afford(
         f"{plan.name} at {limits.amount(points)} points",
         "split the batch",
@@ -48,14 +57,14 @@ def over_batch(plan: Plan, mu: Any, f: Any, evaluate: Evaluate, dtype: Any = com
     out = np.empty((points, entries), dtype)
     threads = cores() if points * operations > _THREADED_OPERATIONS else 1
     threads = max(1, min(threads, limits.BYTES // (plan.cost.elements * 64)))
-    by_size = _CHUNK_BYTES // (16 * (entries + len(plan.pattern) ** 2))
+    by_size = _CHUNK_BYTES // (16 * (table + plan.side**2))
     step = min(by_size, _CHUNK_OPERATIONS // operations, -(-points // threads))
     step = max(step, 1) if plan.sieved else max(-(-step // LANES), 1) * LANES
 
     def run(start: int) -> None:
         stop = min(start + step, points)
-        rows = _rows(mu, 1, start, stop), _rows(f, 2, start, stop)
-        _check(*rows, start, batch)
+        rows = [_rows(array, batch, start, stop) for array in arrays]
+        _check(plan, rows, start, batch)
         evaluate(plan, *rows, out[start:stop])
 
     in_threads(run, range(0, points, step), threads)
@@ -101,25 +110,29 @@ def in_threads(run: Callable[[int], None], starts: range, threads: int) -> None:
         raise failed[0]
 
 
-def _broadcast(detectors: int, mu: Array, f: Array) -> tuple[Array, Array, tuple[int, ...]]:
-    if mu.shape[-1:] != (detectors,):
-        raise invalid("mu", f"have shape (..., {detectors})", mu.shape, "give one entry a detector")
-    if f.shape[-2:] != (detectors, detectors):
-        rule = f"have shape (..., {detectors}, {detectors})"
-        raise invalid("f", rule, f.shape, "give one row and one column a detector")
-    if mu.shape[:-1] == f.shape[:-2]:
-        return mu, f, mu.shape[:-1]
+def _broadcast(plan: Plan, arguments: Sequence[ArrayLike]) -> tuple[list[Array], tuple[int, ...]]:
+    names, detectors = (*plan.letters, "kappa")[: len(arguments)], len(plan.pattern)
+    shapes = (detectors,), (plan.side, plan.side), (detectors,)
+    arrays, batches = list(map(numeric, names, arguments)), []
+    for name, array, own in zip(names, arrays, shapes, strict=False):
+        if array.shape[-len(own) :] != own:
+            rule = f"have shape (..., {', '.join(map(str, own))})"
+            mode = "a detector" if own[0] == detectors else "a mode"
+            each = "one entry" if len(own) == 1 else "one row and one column"
+            raise invalid(name, rule, array.shape, f"give {each} {mode}")
+        batches.append(array.shape[: -len(own)])
+    if len(set(batches)) == 1:
+        return arrays, batches[0]
     try:
-        batch = np.broadcast_shapes(mu.shape[:-1], f.shape[:-2])
-        mu = np.broadcast_to(mu, (*batch, detectors))
-        return mu, np.broadcast_to(f, (*batch, detectors, detectors)), batch
+        batch = np.broadcast_shapes(*batches)
     except ValueError:
-        shapes = mu.shape, f.shape
-        raise invalid("mu and f", "broadcast", shapes, "match their leading axes") from None
+        given = tuple(array.shape for array in arrays)
+        raise invalid(" and ".join(names), "broadcast", given, "match their leading axes") from None
+    return [np.broadcast_to(x, batch + own) for x, own in zip(arrays, shapes, strict=False)], batch
 
 
-def _rows(array: Array, own_axes: int, start: int, stop: int) -> Array:
-    batch, own = array.shape[:-own_axes], array.shape[-own_axes:]
+def _rows(array: Array, batch: tuple[int, ...], start: int, stop: int) -> Array:
+    own = array.shape[len(batch) :]
     if len(batch) <= 1 or array.flags.c_contiguous:
         rows = array.reshape(-1, *own)[start:stop]
     else:
@@ -128,10 +141,20 @@ def _rows(array: Array, own_axes: int, start: int, stop: int) -> Array:
     return np.require(rows, complex, ["C", "W", "A", "E"])
 
 
-def _check(mu: Array, f: Array, start: int, batch: tuple[int, ...]) -> None:
-    point = first_fault(mu, f)
+def _check(plan: Plan, rows: list[Array], start: int, batch: tuple[int, ...]) -> None:
+    def named(letter: str, point: int) -> str:
+        index = [int(k) for k in np.unravel_index(start + point, batch)]
+        return f"{letter}{index}" if batch else letter
+
+    vector, matrix, *others = rows
+    point = first_fault(vector, matrix)
     if point >= 0:
-        where = str([int(k) for k in np.unravel_index(start + point, batch)]) if batch else ""
-        finite(f"mu{where}", mu[point])
-        finite(f"f{where}", f[point])
-        raise invalid(f"f{where}", "be symmetric", f[point].tolist(), "pass (f + f.T) / 2")
+        finite(named(plan.letters[0], point), vector[point])
+        letter = plan.letters[1]
+        finite(named(letter, point), matrix[point])
+        remedy = f"pass ({letter} + {letter}.T) / 2"
+        raise invalid(named(letter, point), "be symmetric", matrix[point].tolist(), remedy)
+    for kappa in others:
+        if not np.isfinite(kappa).all():
+            point = int(np.argmin(np.isfinite(kappa).all(axis=1)))
+            finite(named("kappa", point), kappa[point])

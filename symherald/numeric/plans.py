@@ -1,8 +1,8 @@
 """What is worked out once for a pattern, so that evaluating it costs no compilation."""
 
+import abc
 import functools
 import math
-from typing import Any
 
 import numpy as np
 from flint import arb
@@ -11,32 +11,118 @@ from .. import recurrence
 from ..arguments import Array
 from ..errors import brief
 from ..indexing import Sums, shifted_sums
+from ..output_sums import Column, OutputSums, output_sums, parts_needed
 from ..patterns import Pattern, derivative, lattice_size
+from ..recurrence import Buffer
 from . import expansions
-from .balls import Scaled, precision
+from .balls import Scaled, precision, root_factorials
 from .certifying import Cost, Job, afford
+from .points import Expansion
 from .rings import DoubleDoubles, Doubles, Ring
 
 UNSCALED_PHOTONS = 170
 """Past this, n_T! overflows, and plain doubles need the variables scaled to stay in range."""
 
 
-class Plan:
-    """How to compute a table of shape (columns, n_T + 1) for one pattern.
+class Plan(abc.ABC):
+    """How to compute a table of shape (columns, entries) from a vector and a symmetric matrix.
 
-    Column 0 holds the ratios. With ``jacobian`` there follow their derivatives by each μ_i and,
-    by rows, each f*_ij.
+    Column 0 holds the values. With ``jacobian`` there follow their derivatives by each entry of
+    the vector and, by rows, by the conjugate of each entry of the matrix.
     """
 
-    def __init__(self, pattern: Pattern, jacobian: bool) -> None:
-        self.pattern, self.photons = pattern, sum(pattern)
+    letters: tuple[str, str]
+    """What users call the vector and the matrix."""
+    out_of_range: str
+    """What to do about a result that no double can hold."""
+    sieved = False
+
+    def __init__(self, pattern: Pattern, jacobian: bool, side: int, entries: int) -> None:
+        self.pattern, self.photons, self.side = pattern, sum(pattern), side
         self.name = f"the {'Jacobian' if jacobian else 'evaluation'} of pattern {brief(pattern)}"
-        axes = range(len(pattern) * jacobian)
-        self.columns = [(), *((i,) for i in axes), *((i, j) for i in axes for j in axes)]
-        self.shape = len(self.columns), self.photons + 1
-        self.sieved = expansions.prefers_sieve(pattern)
+        self.columns: list[Column] = [()]
+        if jacobian:
+            self.columns += [(i,) for i in range(len(pattern))]
+            self.columns += [(i, j) for i in range(side) for j in range(side)]
+        self.shape = len(self.columns), entries
         self.cost = self._cost()
         afford(self.name, self.cost)
+
+    @abc.abstractmethod
+    def _cost(self) -> Cost: ...
+
+    @property
+    @abc.abstractmethod
+    def sums(self) -> Sums:
+        """What is gathered from the lattice."""
+
+    @property
+    @abc.abstractmethod
+    def prefactors(self) -> Scaled:
+        """The radical of each entry of the flattened table, which `job` leaves to the last."""
+
+    @abc.abstractmethod
+    def _scaled_weights(self) -> tuple[float, Array]:
+        """The scale λ for which a lattice of doubles holds λ^|m| H_m, and its weights."""
+
+    @abc.abstractmethod
+    def _compute(self, ring: Ring, vector: Array, starred: Array) -> Buffer: ...
+
+    @property
+    def expansion(self) -> Expansion | None:
+        """What the compiled evaluators do after they have gathered the sums, if anything."""
+        return None
+
+    @functools.cached_property
+    def tables(self) -> tuple[Array, Array]:
+        """The integers and the doubles that the compiled evaluators unpack.
+
+        Integers: K, the matrix's side, the lattice's size, the number of sums, the counts, the
+        ends, the sources. Doubles: the scale of the lattice, and the weights.
+        """
+        ends, sources = self.sums.ends, self.sums.sources
+        head = [len(self.pattern), self.side, lattice_size(self.pattern), len(ends), *self.pattern]
+        return np.concatenate([head, ends, sources]), np.append(*self._scaled_weights())
+
+    @functools.cached_property
+    def wide_weights(self) -> Array:
+        """The weights as double-doubles, without prefactors."""
+        return DoubleDoubles().array(self.sums.weights.tolist())
+
+    @functools.cached_property
+    def _double_weights(self) -> Array:
+        return Doubles().array(self.sums.weights.tolist()).real.copy()
+
+    def job(self, vector: Array, matrix: Array) -> Job:
+        """The flattened table at one point, as a job to certify."""
+        starred = (np.triu(matrix) + np.triu(matrix, 1).T).conj()
+        compute = functools.partial(self._compute, vector=vector, starred=starred)
+        return Job(self.name, compute, self.prefactors, self.cost)
+
+    def _gathered(self, ring: Ring, g: Array, c: Array) -> Buffer:
+        lattice = expansions.lattice(ring, self.pattern, g.tolist(), c.ravel().tolist())
+        if isinstance(ring, DoubleDoubles):
+            return _gather(ring, lattice, self.sums, self.wide_weights)
+        weights = self._double_weights if isinstance(ring, Doubles) else self.sums.weights
+        return _gather(ring, lattice, self.sums, weights)
+
+
+def _gather(ring: Ring, values: Buffer, sums: Sums, weights: Buffer) -> Buffer:
+    results = ring.zeros(len(sums.ends))
+    tables = ring.integers(sums.ends), ring.integers(sums.sources)
+    ring.run(recurrence.gather, results, values, *tables, weights)
+    return results
+
+
+class RatioPlan(Plan):
+    """The n_T + 1 ratios, from μ and f."""
+
+    letters = "mu", "f"
+    out_of_range = "use coefficients(pattern, mu, f), which normalises the core"
+
+    def __init__(self, pattern: Pattern, jacobian: bool) -> None:
+        self.sieved = expansions.prefers_sieve(pattern)
+        super().__init__(pattern, jacobian, side=len(pattern), entries=sum(pattern) + 1)
 
     def _cost(self) -> Cost:
         if self.sieved:
@@ -58,69 +144,38 @@ class Plan:
 
     @functools.cached_property
     def prefactors(self) -> Scaled:
-        """√(n!/n_T!) for each entry of the flattened table."""
         with precision(80):
-            last = arb.fac_ui(self.photons)
-            roots = [(arb.fac_ui(n) / last).sqrt() for n in range(self.photons)] + [arb(1)]
-            return Scaled.from_balls(roots)[np.tile(np.arange(self.shape[1]), self.shape[0])]
+            roots = Scaled.from_balls(self._roots())
+        return roots[np.tile(np.arange(self.shape[1]), self.shape[0])]
 
-    @functools.cached_property
-    def tables(self) -> tuple[Array, Array]:
-        """The integers and the doubles that the compiled evaluators unpack.
+    def _roots(self) -> list[arb]:
+        """√(n!/n_T!) for each n."""
+        last = arb.fac_ui(self.photons)
+        return [(arb.fac_ui(n) / last).sqrt() for n in range(self.photons)] + [arb(1)]
 
-        Integers: K, the lattice's size, the number of sums, the counts, the ends, the sources.
-        Doubles: the scale λ of μ, and each weight with its prefactor. The lattice holds λ^|m| H_m.
-        """
+    def _scaled_weights(self) -> tuple[float, Array]:
         large = self.photons > UNSCALED_PHOTONS
         scale = math.sqrt(math.e / self.photons) if large else 1.0
         lengths = np.diff(self.sums.ends, prepend=0)
         with precision(80):
-            last = arb.fac_ui(self.photons)
+            roots = self._roots()
             factors = [
-                (arb.fac_ui(n) / last).sqrt() * arb(scale) ** (n + len(column) - self.photons)
+                root * arb(scale) ** (n + len(column) - self.photons)
                 for column in self.columns
-                for n in range(self.photons + 1)
+                for n, root in enumerate(roots)
             ]
-            factors[self.photons] = arb(1)
-            if large:
-                spread = np.repeat(np.array(factors, object), lengths)
-                weights = (spread * self.sums.weights).astype(float)
-            else:
-                weights = np.repeat(np.array(factors, float), lengths) * self.sums.weights.astype(
-                    float
-                )
-        head = [len(self.pattern), lattice_size(self.pattern), len(lengths), *self.pattern]
-        return np.concatenate([head, self.sums.ends, self.sums.sources]), np.append(scale, weights)
+            if large:  # A factor or a weight may be out of range where their product is not.
+                weights = np.repeat(np.array(factors, object), lengths) * self.sums.weights
+                return scale, weights.astype(float)
+        return scale, np.repeat(np.array(factors, float), lengths) * self._double_weights
 
-    @functools.cached_property
-    def wide_weights(self) -> Array:
-        """The weights as double-doubles, without their prefactors."""
-        return DoubleDoubles().array(self.sums.weights.tolist())
+    def _compute(self, ring: Ring, vector: Array, starred: Array) -> Buffer:
+        if not self.sieved:
+            return self._gathered(ring, vector, starred)
+        g, c = vector.tolist(), starred.ravel().tolist()
 
-    @functools.cached_property
-    def _double_weights(self) -> Array:
-        return Doubles().array(self.sums.weights.tolist()).real.copy()
-
-    def job(self, mu: Array, f: Array) -> Job:
-        """The flattened table at one point, as a job to certify."""
-        upper = np.triu(f) + np.triu(f, 1).T
-        g, c = mu.tolist(), upper.conj().ravel().tolist()
-        compute = self._by_sieve if self.sieved else self._by_lattice
-        return Job(self.name, lambda ring: compute(ring, g, c), self.prefactors, self.cost)
-
-    def _by_lattice(self, ring: Ring, g: list[complex], c: list[complex]) -> Any:
-        weights: Any = self.sums.weights
-        if isinstance(ring, Doubles):
-            weights = self.wide_weights if isinstance(ring, DoubleDoubles) else self._double_weights
-        sums = ring.zeros(len(self.sums.ends))
-        lattice = expansions.lattice(ring, self.pattern, g, c)
-        tables = ring.integers(self.sums.ends), ring.integers(self.sums.sources)
-        ring.run(recurrence.gather, sums, lattice, *tables, weights)
-        return sums
-
-    def _by_sieve(self, ring: Ring, g: list[complex], c: list[complex]) -> Any:
         @functools.cache
-        def column(lowered: Pattern, multiple: int) -> Any:
+        def column(lowered: Pattern, multiple: int) -> Buffer:
             values = expansions.sieved(ring, lowered, g, c, [1] * len(g), sum(lowered) + 1)
             ring.run(recurrence.weigh, values, ring.integers([0]), ring.array([multiple]))
             return values
@@ -134,7 +189,77 @@ class Plan:
         return table
 
 
+class OutputsPlan(Plan):
+    """The (n_T + 1)^M coefficients of M outputs, from y and b: see `output_sums`."""
+
+    letters = "y", "b"
+    out_of_range = "scale y and b, or use herald, which normalises the state"
+
+    def __init__(self, pattern: Pattern, outputs: int, jacobian: bool) -> None:
+        self.outputs = outputs
+        side, entries = outputs + len(pattern), (sum(pattern) + 1) ** outputs
+        super().__init__(pattern, jacobian, side=side, entries=entries)
+
+    def _cost(self) -> Cost:
+        parts = len(parts_needed(self.pattern, self.outputs, self.columns))
+        terms = math.comb(self.photons + self.outputs, self.outputs)
+        # With two variables or more, the estimate is never that of the sieve.
+        one = expansions.polynomial_cost(self.pattern, max(self.outputs, 2), terms)
+        table = math.prod(self.shape)
+        return Cost(
+            elements=parts * (one.elements + 10 * lattice_size(self.pattern)) + 8 * table,
+            operations=parts * one.operations + table,
+            depth=one.depth + 6,
+        )
+
+    @functools.cached_property
+    def _steps(self) -> OutputSums:
+        return output_sums(self.pattern, self.outputs, self.columns)
+
+    @property
+    def sums(self) -> Sums:
+        return self._steps.weighing
+
+    @functools.cached_property
+    def prefactors(self) -> Scaled:
+        entries = np.tile(np.arange(self.shape[1]), self.shape[0])
+        indices = np.unravel_index(np.arange(self.shape[1]), (self.photons + 1,) * self.outputs)
+        return root_factorials(np.transpose(indices))[entries]
+
+    def _scaled_weights(self) -> tuple[float, Array]:
+        return 1.0, self._double_weights
+
+    @functools.cached_property
+    def expansion(self) -> Expansion:
+        steps = self._steps
+        present = np.diff(steps.placing.ends, prepend=0) > 0
+        return Expansion(
+            patterns=np.array(steps.patterns),
+            lower=steps.basis.lower.flatten(),
+            sizes=steps.basis.sizes,
+            ends=steps.placing.ends,
+            sources=steps.placing.sources,
+            prefactors=self.prefactors[present].doubles().real.copy(),
+        )
+
+    def _compute(self, ring: Ring, vector: Array, starred: Array) -> Buffer:
+        steps, first = self._steps, self.outputs
+        weighed = self._gathered(ring, vector, starred[first:, first:])
+        forms = ring.array(starred[first:, :first].ravel().tolist())
+        basis = ring.integers(steps.basis.lower), ring.integers(steps.basis.sizes)
+        regions = ring.zeros(len(steps.patterns) * steps.region)
+        for pattern, entries, region in steps.parts():
+            sums = ring.zeros(steps.region)
+            counts, index = ring.integers(pattern), ring.integers([0] * len(pattern))
+            ring.run(recurrence.substitute, sums, weighed[entries], forms, counts, index, *basis)
+            regions[region] = sums
+        ones = np.ones(len(steps.placing.sources))
+        return _gather(ring, regions, steps.placing, ones)
+
+
 @functools.lru_cache(maxsize=32)
-def plan_for(pattern: Pattern, jacobian: bool) -> Plan:
-    """The shared plan of a pattern."""
-    return Plan(pattern, jacobian)
+def plan_for(pattern: Pattern, jacobian: bool, outputs: int | None = None) -> Plan:
+    """The shared plan of a pattern: of its ratios, or of the coefficients of ``outputs``."""
+    if outputs is None:
+        return RatioPlan(pattern, jacobian)
+    return OutputsPlan(pattern, outputs, jacobian)

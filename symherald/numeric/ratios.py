@@ -1,7 +1,6 @@
-"""The ratios at rows of (μ, f): in plain doubles, checked, normalised, or to many digits."""
+"""A plan at rows of (μ, f) or (y, b): in plain doubles, checked, normalised, or to many digits."""
 
 import math
-from typing import Any
 
 import mpmath
 import numpy as np
@@ -9,41 +8,46 @@ from flint import arb
 
 from ..arguments import Array
 from ..errors import SymheraldError
+from ..patterns import lattice_size
 from .balls import Scaled, precision
 from .certifying import SHARE, ball_attempts, certify, in_norm
 from .jit import compiled
 from .packed import LANES, VECTOR, WIDE_VECTOR, parts_of
 from .plans import UNSCALED_PHOTONS, Plan
-from .points import many_points, one_point
+from .points import many_points, one_expanded_point, one_point, regions_length
 from .rings import DOUBLE_ROUNDING, WIDE_ROUNDING, Doubles
 
-_VECTOR_POINTS = 2**17  # A larger lattice is worked one point at a time, to spare memory.
+_VECTOR_POINTS = 2**17  # More than this is worked one point at a time, to spare memory.
+_LEAST_LOG_NORM = math.log(1e-300)  # Doubles hold a shorter column to fewer than ten digits.
+_LEAST_SQUARE = 1e-280
 
 
 def unchecked(plan: Plan, mu: Array, f: Array, out: Array) -> None:
     """Plain doubles."""
     if not in_doubles(plan, mu, f, out):
         raise SymheraldError(
-            f"{plan.name} exceeds the range of a double at these values; use "
-            "coefficients(pattern, mu, f), which normalises the core, or kernel(..., checked=True)"
+            f"{plan.name} exceeds the range of a double at these values; {plan.out_of_range}, "
+            "or try checked=True"
         )
 
 
 def checked(plan: Plan, mu: Array, f: Array, out: Array) -> None:
     """Each column within the tolerance of its own 2-norm."""
-    for p in _uncertain(plan, mu, f, out):
-        out[p] = _certified(plan, mu[p], f[p]).doubles()
-        if not np.isfinite(out[p]).all():
+    for p in uncertain_rows(plan, mu, f, out):
+        table = certified(plan, mu[p], f[p])
+        out[p] = table.doubles()
+        underflows = (-math.inf < table[c].log_norm() < _LEAST_LOG_NORM for c in _columns(plan))
+        if not np.isfinite(out[p]).all() or any(underflows):
             raise SymheraldError(
-                f"a ratio in {plan.name} exceeds the range of a double at these values; use "
-                "coefficients(pattern, mu, f), which normalises the core"
+                f"a result of {plan.name} is outside the range of a double at these values; "
+                f"{plan.out_of_range}"
             )
 
 
 def normalised(plan: Plan, mu: Array, f: Array, out: Array) -> None:
     """The core, within the tolerance."""
-    for p in _uncertain(plan, mu, f, out):
-        out[p] = _certified(plan, mu[p], f[p]).unit()
+    for p in uncertain_rows(plan, mu, f, out):
+        out[p] = certified(plan, mu[p], f[p]).unit()
     out /= np.abs(out).max(axis=1, keepdims=True)
     out /= np.linalg.norm(out, axis=1, keepdims=True)
 
@@ -65,7 +69,8 @@ def to_digits(digits: int, plan: Plan, mu: Array, f: Array, out: Array) -> None:
         out[p] = [mpmath.mp.make_mpc((_raw(context, z.real), _raw(context, z.imag))) for z in core]
 
 
-def _raw(context: Any, ball: Any) -> Any:
+def _raw(context: mpmath.MPContext, ball: arb) -> tuple[int, ...]:
+    """A ball's midpoint in mpmath's own form, so that the user's precision does not round it."""
     return context.mpf(tuple(map(int, ball.mid().man_exp())))._mpf_
 
 
@@ -77,59 +82,89 @@ def in_doubles(plan: Plan, mu: Array, f: Array, out: Array) -> bool:
                 out[p] = plan.job(mu[p], f[p]).compute(Doubles()) * plan.prefactors.doubles()
         return bool(np.isfinite(out).all())
     integers, doubles = plan.tables
-    if len(out) < 3 or integers[1] > _VECTOR_POINTS:
-        return sum(
-            one_point(mu[p], f[p], integers, doubles, out[p]) for p in range(len(out))
-        ) == len(out)
+    if len(out) < 3 or _too_large_for_lanes(plan):
+        evaluate = one_point if plan.expansion is None else one_expanded_point
+        finite = [
+            evaluate(mu[p], f[p], integers, doubles, plan.expansion, out[p])
+            for p in range(len(out))
+        ]
+        return all(finite)
     return _in_lanes(plan, mu, f, out, VECTOR, doubles[1:])
 
 
-def _in_lanes(plan: Plan, mu: Array, f: Array, out: Array, dtype: Any, weights: Array) -> bool:
+def _too_large_for_lanes(plan: Plan) -> bool:
+    table = 0 if plan.expansion is None else math.prod(plan.shape)
+    return max(lattice_size(plan.pattern), table) > _VECTOR_POINTS
+
+
+def _in_lanes(plan: Plan, mu: Array, f: Array, out: Array, dtype: np.dtype, weights: Array) -> bool:
     integers, doubles = plan.tables
-    axes, size, sums = integers[:3].tolist()
-    length = (size + axes * (axes + 1) + sums) * dtype.itemsize
+    elements = lattice_size(plan.pattern) + len(plan.pattern) * (plan.side + 1)
+    elements += len(plan.sums.ends)
+    if plan.expansion is not None:
+        elements += regions_length(plan.expansion) + out.shape[1]
+    length = elements * dtype.itemsize
     memory = np.zeros(length + 8 * LANES, np.uint8)
     start = -memory.ctypes.data % (8 * LANES)  # A vector that straddles cache lines is slow.
     work = memory[start : start + length].view(dtype)
-    return many_points(mu, f, integers, doubles[0], weights, work, parts_of(work), out)
+    return many_points(
+        mu, f, integers, doubles[0], weights, plan.expansion, work, parts_of(work), out
+    )
 
 
-def _uncertain(plan: Plan, mu: Array, f: Array, out: Array) -> Any:
+def uncertain_rows(plan: Plan, mu: Array, f: Array, out: Array) -> Array:
     """Fill the rows that doubles or double-doubles can certify at once, and return the others."""
-    if plan.sieved or plan.photons > UNSCALED_PHOTONS or plan.tables[0][1] > _VECTOR_POINTS:
-        return range(len(out))
-    # The floor on |μ| keeps every entry of the majorant far above what underflow can disturb.
-    floor = 10.0 ** (-200 / max(plan.photons, 1))
-    majorant = np.empty_like(out)
-    with np.errstate(over="ignore"):
-        in_doubles(plan, np.maximum(np.abs(mu), floor) + 0j, np.abs(f) + 0j, majorant)
+    if plan.sieved or plan.photons > UNSCALED_PHOTONS or _too_large_for_lanes(plan):
+        return np.arange(len(out))
+    majorant, length = _majorant(plan, mu, f), plan.shape[1]
     in_doubles(plan, mu, f, out)
-    rows = _doubtful(out, majorant, plan.shape[1], plan.cost.depth * DOUBLE_ROUNDING / SHARE)
+    rows = _doubtful(out, majorant, length, plan.cost.depth * DOUBLE_ROUNDING / SHARE)
     if not len(rows):
         return rows
     wide = np.empty((len(rows), out.shape[1]), complex)
     _in_lanes(plan, mu[rows], f[rows], wide, WIDE_VECTOR, plan.wide_weights)
-    with np.errstate(invalid="ignore"):
-        out[rows] = wide = wide * plan.prefactors.doubles()
-    return rows[
-        _doubtful(wide, majorant[rows], plan.shape[1], plan.cost.depth * WIDE_ROUNDING / SHARE)
-    ]
+    if plan.expansion is None:  # An expansion has applied the prefactors itself.
+        with np.errstate(invalid="ignore", under="ignore"):
+            wide *= plan.prefactors.doubles()
+    out[rows] = wide
+    return rows[_doubtful(wide, majorant[rows], length, plan.cost.depth * WIDE_ROUNDING / SHARE)]
+
+
+def _majorant(plan: Plan, mu: Array, f: Array) -> Array:
+    """The table at the absolute values, raised so that a rounding of it covers underflow too.
+
+    With a floor on |μ| and on the outputs' couplings, no step's result is below 1e-200.
+    """
+    floor = 10.0 ** (-200 / max(plan.photons, 1))
+    with np.errstate(over="ignore"):
+        vector, matrix = np.maximum(np.abs(mu), floor), np.abs(f)
+    if plan.expansion is not None:
+        matrix = np.maximum(matrix, floor)
+    majorant = np.empty((len(mu), math.prod(plan.shape)), complex)
+    in_doubles(plan, vector + 0j, matrix + 0j, majorant)
+    return majorant
 
 
 @compiled
 def _doubtful(values: Array, majorant: Array, length: int, slack: float) -> Array:
-    """The rows in which ``slack`` times a column of the majorant is longer than the values'."""
+    """The rows in which ``slack`` times a column of the majorant may be longer than the values'."""
     doubtful = np.zeros(len(values), np.bool_)
     for p in range(len(values)):
         for start in range(0, values.shape[1], length):
             size = bound = 0.0
             for k in range(start, start + length):
                 size += values[p, k].real ** 2 + values[p, k].imag ** 2
-                bound += (slack * majorant[p, k].real) ** 2
+                if majorant[p, k].real != 0:  # Its square alone could underflow.
+                    bound += (slack * majorant[p, k].real) ** 2 + _LEAST_SQUARE
             doubtful[p] |= not bound <= size < np.inf
     return np.flatnonzero(doubtful)
 
 
-def _certified(plan: Plan, mu: Array, f: Array) -> Scaled:
-    columns = [slice(k * plan.shape[1], (k + 1) * plan.shape[1]) for k in range(plan.shape[0])]
+def certified(plan: Plan, mu: Array, f: Array) -> Scaled:
+    """The table at one point, each column within the tolerance of its own 2-norm."""
+    columns = _columns(plan)
     return certify(plan.job(mu, f), lambda table: all(in_norm(table[c]) for c in columns))
+
+
+def _columns(plan: Plan) -> list[slice]:
+    return [slice(k * plan.shape[1], (k + 1) * plan.shape[1]) for k in range(plan.shape[0])]

@@ -1,7 +1,7 @@
 """Numerical solutions for the (μ, f) that give wanted ratios, from many starts."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,18 +21,27 @@ _DISTINCT = 1e-3
 _PROBE = 0.05
 
 
+class Ties(NamedTuple):
+    """Variables that follow the free ones, with functions of those for their values and slopes."""
+
+    variables: list[Variable]
+    values: Callable[..., list[Array]]
+    slopes: Callable[..., list[Array]]
+
+
 class RatioSystem:
-    """ratios(μ, f) − wanted, in the ``free`` entries of μ and f*; the rest are ``held`` or 0."""
+    """ratios(μ, f) − wanted, in the ``free`` entries of μ and f*; the rest are held, tied or 0."""
 
     def __init__(
-        self, pattern: Pattern, wanted: Array, held: dict[Variable, complex], free: list[Variable]
+        self,
+        pattern: Pattern,
+        wanted: Array,
+        held: dict[Variable, complex],
+        free: list[Variable],
+        ties: Ties | None = None,
     ) -> None:
-        self._plan, self._wanted, self._held, self._free = (
-            plan_for(pattern, True),
-            wanted,
-            held,
-            free,
-        )
+        self._plan, self._wanted = plan_for(pattern, True), wanted
+        self._held, self._free, self._ties = held, free, ties
         self._columns = [self._plan.columns.index(v) for v in free]
         # μ has the weight of one photon and f of two, which sets the size of likely solutions.
         unit = max([1.0, *(abs(x) ** (1 / k) / 2 for k, x in enumerate(wanted[-2::-1], 1))])
@@ -42,16 +51,30 @@ class RatioSystem:
         """Rows of μ and f."""
         shape = len(points), len(self._plan.pattern)
         mu, starred = np.zeros(shape, complex), np.zeros((*shape, shape[1]), complex)
-        for v, value in (self._held | dict(zip(self._free, points.T, strict=True))).items():
-            array: Any = mu if len(v) == 1 else starred
-            array[(..., *v)] = array[(..., *v[::-1])] = value
+        entries = self._held | dict(zip(self._free, points.T, strict=True))
+        if self._ties:
+            values = _columns_at(self._ties.values, points).T
+            entries |= dict(zip(self._ties.variables, values, strict=True))
+        for variable, value in entries.items():
+            i, j = variable[0], variable[-1]
+            if len(variable) == 1:
+                mu[:, i] = value
+            else:
+                starred[:, i, j] = starred[:, j, i] = value
         return mu, starred.conj()
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
-        flat = over_batch(self._plan, *self.arguments(points), ratios.in_doubles)
-        table = np.where(np.abs(flat) < 1e100, flat, 1e100).reshape(-1, *self._plan.shape)
+        flat = over_batch(self._plan, self.arguments(points), ratios.in_doubles)
+        table = _bounded(flat).reshape(-1, *self._plan.shape)
+        jacobians = table[:, self._columns].swapaxes(1, 2)
+        if self._ties:
+            tied = table[:, [self._plan.columns.index(v) for v in self._ties.variables]]
+            slopes = _columns_at(self._ties.slopes, points).reshape(
+                len(points), -1, len(self._free)
+            )
+            jacobians = _bounded(jacobians + tied.swapaxes(1, 2) @ slopes)
         size = np.linalg.norm(self._wanted)
-        return (table[:, 0] - self._wanted) / size, table[:, self._columns].swapaxes(1, 2) / size
+        return (table[:, 0] - self._wanted) / size, jacobians / size
 
     def descend_from_random(self, starts: int, chance: np.random.Generator) -> tuple[Array, Array]:
         """Local minima of the residual, and its norm at each."""
@@ -68,6 +91,17 @@ class RatioSystem:
             if all(np.linalg.norm(point - root) > apart for root in roots):
                 roots.append(point)
         return roots
+
+
+def _bounded(values: Array) -> Array:
+    """A step that overflows is only a bad step."""
+    return np.where(np.abs(values) < 1e100, values, 1e100)
+
+
+def _columns_at(function: Callable[..., list[Array]], points: Array) -> Array:
+    with np.errstate(all="ignore"):
+        columns = [np.broadcast_to(x, len(points)) for x in function(*points.T)]
+    return _bounded(np.array(columns, complex).T)
 
 
 def lies_in_family(system: System, root: Array) -> bool:

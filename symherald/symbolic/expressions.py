@@ -1,49 +1,77 @@
 """From integer polynomials to SymPy expressions."""
 
 import functools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import sympy
+from flint import fmpz, fmpz_mpoly
+from sympy import Expr
 
 from ..progress import progress_bar
-from .polynomials import LONG, Coefficient, Variable
+from .factors import Factor, Number, Opaque, Root, Value, Variable
+from .minors import ProbabilityForm, Product
+from .polynomials import LONG, Coefficient, terms_of
 
 
-def symbol_vector(letter: str, modes: Sequence[int]) -> tuple[Any, ...]:
+def symbol_vector(letter: str, modes: Sequence[int]) -> tuple[sympy.Symbol, ...]:
     """One complex symbol for each mode number."""
     return tuple(sympy.Symbol(Variable(letter, (k,)).name) for k in modes)
 
 
-def symbol_matrix(letter: str, modes: Sequence[int]) -> Any:
+def symbol_matrix(letter: str, modes: Sequence[int]) -> sympy.ImmutableMatrix:
     """A symmetric matrix of complex symbols."""
     names = [[Variable(letter, (min(i, j), max(i, j))).name for j in modes] for i in modes]
     return sympy.ImmutableMatrix([[sympy.Symbol(name) for name in row] for row in names])
 
 
-def prefactor(coefficient: Coefficient) -> Any:
-    """The radical in front of a coefficient's polynomial."""
-    rational = sympy.Rational(coefficient.rational.numerator, coefficient.rational.denominator)
-    return rational * sympy.sqrt(coefficient.radicand)
+def factor_expression(factor: Factor) -> Expr:
+    """A factor as it stands in the formulas: a starred variable is a conjugate."""
+    if isinstance(factor, Root):
+        return sympy.sqrt(factor.square)
+    if isinstance(factor, Opaque):
+        return factor.expression
+    symbol = sympy.Symbol(factor.name)
+    return sympy.conjugate(symbol) if factor.starred else symbol
 
 
-def expression(coefficient: Coefficient, variables: Sequence[Variable]) -> Any:
+def value_expression(value: Value) -> Expr:
+    """A fixed value. A number that was given as a double is a float again."""
+    if not isinstance(value, Number):
+        return value
+    if value.rounded:
+        return sympy.sympify(complex(value))
+    return sympy.Rational(value.real) + sympy.I * sympy.Rational(value.imag)
+
+
+def substitution(fixed: Mapping[Variable, Value]) -> dict[sympy.Symbol, Expr]:
+    """Fixed values as ``subs`` takes them."""
+    return {sympy.Symbol(v.name): value_expression(value) for v, value in fixed.items()}
+
+
+def expression(coefficient: Coefficient, variables: Sequence[Factor]) -> Expr:
     """The coefficient, identical to what SymPy's own arithmetic would build."""
+    prefactor = sympy.Rational(coefficient.rational) * sympy.sqrt(coefficient.radicand)
+    return prefactor * polynomial_expression(coefficient.polynomial, variables)
+
+
+def polynomial_expression(polynomial: fmpz_mpoly, variables: Sequence[Factor]) -> Expr:
+    """The polynomial, identical to what SymPy's own arithmetic would build."""
 
     @functools.cache
-    def factor(position: int, power: Any) -> Any:
-        symbol = sympy.Symbol(variables[position].name)
-        return (sympy.conjugate(symbol) if variables[position].starred else symbol) ** int(power)
+    def factor(position: int, power: fmpz) -> Expr:
+        return factor_expression(variables[position]) ** int(power)
 
     rows = []
-    size = len(coefficient.polynomial)
+    size = len(polynomial)
     with progress_bar(
         "building", size, "terms", show=None if size > LONG // 5 else False
     ) as advance:
-        for number, powers in coefficient.terms():
+        for number, powers in terms_of(polynomial):
             factors = [factor(*key) for key in enumerate(powers) if key[1]]
             rows.append(factors if number == 1 else [*factors, sympy.Integer(int(number))])
             advance(1)
+    if not all(isinstance(variable, Variable) for variable in variables):
+        return sympy.Add(*(sympy.Mul(*row) for row in rows))
     # No two factors share a base and no two terms a monomial, so there is nothing for Mul and Add
     # to simplify, and searching is most of their time. The arguments need only be in their order.
     order = functools.cmp_to_key(sympy.Basic.compare)
@@ -51,4 +79,32 @@ def expression(coefficient: Coefficient, variables: Sequence[Variable]) -> Any:
     rank = {x: position for position, x in enumerate(used)}
     ranked = sorted((len(row), sorted(map(rank.__getitem__, row))) for row in rows)
     products = [sympy.Mul._from_args([used[k] for k in row], True) for _, row in ranked]
-    return prefactor(coefficient) * sympy.Add._from_args(sorted(products, key=order), True)
+    return sympy.Add._from_args(sorted(products, key=order), True)
+
+
+def probability_expression(form: ProbabilityForm, ratios: Iterable[Expr]) -> Expr:
+    """P in κ, μ and f. Moduli and real parts are left whole, since SymPy would expand them."""
+    sizes = [sympy.Abs(kappa) for kappa in symbol_vector("kappa", form.case.detector_modes)]
+
+    def squared(x: Expr) -> Expr:
+        return sympy.Abs(x, evaluate=x.is_number or not x.is_Add) ** 2
+
+    def term(product: Product) -> Expr:
+        first = polynomial_expression(product.first, form.variables)
+        if product.first == product.second:
+            value = squared(first)
+        else:
+            both = first * polynomial_expression(product.second, form.variables).conjugate()
+            value = sympy.re(both, evaluate=both.is_number)
+        powers = map(sympy.Pow, sizes, product.powers)
+        return sympy.Mul(sympy.Rational(product.weight), *powers, value)
+
+    determinant = sympy.Add(*map(term, form.determinant))
+    exponent = sympy.Add(*map(term, form.exponent))
+    return sympy.Mul(
+        form.multinomial,
+        *(size ** (2 * n) for size, n in zip(sizes, form.case.pattern, strict=True)),
+        sympy.Add(*map(squared, ratios)),
+        sympy.sqrt(determinant),
+        sympy.exp(-exponent / determinant),
+    )

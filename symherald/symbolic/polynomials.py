@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from flint import fmpz, fmpz_mpoly_ctx
+from flint import fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 
 from .. import limits
 from ..errors import brief
@@ -14,31 +14,17 @@ from ..indexing import binomials, monomials, shifted_sums
 from ..patterns import Pattern, lattice_size
 from ..progress import Advance, progress_bar
 from ..recurrence import fill, gather, substitute, weigh
+from .cases import Case
+from .factors import Factor, Opaque, Root, Terms, Variable
 
 LONG = 50_000
 """Work on more terms than this gets a progress bar."""
 
-
-@dataclass(frozen=True)
-class Variable:
-    """A symbol as the paper prints it: a letter and mode numbers. Two modes get a star."""
-
-    letter: str
-    modes: tuple[int, ...]
-
-    @property
-    def name(self) -> str:
-        return "_".join([self.letter, *map(str, self.modes)])
-
-    @property
-    def starred(self) -> bool:
-        return len(self.modes) == 2
-
-
-Term = tuple[Any, tuple[Any, ...]]
-"""A coefficient and the power of each variable, all as flint's integers."""
+Term = tuple[fmpz, tuple[fmpz, ...]]
+"""A coefficient, and the power of each factor."""
 
 _AT_ONCE = 10**6  # Listing every power at once is thrice as quick, but takes memory.
+_POLYNOMIAL_BYTES, _POLYNOMIAL_NANOSECONDS = 100, 1000  # To hold and to multiply even a zero.
 
 
 @dataclass(frozen=True)
@@ -47,122 +33,200 @@ class Coefficient:
 
     rational: Fraction
     radicand: int
-    polynomial: Any
+    polynomial: fmpz_mpoly
 
     def terms(self) -> Iterator[Term]:
         """The terms in printing order: by rising degree in the starred variables."""
-        whole = self.polynomial
-        if len(whole) * whole.context().nvars() <= _AT_ONCE:
-            return zip(whole.coeffs(), whole.monoms(), strict=True)
-        return ((whole.coefficient(i), whole.monomial(i)) for i in range(len(whole)))
+        return terms_of(self.polynomial)
+
+
+def terms_of(polynomial: fmpz_mpoly) -> Iterator[Term]:
+    """The terms of a polynomial, in its own order."""
+    if len(polynomial) * polynomial.context().nvars() <= _AT_ONCE:
+        return zip(polynomial.coeffs(), polynomial.monoms(), strict=True)
+    return ((polynomial.coefficient(i), polynomial.monomial(i)) for i in range(len(polynomial)))
 
 
 @dataclass(frozen=True)
 class ClosedForm:
-    """All coefficients of one pattern, by Fock index: ratios in μ and f*, or else in y and b*."""
+    """All coefficients of one case, by Fock index, as polynomials in ``variables``."""
 
-    pattern: Pattern
-    outputs: int
-    ratios: bool
-    variables: tuple[Variable, ...]
+    case: Case
+    variables: tuple[Factor, ...]
     coefficients: dict[tuple[int, ...], Coefficient]
 
     @property
     def size(self) -> int:
         return sum(len(c.polynomial) for c in self.coefficients.values())
 
+    @property
+    def vanishing(self) -> bool:
+        """Whether any coefficient is zero."""
+        return not all(c.rational for c in self.coefficients.values())
 
-def ratio_form(pattern: Pattern, terms: int) -> ClosedForm:
-    """c_n/c_nT = √(n!/n_T!) · [tⁿ] H_n̄(μ + t·1, F*), for a pattern of ``terms`` terms."""
-    counts, modes = _clicks(pattern, 1)
-    ring = _Ring([Variable("f", pair) for pair in _pairs(modes)], "mu", modes)
-    lattice = ring.lattice(counts, "f", terms)
-    plan = shifted_sums(counts)
-    total = sum(pattern)
-    sums = [ring.zero] * (total + 1)
-    gather(sums, lattice, plan.ends.tolist(), plan.sources.tolist(), plan.weights)
-    coefficients: dict[tuple[int, ...], Coefficient] = {}
-    rational, radicand = Fraction(1), 1
-    for n in range(total, -1, -1):
-        coefficients[n,] = _primitive(rational, radicand, sums.pop())
-        root, radicand = _times_root(radicand, max(n, 1))
-        rational *= Fraction(root, max(n, 1))
-    return ClosedForm(pattern, 1, True, ring.variables, coefficients)
+
+class Ring:
+    """Integer polynomials in the variables of some detectors, whose term order is the printed one.
+
+    ``factors`` are the starred variables, the plain ones, and then what the fixed values hold.
+    ``denominator`` is the least integer that clears the fractions of all those values, after which
+    their integers have up to ``bits`` bits.
+    """
+
+    def __init__(self, case: Case, modes: Sequence[int]) -> None:
+        rows = [*range(1, 1 if case.ratios else case.outputs + 1), *modes]
+        starred = [case.variable(i, j) for i in rows for j in modes if i <= j]
+        own = dict.fromkeys([*starred, *map(case.variable, modes)])
+        self._case = case
+        self._entries = {v: terms for v, terms in case.entries().items() if v in own}
+        self.factors = (*own, *sorted(factors_of(self._entries) - own.keys(), key=_precedence))
+        numbers = [number for terms in self._entries.values() for number in terms.values()]
+        self.denominator = math.lcm(*(number.denominator for number in numbers))
+        largest = max((math.ceil(abs(number)) for number in numbers), default=1)
+        self.bits = math.log2(largest * self.denominator)
+        context = fmpz_mpoly_ctx.get(("x", len(self.factors)), "deglex")
+        self._generators = dict(zip(self.factors, context.gens(), strict=True))
+        self.zero, self.one = context.constant(0), context.constant(1)
+        self._relations = []
+        for factor, x in self._generators.items():
+            if isinstance(factor, Root):
+                self._relations.append(x * x - factor.square)
+            elif isinstance(factor, Opaque) and factor.inverse_of in self._generators:
+                self._relations.append(x * self._generators[factor.inverse_of] - 1)
+
+    def entry(self, *modes: int) -> fmpz_mpoly:
+        """The variable of these modes, or its value, times ``denominator``."""
+        variable = self._case.variable(*modes)
+        if variable not in self._entries:
+            return self._generators[variable] * self.denominator
+        total = self.zero
+        for monomial, number in self._entries[variable].items():
+            powers = (self._generators[factor] ** power for factor, power in monomial)
+            total = total + math.prod(powers, start=self.one) * int(number * self.denominator)
+        return total
+
+    def reduced(self, polynomial: fmpz_mpoly) -> fmpz_mpoly:
+        """``polynomial`` with no square of a root, and no factor beside its inverse."""
+        for relation in self._relations:
+            polynomial = polynomial % relation
+        return polynomial
+
+    def coefficient(self, rational: Fraction, radicand: int, polynomial: fmpz_mpoly) -> Coefficient:
+        """The product, with all that the polynomial's terms share moved in front."""
+        polynomial = self.reduced(polynomial)
+        if polynomial.is_zero():
+            return Coefficient(Fraction(0), 1, polynomial)
+        for factor, x in self._generators.items() if self._relations else ():
+            if isinstance(factor, Root) and factor.square > 0 and (polynomial % x).is_zero():
+                root, radicand = _times_root(radicand, factor.square)
+                rational, polynomial = rational * root, polynomial // x
+        content, primitive = polynomial.primitive()
+        return Coefficient(rational * int(content), radicand, primitive)
+
+
+def factors_of(entries: dict[Variable, Terms]) -> set[Factor]:
+    """All that these values are made of."""
+    return {factor for terms in entries.values() for monomial in terms for factor, _ in monomial}
+
+
+def _precedence(factor: Factor) -> tuple[int, int, str]:
+    """Roots are printed first, and then symbols before what is made from them."""
+    if isinstance(factor, Root):
+        return 0, -factor.square, ""
+    text = factor.name if isinstance(factor, Variable) else str(factor.expression)
+    return 1, len(text), text
+
+
+def closed_form(case: Case, terms: int) -> ClosedForm:
+    """The coefficients of a case that has up to ``terms`` terms."""
+    clicks = [k for k, n in enumerate(case.pattern) if n] or [0]
+    counts = tuple(case.pattern[k] for k in clicks)
+    modes = [case.detector_modes[k] for k in clicks]
+    ring = Ring(case, modes)
+    _afford(case, ring, counts, terms)
+    lattice = _lattice(ring, counts, modes, terms)
+    if case.ratios:
+        return ClosedForm(case, ring.factors, _ratios(ring, counts, lattice))
+    forms = [ring.entry(h + 1, k) for k in modes for h in range(case.outputs)]
+    return ClosedForm(case, ring.factors, _of_outputs(ring, counts, lattice, forms))
 
 
 def multimode_form(pattern: Pattern, outputs: int, terms: int) -> ClosedForm:
-    """c_l = √l! · [t^l] H_n̄(y + B*_dh t, B*_dd), for a pattern of ``terms`` terms."""
-    counts, modes = _clicks(pattern, outputs)
-    couplings = [Variable("b", (h + 1, k)) for h in range(outputs) for k in modes]
-    ring = _Ring(couplings + [Variable("b", pair) for pair in _pairs(modes)], "y", modes)
-    lattice = ring.lattice(counts, "b", terms)
+    """The coefficients in y and b*, with nothing fixed."""
+    return closed_form(Case(pattern, outputs, ratios=False), terms)
+
+
+def _afford(case: Case, ring: Ring, counts: Pattern, terms: int) -> None:
+    digits = sum(n * math.log2(n + 1) for n in counts) / 16 + case.photons * ring.bits / 8
+    polynomials = lattice_size(counts) + math.comb(case.photons + case.outputs, case.outputs)
+    limits.afford(
+        f"the closed form of {brief(counts)}",
+        "get numbers from kernel(pattern)",
+        size=2 * terms * int(16 + len(ring.factors) + digits) + polynomials * _POLYNOMIAL_BYTES,
+        nanoseconds=polynomials * (len(counts) + case.outputs) * _POLYNOMIAL_NANOSECONDS,
+    )
+
+
+def _lattice(ring: Ring, counts: Pattern, modes: list[int], terms: int) -> list[fmpz_mpoly]:
+    """λ^|m| H_m(g, C) = H_m(λ g, λ² C), where λ is the ring's denominator."""
+    g = [ring.entry(k) for k in modes]
+    c = [ring.entry(i, j) * ring.denominator for i in modes for j in modes]
+    size = lattice_size(counts)
+    with progress_bar("deriving", size, "points", show=None if terms > LONG else False) as advance:
+        lattice = _Lattice(ring, size, advance)
+        fill(lattice, g, c, counts)
+    return list(lattice)
+
+
+def _ratios(
+    ring: Ring, counts: Pattern, lattice: list[fmpz_mpoly]
+) -> dict[tuple[int, ...], Coefficient]:
+    """c_n/c_nT = √(n!/n_T!) · [tⁿ] H_n̄(μ + t·1, F*)."""
+    plan = shifted_sums(counts)
+    sums = [ring.zero] * (sum(counts) + 1)
+    gather(sums, lattice, plan.ends.tolist(), plan.sources.tolist(), plan.weights)
+    coefficients: dict[tuple[int, ...], Coefficient] = {}
+    rational, radicand = Fraction(1), 1
+    for n in range(sum(counts), -1, -1):
+        coefficients[n,] = ring.coefficient(rational, radicand, sums.pop())
+        root, radicand = _times_root(radicand, max(n, 1))
+        rational *= Fraction(root, max(n, 1) * ring.denominator)
+    return coefficients
+
+
+def _of_outputs(
+    ring: Ring, counts: Pattern, lattice: list[fmpz_mpoly], forms: list[fmpz_mpoly]
+) -> dict[tuple[int, ...], Coefficient]:
+    """c_l = √l! · [t^l] H_n̄(y + B*_dh t, B*_dd), where ``forms`` lists B*_dh by rows."""
+    photons, outputs = sum(counts), len(forms) // len(counts)
     weigh(lattice, counts, binomials(counts))
-    basis = monomials((sum(counts),) * outputs, sum(counts))
+    basis = monomials((photons,) * outputs, photons)
     sums = [ring.zero] * ((len(counts) + 1) * len(basis.powers))
-    forms = [ring.symbol("b", h + 1, k) for k in modes for h in range(outputs)]
     lower, sizes = basis.lower.ravel().tolist(), basis.sizes.tolist()
     substitute(sums, lattice, forms, counts, [0] * len(counts), lower, sizes)
     coefficients = {}
     for index, polynomial in zip(basis.powers.tolist(), sums[-sizes[-1] :], strict=True):
-        rational, radicand = 1, 1
+        whole, radicand = 1, 1
         for factor in (k for n in index for k in range(2, n + 1)):
             root, radicand = _times_root(radicand, factor)
-            rational *= root
-        coefficients[tuple(index)] = _primitive(Fraction(rational), radicand, polynomial)
-    return ClosedForm(pattern, outputs, False, ring.variables, coefficients)
+            whole *= root
+        rational = Fraction(whole, ring.denominator**photons)
+        coefficients[tuple(index)] = ring.coefficient(rational, radicand, polynomial)
+    return coefficients
 
 
-class _Ring:
-    """Integer polynomials whose own term order is the printed one."""
+class _Lattice(list[fmpz_mpoly]):
+    """A list of ones that reduces what is assigned to it, and reports how far that has reached."""
 
-    def __init__(self, starred: list[Variable], letter: str, modes: list[int]) -> None:
-        self.variables = (*starred, *(Variable(letter, (k,)) for k in modes))
-        context = fmpz_mpoly_ctx.get([v.name for v in self.variables], "deglex")
-        self._symbols = dict(zip(self.variables, context.gens(), strict=True))
-        self._letter, self._modes = letter, modes
-        self.zero = context.constant(0)
+    def __init__(self, ring: Ring, size: int, advance: Advance) -> None:
+        super().__init__([ring.one] * size)
+        self._ring, self._advance, self._reached = ring, advance, 0
 
-    def symbol(self, letter: str, *modes: int) -> Any:
-        return self._symbols[Variable(letter, tuple(sorted(modes)))]
-
-    def lattice(self, counts: Pattern, letter: str, terms: int) -> list[Any]:
-        digits = sum(n * math.log2(n + 1) for n in counts) / 16
-        limits.afford(
-            f"the closed form of {brief(counts)}",
-            "get numbers from kernel(pattern)",
-            size=2 * terms * int(16 + len(self.variables) + digits),
-        )
-        g = [self.symbol(self._letter, k) for k in self._modes]
-        c = [self.symbol(letter, i, j) for i in self._modes for j in self._modes]
-        size = lattice_size(counts)
-        with progress_bar("deriving", size, "points", show=None if terms > LONG else False) as tick:
-            lattice = _Reporting([self.zero + 1] * size, tick)
-            fill(lattice, g, c, counts)
-        return list(lattice)
-
-
-class _Reporting(list[Any]):
-    """A list that reports how far assignments have reached."""
-
-    def __init__(self, items: list[Any], advance: Advance) -> None:
-        super().__init__(items)
-        self._advance, self._reached = advance, 0
-
-    def __setitem__(self, position: Any, value: Any) -> None:
-        super().__setitem__(position, value)
+    def __setitem__(self, position: Any, value: fmpz_mpoly) -> None:
+        super().__setitem__(position, self._ring.reduced(value))
         if position > self._reached:
             self._advance(position - self._reached)
             self._reached = position
-
-
-def _clicks(pattern: Pattern, outputs: int) -> tuple[Pattern, list[int]]:
-    """The counts and mode numbers of the detectors that click (or of the first, if none does)."""
-    active = [k for k, n in enumerate(pattern) if n] or [0]
-    return tuple(pattern[k] for k in active), [k + outputs + 1 for k in active]
-
-
-def _pairs(modes: Sequence[int]) -> list[tuple[int, int]]:
-    return [(i, j) for i in modes for j in modes if i <= j]
 
 
 def _times_root(radicand: int, factor: int) -> tuple[int, int]:
@@ -176,8 +240,3 @@ def _times_root(radicand: int, factor: int) -> tuple[int, int]:
             else:
                 radicand, root = radicand // prime, root * prime
     return root, radicand
-
-
-def _primitive(rational: Fraction, radicand: int, polynomial: Any) -> Coefficient:
-    content, primitive = polynomial.primitive()
-    return Coefficient(rational * int(content), radicand, primitive)

@@ -5,6 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
+import sympy
 from numpy.testing import assert_allclose
 
 import symherald as sh
@@ -46,14 +47,16 @@ def test_numpy(pattern):
         assert_close(ours, theirs)
 
 
+def compiled(source, folder):
+    (folder / "k.c").write_text(source)
+    flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC"]
+    subprocess.run([tool("cc", "gcc"), *flags, "k.c", "-o", "k.so", "-lm"], cwd=folder, check=True)
+    return ctypes.CDLL(folder / "k.so")
+
+
 @pytest.mark.parametrize("pattern", PATTERNS)
 def test_c(pattern, tmp_path):
-    (tmp_path / "k.c").write_text(sh.kernel(pattern).source("c"))
-    flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC"]
-    subprocess.run(
-        [tool("cc", "gcc"), *flags, "k.c", "-o", "k.so", "-lm"], cwd=tmp_path, check=True
-    )
-    library, (mu, f) = ctypes.CDLL(tmp_path / "k.so"), point(pattern)
+    library, (mu, f) = compiled(sh.kernel(pattern).source("c"), tmp_path), point(pattern)
     expected = sh.kernel(pattern).value_and_jacobian(mu, f)
     out, by_mu, by_f = (np.full(x.shape, np.nan, complex) for x in expected)
     library.ratios(mu.ctypes, f.ctypes, out.ctypes)
@@ -125,3 +128,88 @@ def test_what_cannot_be_exported_is_refused():
     for pattern, language in [((2,), "fortran"), ((200,), "c"), ((30, 30, 30), "numpy")]:
         with pytest.raises(sh.SymheraldError):
             sh.kernel(pattern).source(language)
+
+
+OWN = sympy.Symbol('""" */ a'), sympy.Symbol("r", real=True)
+SPECIAL = [
+    sh.derive((3, 2), fixed={"mu": 0, "f_2_3": 0.5 - 1j}),
+    sh.derive((2, 2), fixed={"f_3_3": "2i*f_2_2^2", "mu_3": "-mu_2 + abs(f_2_3)"}),
+    sh.derive((2, 1), fixed={"mu_2": 1 / OWN[0], "f_2_2": sympy.sqrt(sympy.tanh(OWN[1]))}),
+    sh.derive((1,), fixed={"mu": 1, "f": 0}),
+    sh.derive_multimode((2, 0, 1)),
+    sh.derive_multimode((0,)),
+    sh.derive_multimode((1, 2), outputs=3, fixed={"y": 0, "b_1_4": "b_2_5"}),
+]
+
+
+def expected_of(forms):
+    """A point, the user's own values, and the values and Jacobian there, from the closed forms."""
+    single = isinstance(forms, sh.Ratios)
+    vector, matrix = (forms.mu, forms.f) if single else (forms.y, forms.b)
+    x, m = point((0,) * matrix.rows)
+    x = x[: len(vector)].copy()
+    own = {s: 0.7 for s in OWN if any(value.has(s) for value in forms.fixed.values())}
+    values = dict(zip([*vector, *matrix], [*x, *m.ravel()], strict=True)) | own
+    shape = (sum(forms.pattern) + 1,) * (1 if single else forms.outputs)
+    entries = [forms[index[0] if single else index] for index in np.ndindex(shape)]
+
+    def at(symbol=None, step=0):
+        moved = values | ({symbol: values[symbol] + step} if symbol else {})
+        return np.array([complex(entry.xreplace(moved)) for entry in entries]).reshape(shape)
+
+    def slopes(symbols, sign):
+        real, imaginary = (
+            np.stack([at(s, h) - at(s, -h) for s in symbols], axis=-1) for h in (1e-5, 1e-5j)
+        )
+        return (real + sign * 1j * imaginary) / 4e-5
+
+    by_matrix = slopes(matrix, 1).reshape(*shape, *matrix.shape)
+    return values, (x, m, *own.values()), (at(), slopes(vector, -1), by_matrix)
+
+
+@pytest.mark.parametrize("forms", SPECIAL, ids=repr)
+def test_special_cases_and_several_outputs_in_numpy_c_and_scalars(forms, tmp_path):
+    values, arguments, expected = expected_of(forms)
+    name, code = "ratios" if isinstance(forms, sh.Ratios) else "coefficients", {}
+    exec(forms.source("numpy"), code)
+    in_numpy = code[name](*arguments), *code["jacobian"](*arguments)
+
+    own = ", 0.7" * (len(arguments) - 2)
+    caller = f"""
+void both(double complex *x, double complex *m, double complex *a, double complex *b,
+          double complex *c) {{ {name}(x, m{own}, a); jacobian(x, m{own}, b, c); }}
+"""
+    in_c = [np.full(x.shape, np.nan, complex) for x in expected]
+    compiled(forms.source("c") + caller, tmp_path).both(
+        *(x.ctypes for x in (*arguments[:2], *in_c))
+    )
+    for ours, theirs in zip([*in_numpy, *in_c], expected * 2, strict=True):
+        assert ours.shape == theirs.shape
+        assert_allclose(ours, theirs, atol=1e-8)
+
+    function = pickle.loads(pickle.dumps(forms.lambdify()))
+    by_name = {symbol.name: value for symbol, value in values.items()} | {"own0": 0.7}
+    names = inspect.signature(function).parameters
+    assert not {symbol.name for symbol in forms.fixed} & set(names)
+    assert_close(function(**{name: by_name[name] for name in names}), expected[0])
+
+
+def test_special_cases_and_several_outputs_in_jax(tmp_path):
+    cases = [(forms.source("jax"), *expected_of(forms)[1:]) for forms in SPECIAL[1::2]]
+    cases.append((SPECIAL[-1].source("jax"), *expected_of(SPECIAL[-1])[1:]))
+    (tmp_path / "cases").write_bytes(pickle.dumps(cases))
+    script = """
+import pickle, jax, numpy as np
+for source, arguments, expected in pickle.load(open("cases", "rb")):
+    exec(source, code := {})
+    function = jax.jit(code.get("ratios") or code["coefficients"])
+    print(np.allclose(function(*arguments), expected[0], rtol=0, atol=1e-12))
+"""
+    assert python(script, cwd=tmp_path).split() == ["True"] * len(cases)
+
+
+def test_zeros_shorten_the_source():
+    kernel = sh.kernel((5, 7))
+    even = kernel.source("c", fixed={"mu": 0})
+    assert len(even) < len(kernel.source("c")) / 2
+    assert "mu[0]" not in even

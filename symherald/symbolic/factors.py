@@ -1,0 +1,83 @@
+"""What the terms of a closed form are products of, and the numbers that variables are fixed at."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    from sympy import Expr
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A symbol as the paper prints it: a letter and mode numbers. Two modes get a star."""
+
+    letter: str
+    modes: tuple[int, ...]
+
+    @property
+    def name(self) -> str:
+        return "_".join([self.letter, *map(str, self.modes)])
+
+    @property
+    def starred(self) -> bool:
+        return len(self.modes) == 2
+
+
+@dataclass(frozen=True)
+class Root:
+    """The square root of a prime, or of −1."""
+
+    square: int
+
+
+@dataclass(frozen=True)
+class Opaque:
+    """A part of a user's expression that is taken whole, such as a symbol or tanh(r)."""
+
+    expression: Expr
+    inverse_of: Factor | None = None
+
+
+Factor: TypeAlias = Variable | Root | Opaque
+
+Monomial = frozenset[tuple[Factor, int]]
+"""Each factor with its power."""
+
+Terms = dict[Monomial, Fraction]
+"""A polynomial with no zero coefficient."""
+
+
+def monomial(powers: Mapping[Factor, int]) -> Terms:
+    """The polynomial of one term."""
+    return {frozenset(powers.items()): Fraction(1)}
+
+
+@dataclass(frozen=True)
+class Number:
+    """An exact complex number. It is ``rounded`` if it is the decimal that a double prints as."""
+
+    real: Fraction
+    imag: Fraction = Fraction(0)
+    rounded: bool = False
+
+    @staticmethod
+    def from_double(z: complex) -> Number:
+        return Number(Fraction(repr(z.real)), Fraction(repr(z.imag)), rounded=True)
+
+    def conjugate(self) -> Number:
+        return Number(self.real, -self.imag, self.rounded)
+
+    def __complex__(self) -> complex:
+        return complex(self.real, self.imag)
+
+    def terms(self) -> Terms:
+        parts: Terms = {frozenset(): self.real, frozenset({(Root(-1), 1)}): self.imag}
+        return {powers: part for powers, part in parts.items() if part}
+
+
+Value: TypeAlias = "Number | Expr"
+"""What a variable is fixed at."""
