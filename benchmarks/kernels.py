@@ -35,11 +35,27 @@ def _single(rng: np.random.Generator, pattern: tuple[int, ...], goal: float) -> 
     speedup(work, *race(lambda: kernel(mu, f), peer), goal)
 
 
+def _two_outputs(rng: np.random.Generator, pattern: tuple[int, ...]) -> None:
+    y, b = random_point(rng, len(pattern) + 2)
+    y[:2], b[:2, :2] = 0, 0
+    kernel, detected = sh.derive_multimode(pattern, outputs=2).kernel(), y[2:].copy()
+    arguments = -b.conj(), (sum(pattern) + 1,) * 2 + tuple(n + 1 for n in pattern), y
+
+    def peer() -> np.ndarray:
+        return thewalrus.hermite_multidimensional(*arguments, renorm=True, modified=True)
+
+    root = math.sqrt(math.prod(map(math.factorial, pattern)))
+    require_equal(kernel(detected, b), peer()[(..., *pattern)] * root)
+    speedup(f"One call, two outputs, {pattern}", *race(lambda: kernel(detected, b), peer), 10)
+
+
 def main() -> None:
     rng = np.random.default_rng(0)
     speedup_heading()
     for case in (((2, 2), 20), ((5, 7), 20), ((3, 3, 6), 25), ((20, 20), 40), ((8, 8, 8, 8), 80)):
         _single(rng, *case)
+    for pattern in ((1, 1, 1, 1), (3, 3)):
+        _two_outputs(np.random.default_rng(1), pattern)
 
     ratios, kernel = sh.derive((5, 7)), sh.kernel((5, 7))
     mu, f = random_point(rng, 2, (100_000,))
@@ -62,9 +78,19 @@ def main() -> None:
     point = mu[0], f[0]
     both, value = race(lambda: kernel.value_and_jacobian(*point), lambda: kernel(*point))
     slowdown("Value and Jacobian, (5, 7)", both, "the value alone", value, "≤ 4")
+    kappa = kernel.best_kappa(mu, f)
+    state = sh.GaussianState.from_couplings(*point, kappa[0])
+    require_equal(kernel.probability(mu, f, kappa)[0], sh.herald(state, (5, 7)).probability)
+    one = *point, kappa[0]
+    ours, value = race(lambda: kernel.probability(*one), lambda: kernel(*point))
+    slowdown("One probability, (5, 7)", ours, "the ratios", value, "≤ 3")
+    ours, batch = race(lambda: kernel.probability(mu, f, kappa), lambda: kernel(mu, f))
+    slowdown("100,000 probabilities, (5, 7)", ours, "the ratios", batch, "≤ 3")
     mu, f = physical_point(rng, 28)
     clicks, matrix = sh.kernel((1,) * 28, checked=False), f.conj()
     hafnian = thewalrus.loop_hafnian(matrix, mu)
     require_equal(clicks(mu, f)[0] * math.sqrt(math.factorial(28)), hafnian, 1e-7)
-    ours, one = race(lambda: clicks(mu, f), lambda: thewalrus.loop_hafnian(matrix, mu), rounds=3)
-    slowdown("All 29 ratios of 28 single clicks, unchecked", ours, "one loop_hafnian", one, "≤ 4")
+    ours, theirs = race(lambda: clicks(mu, f), lambda: thewalrus.loop_hafnian(matrix, mu), rounds=3)
+    slowdown(
+        "All 29 ratios of 28 single clicks, unchecked", ours, "one loop_hafnian", theirs, "≤ 4"
+    )
