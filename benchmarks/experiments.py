@@ -85,7 +85,7 @@ def one_lattice(state: sh.GaussianState, target: Array) -> tuple[Callable[[], Ar
             -matrix, (cutoff, 6, 8), np.zeros(3, complex), renorm=True, modified=True
         )
 
-    norm = np.linalg.norm(lattice(400)[:, 5, 7]) ** 2
+    norm = np.linalg.norm(lattice(600)[:, 5, 7]) ** 2
     fidelity = abs(np.vdot(target, lattice()[:, 5, 7])) ** 2 / norm
     return lattice, np.array([vacuum * norm, fidelity])
 
@@ -112,11 +112,17 @@ def speed() -> None:
     require_equal(k(LOSSY_VALUES) / expected, np.ones(2))
     rows.append(compare("P and effective squeezing, lossy (3,3,3)", k, LOSSY_VALUES, peer, 8))
 
-    x, target = pure_mesh(), sh.targets.cat(2)
-    k = x.evaluator((5, 7), sh.figures.fidelity(target))
-    peer, expected = one_lattice(x.state(PURE_VALUES), np.asarray(target))
-    require_equal(k(PURE_VALUES) / expected, np.ones(2))
-    rows.append(compare("P and fidelity with a cat, pure (5,7)", k, PURE_VALUES, peer, 4))
+    x = pure_mesh()
+    targets = {
+        "a cat": sh.targets.cat(2),
+        "a GKP state": sh.targets.gkp(db=10),
+        "13 Fock amplitudes": sh.targets.fock(np.exp(1j * np.arange(13) ** 2)),
+    }
+    for name, target in targets.items():
+        k = x.evaluator((5, 7), sh.figures.fidelity(target))
+        lattice, expected = one_lattice(x.state(PURE_VALUES), np.asarray(target))
+        require_equal(k(PURE_VALUES) / expected, np.ones(2))
+        rows.append(compare(f"P and fidelity with {name}, pure (5,7)", k, PURE_VALUES, lattice, 4))
 
     heading("Work", "Value", "With the Jacobian", "Ratio (goal: at most 4×)", "A point of a batch")
     for cells in rows:
@@ -160,6 +166,7 @@ def draw(parameters: Sequence[sympy.Symbol], count: int, seed: int) -> Array:
 def families() -> dict[str, tuple[sh.Experiment, Counts, Figure]]:
     grid, cat = sh.figures.effective_squeezing(), sh.figures.fidelity(sh.targets.cat(2))
     dip, cubic = sh.figures.negative_wigner(), sh.figures.cubic_squeezing(0.2)
+    gkp = sh.figures.fidelity(sh.targets.gkp(db=8))
     click = sh.detect.click(efficiency=0.8)
     lossy = {n: random_mesh(n, displaced=False, lossy=True) for n in (2, 3, 4)}
     moved = {n: random_mesh(n, displaced=True, lossy=True) for n in (2, 3)}
@@ -169,13 +176,9 @@ def families() -> dict[str, tuple[sh.Experiment, Counts, Figure]]:
         "lossy (3,3,3), effective squeezing": (lossy[4], (3, 3, 3), grid),
         "lossy and displaced (5,7), a cat": (moved[3], (5, 7), cat),
         "lossy and displaced (2,2), cubic squeezing": (moved[3], (2, 2), cubic),
-        "lossy and displaced (40), effective squeezing": (moved[2], (40,), grid),
+        "lossy and displaced (60), effective squeezing": (moved[2], (60,), grid),
         "pure and displaced (12,12), a rotated core": (pure, (12, 12), core),
-        "pure and displaced (5,7), a GKP state": (
-            pure,
-            (5, 7),
-            sh.figures.fidelity(sh.targets.gkp(db=8)),
-        ),
+        "pure and displaced (5,7), a GKP state": (pure, (5, 7), gkp),
         "a click and a homodyne result, W(0,0)": (moved[3], (click, sh.detect.homodyne(1)), dip),
         "four clicks of ten, a cat": (lossy[2], (sh.detect.clicks(4, of=10),), cat),
         "a click behind a tap, W(0,0)": (taps(1), (click,), dip),
@@ -194,7 +197,8 @@ def errors(found: tuple[Array, Array], exact: tuple[Array, Array]) -> tuple[floa
 
 def accuracy(points: int = 200, seed: int = 0) -> None:
     """Random settings: plain doubles and the default, against ball arithmetic."""
-    heading("Work", "Doubles", "Default", "Its Jacobian", "Widened", "Doubles", "Default", "Balls")
+    of_errors = "Error in doubles", "By default", "Of its Jacobian", "Points redone"
+    heading("Work", *of_errors, "Time in doubles", "By default", "In balls")
     for work, (x, counts, figure) in families().items():
         values, results, times = draw(x.parameters, points, seed), [], []
         for checked in False, None, True:
@@ -205,8 +209,8 @@ def accuracy(points: int = 200, seed: int = 0) -> None:
             times.append(duration((time.process_time() - start) / points))
         plain, default, exact = results
         worst = errors(plain, exact)[0], *errors(default, exact)
-        widened = (plain[0] != default[0]).any(axis=1).mean()
-        row(work, *(f"{error:.0e}" for error in worst), f"{widened:.0%}", *times)
+        redone = (plain[0] != default[0]).any(axis=1).mean()
+        row(work, *(f"{error:.0e}" for error in worst), f"{redone:.0%}", *times)
 
 
 def main() -> None:
