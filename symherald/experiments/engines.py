@@ -24,7 +24,7 @@ from ..optics.gates import Gate
 from .assembly import Assembled, Guard, assemble
 from .moments import Moments
 from .parameters import Setting, settings, symbols_of
-from .rules import sampled
+from .rules import Rule, sampled
 from .terms import Outcome
 from .tracing import STATE, Node, Tape
 from .translation import Translator
@@ -34,9 +34,6 @@ if TYPE_CHECKING:
 
 Prepare = Callable[[list[Scalar], Maths], Moments]
 """Makes a state from the parameters. It is traced once, so it cannot branch on their values."""
-
-Rule = Callable[[Outcome], Outcome]
-"""Replaces detectors by finite sums; see `rules`."""
 
 MATRIX_DEFECT = 1e-11
 """How far a matrix of expressions may be from unitary or symplectic."""
@@ -68,6 +65,10 @@ class Engine:
         self.parameters = parameters
         self._spare: dict[bool, list[Workspace]] = {False: [], True: []}
 
+    def cost(self, derivatives: bool) -> int:
+        """Roughly the products at one point."""
+        return self.operations * (3 if derivatives else 1)
+
     def table(self, values: Array) -> Array:
         """The table, of shape (outcomes, 1 + figures)."""
         work = self._borrow(False)
@@ -91,7 +92,7 @@ class Engine:
     def sweep(self, points: Array, derivatives: bool, checked: bool) -> Swept:
         """The first rows for ``points`` of shape (count, parameters), in threads."""
         (count, parameters), columns = points.shape, len(self.program.results)
-        operations = self.operations * (3 if derivatives else 1)
+        operations = self.cost(derivatives)
         work = f"this evaluator at {limits.amount(count)} points"
         limits.afford(work, "split the batch", nanoseconds=count * operations)
         swept = Swept(
@@ -113,8 +114,8 @@ class Engine:
         in_threads(run, range(0, count, step), threads)
         return swept
 
-    def certified(self, values: Array, derivatives: bool) -> tuple[Array, Array]:
-        """The table from ball arithmetic, and the Jacobian of its first row if that is wanted."""
+    def certified(self, values: Array, derivatives: bool) -> widening.Certified:
+        """The first row from ball arithmetic, with its Jacobian if that is wanted."""
         return widening.certified(self.program, self.literals, values, derivatives)
 
     @functools.cached_property
@@ -140,7 +141,7 @@ def engine_for_state(
     """The engine for the state that ``prepare`` makes from ``count`` real parameters."""
     tape = Tape(Translator())
     state = prepare([tape.given(STATE) for _ in range(count)], tape.maths)
-    outcomes = [_FINE_WINDOWS(outcome) for outcome in outcomes]
+    outcomes = [_FINE_WINDOWS(outcome, state, tape) for outcome in outcomes]
     return Engine(assemble(tape, state, outcomes, figures, guards=[]), parameters=())
 
 
@@ -172,7 +173,7 @@ def engine_for_experiment(
         state = state.after(traced, tape.maths)
         if any(isinstance(x, list) for x in gate.arguments.values()) and settings([gate]):
             guards += _commutators(traced, tape)
-    outcomes = [rule(outcome) for rule in rules for outcome in outcomes]
+    outcomes = [rule(outcome, state, tape) for rule in rules for outcome in outcomes]
     assembled = assemble(tape, state, outcomes, figures, list(dict.fromkeys(guards)), wary)
     return Engine(assembled, parameters)
 

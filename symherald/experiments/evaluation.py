@@ -139,7 +139,9 @@ class Evaluator:
 
     def _as_array(self, values: Values) -> Array:
         if not isinstance(values, Mapping):
-            return _real("values", values)
+            array = numeric("values", values)
+            self._afford(math.prod(array.shape[:-1]), False)
+            return _real("values", array)
         given = zip(self.parameters, in_order(self.parameters, values), strict=True)
         arrays = [_real(f"the value of {symbol}", value) for symbol, value in given]
         shapes = [array.shape for array in arrays]
@@ -152,7 +154,7 @@ class Evaluator:
 
     def _refuse(self, values: Array) -> NoReturn:
         """Say which setting these values put out of range."""
-        point = read_point(self.parameters, values)
+        point = read_point(self.parameters, values.tolist())
         used = settings(self._experiment._gates, self._detectors)
         for setting in used:
             setting.check(number_at(setting.expression, point))

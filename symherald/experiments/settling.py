@@ -12,15 +12,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import limits
 from ..arguments import Array
 from ..errors import SymheraldError
 from ..heralding.detect import HomodyneWindow
 from ..heralding.figures import Figure
 from ..numeric import widening
 from ..numeric.sweeps import COARSE, OUT_OF_RANGE, ROUNDED, SOUND
-from .engines import Engine, Rule, Swept, engine_for_experiment
-from .rules import Threshold, in_series, sampled
+from .engines import Engine, Swept, engine_for_experiment
+from .rules import Rule, Threshold, in_series, sampled
 from .terms import Outcome
 
 if TYPE_CHECKING:
@@ -63,6 +62,8 @@ class Settler:
 
     def settle(self, points: Array, derivatives: bool) -> tuple[Array, Array]:
         """The results for ``points`` of shape (count, parameters), and their Jacobians."""
+        if self._checked:
+            widening.afford(len(points), self.first_engine.cost(derivatives))
         swept = self.first_engine.sweep(points, derivatives, self._checked is None)
         if (swept.verdicts == OUT_OF_RANGE).any():
             raise OutOfRange(points[np.argmax(swept.verdicts)])
@@ -136,11 +137,9 @@ def _enter(swept: Swept, places: Array, other: Swept, chosen: Array | slice) -> 
 def _widen(engine: Engine, points: Array, swept: Swept) -> None:
     """Run the `ROUNDED` points in balls."""
     places, derivatives = np.flatnonzero(swept.verdicts == ROUNDED), len(swept.jacobians) > 0
-    widening.afford(len(places), engine.operations * (3 if derivatives else 1))
+    widening.afford(len(places), engine.cost(derivatives))
     for place in places:
-        table, jacobian = engine.certified(points[place], derivatives)
-        allowed = limits.TOLERANCE * np.r_[table[0, 0], np.fmax(1, np.abs(table[0, 1:]))]
-        differs = (np.abs(table[-1] - table[0]) > allowed).any()
-        swept.results[place], swept.verdicts[place] = table[0], COARSE if differs else SOUND
+        swept.results[place], jacobian, rows_agree = engine.certified(points[place], derivatives)
+        swept.verdicts[place] = SOUND if rows_agree else COARSE
         if derivatives:
             swept.jacobians[place] = jacobian

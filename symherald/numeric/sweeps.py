@@ -17,11 +17,12 @@ SOUND, ROUNDED, COARSE, OUT_OF_RANGE = range(4)
 SLOPE_TOLERANCE = 1e-8
 NO_JACOBIANS = np.empty((0, 0, 0))
 
-_CAUTION = 4  # The errors are estimates, and no bounds.
+# The errors are estimates and no bounds, and derivatives may lose more digits than values do.
+_CAUTION, _CAUTION_WITH_SLOPES = 4, 40
 
 
 @compiled
-def _verdict(table: Array, errors: Array, checked: bool) -> int:
+def _verdict(table: Array, errors: Array, checked: bool, caution: int) -> int:
     """Errors are measured against the probability itself, and against at least 1 for a figure."""
     verdict, last = SOUND, len(table) - 1
     for k in range(table.shape[1]):
@@ -29,7 +30,7 @@ def _verdict(table: Array, errors: Array, checked: bool) -> int:
         allowed = TOLERANCE * (max(1.0, abs(value)) if k else value)
         if abs(table[last, k] - value) > abs(allowed) + errors[0, k] + errors[last, k]:
             return COARSE
-        if checked and not _CAUTION * errors[0, k] <= allowed:
+        if checked and not caution * errors[0, k] <= allowed:
             verdict = ROUNDED
     return verdict
 
@@ -62,9 +63,10 @@ def sweep(
     Returns the worst verdict.
     """
     worst, derivatives, weights = SOUND, len(jacobians) > 0, work.weights
+    caution = _CAUTION_WITH_SLOPES if derivatives else _CAUTION
     for point in range(len(points)):
         valid = forward(program, work, points[point], derivatives)
-        verdict = _verdict(work.table, work.errors, checked) if valid else OUT_OF_RANGE
+        verdict = _verdict(work.table, work.errors, checked, caution) if valid else OUT_OF_RANGE
         for k in range(results.shape[1]):
             results[point, k] = work.table[0, k]
         if derivatives and verdict == SOUND:

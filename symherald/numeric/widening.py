@@ -4,6 +4,7 @@ import functools
 import operator
 import types
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from flint import acb, arb
@@ -91,39 +92,57 @@ def afford(points: int, operations: int) -> None:
     )
 
 
+class Certified(NamedTuple):
+    """The first row of a table, its Jacobian, and whether the last row agrees with it."""
+
+    row: Array
+    jacobian: Array
+    rows_agree: bool
+
+
 def certified(
     program: Program, literals: Sequence[complex], values: Array, derivatives: bool
-) -> tuple[Array, Array]:
-    """The table, and the Jacobian of its first row, with the precision raised until they are sure.
+) -> Certified:
+    """The results at one point, with the precision raised until they are sure.
 
     A probability too small for a double is 0. A figure or derivative that has no value is NaN.
     """
     jacobian = np.full((len(program.results), len(values)), np.nan)
     for bits in _BITS:
         with precision(bits):
-            balls, slopes = _in_balls(program, literals, values, derivatives)
-            impossible = balls[0, 0].contains(0) and balls[0, 0].abs_upper() < _UNDERFLOW
-            table = _doubles(balls, [balls[0, 0].abs_lower(), *[1] * (balls.shape[1] - 1)])
+            table, slopes = _in_balls(program, literals, values, derivatives)
+            probability, ones = table[0, 0], [1] * (table.shape[1] - 1)
+            floors = [probability.abs_lower(), *ones]
+            row, rows_agree = _doubles(table[0], floors), _agree(table[0], table[-1], floors)
             if derivatives:
-                sizes = [[max(map(arb.abs_lower, [balls[0, 0], *slopes[0]]))]]
-                jacobian = _doubles(slopes, sizes + [[1]] * (len(slopes) - 1))
-        if impossible:
-            table[:, 0], jacobian[0] = 0, np.nan_to_num(jacobian[0])
-        if impossible or not (np.isnan(table).any() or (derivatives and np.isnan(jacobian).any())):
+                floors = [max(map(arb.abs_lower, [probability, *slopes[0]])), *ones]
+                jacobian = _doubles(slopes.T, floors).T
+        if probability.contains(0) and probability.abs_upper() < _UNDERFLOW:
+            row[0], jacobian[0] = 0, np.nan_to_num(jacobian[0])
             break
-    if np.isnan(table[0, 0]):
+        if not (np.isnan(row).any() or (derivatives and np.isnan(jacobian).any())):
+            break
+    if np.isnan(row[0]):
         raise SymheraldError(
             f"the probability at {values.tolist()} is not settled by {_BITS[-1]:,} bits of "
             "precision; use less extreme settings"
         )
-    if derivatives and table[0, 0] < programs.SMALLEST_PROBABILITY:
+    if derivatives and row[0] < programs.SMALLEST_PROBABILITY:
         # The derivatives at a root of zero are limits, for which the values were moved slightly.
-        table, _ = certified(program, literals, values, False)
-        jacobian[np.isnan(table[0])] = np.nan
-    return table, jacobian
+        row = certified(program, literals, values, False).row
+        jacobian[np.isnan(row)] = np.nan
+    return Certified(row, jacobian, rows_agree)
 
 
-def _doubles(balls: Array, floors: object) -> Array:
+def _agree(first: Array, last: Array, floors: Sequence[arb | int]) -> bool:
+    """Whether no two balls are surely further apart than the tolerance."""
+    return not any(
+        abs(x - y) > limits.TOLERANCE * max(x.abs_upper(), floor)
+        for x, y, floor in zip(first, last, floors, strict=True)
+    )
+
+
+def _doubles(balls: Array, floors: Sequence[arb | int]) -> Array:
     """The midpoints, or NaN where a radius is not small beside the ball and its floor."""
 
     def double(ball: arb, floor: arb) -> float:

@@ -168,6 +168,47 @@ def test_the_lossy_two_mode_squeezed_vacuum_and_its_derivatives(n):
     assert jacobian == pytest.approx(slopes, rel=1e-9, abs=0)
 
 
+@pytest.mark.parametrize("name", ["ideal", "click", "heterodyne"])
+def test_derivatives_agree_with_the_closed_forms(name):
+    x, counts = circuit(), {1: DETECTORS[name][0]}
+    k, e = x.evaluator(counts, FIGURES[2]), x.exact(counts)
+    formulas = sympy.lambdify(k.parameters, [e.probability, FIGURES[2](e)], "mpmath", cse=True)
+    point = point_for(k)
+    values, jacobian = k.value_and_jacobian(point)
+    with mpmath.workdps(40):
+        step, exact = mpmath.mpf(10) ** -15, np.array([*map(mpmath.mpf, point)])
+        changes = [
+            np.subtract(formulas(*exact + h), formulas(*exact - h))
+            for h in np.eye(len(point)) * step
+        ]
+        slopes = (np.transpose(changes) / (2 * step)).astype(complex)
+        assert values == pytest.approx(np.array(formulas(*exact), complex), rel=1e-12)
+    assert jacobian == pytest.approx(slopes, rel=1e-10, abs=1e-13)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_mixtures_of_detectors_agree_with_herald(seed):
+    chance = np.random.default_rng(seed)
+    x = sh.Experiment(4)
+    for mode in range(4):
+        x = x.squeeze(mode, r * chance.uniform(-1, 1), phi).displace(mode, u * 1j**mode)
+    for first, second in (0, 1), (2, 3), (1, 2), (0, 3):
+        x = x.beamsplitter(first, second, theta + chance.uniform(), chance.uniform())
+    x = x.loss(seed % 4, transmission=eta, thermal=seed % 2 * 0.1) if seed % 3 else x
+    options = {"efficiency": 0.8, "dark": 1e-3}
+    choices = [0, 3, detect.photons(2, **options), detect.click(), detect.at_least(2, **options)]
+    choices += [detect.clicks(2, of=3), detect.ignore(), detect.heterodyne(0.3j, efficiency=0.7)]
+    choices += [detect.homodyne(0.4, angle=1, efficiency=0.9), detect.homodyne((-0.3, 0.5))]
+    modes, picks = chance.permutation(4)[:3].tolist(), chance.permutation(len(choices))[:3]
+    counts = {mode: choices[pick] for mode, pick in zip(modes, picks, strict=True)}
+    judged = (*FIGURES, figures.fidelity(KET, rotate=True))
+    point = chance.uniform(0.3, 0.9, len(x.parameters))
+    out = sh.herald(x.state(point), counts)
+    probability, *qualities = x.evaluator(counts, *judged)(point)
+    assert probability == pytest.approx(out.probability, rel=2e-10)
+    assert qualities == pytest.approx([figure(out) for figure in judged], abs=1e-9)
+
+
 def test_the_values_of_the_literature():
     x = sh.Experiment(4)
     for mode in range(4):
@@ -250,6 +291,41 @@ def test_an_unstable_recurrence_is_noticed():
     assert default(points)[:, 0] == pytest.approx(values[:, 0], rel=1e-10, abs=0)
     assert default(points)[:, 1] == pytest.approx(values[:, 1], rel=1e-10, abs=1e-10)
     assert np.abs(plain(points) - values).max() > 1e-8
+
+
+@pytest.mark.parametrize(
+    ("window", "squeezing", "shift"),
+    [
+        ((-5, 5), 5, 0.123),
+        ((0, math.inf), 0.1, 300),
+        ((-math.inf, 0.2), -3, 1),
+        ((-math.inf, math.inf), 1, -2),
+        ((0.5, 0.5 + 1e-9), 0.3, 0),
+        ((6, 1e300), 0, 0),
+    ],
+)
+def test_a_window_finds_the_state_wherever_it_lies(window, squeezing, shift):
+    k = sh.Experiment(1).squeeze(0, r).displace(0, u).evaluator([detect.homodyne(window)])
+    with mpmath.workdps(60):
+
+        def chance(r, u):
+            ends = [(min(end, 1e6) - mpmath.sqrt(2) * u) * mpmath.exp(r) for end in window]
+            return (mpmath.erf(ends[1]) - mpmath.erf(ends[0])) / 2
+
+        expected = [mpmath.diff(chance, (squeezing, shift), n) for n in ((0, 0), (1, 0), (0, 1))]
+    values, jacobian = k.value_and_jacobian([squeezing, shift])
+    assert values[0] == pytest.approx(float(expected[0]), rel=1e-10, abs=0)
+    assert jacobian[0] == pytest.approx(np.array(expected[1:], float), abs=1e-8 * values[0])
+
+
+def test_a_peak_between_the_nodes_of_a_window_is_not_taken_for_nothing():
+    x = sh.Experiment(2).two_mode_squeeze(0, 1, r)
+    k = x.evaluator([detect.homodyne(2.0), detect.homodyne((-math.inf, math.inf))])
+    variance = math.cosh(2 * 1.2) / 2
+    density = math.exp(-2 / variance) / math.sqrt(2 * math.pi * variance)
+    assert k([1.2]) == pytest.approx([density], rel=1e-10)
+    with pytest.raises(sh.SymheraldError, match="narrow the window"):
+        k([4.0])
 
 
 def test_a_dip_of_interference_keeps_its_digits():
@@ -385,5 +461,9 @@ def test_what_cannot_be_compiled_is_named():
         x.evaluator({1: 1}, checked="yes")
     with pytest.raises(sh.SymheraldError, match="the outputs"):
         x.evaluator({}, FIGURES[0])
+    with pytest.raises(sh.SymheraldError, match="split the batch"):
+        x.evaluator({1: 1})(np.broadcast_to([1], (10**10, 1)))
+    with pytest.raises(sh.SymheraldError, match="checked=False"):
+        x.evaluator({1: 9}, checked=True)(np.broadcast_to([0.5], (10**7, 1)))
     with pytest.raises(sh.SymheraldError, match="past the memory limit"):
         sh.Experiment(41).squeeze(0, r).evaluator([detect.click()] * 40)
