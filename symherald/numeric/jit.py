@@ -118,8 +118,3 @@ def _no_garbage_collection() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
-
-
-def compiled_with(*files: str) -> Callable[[Compiled], Any]:
-    """`compiled`, which finds by itself what a function uses."""
-    return compiled
