@@ -1,11 +1,11 @@
 """The value of a figure of merit for a heralded state."""
 
-from flint import acb
+from typing import cast
 
-from ..maths import DOUBLES, Maths
+from ..maths import DOUBLES
 from . import fidelities
 from .figures import Figure
-from .means import functions_of_means
+from .means import Observables, function_of_means
 from .operators import Projector
 from .outcomes import Outcome
 
@@ -16,9 +16,5 @@ def quality(outcome: Outcome, figure: Figure) -> float:
     if isinstance(first, Projector):
         fidelity = fidelities.with_ket(outcome, first.ket, first.rotate)
         return float(figure._value([fidelity], DOUBLES))
-
-    def value(means: list[acb], maths: Maths) -> list[acb]:
-        return [figure._value(means, maths)]
-
-    (found,) = functions_of_means(outcome.projection, figure._observables, value)  # type: ignore[arg-type]
-    return found.real
+    observables = cast(Observables, figure._observables)  # None of them is a projector.
+    return function_of_means(outcome.projection, observables, figure._value).real

@@ -12,7 +12,7 @@ from ..maths import Maths
 from ..patterns import Pattern
 from . import operators
 from .kets import trimmed
-from .means import functions_of_means
+from .means import bounded_means
 from .operators import Observable, Projector
 from .outcomes import Outcome
 from .overlaps import overlap
@@ -29,7 +29,7 @@ def with_ket(outcome: Outcome, ket: Array, rotate: bool = False) -> float:
     if isinstance(outcome, Pure):
         return _clipped(abs(complex(np.vdot(ket, outcome.ket(ket.shape)))) ** 2)
     if ket.ndim > 1 and is_sparse(ket):
-        (mean,) = functions_of_means(outcome.projection, lambda maths: [_projector(ket, maths)])
+        (mean,) = bounded_means(outcome.projection, lambda maths: [_projector(ket, maths)])
         return _clipped(mean.real)
     return _clipped(np.vdot(ket, _block(outcome, ket.shape) @ ket.ravel()).real)
 

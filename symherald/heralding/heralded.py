@@ -26,7 +26,7 @@ from .detect import Counts, Heterodyne, Homodyne, Photons
 from .distributions import distribution
 from .figures import Figure
 from .kets import as_density_matrix, as_ket
-from .means import functions_of_means
+from .means import mean_of
 from .outcomes import Outcome, outcome_of
 from .pure import Pure
 from .requests import Bounds, bounded, projection_of
@@ -192,7 +192,7 @@ class HeraldedState:
     def moment(self, j: int | Sequence[int], k: int | Sequence[int]) -> complex:
         """⟨a†^j a^k⟩. With several outputs, ``j`` and ``k`` list a power for each."""
         monomial = operators.moments({self._powers("j", j) + self._powers("k", k): 1})
-        return functions_of_means(self._outcome.projection, lambda _: [monomial])[0]
+        return mean_of(self._outcome.projection, monomial)
 
     def fidelity(self, target: ArrayLike | Mapping[object, complex] | HeraldedState) -> float:
         """⟨t|ρ|t⟩ for a ket, and (tr √(√σ ρ √σ))² for a mixed σ. The target is normalised first.

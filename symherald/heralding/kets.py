@@ -41,7 +41,8 @@ def as_density_matrix(value: Any, modes: int) -> tuple[Array, Pattern] | None:
 
     It may be square, have an axis for each ket and then each bra, or be a QuTiP operator.
     """
-    if isinstance(value, Mapping) or getattr(value, "isket", False):
+    is_target = hasattr(value, "wavefunction")
+    if is_target or isinstance(value, Mapping) or getattr(value, "isket", False):
         return None
     if getattr(value, "isoper", False):
         value = value.full().reshape(value.dims[0] + value.dims[1])

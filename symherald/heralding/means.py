@@ -6,6 +6,7 @@ derivatives by s. The counted modes then need only a `Band`.
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -84,12 +85,39 @@ def traces(name: str, terms: Terms, observables: Observables) -> Traces:
     return Traces(Job(name, compute, Scaled.ones(largest.rows * len(units)), cost), units)
 
 
-def functions_of_means(
+def function_of_means(
+    projection: Projection, observables: Observables, function: Callable[[list[acb], Maths], acb]
+) -> complex:
+    """``function`` of the operators' means, within the tolerance times max(1, its size).
+
+    A high moment, or the logarithm of a tiny mean, needs more of a window than its probability
+    did. So windows are refined until the value stays put.
+    """
+    before = None
+    while True:
+        (value,) = _certified(projection, observables, lambda *given: [function(*given)])
+        allowed = limits.TOLERANCE * max(1, abs(value))
+        if not projection.windows or (before is not None and abs(value - before) <= allowed):
+            return value
+        projection = dataclasses.replace(projection, log_error=2 * projection.log_error)
+        before = value
+
+
+def mean_of(projection: Projection, observable: Observable) -> complex:
+    """The mean of an operator whose entries are exact."""
+    return function_of_means(projection, lambda _: [observable], lambda means, _: means[0])
+
+
+def bounded_means(projection: Projection, observables: Observables) -> list[complex]:
+    """The means of bounded operators, within the tolerance."""
+    return _certified(projection, observables, lambda means, _: means)
+
+
+def _certified(
     projection: Projection,
     observables: Observables,
-    functions: Callable[[list[acb], Maths], Sequence[acb]] = lambda means, _: means,
+    functions: Callable[[list[acb], Maths], list[acb]],
 ) -> list[complex]:
-    """``functions`` of the operators' means, each within the tolerance times max(1, its size)."""
     outputs = len(projection.kept)
     job, units = traces(
         projection.name, projection.terms, lambda maths: [identity(outputs), *observables(maths)]

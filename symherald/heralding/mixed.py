@@ -14,7 +14,7 @@ from ..numeric.series import Series
 from ..patterns import Pattern
 from . import bargmann, operators, wigner_series
 from .amplitudes import amplitudes
-from .means import functions_of_means
+from .means import mean_of
 from .overlaps import overlap
 from .position_kernels import PositionKernel
 from .projections import Projection
@@ -66,7 +66,7 @@ class Mixed:
     def mean_photon_number(self) -> float:
         units = np.eye(len(self.projection.kept), dtype=int).tolist()
         number = operators.moments({(*unit, *unit): 1 for unit in units})
-        return functions_of_means(self.projection, lambda _: [number])[0].real
+        return mean_of(self.projection, number).real
 
     def _from_series(self, cutoff: int) -> Array | None:
         """ρ by quadrature, where that is cheaper than Taylor coefficients, which cancel badly."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..optics.gaussian import product
-from .means import functions_of_means
+from .means import bounded_means
 from .operators import Observable
 from .projections import Projection
 
@@ -21,4 +21,4 @@ def overlap(first: Projection, second: Projection) -> float:
     matrix = np.kron([[0, 1], [1, 0]], np.kron([[-1, 1], [1, -1]], np.eye(outputs, dtype=int)))
     size = 4 * outputs
     exchange = Observable({(0,) * size: 1}, matrix.tolist(), [[0] * size], [0])
-    return min(max(functions_of_means(both, lambda _: [exchange])[0].real, 0.0), 1.0)
+    return min(max(bounded_means(both, lambda _: [exchange])[0].real, 0.0), 1.0)

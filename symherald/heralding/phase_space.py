@@ -15,7 +15,7 @@ from ..maths import Maths, Scalar
 from ..numeric.balls import BITS, precision
 from . import operators
 from .detect import Homodyne
-from .means import PIECE_NANOSECONDS, functions_of_means
+from .means import PIECE_NANOSECONDS, bounded_means
 from .operators import Observable
 from .outcomes import Outcome
 from .pure import Pure
@@ -88,7 +88,7 @@ def _at_each(
     limits.afford(work, "use a coarser grid", nanoseconds=len(points) * _point_nanoseconds(outcome))
 
     def means(rows: list[list[complex]]) -> list[complex]:
-        return functions_of_means(
+        return bounded_means(
             outcome.projection,
             lambda maths: [operator([maths.number(z) for z in row], maths) for row in rows],
         )

@@ -18,7 +18,7 @@ from flint import acb
 
 from .. import limits
 from ..errors import brief
-from ..indexing import Monomials, box  # noqa: F401
+from ..indexing import Monomials
 from ..maths import Maths
 from ..numeric import expansions
 from ..numeric.balls import BITS, ball_maths, precision

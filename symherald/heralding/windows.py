@@ -8,7 +8,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.special
 from flint import arb
 
 from ..maths import Maths
@@ -42,7 +41,8 @@ def sharp_responses(window: HomodyneWindow, rule: Rule, maths: Maths) -> list[Re
     """The response at each node, with the node's weight."""
     centre, half = (arb(rule.high) + rule.low) / 2, (arb(rule.high) - rule.low) / 2
     responses = []
-    for node, weight in np.transpose(scipy.special.roots_legendre(rule.nodes)).tolist():
+    for k in range(rule.nodes):
+        node, weight = arb.legendre_p_root(rule.nodes, k, weight=True)
         (sharp,) = window.at(centre + half * node)._responses(maths)
         responses.append(sharp._replace(weights={0: sharp.weights[0] * half * weight}))
     return responses

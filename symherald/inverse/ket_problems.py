@@ -10,7 +10,7 @@ from .. import limits
 from ..arguments import Array
 from ..errors import brief, invalid
 from ..heralding.kets import mean_amplitudes, trimmed
-from ..heralding.projections import box
+from ..indexing import box
 from ..patterns import Pattern, lattice_size
 from .spaces import Space
 

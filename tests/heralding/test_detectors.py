@@ -267,3 +267,15 @@ def test_results_with_detectors_pickle_and_print():
 def test_bad_requests_get_clear_errors(call, message):
     with pytest.raises(sh.SymheraldError, match=message):
         call(random_state(0, 2))
+
+
+def test_a_high_moment_sees_the_far_end_of_a_window():
+    """Either half of the line leaves the even moments of a thermal state."""
+    out = sh.herald(vacuum(2).two_mode_squeeze(0, 1, 1.0), [detect.homodyne((0, math.inf))])
+    close([out.moment(0, 24), out.moment(1, 1)], [0, math.sinh(1.0) ** 2])
+
+
+def test_effective_squeezing_through_a_window_that_passes_nearly_all():
+    state, figure = vacuum(2).two_mode_squeeze(0, 1, 1.5), sh.figures.effective_squeezing()
+    out = sh.herald(state, [detect.homodyne((-1e3, 1e3))])
+    close(figure(out), -10 * math.log10(math.cosh(3.0)))
