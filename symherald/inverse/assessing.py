@@ -10,6 +10,7 @@ import numpy as np
 
 from ..heralding.detect import Detector, read_counts
 from ..heralding.heralded import HeraldedState, herald
+from ..heralding.surveys import survey
 from ..optics.states import GaussianState
 from .outcomes import plain
 from .specifications import Results, Specification, quality_range
@@ -61,15 +62,9 @@ def assess(
     lossy = after_loss(state, specification.transmission)
     for pattern in patterns:
         out = herald(lossy, specification.outcomes.counts(pattern))
-        quality = _quality(specification, out) if out.probability else quality_range(figure)[0]
+        quality = figure(out) if out.probability else quality_range(figure)[0]
         entries.append(Accepted(pattern, out.probability, quality))
     return tuple(entries)
-
-
-def _quality(specification: Specification, out: HeraldedState) -> float:
-    if specification.target is None or getattr(specification.figure, "rotate", False):
-        return float(specification.figure(out))
-    return out.fidelity(specification.target)
 
 
 def listed_patterns(specification: Specification, values: Values | None) -> list[Results]:
@@ -95,8 +90,6 @@ def patterns_to_accept(
     outcomes = specification.outcomes
     if outcomes.within is None:
         return listed_patterns(specification, values)
-    from ..heralding.surveys import survey
-
     bounds = dict(zip(outcomes.measured, outcomes.within, strict=True))
     every = survey(after_loss(state, specification.transmission), bounds, specification.figure)
     probability = every.probability.ravel()

@@ -8,7 +8,7 @@ it just on the right side of the demand.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,25 +18,28 @@ from .assessing import choose
 from .descent import Patience, descent_on
 from .figure_cost import TRUSTED, Buffers, Problem, Stage, evaluate, score
 from .figure_problems import pose_circuit, pose_experiment
-from .objectives import Candidate, Start
+from .objectives import Candidate, Start, standing
 from .spaces import Space, unpack
 from .specifications import Specification
-from .starts import Draws, changed_circuit, random_circuit
+from .starts import Draws, along_the_diagonal, changed_circuit, random_circuit
 from .stopping import Stop
 
 TIGHTEST = 1e-9
 """How near its upper bound a quality can be demanded."""
 
-_FIRST_WEIGHTS = (3.0, 30.0)
+_LIGHT_WEIGHTS, _HEAVY_WEIGHTS, _LIGHT_SHARE = (1.0, 8.0), (8.0, 100.0), 0.6
+_FAITHFUL_WEIGHT = 30.0  # Heavy enough that a start stays in its origin's basin.
 _GROWTH = 4
 _COARSE = 3e4
-_FINE = (1e5, 1e6, 1e7, 1e8, 1e9)
+_FINE = (1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9)
+_NEAR_MISS = 1e-2  # A shortfall that the fine weights may still make good.
+_MOST_LAG = 100  # Over the weight, how far the threshold may lie below its final value.
 _SOFT_CAP = 1e-2
 _STEPS = 1000
 _MARGIN = 1e-10  # So that the demand is met whoever's rounding checks it.
 _REAL_SHARE = 0.7
 _DISPLACED_SHARE = 0.15
-_STARTS = (48, 128, 512, 2048)  # By the number of detectors, or of parameters in threes.
+_STARTS = (48, 256, 512, 2048)  # By the number of detectors, or of parameters in threes.
 _WORK = 4e8  # The default starts, times the work of an evaluation, stay below this.
 
 _descend = descent_on(evaluate)
@@ -67,65 +70,84 @@ class FigureObjective:
         return len(self.values) if self.space else len(self.problem.turned)
 
     def warm_up(self) -> None:
-        x = np.zeros(self._size)
-        Ascent(self, x, np.zeros(len(x)), 1.0, Stop()).candidate()
+        Ascent(self, np.zeros(self._size), 1.0, Stop()).candidate()
 
     def climb(self, start: Start, record: Candidate | None, stop: Stop) -> Candidate:
+        if start.origin is not None and start.exact:
+            return self._from_the_point(start.origin, _FAITHFUL_WEIGHT, record, stop)
         x, weight = self._beginning(start)
-        ascent = Ascent(self, x, x != 0, weight, stop)
-        while True:
-            rate = ascent.descend(weight)
-            if weight == _COARSE or stop.due or rate == -math.inf:
-                return ascent.candidate()
-            if record and ascent.is_hopeless(record, rate, weight):
-                return ascent.candidate()
-            weight = min(_GROWTH * weight, _COARSE)
+        if self.least_quality is None and record and record.polished and start.number % 2:
+            # Holding the record's quality reaches other basins than holding the rate does.
+            swapped = replace(self, least_quality=record.quality, least_rate=None)
+            rival = Ascent(swapped, x, weight, stop).climb(replace(record, merit=record.log_p))
+            if rival.polished and rival.log_p > record.log_p - _NEAR_MISS:
+                return self._from_the_point(rival.x, _FINE[0], record, stop)
+            return Ascent(self, rival.x, weight, stop).candidate()
+        return Ascent(self, x, weight, stop, exploring=True).climb(record)
+
+    def _from_the_point(
+        self, x: Array, weight: float, record: Candidate | None, stop: Stop
+    ) -> Candidate:
+        ascent = Ascent(self, x, weight, stop)
+        return min(ascent.candidate(), ascent.climb(record), key=standing)
 
     def finish(self, candidate: Candidate, stop: Stop) -> Candidate:
-        if not candidate.polished:
+        if candidate.shortfall > _NEAR_MISS:
             return candidate
-        finished = self._sharpened(candidate.x, _FINE, stop)
-        return finished if finished.polished and finished.merit > candidate.merit else candidate
+        finished = self.refit(candidate.x, stop)
+        gains = finished.merit > candidate.merit or not candidate.polished
+        return finished if finished.polished and gains else candidate
 
     def refit(self, x: Array, stop: Stop) -> Candidate:
-        return self._sharpened(x, (1e3, 1e4, *_FINE), stop)
-
-    def _sharpened(self, x: Array, weights: tuple[float, ...], stop: Stop) -> Candidate:
-        ascent = Ascent(self, x, x != 0, _FIRST_WEIGHTS[0], stop)
-        ascent.inverse *= _FIRST_WEIGHTS[0] / weights[0]
-        for weight in weights:
-            ascent.descend(weight)
-        return ascent.candidate()
+        return Ascent(self, x, _FINE[0], stop).finish()
 
     def _beginning(self, start: Start) -> tuple[Array, float]:
         """A point, whose zeros stay so, and the first weight."""
-        key, space = (start.seed, start.number), self.space
-        if start.origin is not None and start.exact:
-            return start.origin, _FIRST_WEIGHTS[1]
-        if space is None:
-            generator = np.random.default_rng(key)
-            x = generator.uniform(-math.pi / 2, math.pi / 2, self._size)
-            if start.origin is not None:
-                x = start.origin + x * generator.uniform(0.02, 0.5)
-            return x, math.exp(generator.uniform(*np.log(_FIRST_WEIGHTS)))
-        draws = Draws(space, key, real_share=_REAL_SHARE, displaced_share=_DISPLACED_SHARE)
-        if start.origin is None:
-            x = random_circuit(space, draws)
-        else:
-            x = changed_circuit(start.origin, space, draws)
-        return x, draws.log_uniform(*_FIRST_WEIGHTS)
+        key = start.seed, start.number
+        generator = np.random.default_rng((*key, 1))
+        weights = _LIGHT_WEIGHTS if generator.uniform() < _LIGHT_SHARE else _HEAVY_WEIGHTS
+        weight = math.exp(generator.uniform(*np.log(weights)))
+        if self.space is not None:
+            return _circuit(self.space, key, start.origin), weight
+        x = generator.uniform(-math.pi / 2, math.pi / 2, self._size)
+        if start.origin is not None:
+            x = start.origin + x * generator.uniform(0.02, 0.5)
+        return x, weight
 
     def scored(self, quality: float) -> float:
         return float(score(quality, self.problem.low, self.problem.high)[0])
 
 
+def _circuit(space: Space, key: tuple[int, int], origin: Array | None) -> Array:
+    """Most new circuits keep a mirror, and most changes to a good one break it."""
+    real_share = _REAL_SHARE if origin is None else 1 - _REAL_SHARE
+    draws = Draws(space, key, real_share=real_share, displaced_share=_DISPLACED_SHARE)
+    if origin is not None:
+        return changed_circuit(origin, space, draws)
+    x = random_circuit(space, draws)
+    if space.diagonal and draws.real and not draws.displaced and draws.uniform() < 0.5:
+        return along_the_diagonal(x, space)
+    return x
+
+
 class Ascent:
-    """One start on its way: its point, with the threshold as the last entry, and its buffers."""
+    """One start on its way: its point, with the threshold as the last entry, and its buffers.
+
+    Where the rate is held, one that is ``exploring`` first runs far towards a high quality, and is
+    then drawn back. Entries of x that are 0 stay so.
+    """
 
     def __init__(
-        self, objective: FigureObjective, x: Array, free: Array, weight: float, stop: Stop
+        self,
+        objective: FigureObjective,
+        x: Array,
+        weight: float,
+        stop: Stop,
+        *,
+        exploring: bool = False,
     ) -> None:
         self._objective, self._problem, self._stop = objective, objective.problem, stop
+        self._first_weight = weight
         work = workspace(objective.problem.program)
         self._buffers = Buffers(
             work=work,
@@ -135,27 +157,60 @@ class Ascent:
         )
         self._point = np.append(x, 0.0)
         least, rate = objective.least_quality, objective.least_rate
-        self.inverse = np.diag(np.append(free, least is None)) * (0.1 / weight)
-        self._reward = weight / 2 if least is None else 0.0
+        self._free = np.append(x != 0, least is None)
+        self._inverse = np.diag(self._free) * (0.1 / weight)
+        self._reward = 0.0
         self._log_rate = math.log(rate or 1) + _MARGIN
         if least is None:
-            self._point[-1] = objective.scored(self.candidate().quality)
+            self._point[-1] = objective.scored(self.candidate().quality) - math.log(weight) / weight
+            self._reward = weight / 2 if exploring else 1.0
         else:
             self._point[-1] = objective.scored(least + _MARGIN)
 
-    def descend(self, weight: float, steps: int = _STEPS) -> float:
+    def climb(self, record: Candidate | None) -> Candidate:
+        """Descend at ever heavier weights, while it may still beat the record."""
+        weight = self._first_weight
+        while True:
+            rate = self._descend(weight)
+            if weight == _COARSE or self._stop.due or rate == -math.inf:
+                return self.candidate()
+            if record and self._is_hopeless(record, rate, weight):
+                return self.candidate()
+            weight = min(_GROWTH * weight, _COARSE)
+            if self._reward > 1:
+                self._reward = max(self._reward / 2, 1.0)
+
+    def finish(self) -> Candidate:
+        """Descend at the heaviest weights."""
+        for weight in _FINE:
+            self._descend(weight)
+            if self._mend_curvature():
+                self._descend(weight)
+        return self.candidate()
+
+    def _descend(self, weight: float, steps: int = _STEPS) -> float:
         """Descend at this weight, and return the soft rate L."""
         barrier = min(_SOFT_CAP, 1 / weight)
         stage = Stage(weight=weight, barrier=barrier, reward=self._reward, log_rate=self._log_rate)
         patience = Patience(steps=steps, tolerance=barrier / 100, flag=self._stop.flag)
-        return _descend(self._point, self.inverse, self._problem, stage, self._buffers, patience)[1]
+        point, inverse = self._point, self._inverse
+        return _descend(point, inverse, self._problem, stage, self._buffers, patience)[1]
 
-    def is_hopeless(self, record: Candidate, rate: float, weight: float) -> bool:
+    def _mend_curvature(self) -> bool:
+        """Undo any negative curvature that rounding left at a heavy weight, and say if it did."""
+        block = np.ix_(self._free, self._free)
+        values, vectors = np.linalg.eigh(self._inverse[block])
+        if values.min() >= 0:
+            return False
+        self._inverse[block] = (vectors * np.abs(values)) @ vectors.T
+        return True
+
+    def _is_hopeless(self, record: Candidate, rate: float, weight: float) -> bool:
         """Whether heavier weights cannot take it past the record."""
         if not record.polished:
             return weight > 300 and self.candidate().shortfall > record.shortfall + 0.1
         if self._objective.least_quality is None:
-            return self._point[-1] + 10 / weight < record.merit - 0.05
+            return self._point[-1] + _MOST_LAG / weight < record.merit
         # A pattern that just meets the demand has a hinge of log 2.
         hinges = len(self._buffers.by_table) if self._problem.every else 1
         return rate + hinges * math.log(2) < record.merit
@@ -183,7 +238,7 @@ class Ascent:
 
     def _accepted(self) -> tuple[float, float]:
         """The total probability and the worst quality of the patterns that count."""
-        if self.descend(1.0, steps=0) == -math.inf:
+        if self._descend(1.0, steps=0) == -math.inf:
             return 0.0, self._problem.low
         (probability, quality), errors = self._buffers.work.table.T, self._buffers.work.errors.T
         if not self._problem.every:

@@ -41,6 +41,13 @@ class Candidate:
     quality: float
 
 
+def standing(candidate: Candidate) -> tuple[bool, float]:
+    """A key that sorts the best first. A tie goes to the circuit without displacement."""
+    if not candidate.polished:
+        return True, candidate.shortfall
+    return False, -candidate.merit + (1e-5 if candidate.displaced else 0)
+
+
 class Objective(Protocol):
     """A problem for the search. It is sent to workers, so it must pickle."""
 

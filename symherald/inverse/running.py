@@ -15,10 +15,11 @@ from ..errors import SymheraldError
 from ..numeric.batches import cores
 from ..progress import progress_bar
 from .ket_objective import EXACT, KetObjective
+from .objectives import standing
 from .planning import Plan
 from .records import COMPLETE, INTERRUPTED
 from .requests import Effort
-from .search import Multistart, Search, standing
+from .search import Multistart, Search
 from .specifications import quality_name, quality_text
 from .stopping import Stop
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from ..arguments import Array
 from ..progress import Advance
-from .objectives import Candidate, Objective, Start
+from .objectives import Candidate, Objective, Start, standing
 from .records import COMPLETE, INTERRUPTED, OUT_OF_TIME, WORKER_FAILED
 from .stopping import Stop
 
@@ -79,13 +79,6 @@ class Multistart:
         ]
         size = max(1, min(_TASK_WORK // self.objective.work, len(starts) // 4, 16))
         return (starts[k : k + size] for k in range(0, len(starts), size))
-
-
-def standing(candidate: Candidate) -> tuple[bool, float]:
-    """A key that sorts the best first. A tie goes to the circuit without displacement."""
-    if not candidate.polished:
-        return True, candidate.shortfall
-    return False, -candidate.merit + (1e-5 if candidate.displaced else 0)
 
 
 def _alike(one: Candidate, other: Candidate) -> bool:

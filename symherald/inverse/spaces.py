@@ -22,7 +22,8 @@ class Space(NamedTuple):
     """The states of ``modes`` whose squeezers have tanh r below ``cap``, and hints for starts.
 
     ``pattern`` is the photons that each detector should see, and ``centre`` is ⟨a⟩ of each output.
-    The problem is ``symmetric`` if the sign of b is nothing to it, and ``real`` if conjugation is.
+    The problem is ``symmetric`` if the sign of b is nothing to it, and ``real`` if conjugation is,
+    which mirrors the outputs in q. It is ``diagonal`` if the mirror q = p is nothing to it.
     """
 
     pattern: Pattern
@@ -31,6 +32,7 @@ class Space(NamedTuple):
     centre: Array
     symmetric: bool
     real: bool
+    diagonal: bool = False
 
 
 def cap_of(max_squeezing_db: float | None) -> float:

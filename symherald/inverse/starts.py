@@ -55,6 +55,18 @@ def with_displacement(a: Array, space: Space, draws: Draws) -> Array:
     return pack(a, b * draws.displaced)
 
 
+def along_the_diagonal(x: Array, space: Space) -> Array:
+    """The real circuit x without its displacement, and with its outputs rotated by π/4.
+
+    The detectors are rotated back, so that each entry of A is real or imaginary.
+    """
+    a, b = unpack(x, space.modes)
+    detected = np.arange(space.modes) < len(space.pattern)
+    a[np.ix_(detected, detected)] *= -1j
+    a[np.ix_(~detected, ~detected)] *= 1j
+    return pack(a, np.zeros_like(b))
+
+
 def changed_circuit(x: Array, space: Space, draws: Draws) -> Array:
     """A circuit within the cap, a random distance from x."""
     (a, b), size = unpack(x, space.modes), draws.log_uniform(0.01, 0.3)

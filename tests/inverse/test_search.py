@@ -15,6 +15,7 @@ from .published import confirm
 CAT = sh.targets.cat(2)
 PROBLEMS = {
     "lossless": {"target": sh.targets.weak_cubic(0.5), "pattern": (1, 2)},
+    "lossy": {"target": CAT, "within": (4,), "min_quality": 0.8, "transmission": 0.98},
 }
 
 
