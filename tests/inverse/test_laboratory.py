@@ -1,0 +1,170 @@
+"""Designs under loss, for figures of merit, for sets of patterns and for real detectors."""
+
+import numpy as np
+import pytest
+import sympy
+
+import symherald as sh
+from symherald import detect, figures
+from tests.reference import random_bargmann
+
+from .laboratory import QUNAUGHT, ROWS, arguments, confirm
+
+PHOTON = figures.negative_wigner()
+r, theta, eta = sympy.symbols("r theta eta")
+SUBTRACTION = sh.Experiment(2).squeeze(0, r).beamsplitter(0, 1, theta).loss(0, transmission=eta)
+BOUNDS = {r: (0, 1.4), theta: (0, 1.5), eta: 0.9}
+
+
+@pytest.mark.parametrize(("seed", "row"), list(enumerate(ROWS)))
+def test_the_known_designs_are_reached(seed, row):
+    """Four modes get a part of their default starts here, and all of them in the benchmark."""
+    four_modes = len(row.get("pattern", row.get("within", ()))) == 3
+    starts = (128 if "within" in row else 512) if four_modes else None
+    design = sh.design(**arguments(row), seed=seed, starts=starts)
+    confirm(design)
+    assert design.probability >= row["known"]
+
+
+def test_every_pattern_within_the_bounds_that_meets_the_demand_is_counted():
+    design = sh.design(QUNAUGHT, within=(9,), min_quality=3, transmission=0.98, max_squeezing_db=12)
+    confirm(design)
+    lossy = design.state.loss(0, transmission=0.98).loss(1, transmission=0.98)
+    good = {(n,) for n in range(10) if QUNAUGHT(sh.herald(lossy, (n,))) >= 3}
+    assert {entry.pattern for entry in design.accepted} == good
+    assert len(good) > 1
+    assert design.heralded.probability == max(entry.probability for entry in design.accepted)
+
+
+@pytest.mark.parametrize("patterns", [{"pattern": (4,)}, {"accept": [3, 4]}, {"within": (6,)}])
+def test_holding_the_probability_gives_back_the_quality(patterns):
+    options = {"transmission": (0.95, 0.99), "max_squeezing_db": 12, **patterns}
+    likeliest = sh.design(QUNAUGHT, min_quality=2.5, **options)
+    best = sh.design(QUNAUGHT, min_probability=0.999 * likeliest.probability, **options)
+    confirm(best)
+    assert best.quality >= likeliest.quality
+
+
+def lossy(state, transmission):
+    for mode, share in enumerate(transmission):
+        state = state.loss(mode, transmission=share)
+    return state
+
+
+@pytest.mark.parametrize(
+    ("seed", "figure", "pattern"),
+    [
+        (0, QUNAUGHT, (3,)),
+        (1, figures.effective_squeezing("qubit"), (1, 2)),
+        (2, figures.negative_wigner(0.3, -0.2), (2, detect.click(efficiency=0.8, dark=1e-3))),
+        (3, figures.cubic_squeezing(0.3), (detect.at_least(2),)),
+        (4, figures.fidelity(sh.targets.cat(1.3 + 0.4j)), {0: 2, 2: 0}),
+        (5, figures.fidelity([0.6, 0.8j], rotate=True), (detect.clicks(2, of=4),)),
+        (6, PHOTON, (1, detect.homodyne(0.4, angle=0.3))),
+        (7, figures.fidelity(sh.targets.w(2)), (1,)),
+    ],
+)
+def test_the_best_of_random_lossy_circuits_is_at_least_matched(seed, figure, pattern):
+    rng, modes = np.random.default_rng(seed), len(pattern) + figure._modes
+    kept = rng.uniform(0.8, 1, modes)
+    circuits = (random_bargmann(rng, modes, (1, 10), displaced=k % 2) for k in range(20))
+    known = max(
+        (sh.herald(lossy(sh.GaussianState.from_bargmann(*x), kept), pattern) for x in circuits),
+        key=figure,
+    )
+    options = {"transmission": kept, "max_squeezing_db": 10, "starts": 64, "seed": seed}
+    for demand in ({"min_quality": figure(known)}, {"min_probability": known.probability}):
+        design = sh.design(figure, pattern, **demand, **options)
+        out = sh.herald(lossy(design.circuit.state(), kept), pattern)
+        assert (out.probability, figure(out)) == pytest.approx((design.probability, design.quality))
+        assert design.probability >= known.probability
+        assert design.quality >= figure(known)
+
+
+def test_a_lossy_photon_has_its_textbook_rate():
+    """Half of two-mode squeezed vacuum gives P = a (1 − a) ≤ 1/4, and −π W = 2 η − 1."""
+    design = sh.design(PHOTON, (1,), min_quality=0.8 - 1e-9, transmission=(0.9, 1))
+    assert design.probability == pytest.approx(0.25, rel=1e-4)
+
+
+def test_unequal_detectors_are_tried_in_each_order():
+    design = sh.design(
+        PHOTON, modes=3, photons=1, min_quality=0.7, transmission=(0.95, 0.9, 0.5), starts=24
+    )
+    assert [entry.pattern for entry in design.ranking] == [(1, 0), (0, 1)]
+
+
+def test_only_an_experiments_own_knobs_are_turned():
+    counts = {1: detect.click()}
+    design = sh.design(PHOTON, counts, experiment=SUBTRACTION, bounds=BOUNDS, min_quality=0.5)
+    assert (list(design.values), design.values[eta]) == ([r, theta, eta], 0.9)
+    out = sh.herald(SUBTRACTION.state(design.values), counts)
+    assert (out.probability, PHOTON(out)) == (design.probability, design.quality)
+    grid = np.meshgrid(np.linspace(0.1, 1.4, 150), np.linspace(0.1, 1.5, 150), 0.9)
+    table = SUBTRACTION.evaluator(counts, PHOTON)(np.stack(grid, -1).reshape(-1, 3))
+    best = table[table[:, 1] >= 0.5, 0].max()
+    assert best <= design.probability < 1.02 * best
+
+
+def test_a_detectors_symbol_is_a_knob_and_bounds_are_kept():
+    seen = sympy.Symbol("seen")
+    design = sh.design(
+        PHOTON,
+        accept=[detect.photons(n, efficiency=seen) for n in (1, 3)],
+        experiment=SUBTRACTION,
+        bounds=BOUNDS | {r: (0, 0.3), "seen": (0.2, 0.7)},
+        transmission=0.98,
+        min_quality=0.4,
+    )
+    assert 0.3 - 1e-6 < design.values[r] <= 0.3
+    assert 0.7 - 1e-6 < design.values[seen] <= 0.7
+    assert design.pattern == (detect.photons(1, efficiency=design.values[seen]),)
+
+
+@pytest.mark.parametrize(
+    ("demand", "message"),
+    [
+        ({"min_quality": 0.9}, r"min_quality=0.9 was not reached.*best quality found is 0\.(8|79)"),
+        ({"min_probability": 0.9}, r"best probability found is 0\.4"),
+    ],
+)
+def test_a_demand_out_of_reach_gives_the_closest(demand, message):
+    with pytest.raises(sh.DesignError, match=message):
+        sh.design(PHOTON, (1,), transmission=0.9, **demand)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"min_quality": None}, "best quality alone is no design"),
+        ({"target": [0, 1], "min_quality": None, "transmission": 0.9}, "alone is no design"),
+        ({"min_probability": 0.1}, "on the quality or on the probability"),
+        ({"min_quality": None, "min_fidelity": 0.9}, "come with a target"),
+        ({"min_quality": None, "min_probability": 2}, "min_probability must"),
+        ({"min_quality": 1.5}, "min_quality must"),
+        ({"target": figures.negative_wigner}, "call it"),
+        ({"transmission": 1.1}, "transmission must"),
+        ({"transmission": [0.9] * 3}, "one number or 2"),
+        ({"transmission": [1, 0]}, "light reaches each detector"),
+        ({"within": (3,)}, "choose one way"),
+        ({"pattern": None, "within": (200, 200)}, "span 2 to"),
+        ({"pattern": None, "within": [detect.click()]}, "whole numbers"),
+        ({"pattern": None, "accept": []}, "list 1 to"),
+        ({"pattern": None, "accept": [(1,), (1, 2)]}, "same modes"),
+        ({"pattern": None, "accept": [(1,), (1,)]}, "exclude each other"),
+        ({"pattern": None, "accept": [2, detect.click()]}, "exclude each other"),
+        ({"pattern": None, "accept": [2, detect.photons(1, dark=0.1)]}, "same detectors"),
+        ({"pattern": (101,)}, "at most 100 photons"),
+        ({"bounds": BOUNDS}, "come with an experiment"),
+        ({"experiment": SUBTRACTION}, "nothing for"),
+        ({"experiment": SUBTRACTION, "bounds": BOUNDS | {"x": 1}}, "be a parameter"),
+        ({"experiment": SUBTRACTION, "bounds": BOUNDS | {eta: (0, 2)}}, "between 0 and 1"),
+        ({"experiment": SUBTRACTION, "bounds": BOUNDS | {r: (1, 0)}}, "swap them"),
+        ({"experiment": SUBTRACTION, "bounds": dict.fromkeys(BOUNDS, 1)}, "parameter free"),
+        ({"experiment": SUBTRACTION, "bounds": BOUNDS, "pattern": (1, 1)}, "all but 1"),
+        ({"experiment": SUBTRACTION, "bounds": BOUNDS, "max_squeezing_db": 9}, "in bounds"),
+    ],
+)
+def test_bad_requests(options, message):
+    with pytest.raises(sh.SymheraldError, match=message):
+        sh.design(**{"target": PHOTON, "pattern": (1,), "min_quality": 0.5} | options)
