@@ -52,6 +52,49 @@ def test_design(tmp_path, capsys, monkeypatch):
 
 
 @pytest.mark.parametrize(
+    ("command", "aim", "options"),
+    [
+        (
+            "effective-squeezing --within 5 --transmission 0.9,1 --min-quality 2",
+            lambda: sh.figures.effective_squeezing(),
+            lambda: {"within": (5,), "transmission": (0.9, 1), "min_quality": 2},
+        ),
+        (
+            "cat --alpha 1 --rotate --accept 2 4 --accept 6 --min-probability 0.1",
+            lambda: sh.figures.fidelity(sh.targets.cat(1), rotate=True),
+            lambda: {"accept": [2, 4, 6], "min_probability": 0.1},
+        ),
+        (
+            "negative-wigner --q 0.1 --pattern 1/4,click,1+ --dark 0.01 --min-probability 0.01",
+            lambda: sh.figures.negative_wigner(0.1),
+            lambda: {
+                "pattern": (
+                    sh.detect.clicks(1, of=4, dark=0.01),
+                    sh.detect.click(dark=0.01),
+                    sh.detect.at_least(1, dark=0.01),
+                ),
+                "min_probability": 0.01,
+            },
+        ),
+    ],
+    ids=["within", "accept", "detectors"],
+)
+def test_design_for_a_laboratory_and_show(command, aim, options, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(f"design {command} --starts 8 -o a.json".split()) == 0
+    printed, design = capsys.readouterr().out, sh.design(aim(), **options(), starts=8)
+    assert printed == f"{design}\n{design.circuit}\n"
+    for flags, expected in [
+        ("", printed),
+        ("--latex", design.latex()),
+        ("--latex --standalone", design.latex(standalone=True)),
+        ("--tolerances", f"{printed}{design.tolerances()}\n"),
+    ]:
+        assert main(f"show a.json {flags}".split()) == 0
+        assert capsys.readouterr().out == expected
+
+
+@pytest.mark.parametrize(
     "target",
     [
         "fock --amplitudes -1,0,1i",
@@ -60,6 +103,11 @@ def test_design(tmp_path, capsys, monkeypatch):
         "gkp --db 5",
         "noon --n 1",
         "w --n 2",
+        "cat --alpha 1 --legs 3 --parity 1",
+        "qunaught --db 5",
+        "binomial --N 1 --S 1 --codeword +",
+        "cubic-phase --gamma 0.05",
+        "cubic-squeezing --z 0.2 --min-probability 0.1",
     ],
 )
 def test_every_target_can_be_named(target, capsys):
@@ -82,6 +130,11 @@ def test_every_target_can_be_named(target, capsys):
         "design cat --pattern 2",
         "design cat --alpha 2 --n 2 --pattern 2",
         "design cat --alpha x",
+        "design cat --alpha 2 --pattern 2 --transmission 0.9",
+        "design cat --alpha 2 --pattern click,2.5 --min-quality 0.5",
+        "design cat --alpha 2 --within 4 --dark 0.1 --min-quality 0.5",
+        "design negative-wigner --rotate --pattern 1 --min-quality 0.5",
+        "show missing.json",
         "design cat --alpha 2 --pattern 2 --min-fidelity 0.999",
     ],
 )
