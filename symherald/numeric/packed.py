@@ -7,15 +7,23 @@ numba compiles the loops of `recurrence` for arrays of them without any change.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic, models, overload, register_model
 from numba.np.numpy_support import from_dtype
 
+from ..arguments import Array
+from .pointers import Generate
+
 LANES = 8
+
+Implementation = Callable[..., object] | None
+"""What an overload returns: the function to compile, or None if the types are not its own."""
 
 _FIRST_CODE = 2**30  # Far past what numba's counter of types reaches.
 _RECORDS: list[types.Record] = []  # numba forgets a type, and so its code, if nothing holds it.
@@ -41,69 +49,104 @@ WIDE = _dtype(4, 1)
 WIDE_VECTOR = _dtype(4, LANES)
 
 
-def parts_of(array: Any) -> Any:
+def parts_of(array: Array) -> Array:
     """A view of a packed array as doubles, of shape (length, parts, lanes)."""
     return array["packed"]
 
 
-class _Packed(types.Type):
+class _Shape(NamedTuple):
+    parts: int
+    lanes: int
+
+
+class Packed(types.Type):
     """A packed number held in registers."""
 
     def __init__(self, shape: tuple[int, int]) -> None:
-        self.shape = shape
-        super().__init__(f"SymheraldPacked{shape}")
+        self.shape = _Shape(*shape)
+        super().__init__(f"SymheraldPacked{tuple(shape)}")
 
 
-@register_model(_Packed)
+@register_model(Packed)
 class _PackedModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Packed) -> None:
-        super().__init__(manager, kind, ir.ArrayType(_vector(kind.shape[1]), kind.shape[0]))
+    def __init__(self, manager: object, kind: Packed) -> None:
+        super().__init__(manager, kind, ir.ArrayType(_vector(kind.shape.lanes), kind.shape.parts))
 
 
-def _vector(lanes: int) -> Any:
+def _vector(lanes: int) -> ir.VectorType:
     return ir.VectorType(ir.DoubleType(), lanes)
 
 
-def _shape(kind: Any) -> Any:
-    if isinstance(kind, types.Record) and list(kind.fields) == ["packed"]:
-        return kind.typeof("packed").shape
-    return kind.shape if isinstance(kind, _Packed) else None
+def _is_packed(kind: types.Type) -> bool:
+    is_record = isinstance(kind, types.Record) and list(kind.fields) == ["packed"]
+    return is_record or isinstance(kind, Packed)
+
+
+def _shape(kind: Packed | types.Record) -> _Shape:
+    return kind.shape if isinstance(kind, Packed) else _Shape(*kind.typeof("packed").shape)
+
+
+_Real = list[ir.Value]
+"""One vector of doubles, or the high and the low vector of double-doubles."""
+
+
+class _Complex(NamedTuple):
+    re: _Real
+    im: _Real
+    """Empty for a number that is known to be real."""
 
 
 class _Emitter:
-    """Writes LLVM for packed arithmetic. A real number is a list of one vector, or two if wide."""
+    """Writes LLVM for packed arithmetic in so many lanes."""
 
-    def __init__(self, context: Any, builder: Any, lanes: int) -> None:
+    def __init__(self, context: BaseContext, builder: ir.IRBuilder, lanes: int) -> None:
         self.context, self.builder, self.lanes = context, builder, lanes
 
-    def read(self, value: Any, kind: Any) -> tuple[list[Any], list[Any]]:
+    def read(self, value: ir.Value, kind: types.Type) -> _Complex:
+        """A packed number, or a plain real one. What has a single lane is copied to all."""
+        if not _is_packed(kind):
+            number = self.context.cast(self.builder, value, kind, types.float64)
+            return _Complex(re=[self.spread(number)], im=[])
         parts, lanes = _shape(kind)
-        if isinstance(kind, _Packed):
+        if isinstance(kind, Packed):
             vectors = [self.builder.extract_value(value, k) for k in range(parts)]
         else:
             vectors = [self.builder.load(slot, align=8) for slot in self.slots(value, kind)]
         if lanes < self.lanes:
             first = ir.IntType(32)(0)
             vectors = [self.spread(self.builder.extract_element(v, first)) for v in vectors]
-        return vectors[0::2], vectors[1::2]
+        return _Complex(re=vectors[0::2], im=vectors[1::2])
 
-    def slots(self, record: Any, kind: Any) -> list[Any]:
+    def slots(self, record: ir.Value, kind: types.Record) -> list[ir.Value]:
+        """The address of each part."""
         parts, lanes = _shape(kind)
         base = self.builder.bitcast(record, _vector(lanes).as_pointer())
         return [self.builder.gep(base, [ir.IntType(32)(k)]) for k in range(parts)]
 
-    def pack(self, re: list[Any], im: list[Any]) -> Any:
-        return cgutils.pack_array(
-            self.builder, [v for pair in zip(re, im, strict=True) for v in pair]
-        )
+    def pack(self, z: _Complex) -> ir.Value:
+        parts = [part for pair in zip(z.re, z.im, strict=True) for part in pair]
+        return cgutils.pack_array(self.builder, parts)
 
-    def spread(self, number: Any) -> Any:
+    def spread(self, number: ir.Value) -> ir.Value:
         vector = _vector(self.lanes)(ir.Undefined)
         for lane in range(self.lanes):
             vector = self.builder.insert_element(vector, number, ir.IntType(32)(lane))
         return vector
 
-    def plus(self, x: list[Any], y: list[Any]) -> list[Any]:
+    def sum(self, z: _Complex, w: _Complex) -> _Complex:
+        return _Complex(re=self.plus(z.re, w.re), im=self.plus(z.im, w.im))
+
+    def product(self, z: _Complex, w: _Complex) -> _Complex:
+        by_real_part = _Complex(re=self.times(z.re, w.re), im=self.times(z.im, w.re))
+        if not w.im:
+            return by_real_part
+        negated = [self.builder.fneg(part) for part in w.im]
+        return _Complex(
+            re=self.plus(by_real_part.re, self.times(z.im, negated)),
+            im=self.plus(self.times(z.re, w.im), by_real_part.im),
+        )
+
+    def plus(self, x: _Real, y: _Real) -> _Real:
         add, sub = self.builder.fadd, self.builder.fsub
         if len(x) == 1:
             return [add(x[0], y[0], flags=("contract",))]
@@ -112,7 +155,7 @@ class _Emitter:
         error = add(sub(x[0], sub(total, share)), sub(y[0], share))
         return self.normalise(total, add(error, add(x[1], y[1])))
 
-    def times(self, x: list[Any], y: list[Any]) -> list[Any]:
+    def times(self, x: _Real, y: _Real) -> _Real:
         if len(x) == 1:
             return [self.builder.fmul(x[0], y[0], flags=("contract",))]
         vector = _vector(self.lanes)
@@ -127,90 +170,90 @@ class _Emitter:
             error = self.builder.call(fma, [x[0], y[1], error])
         return self.normalise(product, error)
 
-    def normalise(self, high: Any, low: Any) -> list[Any]:
+    def normalise(self, high: ir.Value, low: ir.Value) -> _Real:
         total = self.builder.fadd(high, low)
         return [total, self.builder.fsub(low, self.builder.fsub(total, high))]
 
 
-def _binary(emit: Callable[..., Any]) -> Any:
-    @intrinsic
-    def operation(_: Any, a: Any, b: Any) -> Any:
-        result = _Packed(max(_shape(a), _shape(b) or (0, 0)))
+def _binary(
+    operation: Callable[[_Emitter, _Complex, _Complex], _Complex],
+) -> Callable[[object, object], object]:
+    """The operation as compiled code calls it. Its result has the larger shape of the two."""
 
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            emitter = _Emitter(context, builder, result.shape[1])
-            if _shape(b):
-                right = emitter.read(args[1], b)
-            else:
-                right = [emitter.spread(context.cast(builder, args[1], b, types.float64))], []
-            return emitter.pack(*emit(emitter, *emitter.read(args[0], a), *right))
+    @intrinsic
+    def binary(_: object, a: types.Type, b: types.Type) -> tuple[Signature, Generate]:
+        result = Packed(max(_shape(kind) for kind in (a, b) if _is_packed(kind)))
+
+        def generate(
+            context: BaseContext, builder: ir.IRBuilder, _: Signature, values: list[ir.Value]
+        ) -> ir.Value:
+            emitter = _Emitter(context, builder, result.shape.lanes)
+            z, w = emitter.read(values[0], a), emitter.read(values[1], b)
+            return emitter.pack(operation(emitter, z, w))
 
         return result(a, b), generate
 
-    return operation
+    return binary
 
 
-@_binary
-def _sum(e: _Emitter, a: Any, b: Any, c: Any, d: Any) -> Any:
-    return e.plus(a, c), e.plus(b, d)
-
-
-@_binary
-def _product(e: _Emitter, a: Any, b: Any, c: Any, d: Any) -> Any:
-    if not d:
-        return e.times(a, c), e.times(b, c)
-    minus_d = [e.builder.fneg(part) for part in d]
-    return e.plus(e.times(a, c), e.times(b, minus_d)), e.plus(e.times(a, d), e.times(b, c))
+_sum = _binary(_Emitter.sum)
+_product = _binary(_Emitter.product)
 
 
 @intrinsic
-def _load(_: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        emitter = _Emitter(context, builder, _shape(value)[1])
-        return emitter.pack(*emitter.read(args[0], value))
+def _load(_: object, kind: types.Type) -> tuple[Signature, Generate]:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _: Signature, values: list[ir.Value]
+    ) -> ir.Value:
+        emitter = _Emitter(context, builder, _shape(kind).lanes)
+        return emitter.pack(emitter.read(values[0], kind))
 
-    return _Packed(_shape(value))(value), generate
+    return Packed(_shape(kind))(kind), generate
 
 
 @intrinsic
-def _store(_: Any, record: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        for k, slot in enumerate(_Emitter(context, builder, 1).slots(args[0], record)):
-            builder.store(builder.extract_value(args[1], k), slot, align=8)
+def _store(_: object, record: types.Record, number: Packed) -> tuple[Signature, Generate]:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _: Signature, values: list[ir.Value]
+    ) -> ir.Value:
+        slots = _Emitter(context, builder, number.shape.lanes).slots(values[0], record)
+        for k, slot in enumerate(slots):
+            builder.store(builder.extract_value(values[1], k), slot, align=8)
         return context.get_dummy_value()
 
-    return types.none(record, value), generate
+    return types.none(record, number), generate
 
 
 @overload(operator.add)
-def _add(a: Any, b: Any) -> Any:
-    def add(a: Any, b: Any) -> Any:
+def _add(a: types.Type, b: types.Type) -> Implementation:
+    def add(a: types.Type, b: types.Type) -> object:
         return _sum(a, b)
 
-    return add if _shape(a) and _shape(b) else None
+    return add if _is_packed(a) and _is_packed(b) else None
 
 
 @overload(operator.mul)
-def _multiply(a: Any, b: Any) -> Any:
-    def multiply(a: Any, b: Any) -> Any:
+def _multiply(a: types.Type, b: types.Type) -> Implementation:
+    def multiply(a: types.Type, b: types.Type) -> object:
         return _product(a, b)
 
-    real = isinstance(b, types.Integer | types.Float)
-    return multiply if _shape(a) and (real or _shape(b)) else None
+    is_real = isinstance(b, types.Integer | types.Float)
+    return multiply if _is_packed(a) and (is_real or _is_packed(b)) else None
 
 
 @overload(operator.pos)
-def _read(a: Any) -> Any:
-    def read(a: Any) -> Any:
+def _read(a: types.Type) -> Implementation:
+    def read(a: types.Type) -> object:
         return _load(a)
 
-    return read if _shape(a) else None
+    return read if _is_packed(a) else None
 
 
 @overload(operator.setitem)
-def _assign(array: Any, index: Any, value: Any) -> Any:
-    def assign(array: Any, index: Any, value: Any) -> Any:
+def _assign(array: types.Type, index: types.Type, value: types.Type) -> Implementation:
+    def assign(array: types.Type, index: types.Type, value: types.Type) -> None:
         _store(array[index], value)
 
-    packed = isinstance(array, types.Array) and isinstance(value, _Packed)
-    return assign if packed and _shape(array.dtype) == value.shape else None
+    is_packed_array = isinstance(array, types.Array) and _is_packed(array.dtype)
+    fits = is_packed_array and isinstance(value, Packed) and _shape(array.dtype) == value.shape
+    return assign if fits else None

@@ -6,12 +6,12 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from .packed import _Packed
+from .packed import Packed
 from .pointers import Generate
 
 QUAD = 4
 
-_QUAD = _Packed((2, QUAD))
+_QUAD = Packed((2, QUAD))
 _PART = ir.VectorType(ir.DoubleType(), QUAD)
 _POINTER = types.CPointer(types.complex128)
 

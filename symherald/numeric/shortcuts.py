@@ -1,8 +1,8 @@
 """The commonest operations of compiled loops, written straight into LLVM.
 
 They mean what they mean in numba, which compiles functions of its own for most of them, and wraps
-the rest in code that its optimiser must remove again. That was half of all compiling. Calls that
-have no shortcut here are left to numba.
+the rest in code that its optimiser must remove again. Calls that have no shortcut here are left
+to numba.
 """
 
 import functools
@@ -19,7 +19,7 @@ from numba.core.typing.templates import AbstractTemplate
 from numba.extending import lower_builtin
 from numba.np import arrayobj
 
-Generate = Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], ir.Value]
+from .pointers import Generate
 
 
 def with_shortcut(kind: types.Type) -> types.Type:
@@ -78,6 +78,7 @@ def _new_array(
     signature: Signature,
     values: Sequence[ir.Value],
 ) -> ir.Value:
+    """An array in which every entry is ``entry``, or is left as it is found if that is None."""
     kind = signature.return_type
     shape = arrayobj._parse_shape(context, builder, signature.args[0], values[0])
     array = arrayobj._empty_nd_impl(context, builder, kind, shape)
@@ -91,10 +92,8 @@ def _new_array(
 
 
 def _complex_type(arguments: Sequence[types.Type]) -> types.Type | None:
-    kinds = set(arguments)
-    if len(arguments) == 2 and kinds - {types.int64, types.float64} == {types.complex128}:
-        return types.complex128
-    return None
+    not_real = set(arguments) - {types.int64, types.float64}
+    return types.complex128 if len(arguments) == 2 and not_real == {types.complex128} else None
 
 
 def _complex_arithmetic(
