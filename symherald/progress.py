@@ -9,9 +9,13 @@ from collections.abc import Callable, Iterator
 Advance = Callable[..., None]
 
 
+def _leads_to_notebook(stream: object) -> bool:
+    return type(stream).__module__.startswith("ipykernel")
+
+
 def _watched() -> bool:
     """Whether standard error leads to a terminal or a notebook."""
-    if type(sys.stderr).__module__.startswith("ipykernel"):
+    if _leads_to_notebook(sys.stderr):
         return True
     try:
         return sys.stderr.isatty()
@@ -27,7 +31,10 @@ def notice(line: str) -> None:
     if _watched() and multiprocessing.parent_process() is None:
         from tqdm import tqdm
 
-        tqdm.write(line, file=sys.stderr)
+        # A notebook shows standard error in red, as if something had gone wrong.
+        stream = sys.stdout if _leads_to_notebook(sys.stdout) else sys.stderr
+        tqdm.write(line, file=stream)
+        stream.flush()
 
 
 @contextlib.contextmanager

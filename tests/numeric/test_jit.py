@@ -8,6 +8,8 @@ import types
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import nbclient
+import nbformat
 import numba.core.caching
 import numpy as np
 import pytest
@@ -218,3 +220,10 @@ def test_only_a_terminal_is_told_of_compiling_and_only_once(cache, capsys, monke
     progress.notice.cache_clear()
     assert was_loaded(triple, 2, 6)
     assert capsys.readouterr() == ("", "")
+
+
+def test_a_notebook_is_told_of_compiling_in_plain_output(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    cell = nbformat.v4.new_code_cell("import symherald as sh\nsh.kernel(1)([2], [[0]]);")
+    (output,) = nbclient.execute(nbformat.v4.new_notebook(cells=[cell])).cells[0].outputs
+    assert (output.name, output.text.count("compiling")) == ("stdout", 1)
