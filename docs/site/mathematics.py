@@ -13,6 +13,7 @@ from mkdocs.structure.pages import Page
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">(.*?)</\1>', re.DOTALL)
 _DELIMITERS = re.compile(r"^\\[(\[]|\\[)\]]$")
 _UNKNOWN_COMMAND = re.compile(r"\\[A-Za-z]+")
+_TIGHT = 'stretchy="false" lspace="0" rspace="0"'
 _FONT = "STIXTwoMath-Regular.ttf"
 
 # What the converter does not know, in terms that it does.
@@ -22,12 +23,11 @@ _KNOWN_LATEX = {
     r"\\end\{gathered\}": r"\\end{array}",
     r"\\allowbreak\b": "",
 }
-# Stars, bars, and the space around a ket's bar and a function's name.
+# Stars, bars, and the space around a ket's bar, a slash and a function's name.
 _AS_IN_TEX = {
     r"<mo>&#x0002A;": "<mo>∗",
-    r"<mo[^>]*>&#x0(00AF|2015);": '<mo stretchy="true">‾',
-    r"<mover>": '<mover accent="true">',
-    r'<mo( stretchy="false")?>&#x0007C;': '<mo stretchy="false" lspace="0" rspace="0">|',
+    r"<mo[^>]*>&#x0(00AF|2015);": '<mo class="bar">',  # The style sheet draws it.
+    r'<mo(?: stretchy="false")?>(&#x0007C;|&#x0002F;)': rf"<mo {_TIGHT}>\1",
     r"<mi>([a-z]{2,})</mi>": r'<mo lspace="0.17em" rspace="0.1em">\1</mo>',
 }
 
