@@ -17,7 +17,7 @@ from .. import recurrence
 from ..arguments import Array
 from .jit import compiled
 from .pointers import flat
-from .quads import QUAD, load, spread, store
+from .quads import QUAD, STEP, load, spread, store
 from .tapes import reciprocal
 
 fill = compiled(recurrence.fill)
@@ -39,7 +39,7 @@ class Shape(NamedTuple):
 @compiled
 def shape_of(modes: int, lanes: int, whole: bool) -> Shape:
     """The layout for so many counted ``modes``. Python runs it too, as ``shape_of.py_func``."""
-    width = (lanes + 3) // 4 * 4
+    width = (lanes + QUAD - 1) // QUAD * QUAD
     row = (2 * modes + 1) * width
     rows = 2 * modes + 1 if whole or not modes else 2
     return Shape(modes=modes, lanes=lanes, width=width, whole=whole, row=row, block=rows * row)
@@ -135,14 +135,17 @@ def complete_band(
             i = 2 * k
             before = flat(band, (point - stride if n[k] else point) * block)
             stride *= counts[k] + 1
-            for turn in range(i + 3 if whole else 2):
+            for turn in range(i + 3 if whole else 2):  # The last row, then the others up to i + 1.
                 if turn == 0:
                     r, start = none, block - row
+                elif whole:
+                    r, start = turn - 1, (turn - 1) * row
                 else:
-                    r, start = turn - 1 if whole else pivot, (turn - 1) * row
-                present = n[k] > 0 and (r == none or n[r >> 1] > 0)
-                follows = present and (r >> 1 != k or n[k] > 1)
-                for lane in range(0, lanes, QUAD):
+                    r, start = pivot, 0
+                # Whether the entry is not zero, and whether its row at the earlier point is not.
+                present = n[k] > 0 and (r == none or n[r // 2] > 0)
+                follows = present and (r // 2 != k or n[k] > 1)
+                for lane in range(0, lanes, STEP):
                     by_partner = by_i = spread(0j)
                     if follows:
                         source = flat(before, start)
@@ -155,14 +158,15 @@ def complete_band(
                         by_partner = by_partner + load(before, block - width + lane)
                     store(here, start + i * width + lane, by_i)
                     store(here, start + (i + 1) * width + lane, by_partner)
-                    if whole and r >> 1 != k:
+                    # The band is symmetric in r and i.
+                    if whole and r // 2 != k:
                         store(here, i * row + r * width + lane, by_i)
                         store(here, (i + 1) * row + r * width + lane, by_partner)
                     elif r == none and i == pivot:
                         store(here, none * width + lane, by_i)
         source = flat(here, pivot * row if whole else 0)
-        share = spread(reciprocal(complex(n[pivot >> 1])))
-        for lane in range(0, lanes, QUAD):
+        share = spread(reciprocal(complex(n[pivot // 2])))
+        for lane in range(0, lanes, STEP):
             total, _ = _wick(source, lane, pivot, shape, c, tops, factors, variables)
             store(here, block - width + lane, total * share)
 

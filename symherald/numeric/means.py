@@ -105,6 +105,14 @@ def state_vector(y: Array, n: int, slots: Array, matrix: Array, vector: Array, g
 
 
 @compiled
+def summed_size(values: Array, count: int) -> float:
+    total = 0.0
+    for k in range(count):
+        total += size(values[k])
+    return total
+
+
+@compiled
 def chain_vector(
     adjoints: Array,
     matrix: Array,

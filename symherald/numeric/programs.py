@@ -18,7 +18,7 @@ from .. import limits
 from ..arguments import Array
 from .bands import Shape, add_derivatives, begin_band, complete_band, shape_of
 from .jit import compiled
-from .means import chain_matrix, chain_vector, shift, solve, state_frame, state_vector
+from .means import chain_matrix, chain_vector, shift, solve, state_frame, state_vector, summed_size
 from .pointers import flat
 from .tapes import exponential, reverse, run, size
 
@@ -90,9 +90,12 @@ class Workspace(NamedTuple):
     sums: Array
     sum_errors: Array
     sum_adjoints: Array
+    noise: Array
+    """The rounding error in each mode's ⟨a†a⟩, in units of a double's."""
+    growth: Array
+    """For each term, how much an error in the state is magnified."""
     numbers: Array
-    """Scratch, like ``sizes`` and ``integers``."""
-    sizes: Array
+    """Scratch, like ``integers``."""
     integers: Array
 
 
@@ -121,8 +124,9 @@ def workspace(program: Program, derivatives: bool = True) -> Workspace:
         sums=np.zeros(sums, complex),
         sum_errors=np.zeros(sums),
         sum_adjoints=np.zeros(sums, complex),
-        numbers=np.zeros(3 * (n + 1) ** 2 + marks[FACTORS], complex),
-        sizes=np.zeros(n + terms),
+        noise=np.zeros(n // 2),
+        growth=np.zeros(terms),
+        numbers=np.zeros(4 * (n + 1) ** 2 + marks[FACTORS], complex),
         integers=np.zeros(2 * n + 2, np.int64),
     )
 
@@ -168,46 +172,64 @@ def _run_state(program: Program, work: Workspace, values: Array, derivatives: bo
 @compiled
 def _add_terms(program: Program, work: Workspace, derivatives: bool) -> None:
     """Fill the sums of every outcome, and their errors."""
-    n, slots, variances = len(program.mean), flat(work.slots, 0), flat(work.variances, 0)
-    covariance, mean = flat(program.covariance, 0), flat(program.mean, 0)
-    system, factors = flat(work.numbers, 0), flat(work.numbers, n * (2 * n + 1))
-    noise, growth, z = flat(work.sizes, 0), flat(work.sizes, n), flat(work.z, 0)
-    sums, sum_errors = flat(work.sums, 0), flat(work.sum_errors, 0)
-    origins = flat(program.origins, 0)
+    n, variances, covariance = (
+        len(program.mean),
+        flat(work.variances, 0),
+        flat(program.covariance, 0),
+    )
+    sums, sum_errors, noise = flat(work.sums, 0), flat(work.sum_errors, 0), flat(work.noise, 0)
     for k in range(work.sums.size):
         sums[k], sum_errors[k] = 0j, 0.0
     state_variance = 0.0
     for i in range(0, n, 2):
-        noise[i >> 1] = variances[covariance[i * n + i + 1]] ** 0.5
-        state_variance += variances[covariance[i * n + i + 1]] + variances[mean[i]]
+        noise[i // 2] = variances[covariance[i * n + i + 1]] ** 0.5
+        state_variance += variances[covariance[i * n + i + 1]] + variances[program.mean[i]]
     state_error = 1 + state_variance**0.5
-
-    logarithm = 0.0
-    for b in range(len(program.bundles)):
-        bundle = flat(program.bundles, b * BUNDLE_COLUMNS)
+    _solve_terms(program, work)
+    factors, scratch = flat(work.numbers, 0), flat(work.integers, 0)
+    for index in range(len(program.bundles)):
+        bundle = flat(program.bundles, index * BUNDLE_COLUMNS)
         first, last = bundle[FIRST_TERM], bundle[LAST_TERM]
-        matrix, c = flat(program.matrices, b * n * n), flat(work.c, b * n * n)
+        shape = shape_of(bundle[COUNTED], bundle[LANES], derivatives)
+        band, tops = flat(work.bands, bundle[BAND] if derivatives else 0), program.tops[index]
+        counts = flat(program.counts, index * program.counts.shape[1])
+        c, g = flat(work.c, index * n * n), flat(work.g, first * n)
+        begin_band(band, shape, flat(program.origins, first), g, last - first, c, tops, factors)
+        complete_band(band, shape, counts, c, flat(tops, 0), factors, n, scratch)
+        for t in range(first, last):
+            _add_term(program, work, t, flat(band, t - first), shape, counts, state_error)
+
+
+@compiled
+def _solve_terms(program: Program, work: Workspace) -> None:
+    """Write each bundle's C, and each term's g, Z, and the growth of a relative error in Z."""
+    n, slots = len(program.mean), flat(work.slots, 0)
+    covariance, mean = flat(program.covariance, 0), flat(program.mean, 0)
+    b, e = flat(work.numbers, 0), flat(work.numbers, n * n)
+    y, system = flat(e, n * n), flat(e, n * n + n)
+    z, origins, growth = flat(work.z, 0), flat(program.origins, 0), flat(work.growth, 0)
+    logarithm = size_of_e = 0.0
+    for index in range(len(program.bundles)):
+        bundle = flat(program.bundles, index * BUNDLE_COLUMNS)
+        matrix, c = flat(program.matrices, index * n * n), flat(work.c, index * n * n)
         if bundle[NEW_MATRIX]:
             logarithm = math.log(solve(system, n, slots, covariance, mean, matrix).real)
         for i in range(n):
             for j in range(n):
                 c[i * n + j] = system[i * (2 * n + 1) + n + j]
-        for t in range(first, last):
+        if bundle[NEW_MATRIX]:
+            state_frame(b, e, n, slots, matrix, c)
+            size_of_e = summed_size(e, n * n)
+        power = 0.5 if bundle[AMPLITUDE] else 1.0
+        for t in range(bundle[FIRST_TERM], bundle[LAST_TERM]):
             g, vector = flat(work.g, t * n), flat(program.vectors, t * n)
             constant = slots[flat(program.terms, t * TERM_COLUMNS)[CONSTANT]] - logarithm * 0.5
             exponent, parts = shift(g, system, n, slots, mean, matrix, vector)
-            power = 0.5 if bundle[AMPLITUDE] else 1.0
             z[t] = exponential((constant + exponent) * power) * (1 / origins[t])
-            growth[t] = 1 + size(constant) + parts
-
-        shape = shape_of(bundle[COUNTED], bundle[LANES], derivatives)
-        band, tops = flat(work.bands, bundle[BAND] if derivatives else 0), program.tops[b]
-        counts, scratch = flat(program.counts, b * program.counts.shape[1]), flat(work.integers, 0)
-        g = flat(work.g, first * n)
-        begin_band(band, shape, flat(origins, first), g, last - first, c, tops, factors)
-        complete_band(band, shape, counts, c, flat(tops, 0), factors, n, scratch)
-        for t in range(first, last):
-            _add_term(program, work, t, flat(band, t - first), shape, counts, state_error)
+            state_vector(y, n, slots, matrix, vector, g)
+            size_of_y = summed_size(y, n)  # By Σ, log Z has the derivative ½(E + y yᵀ).
+            # The state's error is shared among its variables.
+            growth[t] = 1 + size(constant) + parts + (size_of_e + size_of_y * size_of_y) / (n + 1)
 
 
 @compiled
@@ -222,7 +244,7 @@ def _add_term(
 ) -> None:
     """Add the term t, whose lanes begin at ``band``, to the sums and their errors."""
     term, slots = flat(program.terms, t * TERM_COLUMNS), flat(work.slots, 0)
-    noise, growth = flat(work.sizes, 0), flat(work.sizes, len(program.mean))[t]
+    noise, growth = flat(work.noise, 0), flat(work.growth, 0)[t]
     z = flat(work.z, 0)[t]
     for e in range(term[FIRST_ENTRY], term[LAST_ENTRY]):
         entry = flat(program.entries, e * program.entries.shape[1])

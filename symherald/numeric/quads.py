@@ -10,6 +10,8 @@ from .packed import Packed
 from .pointers import Generate
 
 QUAD = 4
+STEP = QUAD
+"""How many numbers a `load` takes. In ball arithmetic it is 1, while the layout keeps its quads."""
 
 _QUAD = Packed((2, QUAD))
 _PART = ir.VectorType(ir.DoubleType(), QUAD)

@@ -44,7 +44,7 @@ _FOR_BALLS = {
     "math": types.SimpleNamespace(inf=np.inf, **{name: _real_function(name) for name in _NAMES}),
     "complex": acb,
     "flat": lambda array, start: array.reshape(-1)[start:],
-    "QUAD": 1,
+    "STEP": 1,
     "load": operator.getitem,
     "store": operator.setitem,
     "spread": lambda z: z,

@@ -318,6 +318,14 @@ def test_a_window_finds_the_state_wherever_it_lies(window, squeezing, shift):
     assert jacobian[0] == pytest.approx(np.array(expected[1:], float), abs=1e-8 * values[0])
 
 
+@pytest.mark.parametrize("result", [0, 0.01, 0.5])
+def test_homodyne_on_strong_squeezing_keeps_its_digits(result):
+    k = sh.Experiment(1).squeeze(0, r).evaluator([detect.homodyne(result)])
+    gains = np.exp(np.linspace(0, 3.5 if result == 0.5 else 6.5, 60))
+    expected = gains * np.exp(-((result * gains) ** 2)) / math.sqrt(math.pi)
+    assert k({r: np.log(gains)})[:, 0] == pytest.approx(expected, rel=1e-10, abs=0)
+
+
 def test_a_peak_between_the_nodes_of_a_window_is_not_taken_for_nothing():
     x = sh.Experiment(2).two_mode_squeeze(0, 1, r)
     k = x.evaluator([detect.homodyne(2.0), detect.homodyne((-math.inf, math.inf))])
