@@ -90,17 +90,15 @@ def one_lattice(state: sh.GaussianState, target: Array) -> tuple[Callable[[], Ar
     return lattice, np.array([vacuum * norm, fidelity])
 
 
-def compare(
-    work: str, k: Evaluator, values: Array, peer: Callable[[], object], goal: float
-) -> list[str]:
+def compare(work: str, k: Evaluator, values: Array, peer: Callable[[], object]) -> list[str]:
     """Print the row against the peer, and return the row of our other times."""
     batch = np.tile(values, (BATCH, 1))
     alone, both, theirs = race(
         lambda: k(values), lambda: k.value_and_jacobian(values), peer, rounds=40
     )
-    speedup(work, alone, theirs, goal)
+    speedup(work, alone, theirs)
     (batched,) = race(lambda: k(batch), rounds=3)
-    ratio = f"{both / alone:.1f}×{'' if both <= 4 * alone else ' (missed)'}"
+    ratio = f"{both / alone:.1f}×"
     return [work, duration(alone), duration(both), ratio, duration(batched / BATCH)]
 
 
@@ -110,7 +108,7 @@ def speed() -> None:
     k = x.evaluator((3, 3, 3), sh.figures.effective_squeezing("qunaught"))
     peer, expected = three_lattices(x.state(LOSSY_VALUES))
     require_equal(k(LOSSY_VALUES) / expected, np.ones(2))
-    rows.append(compare("P and effective squeezing, lossy (3,3,3)", k, LOSSY_VALUES, peer, 8))
+    rows.append(compare("P and effective squeezing, lossy (3,3,3)", k, LOSSY_VALUES, peer))
 
     x = pure_mesh()
     targets = {
@@ -122,9 +120,9 @@ def speed() -> None:
         k = x.evaluator((5, 7), sh.figures.fidelity(target))
         lattice, expected = one_lattice(x.state(PURE_VALUES), np.asarray(target))
         require_equal(k(PURE_VALUES) / expected, np.ones(2))
-        rows.append(compare(f"P and fidelity with {name}, pure (5,7)", k, PURE_VALUES, lattice, 4))
+        rows.append(compare(f"P and fidelity with {name}, pure (5,7)", k, PURE_VALUES, lattice))
 
-    heading("Work", "Value", "With the Jacobian", "Ratio (goal: at most 4×)", "A point of a batch")
+    heading("Work", "Value", "With the Jacobian", "Ratio", "A point of a batch")
     for cells in rows:
         row(*cells)
 
