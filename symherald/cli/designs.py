@@ -43,6 +43,7 @@ _FIGURES = {
     "negative-wigner": Aim((), ("q", "p")),
 }
 _AIM_OPTIONS = {name for aim in (_TARGETS | _FIGURES).values() for name in aim.needed + aim.allowed}
+_FLAWS = ["efficiency", "dark"]
 
 
 def _design(
@@ -55,7 +56,7 @@ def _design(
     **options: Any,
 ) -> None:
     aim = _aim(target, rotate, {name: options.pop(name) for name in _AIM_OPTIONS & set(options)})
-    flaws = {name: options.pop(name) for name in ("efficiency", "dark") if name in options}
+    flaws = {name: options.pop(name) for name in _FLAWS if name in options}
     if flaws and pattern is None and accept is None:
         rule = "come with --pattern or --accept"
         raise invalid("--efficiency and --dark", rule, flaws, "give losses as --transmission")

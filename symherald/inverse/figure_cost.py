@@ -64,13 +64,15 @@ class Buffers(NamedTuple):
     by_values: Array
 
 
-@compiled
 def score(quality: float, low: float, high: float) -> tuple[float, float]:
     """A quality in decibels, and its slope. A bounded one is measured by its odds."""
     if high == np.inf:
         return quality, 1.0
     above, below = max(quality - low, 0.0) + _EDGE, max(high - quality, 0.0) + _EDGE
     return _DECIBELS * math.log(above / below), _DECIBELS * (1 / above + 1 / below)
+
+
+_score, _unpack = compiled(score), compiled(unpack)
 
 
 @compiled
@@ -96,7 +98,7 @@ def _rate_of_all(
     for k in range(len(table)):
         if not _usable(table, work.errors, k):
             return -np.inf, 0.0
-        value, steepness = score(table[k, 1], problem.low, problem.high)
+        value, steepness = _score(table[k, 1], problem.low, problem.high)
         hinge, pressure = _hinge(weight * (threshold - value))
         total += table[k, 0]
         penalty += hinge
@@ -116,7 +118,7 @@ def _rate_of_any(
     for k in range(len(table)):  # First `slopes` holds each term's logarithm and its pressure.
         slopes[k, 0] = -np.inf
         if _usable(table, work.errors, k):
-            value, _ = score(table[k, 1], problem.low, problem.high)
+            value, _ = _score(table[k, 1], problem.low, problem.high)
             hinge, slopes[k, 1] = _hinge(weight * (threshold - value))
             slopes[k, 0] = math.log(table[k, 0]) - hinge
             largest = max(largest, slopes[k, 0])
@@ -134,14 +136,14 @@ def _rate_of_any(
             pull = share * weight * slopes[k, 1]
             by_threshold -= pull
             slopes[k, 0] = share / table[k, 0]
-            slopes[k, 1] = pull * score(table[k, 1], problem.low, problem.high)[1]
+            slopes[k, 1] = pull * _score(table[k, 1], problem.low, problem.high)[1]
     return largest + math.log(total), by_threshold
 
 
 @compiled
 def _cap_barrier(x: Array, problem: Problem, strength: float, gradient: Array) -> float:
     """−strength · log det(cap² − A A*), whose gradient is written to ``gradient``."""
-    a, b = unpack(x, problem.modes)
+    a, b = _unpack(x, problem.modes)
     log_slack, _, slopes, _ = frame(a, b, 0, problem.cap**2)
     k = 0
     for i in range(problem.modes):

@@ -19,7 +19,7 @@ from .descent import Patience, descent_on
 from .figure_cost import TRUSTED, Buffers, Problem, Stage, evaluate, score
 from .figure_problems import pose_circuit, pose_experiment
 from .objectives import Candidate, Start, standing
-from .spaces import Space, unpack
+from .spaces import Space, unpack, with_symmetries
 from .specifications import Specification
 from .starts import Draws, along_the_diagonal, changed_circuit, random_circuit
 from .stopping import Stop
@@ -70,7 +70,7 @@ class FigureObjective:
         return len(self.values) if self.space else len(self.problem.turned)
 
     def warm_up(self) -> None:
-        Ascent(self, np.zeros(self._size), 1.0, Stop()).candidate()
+        self.table(np.zeros(self._size))
 
     def climb(self, start: Start, record: Candidate | None, stop: Stop) -> Candidate:
         if start.origin is not None and start.exact:
@@ -113,6 +113,10 @@ class FigureObjective:
         if start.origin is not None:
             x = start.origin + x * generator.uniform(0.02, 0.5)
         return x, weight
+
+    def table(self, x: Array) -> Array:
+        """The probability and the quality of each pattern at a point."""
+        return Ascent(self, x, 1.0, Stop()).table()
 
     def scored(self, quality: float) -> float:
         return float(score(quality, self.problem.low, self.problem.high)[0])
@@ -236,6 +240,10 @@ class Ascent:
             quality=quality,
         )
 
+    def table(self) -> Array:
+        self._descend(1.0, steps=0)
+        return self._buffers.work.table
+
     def _accepted(self) -> tuple[float, float]:
         """The total probability and the worst quality of the patterns that count."""
         if self._descend(1.0, steps=0) == -math.inf:
@@ -256,7 +264,7 @@ def figure_objective(specification: Specification) -> FigureObjective:
     else:
         (problem, engine, values), space = pose_experiment(specification), None
     least = specification.min_quality
-    return FigureObjective(
+    objective = FigureObjective(
         problem=problem,
         space=space,
         values=values,
@@ -264,3 +272,6 @@ def figure_objective(specification: Specification) -> FigureObjective:
         least_quality=None if least is None else min(least, problem.high - TIGHTEST),
         least_rate=specification.min_probability,
     )
+    if space is None:
+        return objective
+    return replace(objective, space=with_symmetries(space, objective.table))

@@ -19,7 +19,7 @@ from ..maths import Maths, Scalar
 from ..patterns import Pattern
 from .figure_cost import Problem
 from .layouts import searched_modes
-from .spaces import Space, cap_of, pack
+from .spaces import Space, cap_of
 from .specifications import Specification, quality_range
 
 _NO_NUMBERS = np.zeros(0)
@@ -40,16 +40,7 @@ def pose_circuit(specification: Specification) -> tuple[Problem, Engine, Space]:
     problem = _problem(specification, engine)._replace(modes=len(places), cap=cap)
     target = specification.target
     centre = np.zeros(1, complex) if target is None else mean_amplitudes(target.amplitudes)
-    symmetric, real, diagonal = _symmetries(engine, len(places), len(detectors))
-    space = Space(
-        pattern=_typical_photons(outcomes),
-        modes=len(places),
-        cap=cap,
-        centre=centre,
-        symmetric=symmetric,
-        real=real,
-        diagonal=diagonal,
-    )
+    space = Space(pattern=_typical_photons(outcomes), modes=len(places), cap=cap, centre=centre)
     return problem, engine, space
 
 
@@ -107,17 +98,6 @@ def _state(transmissions: list[float], values: list[Scalar], maths: Maths) -> Mo
         for j in range(i, modes):
             a[i][j] = a[j][i] = next(entries)
     return Moments.from_bargmann(a, b, maths).after_loss(transmissions, maths)
-
-
-def _symmetries(engine: Engine, modes: int, detectors: int) -> list[bool]:
-    """Whether the table at an arbitrary point is the same for −b, and in each mirror of `Space`."""
-    draw = np.random.default_rng(0).normal
-    a, b = draw(size=(modes, 2 * modes)).view(complex), draw(size=2 * modes).view(complex) / 2
-    a = 0.7 * (a + a.T) / np.linalg.norm(a + a.T, 2)
-    turns = np.where(np.arange(modes) < detectors, -1j, 1j)
-    images = (a, -b), (a.conj(), b.conj()), (a.conj() * np.outer(turns, turns), b.conj() * turns)
-    same = partial(np.allclose, engine.table(pack(a, b)), rtol=1e-5, atol=1e-30, equal_nan=True)
-    return [same(engine.table(pack(*image))) for image in images]
 
 
 def _photons(result: Detector) -> int:

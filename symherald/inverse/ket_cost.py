@@ -17,7 +17,7 @@ from ..numeric.jit import compiled
 from .ket_problems import Problem
 from .spaces import frame, unpack
 
-_fill = compiled(recurrence.fill)
+_fill, _unpack = compiled(recurrence.fill), compiled(unpack)
 
 
 class Stage(NamedTuple):
@@ -143,7 +143,7 @@ def evaluate(
     the stage has a goal, at 1 − F = goal. It is infinite outside them.
     """
     n = len(problem.core_counts)
-    a, b = unpack(x, n)
+    a, b = _unpack(x, n)
     log_slack, _, cap_slopes, _ = frame(a, b, 0, problem.cap**2)
     if log_slack == -np.inf:
         return np.inf, -np.inf, 1.0

@@ -5,6 +5,7 @@ the search lists their real and imaginary parts.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +31,8 @@ class Space(NamedTuple):
     modes: int
     cap: float
     centre: Array
-    symmetric: bool
-    real: bool
+    symmetric: bool = False
+    real: bool = False
     diagonal: bool = False
 
 
@@ -40,7 +41,6 @@ def cap_of(max_squeezing_db: float | None) -> float:
     return math.tanh(min(max_squeezing_db or math.inf, _UNCAPPED_DB) * _INSIDE / DECIBELS)
 
 
-@compiled
 def unpack(x: Array, modes: int) -> tuple[Array, Array]:
     """(A, b) from the real and imaginary parts of b_i and A_ii … A_iN, for each i in turn."""
     a, b = np.empty((modes, modes), np.complex128), np.empty(modes, np.complex128)
@@ -58,6 +58,24 @@ def pack(a: Array, b: Array) -> Array:
     """The inverse of `unpack`."""
     rows = [np.r_[b[i], a[i, i:]] for i in range(len(b))]
     return np.concatenate(rows).astype(complex).view(float)
+
+
+def with_symmetries(space: Space, table: Callable[[Array], Array]) -> Space:
+    """The space, with the symmetries that the figures ``table(x)`` show at an arbitrary point."""
+    modes, draw = space.modes, np.random.default_rng(0).normal
+    a, b = draw(size=(modes, 2 * modes)).view(complex), draw(size=2 * modes).view(complex) / 2
+    a = 0.7 * space.cap * (a + a.T) / np.linalg.norm(a + a.T, 2)
+    turns = np.where(np.arange(modes) < len(space.pattern), -1j, 1j)
+    original = table(pack(a, b))
+
+    def same(a: Array, b: Array) -> bool:
+        return np.allclose(original, table(pack(a, b)), rtol=1e-5, atol=1e-30, equal_nan=True)
+
+    return space._replace(
+        symmetric=same(a, -b),
+        real=same(a.conj(), b.conj()),
+        diagonal=same(a.conj() * np.outer(turns, turns), b.conj() * turns),
+    )
 
 
 @compiled

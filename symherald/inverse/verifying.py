@@ -29,6 +29,7 @@ from .specifications import Specification
 from .stopping import Stop
 
 _PRICE = 1e-7  # What a simpler circuit may cost, in log P or in quality.
+_ROUNDING = 1e-5
 _NEGLIGIBLE = (1e-4, 1e-8, 1e-14)
 
 
@@ -42,6 +43,15 @@ class Checked(NamedTuple):
     entry: Ranked
     circuit: Circuit | None = None
 
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether it meets the demand, with the figures that the search found in plain doubles."""
+        return (
+            self.entry.meets_demands
+            and self.entry.probability >= math.exp(self.candidate.log_p - _ROUNDING)
+            and self.entry.quality >= self.candidate.quality - _ROUNDING
+        )
+
 
 class Verifier(NamedTuple):
     """Checks the results of one objective."""
@@ -51,18 +61,22 @@ class Verifier(NamedTuple):
     stop: Stop
 
     def best(self, pool: list[Candidate]) -> Checked:
-        """The first of the pool that meets the demand, or else the closest."""
-        failed = []
+        """The first of the pool, unless `herald` finds that it claims too much."""
+        checked = []
+        for candidate in self._finished(pool):
+            checked.append(self._point(candidate))
+            if checked[-1].is_confirmed:
+                break
+        return min(checked, key=lambda each: rank_key(self.specification, each.entry))
+
+    def _finished(self, pool: list[Candidate]) -> Iterator[Candidate]:
         for candidate in pool:
             finished = self.objective.finish(candidate, self.stop)
-            for final in [candidate] if finished is candidate else [finished, candidate]:
-                checked = self._point(final)
-                if checked.entry.meets_demands:
-                    return checked
-                failed.append(checked)
+            yield finished
+            if finished is not candidate:
+                yield candidate
             if self.stop.due:
                 break
-        return min(failed, key=lambda checked: rank_key(self.specification, checked.entry))
 
     def simplest(self, checked: Checked) -> Checked:
         """The same design in its simplest form. An experiment keeps its own."""

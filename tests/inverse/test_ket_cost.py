@@ -37,10 +37,9 @@ def test_values_equal_herald_and_gradients_equal_differences(shape, pattern):
 
 def test_splitting_a_detector_heralds_the_same_state():
     pattern = (1, 2, 4)
-    _, space = pose(np.ones(2, complex), pattern, cap_of(12))
     a, b = random_bargmann(np.random.default_rng(1), 3)
     for merged, pair in mergers(pattern):
-        wider = unpack(split_detector(pack(a, b), merged, space, pair), 4)
+        wider = unpack(split_detector(pack(a, b), pattern, 1, pair), 4)
         before = sh.herald(sh.GaussianState.from_bargmann(a, b), dict(enumerate(merged)))
         after = sh.herald(sh.GaussianState.from_bargmann(*wider), dict(enumerate(pattern)))
         assert_allclose(after.ket(10), before.ket(10), atol=1e-10)
