@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias, overload
+from typing import TypeAlias, overload
 
 import numpy as np
 import sympy
@@ -32,7 +32,7 @@ _EXACT_PHOTONS, _EXACT_PHOTONS_OF_ONE = 4, 40
 _SHOWN = 6
 _FAMILY_MEMBERS = 8
 
-Target: TypeAlias = Any
+Target: TypeAlias = object
 """A list, array or SymPy vector of amplitudes, or one of `symherald.targets`."""
 
 Solution = dict[Symbol, Expr | complex]

@@ -136,3 +136,19 @@ def test_a_special_case_is_solved_with_its_ties(one):
         assert complex(s[ratios.f[1, 1]]) == pytest.approx(2j * complex(s[ratios.f[0, 0]]))
     with pytest.raises(sh.SymheraldError, match="analytic"):
         ratios.solve(target, fixed={"f_2_3": "abs(f_2_2)"})
+
+
+def test_many_photons_are_solved_from_unexpanded_amplitudes():
+    ratios = sh.derive((20,))
+    values = {ratios.mu[0]: 1 + I, ratios.f[0]: sympy.Rational(1, 3) + I}
+    assert list(ratios.solve([ratio.xreplace(values) for ratio in ratios])) == [values]
+
+
+def test_a_cubic_is_solved_for_a_symbol():
+    c, ratios = sympy.Symbol("c"), sh.derive((2, 1))
+    solutions = ratios.solve([c, 1 + I, 0, 1], fixed={"f_2_2": I})
+    assert (len(solutions), solutions.complete) == (3, True)
+    for solution in solutions:
+        values = {x: complex(value.subs(c, 0.3)) for x, value in solution.items()}
+        ours = [complex(ratio.xreplace(values)) for ratio in ratios]
+        np.testing.assert_allclose(ours, [0.3, 1 + 1j, 0, 1], atol=1e-10)

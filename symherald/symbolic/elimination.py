@@ -18,7 +18,7 @@ from .zeros import vanishes
 _TRIALS = (0, 1, 2)
 _MOST_EXPANDED = 3000
 _LARGEST_FACTORED = 60
-_LARGEST_TIDIED = 150
+_LARGEST_TIDIED = 3000
 _LARGEST_NUMBER = 600
 
 
@@ -90,10 +90,11 @@ def _branches(
 
 
 def _finished(value: Expr) -> Expr:
-    length = size(value)
-    if value.is_number and length > _LARGEST_NUMBER:
+    if size(value) <= _LARGEST_TIDIED:
+        value = tidy(value)
+    if value.is_number and size(value) > _LARGEST_NUMBER:
         raise _TooLargeError
-    return tidy(value) if length <= _LARGEST_TIDIED else value
+    return value
 
 
 def _collected(equation: Expr, unknowns: Sequence[Symbol]) -> Expr:
@@ -122,7 +123,7 @@ def _expanded_terms(x: Expr) -> int:
 
 
 def _all_roots(equation: Expr, unknown: Symbol) -> list[Expr]:
-    """Every root in radicals, or none. The formulas of degree 3 and 4 are for plain numbers."""
+    """Every root in radicals, or none. With awkward numbers, only up to degree 2."""
     coefficients: dict[int, Expr] = {}
     for term in sympy.Add.make_args(equation):
         coefficient, monomial = term.as_independent(unknown, as_Add=False)
@@ -133,7 +134,8 @@ def _all_roots(equation: Expr, unknown: Symbol) -> list[Expr]:
     # SymPy would simplify the coefficients, and may not end. So it sees names in their place.
     names = {x: sympy.Dummy() for x in monic.values() if not _is_plain(x)}
     polynomial = sympy.Add(*(names.get(x, x) * unknown**power for power, x in monic.items()))
-    roots = sympy.roots(polynomial, unknown, cubics=not names, quartics=not names)
+    has_symbols = any(x.free_symbols for x in names)  # Then no numbers can take over.
+    roots = sympy.roots(polynomial, unknown, cubics=has_symbols or not names, quartics=not names)
     if sum(roots.values()) < degree:
         return []
     values = [root.xreplace({name: x for x, name in names.items()}) for root in roots]

@@ -1,5 +1,8 @@
 """Whether an expression is zero, in a time that its size bounds. SymPy's own tests may not end."""
 
+import functools
+
+import mpmath
 import sympy
 from sympy import Expr, I, Rational
 from sympy.core.assumptions import check_assumptions
@@ -34,10 +37,41 @@ def _samples(symbol: sympy.Symbol, place: int) -> list[Expr]:
 
 
 def _cancels(number: Expr) -> bool:
-    """What is left of a cancellation changes with the precision, and a true value does not."""
+    """What is left of a cancellation shrinks as the precision grows, and a true value does not."""
     if not number.is_number or number.has(sympy.zoo, sympy.nan):
         return False
-    coarse = number.evalf(20, maxn=_DIGITS)
-    fine = number.evalf(40, maxn=2 * _DIGITS)
-    parts = zip(coarse.as_real_imag(), fine.as_real_imag(), strict=True)
-    return not any(y.is_Float and abs(Rational(x) / Rational(y) - 1) < 1e-6 for x, y in parts)
+    try:
+        coarse, fine = (abs(_evaluate(number, digits)) for digits in (_DIGITS, 2 * _DIGITS))
+    except ZeroDivisionError:
+        return False
+    return not coarse or fine < coarse / 10**20
+
+
+@functools.cache
+def _context(digits: int) -> mpmath.MPContext:
+    context = mpmath.mp.clone()
+    context.dps = digits
+    return context
+
+
+def _evaluate(number: Expr, digits: int) -> mpmath.mpc:
+    """At one precision throughout. `evalf` would raise it again at every level that cancels."""
+    context = _context(digits)
+
+    @functools.cache
+    def value(x: Expr) -> mpmath.mpc:
+        if x.is_Add:
+            return context.fsum(map(value, x.args))
+        if x.is_Mul:
+            return context.fprod(map(value, x.args))
+        if x.is_Pow and not near_the_cut(x):
+            return context.power(value(x.base), value(x.exp))
+        real, imaginary = (sympy.Float(part, digits) for part in x.evalf(digits).as_real_imag())
+        return context.mpc(context.make_mpf(real._mpf_), context.make_mpf(imaginary._mpf_))
+
+    def near_the_cut(power: Expr) -> bool:
+        """Rounding could put such a base on either side of a root's branch cut."""
+        base = value(power.base)
+        return not power.exp.is_Integer and 0 < abs(base.imag) < -base.real / 10**20
+
+    return value(number)
