@@ -37,7 +37,6 @@ class _Table:
         "_entries",
         "_expansion",
         "_integers",
-        "_one_point",
         "_plan",
     )
 
@@ -47,7 +46,6 @@ class _Table:
         if self._direct:
             self._integers, self._doubles = plan.tables
             self._expansion = plan.expansion
-            self._one_point = one_point if plan.expansion is None else one_expanded_point
 
     @property
     def pattern(self) -> Pattern:
@@ -71,7 +69,10 @@ class _Table:
                 f = _complex_if_single(self._plan.letters[1], f, 2)
             if mu.ndim == 1 and f.ndim == 2:
                 out = _empty(self._entries, _COMPLEX)
-                if self._one_point(mu, f, self._integers, self._doubles, self._expansion, out):
+                if self._expansion is None:
+                    if one_point(mu, f, self._integers, self._doubles, out):
+                        return out
+                elif one_expanded_point(mu, f, self._integers, self._doubles, self._expansion, out):
                     return out
         return over_batch(
             self._plan, (mu, f), ratios.checked if self._checked else ratios.unchecked

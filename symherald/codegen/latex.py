@@ -109,8 +109,8 @@ def table(form: ClosedForm, layout: Layout) -> str:
 def _rows(formula: Formula, stem: str = "") -> list[Row]:
     blanks = [""] * (len(formula.lines) - 1)
     relations = [formula.relation] * len(formula.lines)
-    columns = [formula.left, *blanks], relations, formula.lines, [*blanks, stem + formula.name]
-    return list(map(Row._make, zip(*columns, strict=True)))
+    lefts, labels = [formula.left, *blanks], [*blanks, stem + formula.name]
+    return list(map(Row, lefts, relations, formula.lines, labels))
 
 
 def aligned(form: ClosedForm, *, shorten: bool) -> str:

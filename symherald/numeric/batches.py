@@ -138,7 +138,8 @@ def _rows(array: Array, batch: tuple[int, ...], start: int, stop: int) -> Array:
     else:
         rows = array[np.unravel_index(np.arange(start, stop), batch)]
     # One layout, so that numba compiles one version.
-    return np.require(rows, complex, ["C", "W", "A", "E"])
+    rows = np.ascontiguousarray(rows, complex)
+    return rows if rows.flags.writeable and rows.flags.aligned else rows.copy()
 
 
 def _check(plan: Plan, rows: list[Array], start: int, batch: tuple[int, ...]) -> None:

@@ -91,7 +91,7 @@ def _expand(table: Array, regions: Array, sums: Array, forms: Array, expansion: 
     _gather(table, regions, expansion.ends, expansion.sources, expansion.prefactors)
 
 
-def _one_point(
+def _at_point(
     mu: Array, f: Array, integers: Array, doubles: Array, expansion: Expansion | None, out: Array
 ) -> bool:
     """Fill ``out``; false if the input needs a closer look or the result is not finite."""
@@ -190,13 +190,17 @@ def many_points(
     return total == 0
 
 
+at_point = compiled(_at_point)
 first_fault = compiled(_first_fault, (complex_input(2), complex_input(3)))
 
 POINT = complex_input(1), complex_input(2), INTEGERS, DOUBLES
 """The types of a vector, a matrix and a plan's tables."""
 
-at_point = compiled(_one_point)
-"""For compiled code to call. Python calls the next two, which convert their arguments."""
 
-one_point = compiled(_one_point, (*POINT, types.none, types.complex128[::1]))
-one_expanded_point = compiled(_one_point, (*POINT, _EXPANSION, types.complex128[::1]))
+def _one_point(mu: Array, f: Array, integers: Array, doubles: Array, out: Array) -> bool:
+    return at_point(mu, f, integers, doubles, None, out)
+
+
+# These two are for Python to call: they convert their arguments. Passing None would cost 0.1 µs.
+one_point = compiled(_one_point, (*POINT, types.complex128[::1]))
+one_expanded_point = compiled(_at_point, (*POINT, _EXPANSION, types.complex128[::1]))

@@ -49,7 +49,7 @@ def normalised(plan: Plan, mu: Array, f: Array, out: Array) -> None:
     for p in uncertain_rows(plan, mu, f, out):
         out[p] = certified(plan, mu[p], f[p]).unit()
     out /= np.abs(out).max(axis=1, keepdims=True)
-    out /= np.linalg.norm(out, axis=1, keepdims=True)
+    out /= np.sqrt(np.vecdot(out, out).real)[:, None]
 
 
 def to_digits(digits: int, plan: Plan, mu: Array, f: Array, out: Array) -> None:
@@ -82,14 +82,15 @@ def in_doubles(plan: Plan, mu: Array, f: Array, out: Array) -> bool:
                 out[p] = plan.job(mu[p], f[p]).compute(Doubles()) * plan.prefactors.doubles()
         return bool(np.isfinite(out).all())
     integers, doubles = plan.tables
-    if len(out) < 3 or _too_large_for_lanes(plan):
-        evaluate = one_point if plan.expansion is None else one_expanded_point
-        finite = [
-            evaluate(mu[p], f[p], integers, doubles, plan.expansion, out[p])
-            for p in range(len(out))
-        ]
-        return all(finite)
-    return _in_lanes(plan, mu, f, out, VECTOR, doubles[1:])
+    if len(out) >= 3 and not _too_large_for_lanes(plan):
+        return _in_lanes(plan, mu, f, out, VECTOR, doubles[1:])
+    finite = True
+    for p in range(len(out)):
+        if plan.expansion is None:
+            finite &= one_point(mu[p], f[p], integers, doubles, out[p])
+        else:
+            finite &= one_expanded_point(mu[p], f[p], integers, doubles, plan.expansion, out[p])
+    return finite
 
 
 def _too_large_for_lanes(plan: Plan) -> bool:
