@@ -141,7 +141,8 @@ class _Derivation:
         return scalar_function(self._case.fixing(fixed))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_form"}
+        rebuilt = "_form", "probability"
+        return {name: value for name, value in vars(self).items() if name not in rebuilt}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_case" not in state:  # Version 1.0 saved the pattern and the number of outputs.
@@ -192,8 +193,10 @@ class Ratios(_Derivation):
         >>> derive((1,), fixed={"mu": 0, "f": 0}).probability
         sqrt(Abs(kappa_2)**4 - 2*Abs(kappa_2)**2 + 1)*Abs(kappa_2)**2
         """
+        from .symbolic.probability_expressions import probability_expression
+
         admit_probability(self._case, self._max_terms)
-        return _sympy().probability_expression(probability_form(self._case), self)
+        return probability_expression(probability_form(self._case), self)
 
     def __len__(self) -> int:
         return self._case.photons + 1

@@ -109,7 +109,8 @@ class Case:
             raise invalid("fixed", "map symbols to values", fixed, f"write it as {example}")
         given: dict[Variable, Value] = {}
         for key in sorted(fixed, key=lambda key: len(str(key))):
-            given |= dict.fromkeys(self._named(key), self._read(str(key), fixed[key]))
+            if not (self._in_outputs_block(key) and fixed[key] in (0, "0")):
+                given |= dict.fromkeys(self._named(key), self._read(str(key), fixed[key]))
         every = given | dict(self.fixed)
         free_letters = {variable.letter for variable in self.free}
         for variable, value in self.fixed.items():
@@ -128,6 +129,13 @@ class Case:
         last = self.outputs + len(pattern)
         fixed = {v: value for v, value in self.fixed.items() if v.modes[-1] <= last}
         return dataclasses.replace(self, pattern=pattern, fixed=fixed)
+
+    def _in_outputs_block(self, key: object) -> bool:
+        """Whether this names an entry of b that the coefficients take to be zero."""
+        modes = re.fullmatch(r"b_([1-9][0-9]{0,3})_([1-9][0-9]{0,3})", str(key))
+        return (
+            not self.ratios and modes is not None and max(map(int, modes.groups())) <= self.outputs
+        )
 
     def _named(self, key: object) -> list[Variable]:
         variables = self.variables

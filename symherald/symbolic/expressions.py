@@ -1,7 +1,7 @@
 """From integer polynomials to SymPy expressions."""
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import sympy
 from flint import fmpz, fmpz_mpoly
@@ -9,7 +9,6 @@ from sympy import Expr
 
 from ..progress import progress_bar
 from .factors import Factor, Number, Opaque, Root, Value, Variable
-from .minors import ProbabilityForm, Product
 from .polynomials import LONG, Coefficient, terms_of
 
 
@@ -80,31 +79,3 @@ def polynomial_expression(polynomial: fmpz_mpoly, variables: Sequence[Factor]) -
     ranked = sorted((len(row), sorted(map(rank.__getitem__, row))) for row in rows)
     products = [sympy.Mul._from_args([used[k] for k in row], True) for _, row in ranked]
     return sympy.Add._from_args(sorted(products, key=order), True)
-
-
-def probability_expression(form: ProbabilityForm, ratios: Iterable[Expr]) -> Expr:
-    """P in κ, μ and f. Moduli and real parts are left whole, since SymPy would expand them."""
-    sizes = [sympy.Abs(kappa) for kappa in symbol_vector("kappa", form.case.detector_modes)]
-
-    def squared(x: Expr) -> Expr:
-        return sympy.Abs(x, evaluate=x.is_number or not x.is_Add) ** 2
-
-    def term(product: Product) -> Expr:
-        first = polynomial_expression(product.first, form.variables)
-        if product.first == product.second:
-            value = squared(first)
-        else:
-            both = first * polynomial_expression(product.second, form.variables).conjugate()
-            value = sympy.re(both, evaluate=both.is_number)
-        powers = map(sympy.Pow, sizes, product.powers)
-        return sympy.Mul(sympy.Rational(product.weight), *powers, value)
-
-    determinant = sympy.Add(*map(term, form.determinant))
-    exponent = sympy.Add(*map(term, form.exponent))
-    return sympy.Mul(
-        form.multinomial,
-        *(size ** (2 * n) for size, n in zip(sizes, form.case.pattern, strict=True)),
-        sympy.Add(*map(squared, ratios)),
-        sympy.sqrt(determinant),
-        sympy.exp(-exponent / determinant),
-    )

@@ -74,6 +74,9 @@ class Number:
     def __complex__(self) -> complex:
         return complex(self.real, self.imag)
 
+    def __repr__(self) -> str:
+        return f"{self.real} + {self.imag}*I" if self.imag else str(self.real)
+
     def terms(self) -> Terms:
         parts: Terms = {frozenset(): self.real, frozenset({(Root(-1), 1)}): self.imag}
         return {powers: part for powers, part in parts.items() if part}

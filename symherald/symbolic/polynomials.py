@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from flint import fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 
@@ -222,7 +221,7 @@ class _Lattice(list[fmpz_mpoly]):
         super().__init__([ring.one] * size)
         self._ring, self._advance, self._reached = ring, advance, 0
 
-    def __setitem__(self, position: Any, value: fmpz_mpoly) -> None:
+    def __setitem__(self, position: int, value: fmpz_mpoly) -> None:  # type: ignore[override]
         super().__setitem__(position, self._ring.reduced(value))
         if position > self._reached:
             self._advance(position - self._reached)

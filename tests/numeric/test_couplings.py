@@ -47,16 +47,23 @@ def exact_probability(pattern, mu, f, kappa):
         return float(value * mpmath.sqrt(minors[-1]) * mpmath.exp(-min(exponent, 10**6)))
 
 
-@pytest.mark.parametrize("pattern", PATTERNS)
-def test_every_form_of_the_probability_agrees_with_the_walrus(pattern):
-    rng = np.random.default_rng(3)
-    mu, f = random_point(rng, len(pattern))
-    kappa, ratios = couplings_at(rng, mu, f), sh.derive(pattern)
+def walrus_probability(pattern, mu, f, kappa):
     state = sh.GaussianState.from_bargmann(*bargmann(mu, f, kappa))
     detected = thewalrus.quantum.reduced_gaussian(
         state.means(hbar=2), state.covariance(hbar=2), list(range(1, len(pattern) + 1))
     )
-    expected = thewalrus.quantum.density_matrix_element(*detected, list(pattern), list(pattern))
+    matrix = thewalrus.quantum.density_matrix(*detected, cutoff=max(pattern) + 1)
+    return matrix[tuple(np.repeat(pattern, 2))]
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
+def test_every_form_of_the_probability_agrees_with_the_walrus_or_mpmath(pattern):
+    rng = np.random.default_rng(3)
+    mu, f = random_point(rng, len(pattern))
+    kappa, ratios = couplings_at(rng, mu, f), sh.derive(pattern)
+    # The Walrus compiles afresh for each number of modes.
+    reference = walrus_probability if len(pattern) == 2 else exact_probability
+    expected = reference(pattern, mu, f, kappa)
     values = values_of(ratios, mu, f) | dict(zip(ratios.kappa, kappa, strict=True))
     assert_allclose(complex(ratios.probability.xreplace(values)), expected, rtol=1e-10)
     for checked in (False, True):

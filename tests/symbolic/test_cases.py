@@ -57,7 +57,9 @@ def test_keys_and_values_are_read_as_given():
     }
 
 
-@pytest.mark.parametrize("fixed", [{"y": 0}, {"b_1_3": 0, "b_3_4": I / 2, "y_3": "b_2_4"}])
+@pytest.mark.parametrize(
+    "fixed", [{"y": 0, "b_1_2": 0}, {"b_1_3": 0, "b_3_4": I / 2, "y_3": "b_2_4"}]
+)
 def test_several_outputs(fixed):
     special, general = sh.derive_multimode((2, 1), fixed=fixed), sh.derive_multimode((2, 1))
     assert all(same(ours, general[i], special.fixed) for i, ours in special.items())
