@@ -34,6 +34,8 @@ if _typing.TYPE_CHECKING:
 __version__ = "1.0.0"
 
 _moved.register()
+# SciPy needs this, and Python refuses to import it once the main thread has ended.
+_importlib.import_module("concurrent.futures.thread")
 
 __all__ = [
     "Circuit",

@@ -40,7 +40,7 @@ def polynomial_job(
         derivatives, arguments = given(ring.bits)
         return derivatives.expand(ring, arguments, basis)
 
-    return Job(name, compute, root_factorials(basis.powers), cost), basis
+    return Job(name, compute, root_factorials(basis.powers), cost, unhurried=True), basis
 
 
 def basis_for(
@@ -91,7 +91,7 @@ def amplitudes(
             expansions.add_times_gaussian(ring, product, polynomial, basis, counts, gaussian)
         return product
 
-    result = certify(Job(name, compute, weights, cost), enough)
+    result = certify(Job(name, compute, weights, cost, unhurried=True), enough)
     return np.ascontiguousarray(result.doubles().reshape(shape[::-1]).T)
 
 

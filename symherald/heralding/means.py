@@ -82,7 +82,8 @@ def traces(name: str, terms: Terms, observables: Observables) -> Traces:
         rows = zip(pieces(ring.bits), bases, units, strict=True)
         return ring.joined([_trace(ring, row, basis, unit) for row, basis, unit in rows])
 
-    return Traces(Job(name, compute, Scaled.ones(largest.rows * len(units)), cost), units)
+    weights = Scaled.ones(largest.rows * len(units))
+    return Traces(Job(name, compute, weights, cost, unhurried=True), units)
 
 
 def function_of_means(

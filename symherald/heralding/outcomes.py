@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..numeric.balls import BITS, Scaled, norm, precision
-from ..numeric.certifying import Job, attempts, certify, in_norm
+from ..numeric.certifying import Job, attempts, cancellation, certify, in_norm
 from . import detect
 from .means import Traces, identity, traces
 from .mixed import Mixed
@@ -74,7 +74,8 @@ def _unless_impossible(
         if size + error == 0:
             return None
         if log_noise is None:
-            log_noise = -math.inf if size > 100 * error else _log_noise(projection, job_of)
+            cancels = not in_norm(cancellation(job, result), 0.01)
+            log_noise = _log_noise(projection, job_of) if cancels else -math.inf
         if math.log(size + error) + top * math.log(2) < log_noise:
             return None
         if in_norm(result):

@@ -18,7 +18,7 @@ from ..errors import invalid
 from ..indexing import box
 from ..maths import ARRAYS, DOUBLES, Maths
 from ..numeric.balls import BITS, Scaled, precision
-from ..numeric.certifying import attempts
+from ..numeric.certifying import attempts, cancellation
 from ..optics.states import GaussianState
 from ..patterns import Pattern, lattice_size
 from . import bargmann, detect, distributions
@@ -137,7 +137,8 @@ def _in_one_pass(projection: Projection, figure: Figure) -> tuple[Array, Array, 
             result[k * size : (k + 1) * size] * scales[k : k + 1] for k in range(len(units))
         )
         if number == 0:  # Only `outcome_of` can tell whether these are possible at all.
-            cancelled = np.abs(chances.value) <= 100 * chances.error
+            in_doubles = cancellation(job, result)[:size]
+            cancelled = np.abs(in_doubles.value) <= 100 * in_doubles.error
         if not distributions.settled(chances).all():
             continue
         probability = distributions.as_probabilities(chances)

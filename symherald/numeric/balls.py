@@ -110,6 +110,10 @@ class Scaled:
         """The values, infinite where they overflow."""
         return _ldexp(self.value, self.exponent)
 
+    def in_units_of(self, exponent: Array) -> Array:
+        """The values over 2^exponent."""
+        return _ldexp(self.value, self.exponent - exponent)
+
     @functools.cached_property
     def aligned(self) -> tuple[Array, Array, int]:
         """Values and errors in units of one power of two, and that power."""

@@ -16,13 +16,23 @@ from .. import limits
 from ..errors import SymheraldError
 from ..recurrence import Buffer
 from .balls import BITS, Scaled, norm, precision
-from .rings import DOUBLE_ROUNDING, WIDE_ROUNDING, Balls, DoubleDoubles, Doubles, Majorants, Ring
+from .rings import (
+    DOUBLE_ROUNDING,
+    WIDE_ROUNDING,
+    AbsoluteBalls,
+    Balls,
+    DoubleDoubles,
+    Doubles,
+    Majorants,
+    Ring,
+)
 
 SHARE = limits.TOLERANCE / 8
 """The error allowed to one computation, which leaves room to normalise it and to square it."""
 
 _MOST_BITS = 2**17
 _LARGEST = 1e300
+_FEW_OPERATIONS = 500
 _DOUBLES, _MAJORANTS = Doubles(), Majorants()
 
 
@@ -52,12 +62,21 @@ class Cost:
 
 @dataclass(frozen=True)
 class Job:
-    """``compute(ring)`` times ``weights``. ``name`` says what it is in messages."""
+    """``compute(ring)`` times ``weights``. ``name`` says what it is in messages.
+
+    One whose inputs come from balls anyway is ``unhurried``. If it is small it stays in balls,
+    which is as fast as the two compiled passes and spares the first use their compilation.
+    """
 
     name: str
     compute: Callable[[Ring], Buffer]
     weights: Scaled
     cost: Cost
+    unhurried: bool = False
+
+    @property
+    def stays_in_balls(self) -> bool:
+        return self.unhurried and self.cost.operations <= _FEW_OPERATIONS
 
 
 def afford(name: str, cost: Cost, ring: Ring = _DOUBLES) -> None:
@@ -108,9 +127,21 @@ def attempts(job: Job, last_bits: Callable[[], float] = lambda: math.inf) -> Ite
             return
 
 
+def cancellation(job: Job, first: Scaled) -> Scaled:
+    """The ``first`` of the `attempts`, with the error that it would have in doubles."""
+    if not job.stays_in_balls:
+        return first
+    with precision(BITS):
+        sizes = Scaled.from_balls(job.compute(AbsoluteBalls(BITS))) * job.weights
+    values = first.in_units_of(sizes.exponent)
+    return Scaled(values, np.abs(sizes.value) * (job.cost.depth * DOUBLE_ROUNDING), sizes.exponent)
+
+
 def compiled_attempts(job: Job) -> Iterator[Scaled]:
     """The result in doubles and then in double-doubles, unless it would overflow them."""
     afford(job.name, job.cost)
+    if job.stays_in_balls:
+        return
     majorant = _MAJORANTS.doubles(job.compute(_MAJORANTS))
     if not majorant.max() < _LARGEST:
         return

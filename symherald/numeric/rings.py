@@ -124,6 +124,15 @@ class Balls:
         loop(*arguments)
 
 
+class AbsoluteBalls(Balls):
+    """`Majorants` for Python to run."""
+
+    minus = 1
+
+    def array(self, values: Sequence[Exact]) -> Buffer:
+        return [acb(abs(acb(value))) for value in values]
+
+
 Ring = Doubles | Balls
 
 

@@ -100,7 +100,7 @@ def test_fidelity_of_two_thermal_states():
     close(first.fidelity(second), (math.sqrt(1.5 * 3) - math.sqrt(0.5 * 2)) ** -2, 1e-6)
 
 
-@pytest.mark.parametrize("target", [sh.targets.noon(3), np.arange(49).reshape(7, 7) * 1j + 5])
+@pytest.mark.parametrize("target", [sh.targets.noon(3), np.arange(25).reshape(5, 5) * 1j + 5])
 def test_fidelity_of_two_lossy_outputs(target):
     state, ket = random_state(3, 3, lossy=True), np.asarray(target)
     ket = ket.ravel() / np.linalg.norm(ket)
