@@ -1,5 +1,6 @@
 """Numerical solutions for the (μ, f) that give wanted ratios, from many starts."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,7 +9,6 @@ import numpy as np
 from ..arguments import Array
 from ..patterns import Pattern
 from . import ratios
-from .batches import over_batch
 from .plans import plan_for
 
 Variable = tuple[int, ...]
@@ -64,7 +64,11 @@ class RatioSystem:
         return mu, starred.conj()
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
-        flat = over_batch(self._plan, self.arguments(points), ratios.in_doubles)
+        mu, f = self.arguments(points)
+        flat = np.full((len(points), math.prod(self._plan.shape)), np.inf, complex)
+        # The steps' SVDs take longer than this, and a batch would need code compiled for it.
+        for p in range(len(points)):
+            ratios.in_doubles(self._plan, mu[p : p + 1], f[p : p + 1], flat[p : p + 1])
         table = _bounded(flat).reshape(-1, *self._plan.shape)
         jacobians = table[:, self._columns].swapaxes(1, 2)
         if self._ties:
