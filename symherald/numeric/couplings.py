@@ -143,7 +143,8 @@ def _one_probability(
         if coupling * 0 != 0:
             return -1.0
     counts = integers[HEAD : HEAD + axes]
-    _in_doubles(mu[None], f[None], kappa[None], counts, log_multinomial, cores, False, out)
+    mu_row, f_row, kappa_row = mu[None, :], f[None, :, :], kappa[None, :]
+    _in_doubles(mu_row, f_row, kappa_row, counts, log_multinomial, cores, False, out)
     return out[0]
 
 
