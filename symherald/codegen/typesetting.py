@@ -5,6 +5,7 @@ Widths are in points, for 10 pt Computer Modern, and are rounded up from its fon
 
 from __future__ import annotations
 
+import functools
 import re
 import textwrap
 from typing import NamedTuple
@@ -20,7 +21,7 @@ _DIGIT, _LETTER, _CAPITAL, _WIDE = 5.01, 6.0, 8.6, 10.9
 _SCRIPT = 0.8
 _SIGN, _MINUS, _THIN = 12.3, 7.8, 1.7
 _BRACKET, _TALL_BRACKET, _ROOT, _FRACTION = 4.6, 9.0, 10.6, 2.5
-_DIGITS_IN_A_PIECE = 20
+_DIGITS_IN_A_PIECE, _DECIMALS = 20, 6
 _NAMED = {
     sympy.log: r"\ln",
     log10: r"\log_{10}",
@@ -44,16 +45,18 @@ def lines(expression: Expr, width: float) -> list[Box]:
     first, *pieces = _pieces(expression, width - _SIGN)
     result = [first]
     for piece in pieces:
-        inline = piece
-        if piece.text.startswith(r"\times "):
+        inline, room = piece, width - result[-1].width
+        if re.match(r"\\times \D", piece.text):
             inline = Box(piece.text.removeprefix(r"\times "), piece.width - _SIGN + _THIN)
-        if result[-1].width + inline.width <= width:
+        opens_late = piece.text.startswith(r"\times \Bigl[") and room < width / 2
+        if inline.width <= room and not opens_late:
             result[-1] = _row(result[-1], inline)
         else:
             result.append(piece)
     return result
 
 
+@functools.lru_cache(maxsize=2048, typed=True)
 def box(x: Expr) -> Box:
     """``x`` on one line."""
     if _is_negative(x):
@@ -223,10 +226,10 @@ def _fraction(x: Expr) -> Box:
     below = [(base, -exponent) for base, exponent in factors if exponent < 0]
     if not below:
         return _product(above, alone=False)
-    top, bottom = _product(above, alone=True), _product(below, alone=True)
-    if top.tall and (len(above) > 1 or not above[0][0].is_Function):
-        return _row(_over(Box("1", _DIGIT), bottom), _product(above, alone=False))
-    return _over(top, bottom)
+    tall = [factor for factor in above if _power(*factor).tall]
+    top = _product([factor for factor in above if factor not in tall], alone=True)
+    fraction = _over(top, _product(below, alone=True))
+    return _row(fraction, _product(tall, alone=False)) if tall else fraction
 
 
 def _in_base_ten(product: Expr) -> Expr:
@@ -252,8 +255,16 @@ def _operator(function: Expr) -> Box:
 
 
 def _applied(operator: Box, argument: Expr) -> Box:
-    bare = operator.text.startswith("\\") and (argument.is_Symbol or argument.is_Integer)
+    if _is_typed_decimal(argument):
+        argument = sympy.Float(argument)
+    plain = argument.is_Symbol or argument.is_Integer or (argument.is_Float and argument > 1e-4)
+    bare = plain and operator.text.startswith("\\")
     return _row(operator, box(argument) if bare else _bracketed(box(argument)))
+
+
+def _is_typed_decimal(x: Expr) -> bool:
+    """Whether it is a fraction such as 73/100, which reads better as 0.73."""
+    return bool(x.is_Rational and x.q % 5 == 0 and 10**_DECIMALS % x.q == 0 and abs(x) < 1000)
 
 
 def _function(x: Expr) -> Box:
@@ -302,7 +313,8 @@ def _pieces(x: Expr, width: float) -> list[Box]:
 def _product_pieces(x: Expr, width: float) -> list[Box]:
     """One fraction of the short factors, and then each long one."""
     front, long = sympy.S.One, []
-    for base, exponent in sorted(_factors(_in_base_ten(x)), key=lambda f: _power(*f).width):
+    factors = sorted(_factors(_in_base_ten(x)), key=lambda factor: _power(*factor).width)
+    for base, exponent in sorted(factors, key=lambda factor: not factor[0].is_Number):
         if box(longer := front * base**exponent).width <= width and not longer.is_Add:
             front = longer
         else:

@@ -144,19 +144,24 @@ def _normalised(ratios: Amplitudes, radicals: Radicals, sheet: Worksheet) -> Amp
         for base, power in sympy.denom(value).as_powers_dict().items():
             if power.is_Integer and not base.is_Float:
                 powers[base] = max(power, powers.get(base, 0))
-    factors = [base**power for base, power in powers.items()]
-    whole = {index: value * sympy.Mul(*factors) for index, value in ratios.items()}
+    denominator = sympy.Mul(*(base**power for base, power in powers.items()))
+    whole = {index: value * denominator for index, value in ratios.items()}
     norm = reduced(sympy.Add(*(x * x.conjugate() for x in whole.values())))
     length = _root(sheet.brief(norm.xreplace(radicals), "Z"))
-    phase = sympy.Mul(*(_modulus(x) / x for x in factors if not x.is_nonnegative))
+    phase = sympy.Mul(*(_phase(base, -power) for base, power in powers.items()))
     return {index: (value * phase / length).xreplace(radicals) for index, value in whole.items()}
+
+
+def _phase(z: Expr, power: int) -> Expr:
+    """That of a power of ``z``."""
+    if z.is_nonnegative or (power % 2 == 0 and is_plainly_real(z)):
+        return sympy.S.One
+    return (z / _modulus(z)) ** power
 
 
 def _modulus(z: Expr) -> Expr:
     """|z|. SymPy's own multiplies a compound z out, which can take minutes."""
-    if z.is_Symbol and not z.is_Dummy:
-        return sympy.Abs(z)
-    return sympy.sqrt(z * z.conjugate())
+    return sympy.Abs(z) if z.is_Symbol else sympy.sqrt(z * z.conjugate())
 
 
 def _root(x: Expr) -> Expr:

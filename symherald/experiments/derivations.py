@@ -13,12 +13,12 @@ from sympy import Expr, I
 
 from .. import limits
 from ..errors import SymheraldError
-from ..heralding.operators import Observable, Powers, Response
+from ..heralding.operators import Observable, Powers, Response, coupling
 from ..maths import Maths, Scalar
 from ..symbolic.maths import REAL_SYMBOLS, parts
 from ..symbolic.worksheets import Worksheet
 from .cumulants import Cumulants, Index
-from .gaussians import Moments
+from .gaussians import Moments, quadratures
 
 USE_EVALUATOR = "get numbers and gradients from the experiment's evaluator, or numbers from herald"
 
@@ -44,18 +44,30 @@ class Branch(NamedTuple):
 
 
 class Derivation:
-    """A heralded state as a sum of ``branches``. Its formulas are in the symbols of ``sheet``."""
+    """A heralded state as a sum of ``branches``. Its formulas are in the symbols of ``sheet``.
 
-    def __init__(self, branches: Sequence[Branch], outputs: Sequence[int], sheet: Worksheet):
+    With ``damped``, the branches carry : exp(−a†a) : on each output, as Bargmann data do.
+    """
+
+    def __init__(
+        self,
+        branches: Sequence[Branch],
+        outputs: Sequence[int],
+        sheet: Worksheet,
+        *,
+        damped: bool = False,
+    ) -> None:
         self.sheet, self._branches, self._outputs = sheet, branches, outputs
-        norms = [self._polynomial_mean(branch, {(): 1}, (), sheet) for branch in branches]
+        self._undamping = sympy.Matrix(coupling(int(damped), len(outputs)))
+        traces = [x._replace(moments=self._weighted(x, self._undamping, sheet)) for x in branches]
+        norms = [self._polynomial_mean(trace, {(): 1}, (), sheet) for trace in traces]
         if len(branches) == 1:  # Then all but the polynomial cancels in a normalised mean.
-            (branch,), norm = branches, sheet.name(norms[0], "m")
-            self.probability = _term(branch.factor * norm, branch.moments, sheet)
-            self._branches = [Branch(branch.moments.normalised(), branch.weights, 1 / norm)]
+            (branch,), (trace,), norm = branches, traces, sheet.name(norms[0], "m")
+            self.probability = _term(branch.factor * norm, trace.moments, sheet)
+            self._branches = [Branch(branch.moments.over(trace.moments), branch.weights, 1 / norm)]
             self._norm = sympy.S.One
         else:
-            pairs = zip(branches, norms, strict=True)
+            pairs = zip(traces, norms, strict=True)
             total = sympy.Add(*(_term(x.factor * norm, x.moments, sheet) for x, norm in pairs))
             self.probability = self._norm = sheet.define(total, "P") if total else total
 
@@ -63,14 +75,11 @@ class Derivation:
         self, observable: Observable, sheet: Worksheet, collect: Collection[Expr] = ()
     ) -> Expr:
         """⟨observable⟩ in the normalised state, on a copy ``sheet`` of the derivation's own."""
-        size = len(self._outputs)
+        matrix = sympy.Matrix(observable.matrix) + self._undamping
         polynomial = _in_quadratures(observable.polynomial, sheet)
         terms = []
         for branch in self._branches:
-            weighted = branch.moments
-            for k, mode in enumerate(self._outputs):
-                block = [row[k::size] for row in observable.matrix[k::size]]
-                weighted = weighted.weighted(mode, block, sheet)
+            weighted = self._weighted(branch, matrix, sheet)
             for vector, constant in zip(observable.vectors, observable.constants, strict=True):
                 moments = weighted.shifted(self._outputs, vector, constant, sheet)
                 shifted = branch._replace(moments=moments)
@@ -81,11 +90,20 @@ class Derivation:
     def admit(self, what: str, *, degree: int = 0, gaussians: int = 1) -> None:
         """Refuse too large an operator, of this ``degree`` and so many ``gaussians``."""
         monomials = math.comb(degree + 2 * len(self._outputs), degree)
-        steps = sum(
-            _steps([max(x) for x in branch.weights.values()], len(self._outputs), monomials)
-            for branch in self._branches
-        )
+        steps = 0
+        for moments, weights, _ in self._branches:
+            pairs = itertools.combinations_with_replacement(quadratures(weights), 2)
+            couplings = sum(moments.entry(i, j) != 0 for i, j in pairs)
+            powers = [max(x) for x in weights.values()]
+            steps += _steps(powers, len(self._outputs), monomials, couplings)
         afford(what, gaussians * steps)
+
+    def _weighted(self, branch: Branch, matrix: sympy.Matrix, sheet: Worksheet) -> Moments:
+        """Times : exp(½ xᵀ·matrix·x) : on the outputs, which ``matrix`` must not couple."""
+        moments, size = branch.moments, len(self._outputs)
+        for k, mode in enumerate(self._outputs):
+            moments = moments.weighted(mode, matrix[k::size, k::size], sheet)
+        return moments
 
     @staticmethod
     def _polynomial_mean(
@@ -116,7 +134,8 @@ def admit(modes: int, gates: int, responses: Mapping[int, Sequence[Response]]) -
     """Refuse a result whose probability would take too many terms."""
     powers = [max(max(x.weights) for x in options) for options in responses.values()]
     branches = math.prod(map(len, responses.values()))
-    each = _steps([n for n in powers if n], modes - len(responses), 1)
+    counted = [n for n in powers if n]
+    each = _steps(counted, modes - len(responses), 1, (2 * len(counted)) ** 2)
     afford("the probability", 4 * modes * gates + 4 * modes**3 + branches * each)
 
 
@@ -134,10 +153,10 @@ def arithmetic(sheet: Worksheet) -> Maths:
     return REAL_SYMBOLS._replace(number=sheet.stand_ins.number)
 
 
-def _steps(powers: Sequence[int], outputs: int, monomials: int) -> int:
+def _steps(powers: Sequence[int], outputs: int, monomials: int, couplings: int) -> int:
     """About how many terms the moments, the cumulants and the Gaussian of one branch have."""
     moments = math.prod(math.comb(n + 2, 2) for n in powers)
-    cumulants = math.prod(n + 1 for n in powers) * (2 * len(powers)) ** 2
+    cumulants = math.prod(n + 1 for n in powers) * couplings
     return moments * monomials + 2 * monomials + cumulants + (2 * (outputs + len(powers) + 1)) ** 2
 
 

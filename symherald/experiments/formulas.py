@@ -139,7 +139,9 @@ class Formulas:
         rows += self._definition_rows(_NOTEBOOK_WIDTH)
         hidden = len(rows) - _NOTEBOOK_ROWS
         note = f"{hidden:,} more lines: see latex()" if hidden > 0 else ""
-        return render("latex/notebook.tex.j2", None, rows=rows[:_NOTEBOOK_ROWS], note=note).strip()
+        shown = rows[:_NOTEBOOK_ROWS]
+        body = render("latex/notebook.tex.j2", None, fixed=[], rows=shown, note=note)
+        return f"$${body.strip()}$$"
 
 
 class _Lettering:
@@ -185,7 +187,7 @@ def _in_users_symbols(values: Sequence[Expr], sheet: Worksheet) -> Draft:
         results=[value.xreplace(short) for value in values],
         definitions=long | {x: value.xreplace(short) for x, value in sheet.needed(values).items()},
         letters=dict.fromkeys(long, "y") | sheet.letters,
-        kept=[x for x, letter in sheet.letters.items() if letter == "P"],
+        kept=[x for x, letter in sheet.letters.items() if letter == "P" or not x.is_real],
     )
 
 

@@ -39,8 +39,10 @@ class Moments(NamedTuple):
     def entry(self, i: int, j: int) -> Expr:
         return self.entries[min(i, j), max(i, j)]
 
-    def normalised(self) -> Moments:
-        return Moments(self.modes, self.entries)
+    def over(self, other: Moments) -> Moments:
+        """Divided by the weight of ``other``."""
+        exponent = self.exponent - other.exponent
+        return self._replace(scale=self.scale / other.scale, exponent=exponent)
 
     def without(self, modes: Collection[int]) -> Moments:
         """With ``modes`` traced out."""

@@ -153,22 +153,19 @@ class BargmannSetup:
         return Worksheet(StandIns(decimals=False))
 
     def derivation(self) -> Derivation:
-        """Bargmann data carry a counter's Gaussian on every mode. The outputs shed theirs."""
+        """Bargmann data carry a counter's Gaussian on every mode."""
         sheet = self.new_sheet()
         a, b = (part.applyfunc(sheet.stand_ins.number) for part in (self.a, self.b))
-        heralded = gaussians.from_bargmann(a, b, sheet)
-        for mode in self.outputs:
-            heralded = heralded.weighted(mode, coupling(1), sheet)
+        damped = norm = gaussians.from_bargmann(a, b, sheet)
         counters = dict(enumerate(self.pattern, len(self.outputs)))
-        norm = heralded.without(self.outputs).normalised()
-        for mode in counters:
+        for mode in damped.modes:
             norm = norm.weighted(mode, coupling(1), sheet).without([mode])
         branch = Branch(
-            moments=heralded._replace(scale=1 / norm.scale, exponent=-norm.exponent),
+            moments=damped.over(norm),
             weights={mode: {n: sympy.S.One} for mode, n in counters.items()},
             factor=sympy.Rational(1, math.prod(map(math.factorial, self.pattern))),
         )
-        return Derivation([branch], self.outputs, sheet)
+        return Derivation([branch], self.outputs, sheet, damped=True)
 
     def core(self, sheet: Worksheet) -> Core:
         return Core(Ket(self.a, self.b).mapped(sheet.brief), self.pattern, sheet)

@@ -15,6 +15,7 @@ from .fractions import Field, Fraction, TooLargeError
 _MOST_TERMS = 1000
 _MOST_WRITTEN = 200
 _MOST_NESTED = 12
+_MOST_TRIED = 3
 
 Factors = list[tuple[fmpz_mpoly, int]]
 
@@ -155,9 +156,18 @@ class _Writer:
             else:
                 options = [_named(self.expanded(polynomial))]
                 if 2 < len(polynomial) <= _MOST_NESTED and len(present) > 1:
-                    options += [self._collected(polynomial, [x]) for x in present]
+                    options += [
+                        self._collected(polynomial, [x]) for x in self._commonest(polynomial)
+                    ]
             self._sums[key] = min(options, key=_awkwardness)
         return self._sums[key]
+
+    def _commonest(self, polynomial: fmpz_mpoly) -> list[Expr]:
+        """The few variables that occur in the most terms, if in more than one."""
+        columns = zip(self._field.variables, zip(*polynomial.monoms(), strict=True), strict=False)
+        terms = {x: sum(map(bool, powers)) for x, powers in columns}
+        shared = [x for x in self.present(polynomial) if terms[x] > 1]
+        return sorted(shared, key=lambda x: -terms[x])[:_MOST_TRIED]
 
     def _collected(self, polynomial: fmpz_mpoly, variables: list[Expr]) -> Expr:
         chosen = {self._field.variables.index(x) for x in variables}

@@ -10,6 +10,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from .. import limits
+from .constants import Constant
 from .fractions import Field, TooLargeError
 from .maths import is_plainly_real, parts
 from .stand_ins import StandIns
@@ -20,6 +21,7 @@ _UNFOLDED_TERMS = 3000
 _SIMPLE_TERMS = 8
 _TEXTBOOK_TERMS = 60
 _LONGEST_UNNAMED = 24
+_LONGEST_BARE_NUMBER = 60
 _DEFINITION = 3  # What a definition costs the reader beyond its right side, as `size` counts.
 
 
@@ -139,10 +141,18 @@ class Worksheet:
     def written_out(self, value: Expr) -> Expr:
         """``value`` in the user's own symbols."""
         known: dict[Expr, Expr] = dict(self.stand_ins.meanings)
+        numbers = {symbol for symbol, meaning in known.items() if meaning.is_number}
         for symbol, definition in self.needed([value]).items():
             known[symbol] = definition.xreplace(known)
+            if definition.free_symbols <= numbers:
+                numbers.add(symbol)
+                if symbol.is_real and self._lengths[symbol] > _LONGEST_BARE_NUMBER:
+                    known[symbol] = _guarded(known[symbol])
             if not symbol.is_real:  # Only here is it still known that the stand-ins are real.
                 known[symbol.conjugate()] = definition.conjugate().xreplace(known)
+                known[abs(symbol)] = sympy.sqrt(known[symbol] * known[symbol.conjugate()])
+            else:
+                known[abs(symbol)] = sympy.Abs(known[symbol], evaluate=False)
         return value.xreplace(known)
 
     def _named(self, value: Expr, letter: str) -> Expr:
@@ -186,6 +196,11 @@ def needed(values: Iterable[Expr], definitions: Mapping[Symbol, Expr]) -> dict[S
         if symbol in used:
             used |= definitions[symbol].free_symbols
     return {symbol: value for symbol, value in definitions.items() if symbol in used}
+
+
+def _guarded(number: Expr) -> Expr:
+    """Fractions alone will have come out as one fraction."""
+    return number if number.is_Atom else Constant(number)
 
 
 def _is_simple(value: Expr) -> bool:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import sympy
@@ -5,6 +7,8 @@ from numpy.testing import assert_allclose
 from sympy import I, Rational, cos, cosh, sqrt, tan, tanh
 
 import symherald as sh
+from symherald.symbolic.tidying import tidy
+from tests.reference import DATA
 
 r, theta, k, c = sympy.symbols("r theta kappa c", positive=True)
 
@@ -109,6 +113,56 @@ def test_two_squeezed_outputs_agree_with_the_numbers():
         [complex(x) for x in exact.core.values()], [out.core[index] for index in exact.core]
     )
     assert_allclose(complex(exact.wigner([0, 1], [1, -1])), out.wigner([0, 1], [1, -1]))
+
+
+def test_the_wigner_function_of_five_single_photons():
+    out = sh.herald_exact(coupled([sympy.symbols("x1:6", positive=True)]), None, (1,) * 5)
+    assert_identical(out.wigner(r, 0), -sympy.laguerre(5, 2 * r**2) * sympy.exp(-(r**2)) / sympy.pi)
+
+
+def test_a_pickle_of_the_first_release():
+    state, out = pickle.loads((DATA / "release-1.0" / "exact.pickle").read_bytes())
+    (squeezing,) = state.A.free_symbols
+    assert out.probability == tanh(squeezing) ** 4 / cosh(squeezing) ** 2
+    assert out.core == sh.herald_exact(*state.rotate(0, 1), (2,)).core == (0, 0, 1)
+
+
+def test_tidying_gives_up_on_what_is_large():
+    terms = sympy.symbols("x:30")
+    large = sympy.Add(*(1 / (1 + x) for x in terms)) ** 9 - sympy.Add(*terms) ** 40
+    assert tidy(large) is large
+    assert tidy((1 - tanh(r) ** 2) * cosh(r) ** 2 - cos(theta) ** 2) == sympy.sin(theta) ** 2
+
+
+def phased(start):
+    fifth, third = sympy.pi / 5, sympy.pi / 3
+    return (
+        start.vacuum(2).squeeze(0, Rational(1, 2), 1).squeeze(1, 1).beamsplitter(0, 1, fifth, third)
+    )
+
+
+def meshed(start, values=(r, k, c, theta, 2 * theta, r + theta)):
+    state = start.vacuum(3)
+    for mode, squeezing in enumerate(values[:3]):
+        state = state.squeeze(mode, squeezing)
+    for first, angle in zip((0, 1, 0), values[3:], strict=True):
+        state = state.beamsplitter(first, first + 1, angle)
+    return state
+
+
+def test_circuits_that_sympy_cannot_simplify_still_end():
+    values = {r: 0.3, k: 0.5, c: 0.8, theta: 0.4}
+    for state, numeric, pattern in (
+        (phased(sh.ExactState), phased(sh.GaussianState), (2,)),
+        (meshed(sh.ExactState), meshed(sh.GaussianState, (0.3, 0.5, 0.8, 0.4, 0.8, 0.7)), (1, 2)),
+    ):
+        exact, out = sh.herald_exact(*state, pattern), sh.herald(numeric, pattern)
+        results = [exact.probability, exact.wigner(0, 1), exact.core[-1]]
+        assert_allclose(
+            [complex(x.xreplace(values).evalf()) for x in map(sympy.S, results)],
+            [out.probability, out.wigner(0, 1), out.core[-1]],
+            atol=1e-12,
+        )
 
 
 def test_uncoupled_and_impossible():
