@@ -194,7 +194,7 @@ def _schematic(
     if isinstance(source, Design):
         if source.experiment is not None:
             return source.experiment._schematic(source.counts)
-        return diagrams.of_circuit(source.circuit, source.pattern)  # type: ignore[arg-type]
+        return diagrams.of_circuit(source.circuit, source.counts)
     if isinstance(source, GaussianState):
         return diagrams.of_circuit(source.circuit())
     if not isinstance(source, Circuit):

@@ -38,13 +38,17 @@ _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def schematic(modes: int, gates: Sequence[Gate], detectors: Mapping[int, Detector]) -> Schematic:
     """The diagram of ``gates`` on the vacuum of so many ``modes``, and then of the detectors."""
-    ends = [
+    return lay_out([_element(gate) for gate in gates], ends(modes, detectors))
+
+
+def ends(modes: int, detectors: Mapping[int, Detector]) -> list[Element]:
+    """A detector or an output for each mode."""
+    return [
         Element("detector", (mode,), _detector_label(detectors[mode]))
         if mode in detectors
         else Element("output", (mode,), ["out"])
         for mode in range(modes)
     ]
-    return lay_out([_element(gate) for gate in gates], ends)
 
 
 def _element(gate: Gate) -> Element:
