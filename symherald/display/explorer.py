@@ -3,240 +3,131 @@
 from __future__ import annotations
 
 import dataclasses
-import html
-import io
-from collections.abc import Callable, Mapping
-from typing import Any
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arguments import finite, real
-from ..closed_forms import Ratios, derive
-from ..codegen import summaries
-from ..errors import SymheraldError, invalid
-from ..evaluators import coefficients
-from ..heralding.heralded import herald
+from ..closed_forms import Ratios
+from ..errors import invalid
+from ..experiments.circuits import Experiment
+from ..experiments.parameters import detectors_at, settings, symbols_of
+from ..heralding.detect import Counts, read_counts
+from ..heralding.figures import Figure
 from ..inverse.results import Design
-from ..optics.states import GaussianState
-from ..patterns import Pattern, PatternLike, as_pattern, lattice_size, variable_name, variables
-from . import plot
-from .extras import require
+from ..optics.states import Circuit, GaussianState
+from ..patterns import PatternLike, as_pattern
+from .panels import Panel
+from .sliders import Travel, Travels
+from .subjects import Built, FreeRatios, Symbolic
 
-Range = tuple[float, float, float]
-"""A slider's least value, greatest value and start."""
+if TYPE_CHECKING:
+    from ipywidgets import VBox
 
-_MOST_POINTS, _MOST_PHOTONS, _MOST_DETECTORS = 20_000, 80, 6
-_FORMULA_TERMS = 20_000
-
-
-class _Ratios:
-    """Sliders for μ and f."""
-
-    def __init__(self, pattern: Pattern, mu: Any, f: Any) -> None:
-        size = len(pattern)
-        mu = np.zeros(size) if mu is None else finite("mu", mu, (size,))
-        f = np.full((size, size), 0.5) if f is None else finite("f", f, (size, size))
-        self._starts = {v: complex((mu if len(v) == 1 else f)[v]) for v in variables(size)}
-
-    def ranges(self, pattern: Pattern) -> dict[str, Range]:
-        ranges = {}
-        for v in variables(len(pattern)):
-            start = self._starts.get(v, 0.5 * (len(v) - 1) + 0j)
-            reach = max(3.0, 2 * abs(start))
-            ranges[f"Re {variable_name(v)}"] = -reach, reach, start.real
-            ranges[f"Im {variable_name(v)}"] = -reach, reach, start.imag
-        return ranges
-
-    def state(self, pattern: Pattern, values: dict[str, float]) -> tuple[Any, str]:
-        mu, f = np.zeros(len(pattern), complex), np.zeros((len(pattern),) * 2, complex)
-        for v in variables(len(pattern)):
-            array = mu if len(v) == 1 else f
-            array[v] = array[v[::-1]] = complex(
-                *(values[f"{part} {variable_name(v)}"] for part in ("Re", "Im"))
-            )
-        core = coefficients(pattern, mu, f)
-        return core, f"core: {summaries.ket(core)}"
-
-
-class _Circuit:
-    """Sliders for the parameters of a function that builds a state."""
-
-    def __init__(self, build: Callable[..., GaussianState], sliders: Mapping[str, Any]) -> None:
-        self._build = build
-        self._ranges = {name: _range(name, given) for name, given in sliders.items()}
-
-    def ranges(self, pattern: Pattern) -> dict[str, Range]:
-        return self._ranges
-
-    def state(self, pattern: Pattern, values: dict[str, float]) -> tuple[Any, str]:
-        out = herald(self._build(**values), pattern)
-        text = f"probability: {out.probability:.5g}\n"
-        if not out.is_pure:
-            return out, f"{text}mixed state, purity {out.purity:.4f}"
-        gates = summaries.gates(out.displacement, out.squeezing)
-        return out, f"{text}core: {summaries.ket(out.core)}" + f"\nthen {gates}" * bool(gates)
-
-
-class _Panel:
-    """The widgets, and what keeps them up to date."""
-
-    def __init__(self, model: _Ratios | _Circuit, pattern: Pattern) -> None:
-        self._widgets = widgets = require("ipywidgets", "notebook")
-        self._figure = require("matplotlib.figure", "notebook").Figure(figsize=(6.6, 3), dpi=90)
-        self._axes = (
-            self._figure.add_axes((0.08, 0.16, 0.36, 0.8)),
-            self._figure.add_axes((0.56, 0.16, 0.42, 0.8)),
-        )
-        self._model, self._pattern = model, pattern
-        self._sliders: dict[str, Any] = {}
-        self._text = widgets.Text(
-            ", ".join(map(str, pattern)), description="pattern", continuous_update=False
-        )
-        self._controls = widgets.Box(layout={"flex_flow": "row wrap"})
-        self._summary, self._formula, self._picture = (
-            widgets.HTML(),
-            widgets.HTMLMath(),
-            widgets.Image(width=594),
-        )
-        self.box = widgets.VBox(
-            [self._text, self._controls, self._summary, self._picture, self._formula]
-        )
-        self._set_pattern(pattern)
-        self._text.observe(
-            lambda _: self._guarded(lambda: self._set_pattern(as_pattern(self._text.value))),
-            "value",
-        )
-
-    def _set_pattern(self, pattern: Pattern) -> None:
-        if (
-            lattice_size(pattern) > _MOST_POINTS
-            or sum(pattern) > _MOST_PHOTONS
-            or len(pattern) > _MOST_DETECTORS
-        ):
-            rule = (
-                f"have at most {_MOST_DETECTORS} detectors, {_MOST_PHOTONS} photons and "
-                f"{_MOST_POINTS:,} lattice points"
-            )
-            raise invalid("the explorer's pattern", rule, pattern, "use herald or coefficients")
-        self._pattern = pattern
-        self._controls.children = [
-            self._slider(*item) for item in self._model.ranges(pattern).items()
-        ]
-        try:
-            self._formula.value = (
-                derive(pattern, max_terms=_FORMULA_TERMS)._repr_latex_().replace("&", "&amp;")
-            )
-        except SymheraldError:
-            self._formula.value = (
-                f"The closed form has more than {_FORMULA_TERMS:,} terms, too many to show."
-            )
-        self._guarded(self._redraw)
-
-    def _slider(self, name: str, limits: Range) -> Any:
-        if name not in self._sliders:
-            low, high, start = limits
-            slider = self._widgets.FloatSlider(
-                start,
-                min=low,
-                max=high,
-                step=(high - low) / 600,
-                description=name,
-                readout_format=".3f",
-            )
-            slider.observe(lambda _: self._guarded(self._redraw), "value")
-            self._sliders[name] = slider
-        return self._sliders[name]
-
-    def _guarded(self, update: Callable[[], None]) -> None:
-        """An error in a callback would go to a log that nobody reads, under a stale picture."""
-        try:
-            update()
-        except Exception as error:
-            self._summary.value = f'<span style="color: #c00">{html.escape(str(error))}</span>'
-            self._picture.layout.visibility = "hidden"
-
-    def _redraw(self) -> None:
-        values = {slider.description: slider.value for slider in self._controls.children}
-        state, text = self._model.state(self._pattern, values)
-        left, right = self._axes
-        left.clear(), right.clear()
-        if isinstance(state, np.ndarray) or len(state.outputs) == 1:
-            plot.wigner(state, ax=left, points=91, colorbar=False)
-        else:
-            left.set_axis_off()
-        plot.fock_bars(state, ax=right)
-        picture = io.BytesIO()
-        self._figure.savefig(picture, format="png")
-        self._picture.value, self._picture.layout.visibility = picture.getvalue(), "visible"
-        self._summary.value = html.escape(text).replace("\n", "<br>")
+Builder = Callable[..., GaussianState]
 
 
 def explore(
-    subject: PatternLike | Ratios | Design | GaussianState | Callable[..., GaussianState] = (2,),
-    pattern: PatternLike | None = None,
-    *,
-    sliders: Mapping[str, tuple[float, ...]] | None = None,
-    mu: Any = None,
-    f: Any = None,
-) -> Any:
-    """A notebook widget in which the formula, core and Wigner function follow sliders.
+    subject: PatternLike | Ratios | Experiment | Design | GaussianState | Builder = (2,),
+    pattern: Counts | None = None,
+    *figures: Figure,
+    sliders: Travels | None = None,
+    mu: ArrayLike | None = None,
+    f: ArrayLike | None = None,
+) -> VBox:
+    """A notebook widget in which a heralded state and its Wigner function follow sliders.
 
+    - ``explore(experiment, counts, *figures)`` has a slider for each symbol, and shows the
+      probability and the figures. ``sliders={r: (0, 2), eta: 0.9}`` sets a range or holds a value.
     - ``explore((2, 2))`` has sliders for μ and f, which start at ``mu`` and ``f`` if given.
-    - ``explore(design)`` and ``explore(state, pattern)`` have sliders for the circuit's
-      parameters, and show the probability too.
+    - ``explore(design)`` and ``explore(state, pattern)`` have sliders for the circuit's parameters.
     - ``explore(build, pattern, sliders={"r": (0, 1.5)})`` does so for a function ``build(r=…)``
-      that returns a `GaussianState`. Each slider is (least, greatest) or (least, greatest, start).
+      that returns a `GaussianState`.
 
-    The pattern can be edited in all of them.
+    A range is (least, greatest) or (least, greatest, start). The photon counts can be edited.
     """
+    for figure in figures:
+        if not isinstance(figure, Figure):
+            raise invalid("each figure", "come from symherald.figures", figure, "call it")
+    if sliders is not None and not isinstance(sliders, Mapping):
+        raise invalid("sliders", "be a dictionary", sliders, "write sliders={'r': (0, 1.5)}")
     if isinstance(subject, Design):
-        pattern = subject.pattern if pattern is None else pattern
-        subject = subject.state
-    if isinstance(subject, GaussianState):
-        subject, sliders = _adjustable(subject)
+        pattern = _counts_with_symbols(subject) if pattern is None else pattern
+        figures = figures or (subject.figure,)
+        subject, sliders = _knobs(subject, pattern)
+    elif isinstance(subject, GaussianState):
+        subject, sliders = _adjustable(subject.circuit())
+    if isinstance(subject, Experiment):
+        if pattern is None:
+            raise invalid("an experiment", "come with counts", None, "write explore(x, {1: 2})")
+        return Panel(Symbolic(subject, pattern, figures, sliders or {})).box
     if callable(subject):
-        if not isinstance(sliders, Mapping) or pattern is None:
-            example = "write explore(build, (2,), sliders={'r': (0, 1.5)})"
+        if sliders is None or pattern is None:
+            remedy = "write explore(build, (2,), sliders={'r': (0, 1.5)})"
             raise invalid(
-                "a circuit", "come with a pattern and sliders", (pattern, sliders), example
+                "a circuit", "come with a pattern and sliders", (pattern, sliders), remedy
             )
-        return _Panel(_Circuit(subject, sliders), as_pattern(pattern)).box
-    counts = (
-        subject.pattern
-        if isinstance(subject, Ratios)
-        else as_pattern(subject if pattern is None else pattern)
-    )
-    return _Panel(_Ratios(counts, mu, f), counts).box
+        return Panel(Built(subject, pattern, figures, sliders)).box
+    if figures:
+        raise invalid("figures", "come with a circuit", figures, "explore an Experiment")
+    if isinstance(subject, Ratios):
+        pattern = subject.pattern
+    return Panel(FreeRatios(as_pattern(subject if pattern is None else pattern), mu, f)).box
 
 
-def _adjustable(state: GaussianState) -> tuple[Callable[..., GaussianState], dict[str, Range]]:
-    """A state's circuit as a function of its squeezings, its beamsplitters and a common loss."""
-    circuit = state.circuit()
-    ranges = {f"r {k}": (0.0, max(2.0, 1.2 * r), r) for k, r in enumerate(circuit.squeezing)}
+def _counts_with_symbols(design: Design) -> Counts:
+    """A design's best result as it was asked for, before its detectors were given their values."""
+    outcomes, modes = design._specification.outcomes, design.state.modes
+    best = read_counts(design.counts, modes)
+    for counts in map(outcomes.counts, outcomes.listed):
+        if detectors_at(read_counts(counts, modes), design.values or {}) == best:
+            return counts
+    return design.counts
+
+
+def _knobs(design: Design, counts: Counts) -> tuple[Experiment | Builder, Travels]:
+    """What a design's sliders turn, starting from its own settings."""
+    if design.experiment is None:
+        return _adjustable(design.circuit, design.transmission)
+    bounds, values = design._specification.bounds, design.values
+    assert bounds is not None and values is not None
+    experiment = design.experiment
+    used = symbols_of(settings(experiment._gates, read_counts(counts, experiment.modes)))
+    return experiment, {
+        symbol.name: (low, high, values[symbol]) if low < high else low
+        for symbol, (low, high) in bounds.items()
+        if symbol in used
+    }
+
+
+def _adjustable(
+    circuit: Circuit, transmission: Sequence[float] | None = None
+) -> tuple[Builder, Travels]:
+    """A circuit as a function of its squeezings, its beamsplitters and a further, common loss."""
+    modes = range(len(circuit.squeezing))
+    shares = transmission or [1] * len(modes)
+    travels = {
+        f"r_{k}": _from_zero(r, max(2, 1.2 * abs(r))) for k, r in enumerate(circuit.squeezing)
+    }
     for k, gate in enumerate(circuit.mesh):
-        ranges |= {f"θ {k}": (0.0, np.pi / 2, gate.theta), f"φ {k}": (-np.pi, np.pi, gate.phi)}
+        travels[f"theta_{k}"] = _from_zero(gate.theta, max(math.pi / 2, abs(gate.theta)))
+        travels[f"phi_{k}"] = (-math.pi, math.pi, gate.phi)
 
     def build(**values: float) -> GaussianState:
         mesh = tuple(
-            g._replace(theta=values[f"θ {k}"], phi=values[f"φ {k}"])
-            for k, g in enumerate(circuit.mesh)
+            gate._replace(theta=values[f"theta_{k}"], phi=values[f"phi_{k}"])
+            for k, gate in enumerate(circuit.mesh)
         )
-        squeezing = np.array([values[f"r {k}"] for k in range(state.modes)])
-        built = dataclasses.replace(circuit, squeezing=squeezing, mesh=mesh).state()
-        for mode in range(state.modes):
-            built = built.loss(mode, transmission=1 - values["loss"])
-        return built
+        squeezing = np.array([values[f"r_{k}"] for k in modes])
+        state = dataclasses.replace(circuit, squeezing=squeezing, mesh=mesh).state()
+        for mode, share in enumerate(shares):
+            state = state.loss(mode, transmission=share * (1 - values["loss"]))
+        return state
 
-    return build, ranges | {"loss": (0.0, 0.6, 0.0)}
+    return build, travels | {"loss": (0, 0.6, 0)}
 
 
-def _range(name: str, given: Any) -> Range:
-    if not isinstance(given, tuple | list) or len(given) not in (2, 3):
-        raise invalid(f"slider {name!r}", "be (least, greatest[, start])", given, "write (0, 1.5)")
-    low = real(f"the least {name}", given[0])
-    high = real(f"the greatest {name}", given[1], np.nextafter(low, np.inf))
-    return (
-        low,
-        high,
-        real(f"the start of {name}", given[2], low, high) if given[2:] else (low + high) / 2,
-    )
+def _from_zero(start: float, size: float) -> Travel:
+    return (-size, 0, start) if start < 0 else (0, size, start)

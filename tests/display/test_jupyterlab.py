@@ -10,24 +10,24 @@ import nbformat
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.tools import tool
+from tests.tools import QUIET_BROWSER, tool
 
 CELLS = [
     "import symherald as sh\nsh.derive((8, 8, 8))",
     "d = sh.design(sh.targets.cat(2), (2,))\ndisplay(d, d.heralded, sh.derive((2, 2)))",
     "sh.explore((2,))",
 ]
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-background-networking",
-    "--disable-component-update",
-]
+EXPERIMENT = """import sympy
+r, theta, eta = sympy.symbols("r theta_1 eta_in")
+x = sh.Experiment(2).squeeze(0, r).beamsplitter(0, 1, theta).loss(0, transmission=eta)
+display(x, x.exact((2,)))
+sh.explore(x, {1: sh.detect.click(efficiency=0.8)}, sh.figures.negative_wigner())"""
 
 
 @pytest.fixture
 def lab(tmp_path):
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in CELLS])
+    notebook.cells.append(nbformat.v4.new_code_cell(EXPERIMENT))
     notebook.metadata.kernelspec = {
         "name": "python3",
         "display_name": "Python 3",
@@ -70,12 +70,20 @@ def lab(tmp_path):
             server.terminate()
 
 
+def drag(page, handle, pixels):
+    handle.hover()
+    page.mouse.down()
+    page.mouse.move(handle.bounding_box()["x"] + pixels, handle.bounding_box()["y"], steps=3)
+    page.mouse.up()
+
+
 def test_moving_a_slider(lab, tmp_path):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
-            executable_path=tool("chromium", "chromium-browser", "google-chrome"), args=QUIET
+            executable_path=tool("chromium", "chromium-browser", "google-chrome"),
+            args=QUIET_BROWSER,
         )
-        page = browser.new_page(viewport={"width": 1300, "height": 1900})
+        page = browser.new_page(viewport={"width": 1300, "height": 3200})
         page.set_default_timeout(180_000)
         expect.set_options(timeout=180_000)
         page.goto(lab)
@@ -84,28 +92,31 @@ def test_moving_a_slider(lab, tmp_path):
             "?.status === 'idle'"
         )
         page.evaluate("() => { window.jupyterapp.commands.execute('notebook:run-all-cells') }")
-        core, picture = (
-            page.locator(".widget-html-content", has_text="core:"),
-            page.locator("img.widget-image"),
-        )
+        ratios, experiment = (page.locator(".jp-CodeCell").nth(k) for k in (2, 3))
+        core = ratios.locator(".widget-html-content", has_text="core:")
+        picture = ratios.locator("img.widget-image")
         expect(core).to_have_text("core: 0.3333|0⟩ + 0.9428|2⟩")
-        expect(page.locator(".jp-OutputArea-output mjx-container")).to_have_count(4)
+        expect(page.locator(".jp-RenderedLatex mjx-container")).to_have_count(4)
+        expect(ratios.locator(".widget-label mjx-container")).to_have_count(4)
         before = picture.screenshot()
         page.screenshot(path=tmp_path / "before.png")
 
-        handle = page.locator(".noUi-handle").first
-        handle.hover()
-        page.mouse.down()
-        page.mouse.move(handle.bounding_box()["x"] + 40, handle.bounding_box()["y"], steps=3)
-        page.mouse.up()
+        drag(page, ratios.locator(".noUi-handle").first, 40)
         expect(core).to_contain_text("|1⟩")
         assert picture.screenshot() != before
 
-        page.get_by_label("pattern").fill("2, 1")
-        page.get_by_label("pattern").press("Enter")
+        ratios.get_by_label("pattern").fill("2, 1")
+        ratios.get_by_label("pattern").press("Enter")
         expect(core).to_contain_text("|3⟩")
-        expect(page.locator(".noUi-handle")).to_have_count(10)
-        expect(page.locator(".widget-htmlmath mjx-container")).to_have_count(1)
+        expect(ratios.locator(".widget-label mjx-container")).to_have_count(10)
+        expect(ratios.locator(".widget-htmlmath mjx-container")).to_have_count(1)
+
+        summary = experiment.locator(".widget-html-content", has_text="probability:")
+        expect(summary).to_contain_text("negative Wigner value at (0, 0): 0.")
+        expect(experiment.locator(".widget-label mjx-container")).to_have_count(3)
+        expect(experiment.locator(".jp-RenderedSVG img")).to_be_visible()
+        drag(page, experiment.locator(".noUi-handle").last, -90)
+        expect(summary).to_contain_text("negative Wigner value at (0, 0): -0.")
         page.screenshot(path=tmp_path / "after.png")
         assert page.locator("mjx-merror, .jp-RenderedText[data-mime-type*=stderr]").count() == 0
         browser.close()
