@@ -18,8 +18,8 @@ from ..heralding.figures import Figure
 from ..maths import Maths, Rows, Scalar
 from ..numeric import widening
 from ..numeric.batches import cores, in_threads
-from ..numeric.programs import ROUNDING, Workspace, forward, workspace
-from ..numeric.sweeps import NO_JACOBIANS, SOUND, direct_sweep
+from ..numeric.programs import ROUNDING, forward, workspace
+from ..numeric.sweeps import NO_JACOBIANS, SOUND, Bench, direct_sweep, set_up
 from ..optics.gates import Gate
 from .assembly import Assembled, Guard, assemble
 from .moments import Moments
@@ -63,7 +63,7 @@ class Engine:
     def __init__(self, assembled: Assembled, parameters: tuple[sympy.Symbol, ...]) -> None:
         self.program, self.literals, self.operations = assembled
         self.parameters = parameters
-        self._spare: dict[bool, list[Workspace]] = {False: [], True: []}
+        self._spare: dict[bool, list[Bench]] = {False: [], True: []}
 
     def cost(self, derivatives: bool) -> int:
         """Roughly the products at one point."""
@@ -71,20 +71,18 @@ class Engine:
 
     def table(self, values: Array) -> Array:
         """The table, of shape (outcomes, 1 + figures)."""
-        work = self._borrow(False)
+        work = workspace(self.program, False)
         forward(self.program, work, values, False)
-        table = work.table.copy()
-        self._spare[False].append(work)
-        return table
+        return work.table
 
     def row(self, values: Array, derivatives: bool, checked: bool) -> tuple[Array, Array] | None:
         """The first row and its Jacobian, if they are sound. It is `sweep`, quick for one point."""
         columns = len(self.program.results)
         results = np.empty((1, columns))
         jacobians = np.empty((1, columns, len(values))) if derivatives else NO_JACOBIANS
-        sweep, work = self._sweep, self._borrow(derivatives)
-        verdict = sweep(work, values[None].copy(), results, jacobians, _NO_VERDICTS, checked)
-        self._spare[derivatives].append(work)
+        sweep, bench = self._sweep, self._borrow(derivatives)
+        verdict = sweep(bench, values[None].copy(), results, jacobians, _NO_VERDICTS, checked)
+        self._spare[derivatives].append(bench)
         if verdict != SOUND:
             return None
         return results[0], jacobians[0] if derivatives else jacobians
@@ -106,10 +104,10 @@ class Engine:
         sweep = self._sweep
 
         def run(start: int) -> None:
-            chunk, work = slice(start, start + step), self._borrow(derivatives)
+            chunk, bench = slice(start, start + step), self._borrow(derivatives)
             own_points = np.require(points[chunk], float, ["C", "A"])
-            sweep(work, own_points, *(array[chunk] for array in swept), checked)
-            self._spare[derivatives].append(work)
+            sweep(bench, own_points, *(array[chunk] for array in swept), checked)
+            self._spare[derivatives].append(bench)
 
         in_threads(run, range(0, count, step), threads)
         return swept
@@ -120,16 +118,16 @@ class Engine:
 
     @functools.cached_property
     def _sweep(self) -> Callable[..., int]:
-        work = self._borrow(False)
-        self._spare[False].append(work)
-        return direct_sweep(self.program, work)
+        bench = self._borrow(False)
+        self._spare[False].append(bench)
+        return direct_sweep(bench)
 
-    def _borrow(self, derivatives: bool) -> Workspace:
-        """A workspace that no one else is using."""
+    def _borrow(self, derivatives: bool) -> Bench:
+        """A bench that no one else is using."""
         try:
             return self._spare[derivatives].pop()
         except IndexError:
-            return workspace(self.program, derivatives)
+            return set_up(self.program, workspace(self.program, derivatives))
 
     def __reduce__(self) -> tuple[type[Engine], tuple[Assembled, tuple[sympy.Symbol, ...]]]:
         return Engine, (Assembled(self.program, self.literals, self.operations), self.parameters)

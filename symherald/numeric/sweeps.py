@@ -1,10 +1,11 @@
 """A `Program` at many points, with a verdict on each."""
 
-import functools
 from collections.abc import Callable
 
 import numba
 import numpy as np
+from numba.core import types
+from numba.experimental import structref
 
 from ..arguments import Array
 from ..limits import TOLERANCE
@@ -19,6 +20,23 @@ NO_JACOBIANS = np.empty((0, 0, 0))
 
 # The errors are estimates and no bounds, and derivatives may lose more digits than values do.
 _CAUTION, _CAUTION_WITH_SLOPES = 4, 40
+
+
+@structref.register
+class _BenchType(types.StructRef):
+    """numba's type of a `Bench`."""
+
+
+class Bench(structref.StructRefProxy):
+    """A program and a workspace in numba's own form. Converting their arrays takes microseconds."""
+
+
+structref.define_proxy(Bench, _BenchType, ["program", "work"])
+
+
+@compiled
+def set_up(program: Program, work: Workspace) -> Bench:
+    return Bench(program, work)
 
 
 @compiled
@@ -50,8 +68,7 @@ def _sound_slopes(jacobian: Array, table: Array, errors: Array) -> bool:
 
 @compiled
 def sweep(
-    program: Program,
-    work: Workspace,
+    bench: Bench,
     points: Array,
     results: Array,
     jacobians: Array,
@@ -62,6 +79,7 @@ def sweep(
 
     Returns the worst verdict.
     """
+    program, work = bench.program, bench.work
     worst, derivatives, weights = SOUND, len(jacobians) > 0, work.weights
     caution = _CAUTION_WITH_SLOPES if derivatives else _CAUTION
     for point in range(len(points)):
@@ -82,11 +100,11 @@ def sweep(
     return worst
 
 
-def direct_sweep(program: Program, work: Workspace) -> Callable[..., int]:
-    """`sweep` on this program, without the microseconds that numba takes to find the types.
+def direct_sweep(bench: Bench) -> Callable[..., int]:
+    """`sweep`, without the microseconds that numba takes to find the types.
 
     Nothing checks the arguments, whose arrays must be contiguous, and doubles but for the verdicts.
     """
     others = np.empty((1, 1)), np.empty((1, 1)), NO_JACOBIANS, np.empty(1, np.int8), True
-    signature = tuple(map(numba.typeof, (program, work, *others)))
-    return functools.partial(sweep.compile(signature), program)
+    signature = tuple(map(numba.typeof, (bench, *others)))
+    return sweep.compile(signature)
