@@ -53,7 +53,7 @@ def main() -> None:
         (_PEER, "by_differentiating((4, 4), sympy, early=True)"),
         rounds=5,
     )
-    speedup("All SymPy expressions of (4,4), against SymPy", ours, peer, 200)
+    speedup("All SymPy expressions of (4,4), against SymPy", ours, peer)
     speedup("The same, if SymPy sets u = 0 early and expands", ours, early)
     small, peer, early = fresh_race(
         ("import symherald as sh", "sh.derive((4, 4, 4)).latex()"),
@@ -61,11 +61,9 @@ def main() -> None:
         (_PEER, "by_differentiating((4, 4, 4), symengine, early=True)"),
         rounds=9,
     )
-    speedup("LaTeX of (4,4,4), against SymEngine differentiating", small, peer, 10)
+    speedup("LaTeX of (4,4,4), against SymEngine differentiating", small, peer)
     speedup("The same, if SymEngine sets u = 0 early and expands", small, early)
     large, peak = fresh("import symherald as sh", "sh.derive((8, 8, 8)).latex()", 2)
     per_term = large / sh.derive((8, 8, 8)).terms / (small / sh.derive((4, 4, 4)).terms)
-    heading(
-        "Work", "Time", "Time a term over that of (4,4,4); goal ≤ 2", "Peak memory; goal < 1 GiB"
-    )
+    heading("Work", "Time", "Time a term over that of (4,4,4)", "Peak memory")
     row("LaTeX of (8,8,8)", duration(large), f"{per_term:.2f}", f"{peak:.2f} GiB")

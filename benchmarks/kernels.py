@@ -26,13 +26,13 @@ def ratios_of(table: np.ndarray) -> np.ndarray:
     return column / column[-1]
 
 
-def _single(rng: np.random.Generator, pattern: tuple[int, ...], goal: float) -> None:
+def _single(rng: np.random.Generator, pattern: tuple[int, ...]) -> None:
     mu, f = physical_point(rng, len(pattern))
     large = sum(pattern) > 16
     kernel, peer = sh.kernel(pattern, checked=False if large else None), walrus(pattern, mu, f)
     require_equal(kernel(mu, f), ratios_of(peer()), 1e-7)
     work = f"One call, {pattern}{', unchecked' * large}"
-    speedup(work, *race(lambda: kernel(mu, f), peer), goal)
+    speedup(work, *race(lambda: kernel(mu, f), peer))
 
 
 def _two_outputs(rng: np.random.Generator, pattern: tuple[int, ...]) -> None:
@@ -46,14 +46,14 @@ def _two_outputs(rng: np.random.Generator, pattern: tuple[int, ...]) -> None:
 
     root = math.sqrt(math.prod(map(math.factorial, pattern)))
     require_equal(kernel(detected, b), peer()[(..., *pattern)] * root)
-    speedup(f"One call, two outputs, {pattern}", *race(lambda: kernel(detected, b), peer), 10)
+    speedup(f"One call, two outputs, {pattern}", *race(lambda: kernel(detected, b), peer))
 
 
 def main() -> None:
     rng = np.random.default_rng(0)
     speedup_heading()
-    for case in (((2, 2), 20), ((5, 7), 20), ((3, 3, 6), 25), ((20, 20), 40), ((8, 8, 8, 8), 80)):
-        _single(rng, *case)
+    for pattern in ((2, 2), (5, 7), (3, 3, 6), (20, 20), (8, 8, 8, 8)):
+        _single(rng, pattern)
     for pattern in ((1, 1, 1, 1), (3, 3)):
         _two_outputs(np.random.default_rng(1), pattern)
 
@@ -67,30 +67,28 @@ def main() -> None:
     batch, theirs, floor = race(
         lambda: kernel(mu, f), lambda: peer(*columns), lambda: np.full((100_000, 13), 1j)
     )
-    speedup("100,000 points of (5, 7), against lambdify", batch, theirs, 20)
+    speedup("100,000 points of (5, 7), against lambdify", batch, theirs)
 
-    heading("Work", "Time", "Compared with", "Time", "Ours over theirs", "Goal")
+    heading("Work", "Time", "Compared with", "Time", "Ours over theirs")
 
-    def slowdown(work: str, ours: float, other: str, time: float, goal: str = "") -> None:
-        row(work, duration(ours), other, duration(time), f"{ours / time:.2f}", goal)
+    def slowdown(work: str, ours: float, other: str, time: float) -> None:
+        row(work, duration(ours), other, duration(time), f"{ours / time:.2f}")
 
     slowdown("That batch", batch, "only filling its output", floor)
     point = mu[0], f[0]
     both, value = race(lambda: kernel.value_and_jacobian(*point), lambda: kernel(*point))
-    slowdown("Value and Jacobian, (5, 7)", both, "the value alone", value, "≤ 4")
+    slowdown("Value and Jacobian, (5, 7)", both, "the value alone", value)
     kappa = kernel.best_kappa(mu, f)
     state = sh.GaussianState.from_couplings(*point, kappa[0])
     require_equal(kernel.probability(mu, f, kappa)[0], sh.herald(state, (5, 7)).probability)
     one = *point, kappa[0]
     ours, value = race(lambda: kernel.probability(*one), lambda: kernel(*point))
-    slowdown("One probability, (5, 7)", ours, "the ratios", value, "≤ 3")
+    slowdown("One probability, (5, 7)", ours, "the ratios", value)
     ours, batch = race(lambda: kernel.probability(mu, f, kappa), lambda: kernel(mu, f))
-    slowdown("100,000 probabilities, (5, 7)", ours, "the ratios", batch, "≤ 3")
+    slowdown("100,000 probabilities, (5, 7)", ours, "the ratios", batch)
     mu, f = physical_point(rng, 28)
     clicks, matrix = sh.kernel((1,) * 28, checked=False), f.conj()
     hafnian = thewalrus.loop_hafnian(matrix, mu)
     require_equal(clicks(mu, f)[0] * math.sqrt(math.factorial(28)), hafnian, 1e-7)
     ours, theirs = race(lambda: clicks(mu, f), lambda: thewalrus.loop_hafnian(matrix, mu), rounds=3)
-    slowdown(
-        "All 29 ratios of 28 single clicks, unchecked", ours, "one loop_hafnian", theirs, "≤ 4"
-    )
+    slowdown("All 29 ratios of 28 single clicks, unchecked", ours, "one loop_hafnian", theirs)

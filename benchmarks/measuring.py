@@ -67,7 +67,7 @@ def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def speedup(work: str, ours: float, peer: float, goal: float | None = None) -> None:
+def speedup(work: str, ours: float, peer: float) -> None:
     """A row for the `speedup_heading`."""
     ratio = f"{peer / ours:,.1f}×" if peer >= ours else f"{peer / ours:.2f}×"
     row(work, duration(ours), duration(peer), ratio)
