@@ -31,7 +31,7 @@ if _typing.TYPE_CHECKING:
     from .optics.states import Circuit, GaussianState
     from .solutions import Solutions
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 _moved.register()
 # SciPy needs this, and Python refuses to import it once the main thread has ended.
