@@ -112,7 +112,7 @@ def lay_out(gates: Sequence[Element], ends: Sequence[Element]) -> Schematic:
     return schematic
 
 
-def subscript(number: int) -> str:
+def subscript(number: int | str) -> str:
     """Its digits, lowered."""
     return str(number).translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
 

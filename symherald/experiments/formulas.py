@@ -17,7 +17,7 @@ from ..symbolic.abbreviating import Draft
 from ..symbolic.tidying import size
 from ..symbolic.worksheets import Worksheet
 
-_RELATION, _NUMBER, _GAP = 24.0, 32.0, 15.0  # Widths in points, as `typesetting` counts them.
+_RELATION, _GAP = 24.0, 15.0  # Widths in points, as `typesetting` counts them.
 _ROWS_IN_A_BLOCK = 200
 _NOTEBOOK_WIDTH, _NOTEBOOK_ROWS = 520.0, 80
 _LONGEST_SETTING = 4
@@ -92,7 +92,7 @@ class Formulas:
         results = [
             row
             for result in self._stated
-            for row in self._result_rows(result, width - _NUMBER, f"{layout.label}:{result.letter}")
+            for row in self._result_rows(result, width, f"{layout.label}:{result.letter}")
         ]
         rows, step = list(self._definition_rows(width)), _ROWS_IN_A_BLOCK
         body = render(

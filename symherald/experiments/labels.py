@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 
 import sympy
-from sympy.printing.pretty.pretty_symbology import pretty_symbol
+from sympy.printing.pretty.pretty_symbology import greek_unicode
 from sympy.printing.str import StrPrinter
 
-from ..codegen.schematics import Element, Schematic, lay_out
+from ..codegen.schematics import Element, Schematic, lay_out, subscript
 from ..heralding.detect import Detector
 from ..maths import Scalar
 from ..optics.gates import Gate
@@ -31,7 +31,7 @@ _RESULTS = {
     "heterodyne": "heterodyne {alpha}",
     "ignore": "ignored",
 }
-_LETTERS = {"theta": "θ", "phi": "φ", "alpha": "α", "transmission": "T"}
+_LETTERS = {"theta": "θ", "phi": "φ", "alpha": "α", "transmission": "η"}
 _ZERO_BY_DEFAULT = ("phi", "thermal")
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -79,7 +79,7 @@ def _detector_label(detector: Detector) -> list[str]:
 def _setting(name: str, value: Scalar) -> str:
     """name = value; but the value alone if it holds a symbol of that name, as θ₂/2 does."""
     letter, text = _LETTERS.get(name, name), _text(value)
-    stems = {_text(x).rstrip("₀₁₂₃₄₅₆₇₈₉") for x in getattr(value, "free_symbols", ())}
+    stems = {re.split("[_₀-₉]", _text(x))[0] for x in getattr(value, "free_symbols", ())}
     return _cut(text if letter in stems else f"{letter} = {text}")
 
 
@@ -101,7 +101,11 @@ class _Printer(StrPrinter):
         return text.replace("**", "^").replace("*", " ")
 
     def _print_Symbol(self, symbol: sympy.Symbol) -> str:
-        return pretty_symbol(symbol.name)
+        parts = re.fullmatch(r"\\?([A-Za-z]+)(?:_?([0-9]{1,9})|(_.*))?", symbol.name)
+        if not parts:
+            return symbol.name
+        head, number, rest = parts.groups("")
+        return greek_unicode.get(head, head) + subscript(number) + rest
 
     def _print_Float(self, number: sympy.Float) -> str:
         return f"{float(number):.4g}"

@@ -160,8 +160,9 @@ def _replaced(x: Expr, part: Expr, name: Expr) -> Expr:
     if all(share.is_Rational for share in shares) and not part.is_Add:
         times = max(math.floor(min(shares)), 0) + min(math.ceil(max(shares)), 0)
         if times:
-            rest = (base ** (n - times * wanted.get(base, 0)) for base, n in present.items())
-            return sympy.Mul(name**times, *(_replaced(factor, part, name) for factor in rest))
+            # With the name among the factors, SymPy does not spread a number over a sum.
+            product = sympy.Mul(name**times, x, part**-times)
+            return sympy.Mul(*(_replaced(y, part, name) for y in sympy.Mul.make_args(product)))
     return x.func(*(_replaced(argument, part, name) for argument in x.args))
 
 

@@ -12,7 +12,7 @@ from sympy import Expr, Symbol
 from .. import limits
 from .constants import Constant
 from .fractions import Field, TooLargeError
-from .maths import is_plainly_real, parts
+from .maths import parts
 from .stand_ins import StandIns
 from .tidying import size, tidy, write
 
@@ -63,7 +63,7 @@ class Worksheet:
         if size(value) <= _LONGEST_UNNAMED:
             return value
         if value not in self._names:
-            self._names[value] = self.define(value, letter, real=is_plainly_real(value))
+            self._names[value] = self.define(value, letter, real=value.conjugate() == value)
         return self._names[value]
 
     def define(self, value: Expr, letter: str, *, real: bool = True) -> Symbol:
@@ -142,7 +142,9 @@ class Worksheet:
         """``value`` in the user's own symbols."""
         known: dict[Expr, Expr] = dict(self.stand_ins.meanings)
         numbers = {symbol for symbol, meaning in known.items() if meaning.is_number}
-        for symbol, definition in self.needed([value]).items():
+        used = self.needed([value])
+        moduli = sympy.Tuple(value, *used.values()).atoms(sympy.Abs)
+        for symbol, definition in used.items():
             known[symbol] = definition.xreplace(known)
             if definition.free_symbols <= numbers:
                 numbers.add(symbol)
@@ -150,9 +152,8 @@ class Worksheet:
                     known[symbol] = _guarded(known[symbol])
             if not symbol.is_real:  # Only here is it still known that the stand-ins are real.
                 known[symbol.conjugate()] = definition.conjugate().xreplace(known)
-                known[abs(symbol)] = sympy.sqrt(known[symbol] * known[symbol.conjugate()])
-            else:
-                known[abs(symbol)] = sympy.Abs(known[symbol], evaluate=False)
+            if abs(symbol) in moduli:
+                known[abs(symbol)] = _modulus(known[symbol], known[symbol.conjugate()])
         return value.xreplace(known)
 
     def _named(self, value: Expr, letter: str) -> Expr:
@@ -196,6 +197,11 @@ def needed(values: Iterable[Expr], definitions: Mapping[Symbol, Expr]) -> dict[S
         if symbol in used:
             used |= definitions[symbol].free_symbols
     return {symbol: value for symbol, value in definitions.items() if symbol in used}
+
+
+def _modulus(z: Expr, conjugate: Expr) -> Expr:
+    """SymPy's own would multiply a long z out, as would its root of a square."""
+    return sympy.Abs(z, evaluate=False) if z == conjugate else sympy.sqrt(z * conjugate)
 
 
 def _guarded(number: Expr) -> Expr:

@@ -25,7 +25,7 @@ COUNTS = {1: sh.detect.click(efficiency=eta, dark=1e-4), 2: sh.detect.homodyne((
 def test_an_experiment_shows_itself():
     picture = ElementTree.fromstring(EXPERIMENT._repr_svg_())
     texts = [node.text for node in picture if node.text]
-    for label in ("-r", "φ = π/2", "r²/2", "θ₁", "modes 2, 0", "T = η_d", "thermal = 0.1"):
+    for label in ("-r", "φ = π/2", "r²/2", "θ₁", "modes 2, 0", "η_d", "thermal = 0.1"):
         assert label in texts
     assert "φ = <script>$\\x$?" in texts
     assert ElementTree.fromstring(sh.Experiment(1)._repr_svg_())[-1].text == "out"
