@@ -11,6 +11,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag, orth
 
 from ..arguments import Array
 from ..numeric.programs import workspace
@@ -18,7 +19,7 @@ from .assessing import choose
 from .descent import Patience, descent_on
 from .figure_cost import TRUSTED, Buffers, Problem, Stage, evaluate, score
 from .figure_problems import pose_circuit, pose_experiment
-from .objectives import Candidate, Start, standing
+from .objectives import Candidate, Start, nonzero_directions, standing
 from .spaces import Space, unpack, with_symmetries
 from .specifications import Specification
 from .starts import Draws, along_the_diagonal, changed_circuit, random_circuit
@@ -82,7 +83,7 @@ class FigureObjective:
             rival = Ascent(swapped, x, weight, stop).climb(replace(record, merit=record.log_p))
             if rival.polished and rival.log_p > record.log_p - _NEAR_MISS:
                 return self._from_the_point(rival.x, _FINE[0], record, stop)
-            return Ascent(self, rival.x, weight, stop).candidate()
+            return self.judge(rival.x)
         return Ascent(self, x, weight, stop, exploring=True).climb(record)
 
     def _from_the_point(
@@ -94,12 +95,15 @@ class FigureObjective:
     def finish(self, candidate: Candidate, stop: Stop) -> Candidate:
         if candidate.shortfall > _NEAR_MISS:
             return candidate
-        finished = self.refit(candidate.x, stop)
+        finished = self.refit(candidate.x, nonzero_directions(candidate.x), stop)
         gains = finished.merit > candidate.merit or not candidate.polished
         return finished if finished.polished and gains else candidate
 
-    def refit(self, x: Array, stop: Stop) -> Candidate:
-        return Ascent(self, x, _FINE[0], stop).finish()
+    def refit(self, x: Array, directions: Array, stop: Stop) -> Candidate:
+        return Ascent(self, x, _FINE[0], stop, directions=directions).finish()
+
+    def judge(self, x: Array) -> Candidate:
+        return Ascent(self, x, 1.0, Stop()).candidate()
 
     def _beginning(self, start: Start) -> tuple[Array, float]:
         """A point, whose zeros stay so, and the first weight."""
@@ -138,7 +142,8 @@ class Ascent:
     """One start on its way: its point, with the threshold as the last entry, and its buffers.
 
     Where the rate is held, one that is ``exploring`` first runs far towards a high quality, and is
-    then drawn back. Entries of x that are 0 stay so.
+    then drawn back. It moves along the columns of ``directions``, or else in the entries of x
+    that are not 0.
     """
 
     def __init__(
@@ -149,6 +154,7 @@ class Ascent:
         stop: Stop,
         *,
         exploring: bool = False,
+        directions: Array | None = None,
     ) -> None:
         self._objective, self._problem, self._stop = objective, objective.problem, stop
         self._first_weight = weight
@@ -161,8 +167,9 @@ class Ascent:
         )
         self._point = np.append(x, 0.0)
         least, rate = objective.least_quality, objective.least_rate
-        self._free = np.append(x != 0, least is None)
-        self._inverse = np.diag(self._free) * (0.1 / weight)
+        directions = nonzero_directions(x) if directions is None else directions
+        self._directions = block_diag(directions, float(least is None))
+        self._inverse = self._directions @ self._directions.T * (0.1 / weight)
         self._reward = 0.0
         self._log_rate = math.log(rate or 1) + _MARGIN
         if least is None:
@@ -202,11 +209,13 @@ class Ascent:
 
     def _mend_curvature(self) -> bool:
         """Undo any negative curvature that rounding left at a heavy weight, and say if it did."""
-        block = np.ix_(self._free, self._free)
-        values, vectors = np.linalg.eigh(self._inverse[block])
-        if values.min() >= 0:
+        basis = orth(self._directions)
+        values, vectors = np.linalg.eigh(basis.T @ self._inverse @ basis)
+        if np.all(values >= 0):
             return False
-        self._inverse[block] = (vectors * np.abs(values)) @ vectors.T
+        moving = self._directions.any(axis=1)
+        axes = basis @ vectors * moving[:, None]
+        self._inverse = (axes * np.abs(values)) @ axes.T
         return True
 
     def _is_hopeless(self, record: Candidate, rate: float, weight: float) -> bool:

@@ -61,28 +61,31 @@ class KetObjective:
         return self.infidelity - min(1e-11, self.infidelity / 10)
 
     def warm_up(self) -> None:
-        x = np.zeros(self.space.modes * (self.space.modes + 3))
-        self._descend(x, np.zeros((len(x), len(x))), Stage(0.0, 0.0, 0.0), 0.0, Stop())
+        self.judge(np.zeros(self.space.modes * (self.space.modes + 3)))
 
     def climb(self, start: Start, record: Candidate | None, stop: Stop) -> Candidate:
         x, weight = self._beginning(start)
-        return self._climb(x, np.ones(len(x)), weight, record, stop)
+        return self._climb(x, np.eye(len(x)), weight, record, stop)
 
     def finish(self, candidate: Candidate, stop: Stop) -> Candidate:
+        return self._finish(candidate, np.diag(candidate.x != 0), stop)
+
+    def refit(self, x: Array, directions: Array, stop: Stop) -> Candidate:
+        candidate, metric = self.judge(x), directions @ directions.T
+        if not candidate.polished:
+            candidate = self._climb(x.copy(), metric, 1 / self._goal, None, stop)
+        return self._finish(candidate, metric, stop)
+
+    def judge(self, x: Array) -> Candidate:
+        stage, still = Stage(weight=0.0, goal=0.0, barrier=0.0), np.zeros((len(x), len(x)))
+        _, log_p, infidelity = self._descend(x, still, stage, 0.0, Stop())
+        return self._candidate(x, log_p, infidelity, polished=infidelity < self._goal)
+
+    def _finish(self, candidate: Candidate, metric: Array, stop: Stop) -> Candidate:
         if candidate.shortfall >= self._goal:
             return candidate
-        x = candidate.x.copy()
         barriers = _FINE if candidate.polished else (0.1, *_COARSE)
-        return self._polish(x, np.diag(x != 0) * self._goal, barriers, stop)
-
-    def refit(self, x: Array, stop: Stop) -> Candidate:
-        _, log_p, infidelity = self._descend(
-            x, np.zeros((len(x), len(x))), Stage(0.0, 0.0, 0.0), 0.0, stop
-        )
-        candidate = self._candidate(x, log_p, infidelity, polished=infidelity < self._goal)
-        if not candidate.polished:
-            candidate = self._climb(x.copy(), x != 0, 1 / self._goal, None, stop)
-        return self.finish(candidate, stop)
+        return self._polish(candidate.x.copy(), metric * self._goal, barriers, stop)
 
     def _beginning(self, start: Start) -> tuple[Array, float]:
         """A circuit within the cap, and the first weight on the fidelity."""
@@ -109,9 +112,9 @@ class KetObjective:
         return x, draws.log_uniform(light, max(light, heaviest / 10))
 
     def _climb(
-        self, x: Array, free: Array, weight: float, record: Candidate | None, stop: Stop
+        self, x: Array, metric: Array, weight: float, record: Candidate | None, stop: Stop
     ) -> Candidate:
-        goal, inverse, before = self._goal, np.diag(free) * (0.1 / max(weight, 10)), math.inf
+        goal, inverse, before = self._goal, metric * (0.1 / max(weight, 10)), math.inf
         while True:
             stage = Stage(weight=weight, goal=0.0, barrier=_SOFT_CAP)
             _, log_p, infidelity = self._descend(x, inverse, stage, 1e-5, stop)

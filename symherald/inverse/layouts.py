@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from ..arguments import Array
-from ..optics.states import GaussianState
+from ..optics.states import Circuit, GaussianState
 from .assessing import Values
-from .spaces import unpack
+from .spaces import pack, unpack
 from .specifications import Specification
 
 
@@ -47,3 +47,11 @@ def state_of(specification: Specification, x: Array) -> GaussianState:
     a, b = np.zeros((modes, modes), complex), np.zeros(modes, complex)
     a[np.ix_(places, places)], b[places] = unpack(x, len(places))
     return GaussianState.from_bargmann(a, b)
+
+
+def point_of(specification: Specification, circuit: Circuit) -> Array:
+    """The point whose `state_of` the circuit makes."""
+    a = -(circuit.unitary * np.tanh(circuit.squeezing)) @ circuit.unitary.T
+    b = circuit.displacements - a @ circuit.displacements.conj()
+    places = searched_modes(specification)
+    return pack(a[np.ix_(places, places)], b[places])

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from ..arguments import Array
 from .spaces import Space
 from .stopping import Stop
@@ -72,5 +74,13 @@ class Objective(Protocol):
     def finish(self, candidate: Candidate, stop: Stop) -> Candidate:
         """To the very top of the basin, if the demand is met. Entries that are 0 stay so."""
 
-    def refit(self, x: Array, stop: Stop) -> Candidate:
-        """Meet the demand again near x, and `finish`. Entries that are 0 stay so."""
+    def refit(self, x: Array, directions: Array, stop: Stop) -> Candidate:
+        """Meet the demand again near x, and finish, moving only along the columns given."""
+
+    def judge(self, x: Array) -> Candidate:
+        """The point as it stands."""
+
+
+def nonzero_directions(x: Array) -> Array:
+    """A column for each entry of x that is not 0."""
+    return np.eye(len(x))[:, x != 0]

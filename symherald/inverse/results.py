@@ -112,7 +112,7 @@ class Design:
 
     @functools.cached_property
     def circuit(self) -> Circuit:
-        """The simplest squeezers, Clements mesh and displacements found that make `state`."""
+        """The simplest squeezers, beamsplitters and displacements found that make `state`."""
         return self._circuit or self.state.circuit()
 
     @functools.cached_property

@@ -47,10 +47,10 @@ def simplest_circuit(state: GaussianState, outputs: Sequence[int], negligible: f
         (values, unitary), angles = meshes.takagi(-a), np.zeros(modes)
     values = _without_small(values, negligible)
     arrangements = (
-        (values[order], *_mesh(values[order], unitary[:, order], angles, negligible))
+        _arranged(values[order], unitary[:, order], angles, negligible)
         for order in _orders(values, unitary)
     )
-    values, mesh, phases = min(arrangements, key=lambda arrangement: len(arrangement[1]))
+    values, mesh, phases = min(arrangements, key=lambda arrangement: _cost(arrangement[1]))
     means = _without_small(state.means(hbar=0.5), negligible)
     return circuit_of(np.arctanh(values), mesh, phases, means[:modes] + 1j * means[modes:])
 
@@ -118,12 +118,53 @@ def _orders(values: Array, unitary: Array) -> list[list[int]]:
     return [falling, falling[::-1], nearest, np.argsort(values).tolist()]
 
 
-def _mesh(
+def _cost(mesh: Sequence[Beamsplitter]) -> tuple[int, int]:
+    """The number of beamsplitters, and then how far apart their modes are."""
+    return len(mesh), sum(gate.second - gate.first for gate in mesh)
+
+
+def _arranged(
     values: Array, unitary: Array, angles: Array, negligible: float
-) -> tuple[list[Beamsplitter], Array]:
-    """The beamsplitters that change the state, and the last phases, which undo ``angles``."""
+) -> tuple[Array, list[Beamsplitter], Array]:
+    """The inputs, the beamsplitters that mix them, and the last phases, which undo ``angles``."""
     gates, phases = meshes.decompose(unitary, "clements", negligible)
-    phases = phases - angles
+    values, gates, passed = _without_swaps(values, gates, negligible)
+    return values, *_without_idlers(values, gates, phases + passed - angles, negligible)
+
+
+def _without_swaps(
+    values: Array, gates: Iterable[Beamsplitter], negligible: float
+) -> tuple[Array, list[Beamsplitter], Array]:
+    """A beamsplitter that only swaps its modes becomes a swap of all that comes before it.
+
+    Also returns the phases that such swaps leave on the outputs.
+    """
+    passed, kept = np.zeros(len(values)), []
+    for first, second, theta, phi in gates:
+        phi -= passed[second] - passed[first]
+        if abs(math.cos(theta)) > negligible:
+            kept.append(Beamsplitter(first, second, theta, phi))
+            continue
+        phi += math.pi if theta < 0 else 0
+        passed[first] += math.pi - phi
+        passed[second] += phi
+        order = list(range(len(values)))
+        order[first], order[second] = second, first
+        values, kept = values[order], [_moved(gate, order) for gate in kept]
+    return values, kept, passed
+
+
+def _moved(gate: Beamsplitter, order: Sequence[int]) -> Beamsplitter:
+    first, second = order[gate.first], order[gate.second]
+    if first < second:
+        return Beamsplitter(first, second, gate.theta, gate.phi)
+    return Beamsplitter(second, first, -gate.theta, -gate.phi)
+
+
+def _without_idlers(
+    values: Array, gates: Iterable[Beamsplitter], phases: Array, negligible: float
+) -> tuple[list[Beamsplitter], Array]:
+    """The beamsplitters that change the state, and the last phases, each within ±π/2."""
     # A phase of π passes back through the mesh to the inputs, where it changes nothing.
     passed = phases - _folded(phases, math.pi)
     a, kept = np.diag(values).astype(complex), []

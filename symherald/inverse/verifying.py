@@ -18,8 +18,9 @@ from .assessing import (
     worst_quality,
 )
 from .layouts import parameter_values, state_of
-from .objectives import Candidate, Objective
+from .objectives import Candidate, Objective, nonzero_directions
 from .planning import Plan
+from .pruning import pruned, retuned
 from .records import Contents, Ranked, Statistics, rank_key
 from .results import Design, assemble
 from .running import Run
@@ -30,7 +31,9 @@ from .stopping import Stop
 
 _PRICE = 1e-7  # What a simpler circuit may cost, in log P or in quality.
 _ROUNDING = 1e-5
-_NEGLIGIBLE = (1e-4, 1e-8, 1e-14)
+_SLACK = 1e-4
+_NEGLIGIBLE = (1e-3, 1e-5, 1e-8, 1e-14)
+_PRUNED_MODES = 8
 
 
 class Checked(NamedTuple):
@@ -83,10 +86,11 @@ class Verifier(NamedTuple):
         if self.specification.experiment is not None:
             return checked
         checked = self._plainest_point(checked)
-        for circuit in self._circuits(checked.state):
+        cap = self.specification.max_squeezing_db or math.inf
+        for circuit in self._circuits(checked):
             state = GaussianState.from_bargmann(*circuit.state().bargmann())
             simpler = self._state(checked.candidate, state, None)
-            if _as_good(simpler.entry, checked.entry):
+            if circuit.squeezing_db.max() <= cap and self._as_good(simpler.entry, checked.entry):
                 return simpler._replace(circuit=circuit)
         return checked
 
@@ -97,22 +101,35 @@ class Verifier(NamedTuple):
         for x in plainer_points(checked.candidate.x, space):
             if self.stop.due:
                 break
-            candidate = self.objective.refit(x, self.stop)
+            candidate = self.objective.refit(x, nonzero_directions(x), self.stop)
             if candidate.polished and candidate.merit > merit - _PRICE:
                 plainer = self._point(candidate)
                 if plainer.entry.meets_demands:
                     return plainer
         return checked
 
-    def _circuits(self, state: GaussianState) -> Iterator[Circuit]:
-        """Circuits that may do as well as ``state``, the simplest first."""
-        outputs = self.specification.outputs
-        blind = self.specification.outcomes.blind_modes
+    def _circuits(self, checked: Checked) -> Iterator[Circuit]:
+        """Circuits that may do as well, the simplest first."""
+        specification, objective = self.specification, self.objective
+        is_small = specification.modes <= _PRUNED_MODES
         for negligible in _NEGLIGIBLE:
-            circuit = without_phases(simplest_circuit(state, outputs, negligible), blind)
-            if circuit.phases[outputs].any():  # The figure may be blind to these as well.
-                yield without_phases(circuit, outputs)
+            circuit = simplest_circuit(checked.state, specification.outputs, negligible)
+            circuit = without_phases(circuit, specification.outcomes.blind_modes)
+            if is_small:
+                circuit = pruned(circuit, specification, objective)
             yield circuit
+            if is_small and checked.entry.meets_demands and not self.stop.due:
+                yield retuned(circuit, specification, objective, self.stop)
+
+    def _as_good(self, new: Ranked, old: Ranked) -> bool:
+        """What is maximised must hardly fall. What is held may use a little of its slack."""
+        holds_quality = self.specification.min_probability is None
+        of_p, of_quality = (_PRICE, _SLACK) if holds_quality else (_SLACK, _PRICE)
+        return (
+            new.meets_demands >= old.meets_demands
+            and new.probability >= old.probability * (1 - of_p)
+            and new.quality >= old.quality - (of_quality if old.meets_demands else _PRICE)
+        )
 
     def _point(self, candidate: Candidate) -> Checked:
         values = parameter_values(self.specification, candidate.x)
@@ -137,14 +154,6 @@ class Entrant(NamedTuple):
     multistart: Multistart
     verifier: Verifier
     checked: Checked
-
-
-def _as_good(new: Ranked, old: Ranked) -> bool:
-    return (
-        new.meets_demands >= old.meets_demands
-        and new.probability >= old.probability * (1 - _PRICE)
-        and new.quality >= old.quality - _PRICE
-    )
 
 
 def best_design(plan: Plan, run: Run) -> Design | None:

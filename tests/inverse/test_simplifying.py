@@ -6,6 +6,8 @@ import symherald as sh
 from symherald.inverse.simplifying import simplest_circuit, without_phases
 from tests.optics.peers import random_state
 
+from .laboratory import QUNAUGHT, confirm
+
 
 def assert_makes(circuit, state):
     for ours, theirs in zip(circuit.state().bargmann(), state.bargmann(), strict=True):
@@ -43,7 +45,26 @@ def test_no_beamsplitter_is_idle():
     vacuum = sh.GaussianState.vacuum(4)
     apart = vacuum.squeeze(0, 0.2).squeeze(1, -0.9).squeeze(3, 0.5).beamsplitter(0, 1, 0.4)
     alike = vacuum.squeeze(0, 0.5).squeeze(1, 0.5).beamsplitter(0, 1, 0.4).beamsplitter(2, 3)
-    for state, needed in ((apart, 1), (alike, 0), (vacuum, 0)):
+    far = vacuum.squeeze(0, 0.2).squeeze(3, 0.5, 1.0).beamsplitter(0, 3, 0.4, 0.7)
+    for state, needed in ((apart, 1), (alike, 0), (vacuum, 0), (far, 1)):
         circuit = simplest_circuit(state, [0], 1e-9)
         assert_makes(circuit, state)
         assert len(circuit.mesh) == needed
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_design_keeps_no_trace_of_the_searchs_rounding(seed):
+    """The best circuit is real and has two beamsplitters, but the search ends only near it."""
+    options = {"min_quality": 5.5, "transmission": 0.99, "starts": 48, "seed": seed}
+    design = sh.design(QUNAUGHT, accept=[(1, 3), (3, 1)], **options)
+    confirm(design)
+    assert [gate.phi for gate in design.circuit.mesh] == [0, 0]
+    assert np.abs(design.circuit.phases) == pytest.approx([np.pi / 4, 0, 0], abs=1e-4)
+
+
+def test_a_design_has_no_gate_that_its_figure_cannot_see():
+    """The grid's sharpness is the same wherever it lies, and a vacuum needs no beamsplitter."""
+    design = sh.design(QUNAUGHT, (2,), min_quality=1, max_squeezing_db=12)
+    assert design.circuit.displacements[0] == 0 != design.circuit.displacements[1]
+    design = sh.design(sh.targets.cat(2), (0, 4), min_fidelity=0.99)
+    assert [gate[:2] for gate in design.circuit.mesh] == [(0, 2)]
