@@ -26,6 +26,7 @@ EXACT = 1e-10
 
 _HEAVIEST = 1e10
 _SOFT_CAP = 1e-2
+_LOOSE = 0.02  # An infidelity past which the demand hardly holds the state.
 _STEPS = 1500
 # A barrier costs about its own size in log P.
 _COARSE = (1e-2, 1e-3, 1e-4)
@@ -65,6 +66,11 @@ class KetObjective:
 
     def climb(self, start: Start, record: Candidate | None, stop: Stop) -> Candidate:
         x, weight = self._beginning(start)
+        if self._goal > _LOOSE and start.origin is not None:
+            # Any weight would draw it back to a perfect state, which may be a saddle of P.
+            changed = self.judge(x)
+            if changed.polished and changed.displaced:
+                return self._polish(x, np.eye(len(x)) * self._goal, _COARSE[-1:], stop)
         return self._climb(x, np.eye(len(x)), weight, record, stop)
 
     def finish(self, candidate: Candidate, stop: Stop) -> Candidate:

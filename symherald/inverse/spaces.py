@@ -56,8 +56,8 @@ def unpack(x: Array, modes: int) -> tuple[Array, Array]:
 
 def pack(a: Array, b: Array) -> Array:
     """The inverse of `unpack`."""
-    rows = [np.r_[b[i], a[i, i:]] for i in range(len(b))]
-    return np.concatenate(rows).astype(complex).view(float)
+    pieces = [piece for i in range(len(b)) for piece in (b[i : i + 1], a[i, i:])]
+    return np.concatenate(pieces, dtype=complex).view(float)
 
 
 def with_symmetries(space: Space, table: Callable[[Array], Array]) -> Space:

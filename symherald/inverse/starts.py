@@ -50,7 +50,7 @@ def random_circuit(space: Space, draws: Draws) -> Array:
 
 def with_displacement(a: Array, space: Space, draws: Draws) -> Array:
     """The circuit of A and a random b, which is 0 unless this start is displaced."""
-    centre = np.r_[np.zeros(len(space.pattern)), space.centre] * draws.uniform(0, 1.2)
+    centre = np.append(np.zeros(len(space.pattern)), space.centre) * draws.uniform(0, 1.2)
     b = draws.normal(space.modes) * draws.log_uniform(0.05, 0.7) + centre - a @ centre.conj()
     return pack(a, b * draws.displaced)
 
@@ -72,7 +72,12 @@ def changed_circuit(x: Array, space: Space, draws: Draws) -> Array:
     (a, b), size = unpack(x, space.modes), draws.log_uniform(0.01, 0.3)
     a = a + size * draws.symmetric(space.modes)
     b = b + size * draws.normal(space.modes) * draws.displaced
-    return pack(a * min(1, 0.995 * space.cap / np.linalg.norm(a, 2)), b)
+    return pack(a * min(1, 0.995 * space.cap / _strongest(a)), b)
+
+
+def _strongest(a: Array) -> float:
+    """tanh r of the strongest squeezer."""
+    return np.linalg.svd(a, compute_uv=False)[0]
 
 
 def _from_a_core(space: Space, draws: Draws) -> Array:
@@ -89,7 +94,7 @@ def _from_a_core(space: Space, draws: Draws) -> Array:
     a += a.T.copy()
     a[:k, :k] = draws.symmetric(k) * draws.uniform(0.2, 1.2) * np.outer(shares, shares)
     a[k:, k:] = draws.symmetric(n - k) * draws.log_uniform(0.003, 0.5)
-    return a * (min(0.9 * space.cap, 0.82) / np.linalg.norm(a, 2))
+    return a * (min(0.9 * space.cap, 0.82) / _strongest(a))
 
 
 def any_squeezers(space: Space, draws: Draws) -> Array:

@@ -126,6 +126,14 @@ def test_demands_that_cannot_be_met_give_the_best_fidelity():
     assert pickle.loads(pickle.dumps(caught.value)).best.fidelity == pytest.approx(0.9709, abs=1e-4)
 
 
+def test_a_loose_demand_leaves_the_perfect_state_for_a_likelier_one():
+    """The perfect photon has P = 1/4, and is a saddle only at fourth order in the displacement."""
+    for seed in range(3):
+        design = sh.design([0, 1], (1,), min_fidelity=0.9, seed=seed)
+        confirm(design)
+        assert design.probability >= 0.25434
+
+
 def test_a_fidelity_of_one_is_met_to_rounding():
     assert sh.design(targets.on(2), (2,), min_fidelity=1).fidelity > 1 - 2e-11
 
