@@ -76,6 +76,8 @@ class _Description:
         yield kind.name
         if isinstance(kind, numba.types.BaseTuple):  # A named tuple's name leaves out its fields.
             yield from self.of((getattr(kind, "fields", ()), tuple(kind)))
+        elif isinstance(kind, numba.types.StructRef):
+            yield from self.of(tuple(kind.field_dict.values()))
         elif isinstance(kind, numba.types.Dispatcher):
             yield from self.of(kind.dispatcher)
 

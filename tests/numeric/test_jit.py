@@ -176,7 +176,10 @@ def outer(x):
 
 def test_named_tuples_that_differ_only_in_their_fields_have_different_stamps():
     first, second = (collections.namedtuple("Pair", fields)(1, 2.0) for fields in ("a b", "b a"))
-    assert stamp(numba.typeof(first)) != stamp(numba.typeof(second))
+    kinds = numba.typeof(first), numba.typeof(second)
+    assert stamp(kinds[0]) != stamp(kinds[1])
+    holders = [numba.types.StructRef([("pair", kind)]) for kind in kinds]
+    assert stamp(holders[0]) != stamp(holders[1])
 
 
 def test_disabling_numba_gets_a_clear_message():
