@@ -39,13 +39,14 @@ _UNKNOWN = (0, 1, 0.5)
 
 
 class Slider(NamedTuple):
-    """A real number called ``name``, or its ``part`` "Re" or "Im"."""
+    """A real number called ``name``, or its ``part`` "Re" or "Im". ``latex`` overrides a label."""
 
     name: str
     low: float
     high: float
     start: float
     part: str = ""
+    latex: str = ""
 
     @property
     def key(self) -> str:
@@ -56,14 +57,14 @@ class Slider(NamedTuple):
     def label(self) -> str:
         """Its name for MathJax."""
         prefix = rf"\operatorname{{{self.part}}} " if self.part else ""
-        return rf"\({prefix}{symbol(self.name)}\)"
+        return rf"\({prefix}{self.latex or symbol(self.name)}\)"
 
     def parts(self, start: complex) -> list[Slider]:
         """Two sliders for a complex number, the second of them centred on zero."""
-        reach = max(abs(self.low), abs(self.high), abs(start.imag))
+        size = max(abs(self.low), abs(self.high), abs(start.imag))
         return [
             self._replace(part="Re", start=start.real),
-            Slider(self.name, -reach, reach, start.imag, "Im"),
+            self._replace(part="Im", low=-size, high=size, start=start.imag),
         ]
 
 

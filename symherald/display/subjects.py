@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..arguments import Array, finite, scalar
 from ..closed_forms import derive
-from ..codegen import summaries
+from ..codegen import summaries, text
 from ..errors import SymheraldError, invalid
 from ..evaluators import coefficients
 from ..experiments import parameters
@@ -76,7 +76,9 @@ class FreeRatios(Subject):
         for variable in variables(len(pattern)):
             start = self._starts.get(variable, 0.0 if len(variable) == 1 else 0.5)
             high = max(3.0, 2 * abs(start))
-            sliders += Slider(variable_name(variable), -high, high, 0).parts(start)
+            name = variable_name(variable)
+            as_in_tables = text.symbol(name).replace(",", "")
+            sliders += Slider(name, -high, high, start=0, latex=as_in_tables).parts(start)
         return sliders
 
     def view(self, pattern: Pattern, positions: Positions) -> View:

@@ -150,7 +150,13 @@ def afford(what: str, terms: int) -> None:
 
 def arithmetic(sheet: Worksheet) -> Maths:
     """The arithmetic in which detectors and figures write on ``sheet``."""
-    return REAL_SYMBOLS._replace(number=sheet.stand_ins.number)
+
+    def exp(z: Expr) -> Expr:
+        """In parts, so that a phase squared is in cos φ and sin φ, and not in a new cos 2φ."""
+        real, imaginary = parts(sympy.exp(z))
+        return real + I * imaginary
+
+    return REAL_SYMBOLS._replace(number=sheet.stand_ins.number, exp=exp)
 
 
 def _steps(powers: Sequence[int], outputs: int, monomials: int, couplings: int) -> int:

@@ -53,6 +53,8 @@ class Moments(NamedTuple):
         """Times : exp(½ xᵀ·matrix·x) :, for x = (a†, a) of one mode."""
         form = (_LADDER.T * Matrix(matrix) * _LADDER).applyfunc(_real_part)
         q, p = quadratures([mode])
+        if form[0, 1] != 0 and sheet.vanishes(form.det(method="laplace")):
+            return self._weighted_along_a_line([q, p], form, sheet)
         if form[0, 1] != 0:
             return self._weighted([q, p], form, sheet)
         return self._weighted([q], form[:1, :1], sheet)._weighted([p], form[1:, 1:], sheet)
@@ -99,6 +101,26 @@ class Moments(NamedTuple):
             entries=entries,
             scale=self.scale / sympy.sqrt(determinant),
             exponent=self.exponent + change(MEAN, MEAN) / 2,
+        )
+
+    def _weighted_along_a_line(self, block: list[int], form: Matrix, sheet: Worksheet) -> Moments:
+        """For a ``form`` of rank one, as a homodyne detector's is, by Sherman and Morrison."""
+        form = form.applyfunc(sheet.simplest)
+
+        def product(i: int, j: int) -> Expr:
+            left, right = (Matrix(self._rows([k], block)) for k in (i, j))
+            return (left * form * right.T)[0]
+
+        determinant = sheet.name(1 - (Matrix(self._rows(block, block)) * form).trace(), "D")
+        entries = {
+            (i, j): sheet.name(value + product(i, j) / determinant, _letter(i))
+            for (i, j), value in self.entries.items()
+        }
+        return Moments(
+            modes=self.modes,
+            entries=entries,
+            scale=self.scale / sympy.sqrt(determinant),
+            exponent=self.exponent + product(MEAN, MEAN) / determinant / 2,
         )
 
     def _rows(self, rows: list[int], columns: list[int]) -> Rows:

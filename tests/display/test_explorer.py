@@ -28,6 +28,7 @@ def test_sliders_and_the_pattern_drive_everything():
     assert bytes(picture.value) != before
     text.value = "1 1"
     assert "f_{23}" in formula.value
+    assert "f_{23}" in parts(box)[1]["Re f_2_3"].description
     assert parts(box)[1]["Im mu_2"].value == -0.75
     for bad in ("<b>", "99,99"):
         text.value = bad

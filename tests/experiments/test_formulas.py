@@ -91,6 +91,29 @@ def test_every_figure_agrees_with_a_sum_over_fock_states(detector, operator):
         assert_allclose(number(figure(e)), value, rtol=1e-8, err_msg=figure.name)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_random_circuits_agree_with_herald(seed):
+    random = np.random.default_rng(seed)
+    symbols = sympy.symbols("v:4")
+    values = dict(zip(symbols, random.uniform(0.1, 0.9, 4), strict=True))
+
+    def setting():
+        return random.choice([*symbols, symbols[0] / 2, 1 - symbols[1], 0.4, pi / 4])
+
+    experiment = sh.Experiment(2).squeeze(0, setting(), setting()).displace(1, I * setting())
+    mix = random.choice([experiment.beamsplitter, experiment.two_mode_squeeze])
+    experiment = mix(0, 1, setting(), setting())
+    if seed % 2:
+        experiment = experiment.loss(random.integers(2), transmission=setting())
+    counts = (int(random.integers(1, 3)),)
+    e, out = experiment.exact(counts), sh.herald(state_of(experiment, values), counts)
+    expected = [out.probability, out.wigner(0.3, 1)]
+    if e.is_pure:
+        expected += list(out.core)
+    formulas = e.formulas(wigner=(0.3, 1), core=e.is_pure)
+    assert_allclose(numbers(formulas, values), expected, rtol=1e-9)
+
+
 def test_the_lossy_two_mode_squeezed_vacuum():
     a = tanh(r) ** 2
     for n in (0, 1, 3, 30):
@@ -107,6 +130,13 @@ def test_the_lossy_two_mode_squeezed_vacuum():
     }
     assert sympy.series(e.probability, r, 0, 7).removeO() == eta**3 * r**6
     assert figures.fidelity({3: 1})(e) == (1 - tanh(r) ** 2 * (1 - eta)) ** 4
+
+
+def test_half_of_a_pair_looks_the_same_at_every_angle():
+    e = PAIR.exact({1: detect.homodyne(x, angle=phi, efficiency=eta)})
+    width = 1 + 2 * eta * sympy.sinh(r) ** 2
+    assert not e.probability.has(phi)
+    assert_identical(e.probability, sympy.exp(-(x**2) / width) / sqrt(pi * width))
 
 
 def test_photon_subtraction_in_its_textbook_forms():
