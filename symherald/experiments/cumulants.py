@@ -52,8 +52,10 @@ class Cumulants:
         if index not in self._cumulants:
             ways = sympy.Integer(math.prod(map(math.factorial, counts)))
             ends = [i for i, n in zip(self._quadratures, powers, strict=True) for _ in range(n)]
-            if ends:
-                value = ways * self._coefficient(counts, *[*ends, MEAN][:2])
+            if len(ends) == 2:
+                value = ways * self._coefficient(counts, *ends)
+            elif len(ends) == 1:
+                value = ways * self._coefficient(counts, ends[0], MEAN)
             else:
                 axis = _last_axis(counts)
                 fewer = _moved(counts, axis, -1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -99,6 +100,7 @@ class Formulas:
             "latex/formulas.tex.j2",
             layout.templates,
             results=results,
+            of_state=len(self._stated) > 1,
             captions=[(symbol(x.letter), escape(x.caption)) for x in self._stated if x.caption],
             blocks=[rows[start : start + step] for start in range(0, len(rows), step)],
             legend=self._legend,
@@ -107,7 +109,8 @@ class Formulas:
 
     def _result_rows(self, result: Result, width: float, label: str) -> list[Row]:
         indent = max(_left(x).width for x in self._stated)
-        rows = _rows(_left(result).text, result.value, width - indent - _RELATION)
+        lines = typesetting.lines(result.value, width - indent - _RELATION)
+        rows = _as_rows(_left(result).text, lines)
         return [*rows[:-1], rows[-1]._replace(label=label.replace("_", "").replace(",", "-"))]
 
     def _definition_rows(self, width: float) -> Iterator[Row]:
@@ -162,13 +165,11 @@ class _Lettering:
         return names
 
     def _free(self, wanted: str) -> str:
+        """The letter that stands for ``wanted``: itself if that is free, or else a spare one."""
         if wanted not in self.stems:
             stem = wanted.removesuffix("_")
-            options = [
-                stem,
-                *_SPARE_LETTERS,
-                *(stem + "x" * n for n in range(1, len(self._taken) + 2)),
-            ]
+            words = (stem + "x" * n for n in itertools.count(1))
+            options = itertools.chain([stem], _SPARE_LETTERS, words)
             self.stems[wanted] = next(x for x in options if _stem(x) not in self._taken)
             self._taken.add(_stem(self.stems[wanted]))
         return self.stems[wanted]
@@ -198,10 +199,6 @@ def _left(result: Result) -> typesetting.Box:
     point = [typesetting.box(x) for x in result.point]
     width = name.width + sum(x.width + 5 for x in point) + 5
     return typesetting.Box(f"{name.text}({', '.join(x.text for x in point)})", width)
-
-
-def _rows(left: str, value: Expr, width: float) -> list[Row]:
-    return _as_rows(left, typesetting.lines(value, width))
 
 
 def _as_rows(left: str, lines: Sequence[typesetting.Box]) -> list[Row]:

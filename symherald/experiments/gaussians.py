@@ -180,7 +180,8 @@ def from_bargmann(a: Matrix, b: Matrix, sheet: Worksheet) -> Moments:
             entries[i, j] = sheet.name(sympy.sqrt(2) * parts(b[j // 2])[j % 2], "g")
         else:
             real, imaginary = parts(a[i // 2, j // 2])
-            entries[i, j] = sheet.name([real, imaginary, -real][i % 2 + j % 2], "A")
+            block = [[real, imaginary], [imaginary, -real]]
+            entries[i, j] = sheet.name(block[i % 2][j % 2], "A")
     return Moments(tuple(range(a.rows)), entries)
 
 
@@ -206,7 +207,9 @@ def _carry(
 
 
 def _pairs(modes: Iterable[int]) -> list[tuple[int, int]]:
-    return list(itertools.combinations_with_replacement([MEAN, *quadratures(modes)], 2))[1:]
+    """The keys of `Moments.entries`."""
+    pairs = itertools.combinations_with_replacement([MEAN, *quadratures(modes)], 2)
+    return [pair for pair in pairs if pair != (MEAN, MEAN)]
 
 
 def _letter(row: int) -> str:

@@ -10,9 +10,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from .tidying import size
-from .worksheets import needed
+from .worksheets import DEFINITION, needed
 
-_DEFINITION = 3
 _LONGEST_HOST = 36
 _LONGEST_FUNCTION = 4
 _LONGEST_SEARCHED = 250
@@ -64,9 +63,8 @@ class Draft:
                 hosts[symbol].add(key)
         for symbol in self.definitions:
             value, users = lines[symbol], [key for key in hosts[symbol] if key in lines]
-            if symbol in self._kept or not _worth_putting_back(
-                symbol, value, map(lines.get, users)
-            ):
+            using = [lines[key] for key in users]
+            if symbol in self._kept or not _worth_putting_back(symbol, value, using):
                 continue
             del lines[symbol]
             for key in users:
@@ -81,7 +79,7 @@ class Draft:
         sums = [x for x in self._nodes() if x.is_Add]
         terms = [term.as_coeff_Mul()[1] for total in set(sums) for term in total.args]
         counts = collections.Counter(sums + [term for term in terms if term.is_Mul])
-        savings = {x: (n - 1) * (size(x) - 1) - _DEFINITION for x, n in counts.items()}
+        savings = {x: (n - 1) * (size(x) - 1) - DEFINITION for x, n in counts.items()}
         best = max(
             sorted(savings, key=sympy.default_sort_key), key=savings.__getitem__, default=None
         )
@@ -131,17 +129,16 @@ def _recurring(exponents: Mapping[Expr, list[Expr]]) -> list[Expr]:
     return sorted((x for x in simple if family(x) in recurring), key=sympy.default_sort_key)
 
 
-def _worth_putting_back(symbol: Symbol, value: Expr, users: Iterator[Expr]) -> bool:
-    hosts = list(users)
+def _worth_putting_back(symbol: Symbol, value: Expr, hosts: Sequence[Expr]) -> bool:
     if value.is_Atom or (value.is_number and value.has(sympy.Float)) or (-value).is_Symbol:
         return True
     uses = [sum(x == symbol for x in sympy.preorder_traversal(host)) for host in hosts]
-    if sum(uses) * (size(value) - 1) > size(value) + _DEFINITION:
+    if sum(uses) * (size(value) - 1) > size(value) + DEFINITION:
         return False
     if _has_fraction(value) and any(x.base.has(symbol) for h in hosts for x in h.atoms(sympy.Pow)):
         return False
     longer = (size(host) + n * size(value) for host, n in zip(hosts, uses, strict=True))
-    return size(value) <= _DEFINITION or max(longer, default=0) <= _LONGEST_HOST
+    return size(value) <= DEFINITION or max(longer, default=0) <= _LONGEST_HOST
 
 
 def _has_fraction(x: Expr) -> bool:
@@ -158,7 +155,8 @@ def _replaced(x: Expr, part: Expr, name: Expr) -> Expr:
     present = dict(factor.as_base_exp() for factor in sympy.Mul.make_args(x))
     shares = [present.get(base, sympy.S.Zero) / power for base, power in wanted.items()]
     if all(share.is_Rational for share in shares) and not part.is_Add:
-        times = max(math.floor(min(shares)), 0) + min(math.ceil(max(shares)), 0)
+        above, below = max(math.floor(min(shares)), 0), max(math.floor(-max(shares)), 0)
+        times = above - below  # How often the part is above the fraction's bar, or below it.
         if times:
             # With the name among the factors, SymPy does not spread a number over a sum.
             product = sympy.Mul(name**times, x, part**-times)

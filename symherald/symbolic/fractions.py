@@ -60,8 +60,10 @@ class Field:
     def read(self, x: Expr) -> Fraction:
         """``x`` as a fraction; `TooLargeError` if it or any part of it is past the size."""
         if x not in self._known:
-            self._known[x] = None
-            self._known[x] = self._build(x)
+            try:
+                self._known[x] = self._build(x)
+            except TooLargeError:
+                self._known[x] = None
         fraction = self._known[x]
         if fraction is None:
             raise TooLargeError

@@ -22,7 +22,9 @@ _SIMPLE_TERMS = 8
 _TEXTBOOK_TERMS = 60
 _LONGEST_UNNAMED = 24
 _LONGEST_BARE_NUMBER = 60
-_DEFINITION = 3  # What a definition costs the reader beyond its right side, as `size` counts.
+
+DEFINITION = 3
+"""What a definition costs the reader beyond its right side, as `size` counts."""
 
 
 class Worksheet:
@@ -120,7 +122,7 @@ class Worksheet:
         """The form that is shortest with its definitions, of those that can be written out."""
 
         def cost(form: Expr) -> tuple[bool, int]:
-            defining = sum(size(x) + _DEFINITION for x in self.needed([form]).values())
+            defining = sum(size(x) + DEFINITION for x in self.needed([form]).values())
             return self.length(form) > limits.EXACT_SIZE, size(form) + defining
 
         return min((form for form in forms if form is not None), key=cost)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from sympy import I, Rational, cos, cosh, pi, sin, sqrt, tanh
 
 import symherald as sh
+from symherald.symbolic.fractions import Field
 from tests.tools import compile_latex
 
 from . import fock
@@ -251,6 +252,32 @@ def test_names_stay_text_and_are_not_reused(tmp_path):
     assert r"\input" not in text
     compile_latex(text, tmp_path)
     assert not {symbol.name[0] for symbol in e.definitions} & {"N", "t"}
+
+
+def test_every_result_shows_itself_in_a_notebook():
+    impossible = sh.Experiment(2).squeeze(0, r).exact((1,))
+    for e, shown in (
+        (TAPPED.exact((2,)), "c_{2} &="),
+        (PAIR.exact((1, 1)), r"\tanh"),
+        (PAIR.exact({}), "P &= 1"),
+        (PAIR.exact({1: detect.click()}), r"P &= \tanh^{2} r"),
+        (impossible, "P &= 0"),
+    ):
+        assert e._repr_latex_().startswith("$$")
+        assert shown in e._repr_latex_()
+
+
+def test_an_interrupted_derivation_leaves_no_trace(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    e = TAPPED.exact((2,))
+    with monkeypatch.context() as patch:
+        patch.setattr(Field, "_reduced", interrupt)
+        for member in ("probability", "core"):
+            with pytest.raises(KeyboardInterrupt):
+                getattr(e, member)
+    assert (e.probability, e.core) == (TAPPED.exact((2,)).probability, TAPPED.exact((2,)).core)
 
 
 def ten_modes():
