@@ -69,6 +69,7 @@ class Derivation:
         else:
             pairs = zip(traces, norms, strict=True)
             total = sympy.Add(*(_term(x.factor * norm, x.moments, sheet) for x, norm in pairs))
+            total = sheet.simplest(total)
             self.probability = self._norm = sheet.define(total, "P") if total else total
 
     def mean(
@@ -186,6 +187,8 @@ def _root(determinant: Expr, sheet: Worksheet) -> Expr:
             unknown *= base**power
         else:
             known, unknown = known * (sign * base) ** (power / 2), unknown * sympy.S(sign) ** power
+    if sympy.numer(unknown).is_number:
+        return known / sympy.sqrt(1 / unknown)
     return known * sympy.sqrt(unknown)
 
 

@@ -141,7 +141,8 @@ class ExactHeraldedState:
         """
         more = figures or wigner is not None or characteristic is not None
         sheet = self._new_sheet() if more else self._derivation.sheet.copy()
-        results = [Result("probability", "P", self._derivation.probability)]
+        counts = sympy.Tuple(*self.pattern).args if self._setup.only_counts else ()
+        results = [Result("probability", "P", self._derivation.probability, counts)]
         if wigner is not None:
             if not isinstance(wigner, tuple | list) or len(wigner) != 2:
                 raise invalid("wigner", "be a point (q, p)", wigner, "write wigner=(0, 0)")
@@ -158,7 +159,7 @@ class ExactHeraldedState:
             results.append(Result(figure.name, "G", self._value(figure, sheet), caption=name))
         if core:
             for index, c in self._nonzero(self._core_on(sheet)).items():
-                label = f"c_{','.join(map(str, index))}"
+                label = "_".join(["c", *map(str, index)])
                 results.append(Result(label, label, c))
         return Formulas(results, sheet, self._setup.symbols)
 

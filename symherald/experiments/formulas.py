@@ -111,7 +111,7 @@ class Formulas:
         indent = max(_left(x).width for x in self._stated)
         lines = typesetting.lines(result.value, width - indent - _RELATION)
         rows = _as_rows(_left(result).text, lines)
-        return [*rows[:-1], rows[-1]._replace(label=label.replace("_", "").replace(",", "-"))]
+        return [*rows[:-1], rows[-1]._replace(label=label.replace("_", "-"))]
 
     def _definition_rows(self, width: float) -> Iterator[Row]:
         """Short definitions share a line."""
@@ -169,7 +169,8 @@ class _Lettering:
         if wanted not in self.stems:
             stem = wanted.removesuffix("_")
             words = (stem + "x" * n for n in itertools.count(1))
-            options = itertools.chain([stem], _SPARE_LETTERS, words)
+            alike = [stem, stem.upper()] if wanted.endswith("_") else [stem]
+            options = itertools.chain(alike, _SPARE_LETTERS, words)
             self.stems[wanted] = next(x for x in options if _stem(x) not in self._taken)
             self._taken.add(_stem(self.stems[wanted]))
         return self.stems[wanted]

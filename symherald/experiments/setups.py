@@ -64,6 +64,11 @@ class CircuitSetup:
         return ", ".join(f"{mode}: {x}" for mode, x in zip(self.detectors, shown, strict=True))
 
     @property
+    def only_counts(self) -> bool:
+        """Whether the pattern is the whole result."""
+        return len(self._counters) == len(self.detectors)
+
+    @property
     def is_pure(self) -> bool:
         lossless = all(gate.arguments.get("transmission", 1) - 1 == 0 for gate in self.gates)
         return lossless and all(
@@ -132,7 +137,7 @@ class BargmannSetup:
     a: ImmutableMatrix
     b: ImmutableMatrix
     pattern: Pattern
-    is_pure = True
+    is_pure = only_counts = True
 
     def __post_init__(self) -> None:
         admit_core(self.pattern, len(self.outputs))

@@ -50,6 +50,7 @@ def test_the_papers_cat_probabilities(n, f, front):
     probability = sh.herald_exact(a, None, (n,)).probability
     assert_identical(probability, front * k ** (2 * n) * sqrt(1 - 2 * k**2 + (1 - f**2) * k**4))
     assert not probability.has(r)
+    assert sympy.denom(probability).is_number
 
 
 def coupled(rows):

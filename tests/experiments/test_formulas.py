@@ -259,9 +259,10 @@ def test_every_result_shows_itself_in_a_notebook():
     for e, shown in (
         (TAPPED.exact((2,)), "c_{2} &="),
         (PAIR.exact((1, 1)), r"\tanh"),
+        (sh.Experiment(3).two_mode_squeeze(0, 2, r).exact((1,)), "c_{1,0} &= 1"),
         (PAIR.exact({}), "P &= 1"),
         (PAIR.exact({1: detect.click()}), r"P &= \tanh^{2} r"),
-        (impossible, "P &= 0"),
+        (impossible, "P(1) &= 0"),
     ):
         assert e._repr_latex_().startswith("$$")
         assert shown in e._repr_latex_()
