@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence, Set
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set, Sized
+from typing import cast
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _TEXT = re.compile(rf"{_COUNTS}|\(\s*{_COUNTS}\s*\)|\[\s*{_COUNTS}\s*\]")
 _EXAMPLE = "write it as (2, 1) or '2,1'"
 
 
-def as_pattern(value: Any, name: str = "pattern") -> Pattern:
+def as_pattern(value: object, name: str = "pattern") -> Pattern:
     """Read a pattern from text, a sequence, an integer array or a single count.
 
     >>> as_pattern("(2, 1)"), as_pattern("2 1"), as_pattern(3)
@@ -34,7 +34,7 @@ def as_pattern(value: Any, name: str = "pattern") -> Pattern:
     return pattern
 
 
-def _entries(value: Any, name: str) -> Any:
+def _entries(value: object, name: str) -> Collection[object]:
     if isinstance(value, str):
         if not _TEXT.fullmatch(value.strip()):
             raise invalid(name, "list whole photon numbers, none negative", value, _EXAMPLE)
@@ -43,7 +43,7 @@ def _entries(value: Any, name: str) -> Any:
         return np.atleast_1d(value)
     if isinstance(value, Mapping | Set | bytes | np.ndarray):
         raise invalid(name, "be a flat, ordered list of photon numbers", value, _EXAMPLE)
-    return value if hasattr(value, "__len__") else [value]
+    return cast(Collection[object], value) if isinstance(value, Sized) else [value]
 
 
 def lattice_size(pattern: Sequence[int]) -> int:

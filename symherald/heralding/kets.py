@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -19,14 +19,25 @@ _AMBIGUOUS = (
 )
 
 
-def as_ket(value: Any, name: str = "target") -> Array:
+@runtime_checkable
+class _Qobj(Protocol):
+    """A QuTiP object."""
+
+    isket: bool
+    isoper: bool
+    dims: list[list[int]]
+
+    def full(self) -> Array: ...
+
+
+def as_ket(value: object, name: str = "target") -> Array:
     """A normalised array with an axis for each mode, from any way of giving one.
 
     Those are amplitudes, {photons: amplitude}, a target and a QuTiP ket.
     """
     if isinstance(value, Mapping):
         value = _dense(value)
-    elif getattr(value, "isket", False):
+    elif isinstance(value, _Qobj) and value.isket:
         value = value.full().reshape(value.dims[0])
     ket = finite(name, value)
     if not ket.ndim or not ket.any():
@@ -36,15 +47,17 @@ def as_ket(value: Any, name: str = "target") -> Array:
     return frozen(ket / np.linalg.norm(ket))
 
 
-def as_density_matrix(value: Any, modes: int) -> tuple[Array, Pattern] | None:
+def as_density_matrix(value: object, modes: int) -> tuple[Array, Pattern] | None:
     """A square matrix of trace 1 and the cutoff of each mode, or None if ``value`` is a ket.
 
     It may be square, have an axis for each ket and then each bra, or be a QuTiP operator.
     """
     is_target = hasattr(value, "wavefunction")
-    if is_target or isinstance(value, Mapping) or getattr(value, "isket", False):
+    if is_target or isinstance(value, Mapping):
         return None
-    if getattr(value, "isoper", False):
+    if isinstance(value, _Qobj):
+        if not value.isoper:
+            return None
         value = value.full().reshape(value.dims[0] + value.dims[1])
     array = finite("target", value)
     side = round(len(array) ** (1 / modes)) if array.ndim else 0
@@ -76,7 +89,7 @@ def _density_fault(matrix: Array) -> str | None:
     return None
 
 
-def _dense(terms: Mapping[Any, complex]) -> Array:
+def _dense(terms: Mapping[object, complex]) -> Array:
     keys = [as_pattern(key, "each key of amplitudes") for key in terms]
     if len({len(key) for key in keys}) != 1:
         raise invalid(
