@@ -204,7 +204,8 @@ class ExactHeraldedState:
         return self._derivation.sheet.copy()
 
     def _wigner(self, q: Scalar, p: Scalar, sheet: Worksheet) -> Expr:
-        self._derivation.admit("the Wigner function")
+        if isinstance(self._setup, CircuitSetup):  # `herald_exact` limits the pattern alone.
+            self._derivation.admit("the Wigner function")
         maths = arithmetic(sheet)
         given = [self._coordinates(name, x) for name, x in (("q", q), ("p", p))]
         if any(x.is_real is False for x in itertools.chain(*given)):

@@ -191,3 +191,10 @@ def test_uncoupled_and_impossible():
 def test_bad_input(call, message):
     with pytest.raises(sh.SymheraldError, match=message):
         call()
+
+
+def test_the_wigner_function_of_six_single_photons():
+    a = sympy.Matrix(7, 7, lambda i, j: sympy.Rational(1 + i * j % 3, 70))
+    state = sh.GaussianState.from_bargmann(np.array(a, float), np.zeros(7))
+    exact = sh.herald_exact(a, None, (1,) * 6).wigner(sympy.Rational(1, 2), 1)
+    assert float(exact) == pytest.approx(sh.herald(state, (1,) * 6).wigner(0.5, 1), abs=1e-10)
