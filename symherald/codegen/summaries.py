@@ -45,7 +45,7 @@ def number(z: complex) -> str:
 def gates(displacement: complex | Array, squeezing: complex | Array) -> str:
     """D and S, where they do anything, with their arguments if there is one mode."""
     return "".join(
-        f"{gate} " if np.ndim(z) else f"{gate}({number(z).strip('()')}) "
+        f"{gate} " if np.ndim(z) else f"{gate}({number(complex(z)).strip('()')}) "
         for gate, z in (("D", displacement), ("S", squeezing))
         if np.abs(z).max() >= 1e-4
     )

@@ -74,7 +74,7 @@ def _label_best(ax: Axes, patterns: Array, probability: Array, quality: Array) -
     labelled: list[int] = []
     notable = probability == np.maximum.accumulate(probability)
     notable[:_ALWAYS_NOTABLE] = True
-    for k in np.flatnonzero(notable):
+    for k in np.flatnonzero(notable).tolist():
         if np.all(np.abs(places[labelled] - places[k]) <= label_size, axis=1).any():
             continue
         labelled.append(k)

@@ -35,7 +35,7 @@ _USUAL = {
     "x": (-3, 3, (0,)),
     "alpha": (-2, 2, (0.3,)),
 }
-_UNKNOWN = (0, 1, 0.5)
+_UNKNOWN = (0.0, 1.0, 0.5)
 
 
 class Slider(NamedTuple):

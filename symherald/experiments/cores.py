@@ -11,6 +11,7 @@ from ..errors import SymheraldError
 from ..patterns import Pattern
 from ..symbolic.counting import count_terms
 from ..symbolic.expressions import expression
+from ..symbolic.factors import Variable
 from ..symbolic.maths import is_plainly_real
 from ..symbolic.polynomials import multimode_form
 from ..symbolic.tidying import tidy
@@ -84,7 +85,7 @@ class Core:
         form = multimode_form(self._pattern, m, count_terms(self._pattern, m)[0])
         b = Matrix.vstack(root * self._r, self._c)
         values = {}
-        for variable in form.variables:
+        for variable in (x for x in form.variables if isinstance(x, Variable)):
             i, j = variable.modes[0] - 1, variable.modes[-1] - 1 - m
             symbol = sympy.Symbol(variable.name)
             if variable.starred:

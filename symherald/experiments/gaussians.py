@@ -63,7 +63,7 @@ class Moments(NamedTuple):
         self, modes: Sequence[int], vector: Sequence[Scalar], constant: Scalar, sheet: Worksheet
     ) -> Moments:
         """Times : exp(vectorᵀx + constant) :, for x = (a†…, a…) of the ``modes``."""
-        slopes = {}
+        slopes: dict[int, Expr] = {}
         for k, mode in enumerate(modes):
             pair = _LADDER.T * Matrix(vector[k :: len(modes)])
             slopes |= dict(zip(quadratures([mode]), map(_expanded, pair), strict=True))

@@ -60,8 +60,10 @@ class CircuitSetup:
 
     @property
     def results(self) -> str:
-        shown = (str(x.n) if _is_ideal_counter(x) else repr(x) for x in self.detectors.values())
-        return ", ".join(f"{mode}: {x}" for mode, x in zip(self.detectors, shown, strict=True))
+        return ", ".join(
+            f"{mode}: {self._counters[mode] if _is_ideal_counter(x) else x}"
+            for mode, x in self.detectors.items()
+        )
 
     @property
     def only_counts(self) -> bool:

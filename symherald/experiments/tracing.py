@@ -127,7 +127,7 @@ class Tape:
         self.nodes: list[Node] = []
         self._translate = translate
         self._literals: dict[complex, Node] = {}
-        self._recorded: dict[tuple[int | Node, ...], Node] = {}
+        self._recorded: dict[tuple[int, tuple[Node, ...]], Node] = {}
         self.zero = self.number(0)
         self.maths = Maths(
             number=self.number,
@@ -165,7 +165,7 @@ class Tape:
         return node
 
     def record(self, operation: int, *operands: Node, is_real: bool = False) -> Node:
-        key = (operation, *operands)
+        key = operation, operands
         if key not in self._recorded:
             is_real = is_real or all(x.is_real for x in operands)
             self._recorded[key] = Node(self, operation, operands, is_real)

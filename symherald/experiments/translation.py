@@ -37,9 +37,7 @@ def _cosine_for(tape: Tape, sine: Node) -> Node:
     return tape.maths.sqrt((1 - sine) * (1 + sine))
 
 
-_FUNCTIONS: dict[type, Callable[..., Node]] = {
-    sympy.Add: lambda tape, *terms: functools.reduce(operator.add, terms),
-    sympy.Mul: lambda tape, *factors: functools.reduce(operator.mul, factors),
+_FUNCTIONS: dict[type, Callable[[Tape, Node], Node]] = {
     sympy.exp: lambda tape, z: tape.maths.exp(z),
     sympy.log: lambda tape, x: tape.maths.log(x),
     sympy.cos: _cos,
@@ -57,7 +55,6 @@ _FUNCTIONS: dict[type, Callable[..., Node]] = {
     sympy.asin: lambda tape, x: tape.function(tapes.ATAN2, x, _cosine_for(tape, x)),
     sympy.acos: lambda tape, x: tape.function(tapes.ATAN2, _cosine_for(tape, x), x),
     sympy.atan: lambda tape, x: tape.function(tapes.ATAN2, x, 1),
-    sympy.atan2: lambda tape, y, x: tape.function(tapes.ATAN2, y, x),
     sympy.asinh: lambda tape, x: tape.function(tapes.ASINH, x),
     sympy.acosh: lambda tape, x: 2 * tape.function(tapes.ASINH, tape.maths.sqrt((x - 1) / 2)),
     sympy.atanh: lambda tape, x: tape.function(tapes.ASINH, x / _cosine_for(tape, x)),
@@ -66,6 +63,12 @@ _FUNCTIONS: dict[type, Callable[..., Node]] = {
     sympy.conjugate: lambda tape, z: z.conjugate(),
     sympy.Abs: lambda tape, z: tape.maths.sqrt(z.real**2 + z.imag**2),
     sympy.arg: lambda tape, z: tape.function(tapes.ATAN2, z.imag, z.real),
+}
+
+_OF_SEVERAL: dict[type, Callable[[Tape, list[Node]], Node]] = {
+    sympy.Add: lambda tape, terms: functools.reduce(operator.add, terms),
+    sympy.Mul: lambda tape, factors: functools.reduce(operator.mul, factors),
+    sympy.atan2: lambda tape, y_and_x: tape.function(tapes.ATAN2, *y_and_x),
 }
 
 
@@ -92,10 +95,12 @@ class Translator:
             return _power(tape, *expression.args)
         if not expression.free_symbols and not (expression.is_Add or expression.is_Mul):
             return _constant(tape, expression)
+        if expression.func in _OF_SEVERAL:
+            return _OF_SEVERAL[expression.func](tape, [tape.number(x) for x in expression.args])
         if expression.func not in _FUNCTIONS:
             remedy = "write it with powers, exp, log, and circular or hyperbolic functions"
             raise _refusal(expression, remedy)
-        return _FUNCTIONS[expression.func](tape, *map(tape.number, expression.args))
+        return _FUNCTIONS[expression.func](tape, tape.number(expression.args[0]))
 
 
 def _constant(tape: Tape, expression: sympy.Expr) -> Node:

@@ -110,7 +110,7 @@ class _Fit:
 
     def infidelity(self, x: Array) -> float:
         core = self.overlaps(x)
-        return 1 - np.vdot(core, core).real
+        return 1 - float(np.vdot(core, core).real)
 
     def objective(self, x: Array) -> tuple[float, Array]:
         """The logarithm of the infidelity, and its gradient.
@@ -120,7 +120,7 @@ class _Fit:
         if not self.allows(x):
             return 1 + x @ x, 2 * x
         c, n = self.overlaps(x, extra=2), self.orders
-        infidelity = max(1 - np.vdot(c[:n], c[:n]).real, 0) + _EXACT
+        infidelity = max(1 - float(np.vdot(c[:n], c[:n]).real), 0.0) + _EXACT
         by_epsilon = 2 * math.sqrt(n) * c[n - 1].conjugate() * c[n]
         by_eta = -sum(
             math.sqrt((k + 1) * (k + 2)) * c[k].conjugate() * c[k + 2]
