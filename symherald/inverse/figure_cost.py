@@ -23,6 +23,7 @@ from .spaces import frame, unpack
 TRUSTED = 1e-6
 """The largest rounding error, relative in P and absolute in the quality, of a usable pattern."""
 
+_SOUND = 1e-8  # An error past which the series is worth trying.
 _EDGE = 1e-14  # Keeps the score of a bounded quality finite at its bounds.
 _DECIBELS = 10 / math.log(10)
 _NEGLIGIBLE_SHARE = 1e-9
@@ -33,9 +34,14 @@ class Problem(NamedTuple):
 
     The engine's parameter ``turned[i]`` is then ``middle[i] + half_range[i] · sin x[i]``. The
     threshold t follows as the point's last entry. Qualities lie between ``low`` and ``high``.
+
+    Clicks cancel in weak light, so a problem that ``has_series`` also has them as ``series`` over
+    photon numbers. That table lists the patterns twice, the second time with fewer terms.
     """
 
     program: Program
+    series: Program
+    has_series: bool
     modes: int
     cap: float
     turned: Array
@@ -56,9 +62,10 @@ class Stage(NamedTuple):
 
 
 class Buffers(NamedTuple):
-    """The engine's workspace, its parameters, and the slopes of L by its table and by them."""
+    """The workspaces, the engine's parameters, and the slopes of L by its table and by them."""
 
     work: Workspace
+    series_work: Workspace
     values: Array
     by_table: Array
     by_values: Array
@@ -87,6 +94,34 @@ def _hinge(z: float) -> tuple[float, float]:
 @compiled
 def _usable(table: Array, errors: Array, k: int) -> bool:
     return errors[k, 0] < TRUSTED * table[k, 0] and errors[k, 1] < TRUSTED
+
+
+@compiled
+def _worst_error(work: Workspace, patterns: int) -> float:
+    worst = 0.0
+    for k in range(patterns):
+        if not (work.table[k, 0] > 0 and work.errors[k, 0] + work.errors[k, 1] < np.inf):
+            return np.inf
+        worst = max(worst, work.errors[k, 0] / work.table[k, 0] + work.errors[k, 1])
+    return worst
+
+
+@compiled
+def _replace_by_series(problem: Problem, buffers: Buffers, derivatives: bool) -> bool:
+    """Write the series' results over those in ``buffers.work`` if they are better; say if so."""
+    work, series, patterns = buffers.work, buffers.series_work, len(buffers.work.table)
+    error = _worst_error(work, patterns)
+    if error < _SOUND or not forward(problem.series, series, buffers.values, derivatives):
+        return False
+    for k in range(patterns):
+        for j in range(2):
+            series.errors[k, j] += abs(series.table[k, j] - series.table[patterns + k, j])
+    if not _worst_error(series, patterns) < error:
+        return False
+    for k in range(patterns):
+        for j in range(2):
+            work.table[k, j], work.errors[k, j] = series.table[k, j], series.errors[k, j]
+    return True
 
 
 @compiled
@@ -174,6 +209,7 @@ def evaluate(
             values[problem.turned[i]] = problem.middle[i] + problem.half_range[i] * math.sin(x[i])
     if not (cost < np.inf and forward(problem.program, buffers.work, values, last > 0)):
         return np.inf, -np.inf
+    in_series = problem.has_series and _replace_by_series(problem, buffers, last > 0)
     if problem.every:
         rate, by_t = _rate_of_all(problem, buffers.work, x[last], stage.weight, buffers.by_table)
     else:
@@ -188,7 +224,10 @@ def evaluate(
         by_rate = -stage.weight * pressure / (2 * stage.reward)
     else:
         cost -= rate
-    backward(problem.program, buffers.work, buffers.by_table, buffers.by_values)
+    if in_series:
+        backward(problem.series, buffers.series_work, buffers.by_table, buffers.by_values)
+    else:
+        backward(problem.program, buffers.work, buffers.by_table, buffers.by_values)
     for i in range(last):
         if problem.modes:
             gradient[i] += by_rate * buffers.by_values[i]

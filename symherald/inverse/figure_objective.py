@@ -28,7 +28,7 @@ from .stopping import Stop
 TIGHTEST = 1e-9
 """How near its upper bound a quality can be demanded."""
 
-_LIGHT_WEIGHTS, _HEAVY_WEIGHTS, _LIGHT_SHARE = (1.0, 8.0), (8.0, 100.0), 0.6
+_LIGHT_WEIGHTS, _HEAVY_WEIGHTS, _LIGHT_SHARE = (0.8, 6.0), (6.0, 100.0), 0.65
 _FAITHFUL_WEIGHT = 30.0  # Heavy enough that a start stays in its origin's basin.
 _GROWTH = 4
 _COARSE = 3e4
@@ -39,7 +39,7 @@ _SOFT_CAP = 1e-2
 _STEPS = 1000
 _MARGIN = 1e-10  # So that the demand is met whoever's rounding checks it.
 _REAL_SHARE = 0.7
-_DISPLACED_SHARE = 0.15
+_DISPLACED_SHARE = 0.25
 _STARTS = (48, 256, 512, 2048)  # By the number of detectors, or of parameters in threes.
 _WORK = 4e8  # The default starts, times the work of an evaluation, stay below this.
 
@@ -159,10 +159,12 @@ class Ascent:
         self._objective, self._problem, self._stop = objective, objective.problem, stop
         self._first_weight = weight
         work = workspace(objective.problem.program)
+        series_work = workspace(self._problem.series) if self._problem.has_series else work
         self._buffers = Buffers(
             work=work,
+            series_work=series_work,
             values=objective.values.copy(),
-            by_table=np.zeros(work.table.shape),
+            by_table=np.zeros(series_work.table.shape),
             by_values=np.zeros(len(objective.values)),
         )
         self._point = np.append(x, 0.0)
@@ -225,7 +227,7 @@ class Ascent:
         if self._objective.least_quality is None:
             return self._point[-1] + _MOST_LAG / weight < record.merit
         # A pattern that just meets the demand has a hinge of log 2.
-        hinges = len(self._buffers.by_table) if self._problem.every else 1
+        hinges = len(self._buffers.work.table) if self._problem.every else 1
         return rate + hinges * math.log(2) < record.merit
 
     def candidate(self) -> Candidate:
@@ -267,17 +269,14 @@ class Ascent:
 
 
 def figure_objective(specification: Specification) -> FigureObjective:
-    if specification.experiment is None:
-        problem, engine, space = pose_circuit(specification)
-        values = np.zeros(space.modes * (space.modes + 3))
-    else:
-        (problem, engine, values), space = pose_experiment(specification), None
+    pose = pose_circuit if specification.experiment is None else pose_experiment
+    problem, space, values, operations = pose(specification)
     least = specification.min_quality
     objective = FigureObjective(
         problem=problem,
         space=space,
         values=values,
-        work=3 * engine.operations,
+        work=3 * operations,
         least_quality=None if least is None else min(least, problem.high - TIGHTEST),
         least_rate=specification.min_probability,
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from ..arguments import Array
 from ..errors import invalid
 from ..experiments.engines import Engine, engine_for_experiment, engine_for_state
 from ..experiments.moments import Moments
+from ..experiments.rules import Series, Threshold, sampled
+from ..experiments.terms import Outcome
+from ..experiments.tracing import Tape
 from ..heralding import detect
 from ..heralding.detect import Detector, read_counts
 from ..heralding.kets import mean_amplitudes
@@ -23,10 +27,22 @@ from .spaces import Space, cap_of
 from .specifications import Specification, quality_range
 
 _NO_NUMBERS = np.zeros(0)
+_WINDOW_INTERVALS = 64
+_EXTRA_PHOTONS = range(14, 2, -1)
+_SERIES_TERMS = 500
 
 
-def pose_circuit(specification: Specification) -> tuple[Problem, Engine, Space]:
-    """The problem over all pure Gaussian states, its engine, and the circuits to search."""
+class Posed(NamedTuple):
+    """A problem, its circuits if they are free, its engine's parameters, and its cost."""
+
+    problem: Problem
+    space: Space | None
+    values: Array
+    operations: int
+
+
+def pose_circuit(specification: Specification) -> Posed:
+    """The problem over all pure Gaussian states."""
     places = searched_modes(specification)
     detectors = places[: len(places) - specification.figure._modes]
     outcomes = [
@@ -34,38 +50,55 @@ def pose_circuit(specification: Specification) -> tuple[Problem, Engine, Space]:
         for results in _detectors(specification)
     ]
     kept = [(specification.transmission or (1,) * specification.modes)[mode] for mode in places]
-    count = len(places) * (len(places) + 3)
-    engine = engine_for_state(partial(_state, kept), count, outcomes, [specification.figure])
-    cap = cap_of(specification.max_squeezing_db)
-    problem = _problem(specification, engine)._replace(modes=len(places), cap=cap)
-    target = specification.target
+    count, figures = len(places) * (len(places) + 3), [specification.figure]
+    engines = [engine_for_state(partial(_state, kept), count, outcomes, figures)]
+    if lengths := _series_lengths(outcomes):
+        summed = [_in_series(outcome, extra) for extra in lengths for outcome in outcomes]
+        engines.append(engine_for_state(partial(_state, kept), count, summed, figures))
+    cap, target = cap_of(specification.max_squeezing_db), specification.target
     centre = np.zeros(1, complex) if target is None else mean_amplitudes(target.amplitudes)
-    space = Space(pattern=_typical_photons(outcomes), modes=len(places), cap=cap, centre=centre)
-    return problem, engine, space
+    return Posed(
+        problem=_problem(specification, engines)._replace(modes=len(places), cap=cap),
+        space=Space(pattern=_typical_photons(outcomes), modes=len(places), cap=cap, centre=centre),
+        values=np.zeros(count),
+        operations=sum(engine.operations for engine in engines),
+    )
 
 
-def pose_experiment(specification: Specification) -> tuple[Problem, Engine, Array]:
-    """The problem over an experiment's free parameters, its engine, and all parameters' middles."""
+def pose_experiment(specification: Specification) -> Posed:
+    """The problem over an experiment's free parameters. Each value is the middle of its bounds."""
     experiment, bounds = specification.experiment, specification.bounds
     assert experiment is not None and bounds is not None
     for mode, share in enumerate(specification.transmission or ()):
         if share != 1:
             experiment = experiment.loss(mode, transmission=share)
-    engine = engine_for_experiment(experiment, _detectors(specification), [specification.figure])
+    outcomes, figures = _detectors(specification), [specification.figure]
+    engines = [engine_for_experiment(experiment, outcomes, figures)]
+    if lengths := _series_lengths(outcomes):
+        rules = [partial(_series_rule, extra=extra) for extra in lengths]
+        engines.append(engine_for_experiment(experiment, outcomes, figures, rules=rules))
+    parameters = engines[0].parameters
     free = {symbol: ends for symbol, ends in bounds.items() if ends[0] < ends[1]}
     low, high = np.array(list(free.values())).T
-    problem = _problem(specification, engine)._replace(
-        turned=np.array([engine.parameters.index(symbol) for symbol in free]),
-        middle=(low + high) / 2,
-        half_range=(high - low) / 2 * (1 - 1e-14),  # So that rounding cannot cross a bound.
+    return Posed(
+        problem=_problem(specification, engines)._replace(
+            turned=np.array([parameters.index(symbol) for symbol in free]),
+            middle=(low + high) / 2,
+            half_range=(high - low) / 2 * (1 - 1e-14),  # So that rounding cannot cross a bound.
+        ),
+        space=None,
+        values=np.array([sum(bounds[symbol]) / 2 for symbol in parameters]),
+        operations=sum(engine.operations for engine in engines),
     )
-    return problem, engine, np.array([sum(bounds[symbol]) / 2 for symbol in engine.parameters])
 
 
-def _problem(specification: Specification, engine: Engine) -> Problem:
+def _problem(specification: Specification, engines: list[Engine]) -> Problem:
+    """``engines`` holds the exact one, and perhaps one with series."""
     low, high = quality_range(specification.figure)
     return Problem(
-        program=engine.program,
+        program=engines[0].program,
+        series=engines[-1].program,
+        has_series=len(engines) > 1,
         modes=0,
         cap=1.0,
         turned=np.zeros(0, np.int64),
@@ -75,6 +108,23 @@ def _problem(specification: Specification, engine: Engine) -> Problem:
         high=high,
         every=specification.outcomes.within is None,
     )
+
+
+def _series_lengths(outcomes: list[dict[int, Detector]]) -> list[int]:
+    """The extra photons of a fine and a coarse series; none if there is no short one to sum."""
+    thresholds = [sum(isinstance(x, Threshold) for x in outcome.values()) for outcome in outcomes]
+    for extra in _EXTRA_PHOTONS if any(thresholds) else ():
+        if sum((extra + 1) ** n for n in thresholds) <= _SERIES_TERMS:
+            return [extra, extra - 2]  # Squeezed light may hold only even numbers.
+    return []
+
+
+def _in_series(outcome: Outcome, extra: int) -> Outcome:
+    return {k: Series(x, extra) if isinstance(x, Threshold) else x for k, x in outcome.items()}
+
+
+def _series_rule(outcome: Outcome, state: Moments, tape: Tape, *, extra: int) -> Outcome:
+    return sampled(_in_series(outcome, extra), state, tape, intervals=_WINDOW_INTERVALS)
 
 
 def _detectors(specification: Specification) -> list[dict[int, Detector]]:

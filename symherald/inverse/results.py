@@ -20,7 +20,7 @@ from . import assessing, reports, storage
 from .assessing import Accepted, Values
 from .records import Contents, Performance, Ranked, Statistics
 from .requests import read_transmission
-from .specifications import Outcomes, Results, Specification, quality_name, quality_text
+from .specifications import Outcomes, Results, Specification, quality_name
 from .targets import Target
 from .tolerances import Steps, Tolerances, tolerances_of
 
@@ -205,7 +205,7 @@ class DesignError(SymheraldError):
     def __init__(self, best: Design) -> None:
         if best.min_probability is None:
             name, demand = quality_name(best.figure), best.min_quality
-            found = quality_text(best.figure, best.quality)
+            found = f"{best.quality:.10g} {best.figure.unit}".rstrip()
         else:
             name, demand, found = "probability", best.min_probability, f"{best.probability:.6g}"
         cap = "" if best.max_squeezing_db is None else f" within {best.max_squeezing_db:g} dB"

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import sympy
 from thewalrus import hermite_multidimensional
 
 import symherald as sh
@@ -13,6 +14,10 @@ from .published import gkp_core
 
 ROWS = data("laboratory-designs.json")["rows"]
 QUNAUGHT = sh.figures.effective_squeezing()
+PHOTON = sh.figures.negative_wigner()
+r, theta, eta = sympy.symbols("r theta eta")
+SUBTRACTION = sh.Experiment(2).squeeze(0, r).beamsplitter(0, 1, theta).loss(0, transmission=eta)
+BOUNDS = {r: (0, 1.4), theta: (0, 1.5), eta: 0.9}
 STABILISERS = np.array([[0, -1], [1, 0]]) * math.sqrt(2 * math.pi)  # D(α) = exp(i kᵀr) at these k.
 
 

@@ -8,12 +8,18 @@ import symherald as sh
 from symherald import detect, figures
 from tests.reference import random_bargmann
 
-from .laboratory import QUNAUGHT, ROWS, arguments, confirm
-
-PHOTON = figures.negative_wigner()
-r, theta, eta = sympy.symbols("r theta eta")
-SUBTRACTION = sh.Experiment(2).squeeze(0, r).beamsplitter(0, 1, theta).loss(0, transmission=eta)
-BOUNDS = {r: (0, 1.4), theta: (0, 1.5), eta: 0.9}
+from .laboratory import (
+    BOUNDS,
+    PHOTON,
+    QUNAUGHT,
+    ROWS,
+    SUBTRACTION,
+    arguments,
+    confirm,
+    eta,
+    r,
+    theta,
+)
 
 
 @pytest.mark.parametrize(("seed", "row"), list(enumerate(ROWS)))
@@ -79,6 +85,26 @@ def test_the_best_of_random_lossy_circuits_is_at_least_matched(seed, figure, pat
         assert (out.probability, figure(out)) == pytest.approx((design.probability, design.quality))
         assert design.probability >= known.probability
         assert design.quality >= figure(known)
+
+
+def test_arrays_of_clicks_are_followed_into_weak_light():
+    """Ideal counters' circuit, dimmed, is good with arrays too. There their exact sum cancels."""
+    options = {"transmission": 0.99, "max_squeezing_db": 12, "starts": 24}
+    a, b = sh.design(QUNAUGHT, (4,), min_quality=4, **options).state.bargmann()
+    dim, counts = np.array([1, 0.1]), [detect.clicks(4, of=10)]
+    state = sh.GaussianState.from_bargmann(a * np.outer(dim, dim), b * dim)
+    known = sh.herald(lossy(state, (0.99, 0.99)), counts)
+    assert known.probability < 1e-8
+    design = sh.design(QUNAUGHT, counts, min_quality=QUNAUGHT(known), **options)
+    assert design.probability >= known.probability
+
+
+def test_a_click_behind_the_weakest_tap_is_designed_for():
+    bounds = BOUNDS | {r: 0.5, theta: (1e-7, 1e-5)}
+    design = sh.design(
+        PHOTON, detect.click(), experiment=SUBTRACTION, bounds=bounds, min_quality=0.5
+    )
+    assert design.probability == pytest.approx(np.sinh(0.5) ** 2 * 1e-10, rel=1e-6)
 
 
 def test_a_lossy_photon_has_its_textbook_rate():

@@ -11,8 +11,7 @@ from symherald import detect, figures
 from tests.reference import DATA
 from tests.tools import compile_latex
 
-from .laboratory import QUNAUGHT
-from .test_laboratory import BOUNDS, PHOTON, SUBTRACTION
+from .laboratory import BOUNDS, PHOTON, QUNAUGHT, SUBTRACTION
 
 SAVED = DATA / "design-version-2.json"
 ODD = sympy.Symbol("\\input{x} 100%", positive=True)

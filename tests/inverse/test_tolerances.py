@@ -6,8 +6,7 @@ import pytest
 
 import symherald as sh
 
-from .laboratory import QUNAUGHT, figures_of
-from .test_laboratory import BOUNDS, PHOTON, SUBTRACTION, eta
+from .laboratory import BOUNDS, PHOTON, QUNAUGHT, SUBTRACTION, eta, figures_of
 
 
 def test_each_change_is_that_of_the_circuit_with_one_setting_off():
