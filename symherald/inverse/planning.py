@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import math
+import statistics
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..patterns import Pattern
@@ -13,7 +15,7 @@ from .ket_objective import KetObjective
 from .ket_problems import pose
 from .search import Multistart, Source
 from .spaces import cap_of
-from .specifications import Specification
+from .specifications import Outcomes, Specification
 from .starts import mergers, split_detector
 from .targets import Target
 
@@ -44,15 +46,46 @@ def plan(specifications: Sequence[Specification], starts: int | None, share: flo
     first = specifications[0]
     if first.heralds_a_ket and first.target is not None:
         return _ket_plan(specifications, first.target, starts, share)
+    return _figure_plan(specifications, starts, share)
+
+
+def _figure_plan(specifications: Sequence[Specification], starts: int | None, share: float) -> Plan:
+    """A set within bounds is seeded by the searches with two detectors merged.
+
+    Two detectors that share a beam herald one state on many patterns, which is hard to find by
+    chance and often the best.
+    """
     from .figure_objective import figure_objective  # Only this needs the general engine.
 
-    objectives = [figure_objective(specification) for specification in specifications]
-    share /= math.sqrt(len(objectives))
-    wanted = [
-        Multistart(objective, starts or max(math.ceil(share * objective.starts), _FEWEST_STARTS))
-        for objective in objectives
-    ]
-    return Plan(specifications, wanted, [])
+    def multistart(specification: Specification, part: float) -> Multistart:
+        objective = figure_objective(specification)
+        usual = max(math.ceil(part * share * objective.starts), _FEWEST_STARTS)
+        return Multistart(objective, starts or usual)
+
+    wanted = [multistart(s, 1 / math.sqrt(len(specifications))) for s in specifications]
+    first = specifications[0]
+    bounds = first.outcomes.within
+    if bounds is None or not all(bounds) or first.experiment is not None:
+        return Plan(specifications, wanted, [])
+    pairs, seeding = dict(mergers(bounds)), []
+    for merged, pair in pairs.items():
+        seeding.append(multistart(_merged(first, merged), 1 / len(pairs)))
+        split = functools.partial(
+            split_detector, pattern=bounds, outputs=len(first.outputs), pair=pair
+        )
+        wanted[0].sources.append(Source(seeding[-1], split))
+    return Plan(specifications, wanted, seeding)
+
+
+def _merged(specification: Specification, bounds: Pattern) -> Specification:
+    """The same demand within these bounds, on detectors that have the mean transmission."""
+    kept, outputs = specification.transmission or (1,) * specification.modes, specification.outputs
+    mean = statistics.fmean(kept[mode] for mode in specification.outcomes.measured)
+    return replace(
+        specification,
+        outcomes=Outcomes(tuple(range(len(outputs), len(outputs) + len(bounds))), within=bounds),
+        transmission=(*(kept[mode] for mode in outputs), *[mean] * len(bounds)),
+    )
 
 
 def _ket_plan(
