@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..arguments import Array
 from ..heralding.detect import Detector, read_counts
 from ..heralding.heralded import HeraldedState, herald
 from ..heralding.surveys import survey
@@ -99,9 +100,7 @@ def patterns_to_accept(
     return [patterns[k] for k in sorted(chosen, key=lambda k: -probability[k])]
 
 
-def choose(
-    probability: np.ndarray, quality: np.ndarray, least: float | None, rate: float | None
-) -> np.ndarray:
+def choose(probability: Array, quality: Array, least: float | None, rate: float | None) -> Array:
     """The indices of the patterns that reach ``least``, or of the best that add up to ``rate``.
 
     If none reaches it, that of the best. A quality of NaN is never chosen.

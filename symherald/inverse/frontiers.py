@@ -124,16 +124,17 @@ def frontier(
         experiment=experiment,
         bounds=bounds,
     )
-    held, demands = _demands(qualities, probabilities, choices[0].figure)
+    demands = _demands(qualities, probabilities, choices[0].figure)
     effort = read_effort(
         seed=seed, starts=starts, time_budget=time_budget, executor=executor, progress=progress
     )
     rising = sorted(set(demands))
     share = 1 / math.sqrt(len(rising))
-    plans = [
-        plan([replace(choice, **{held: demand}) for choice in choices], effort.starts, share)  # type: ignore[arg-type]
-        for demand in rising
-    ]
+    plans = []
+    for demand in rising:
+        quality, rate = (None, demand) if qualities is None else (demand, None)
+        demanding = [replace(s, min_quality=quality, min_probability=rate) for s in choices]
+        plans.append(plan(demanding, effort.starts, share))
     _link_neighbours(plans)
     finished = run(plans, effort)
     found = dict(zip(rising, (best_design(planned, finished) for planned in plans), strict=True))
@@ -148,8 +149,8 @@ def frontier(
 
 def _demands(
     qualities: ArrayLike | None, probabilities: ArrayLike | None, figure: Figure
-) -> tuple[str, list[float]]:
-    """Which demand is held, and its values."""
+) -> list[float]:
+    """The values of whichever demand is held."""
     if (qualities is None) == (probabilities is None):
         given = qualities, probabilities
         remedy = "write qualities=[5, 5.5, 6]"
@@ -160,8 +161,8 @@ def _demands(
         rule = f"list 1 to {limits.DESIGN_PATTERNS} numbers"
         raise invalid(name, rule, values.tolist(), "pass a list; for one demand, call design")
     if qualities is None:
-        return "min_probability", [read_probability(f"each of {name}", p) for p in values.tolist()]
-    return "min_quality", [read_quality(f"each of {name}", q, figure) for q in values.tolist()]
+        return [read_probability(f"each of {name}", p) for p in values.tolist()]
+    return [read_quality(f"each of {name}", q, figure) for q in values.tolist()]
 
 
 def _link_neighbours(plans: Sequence[Plan]) -> None:

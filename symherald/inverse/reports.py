@@ -70,8 +70,9 @@ def frontier_summary(designs: Sequence[Design], unreached: Sequence[float]) -> T
 
 
 def _aim(design: Design) -> str:
-    plain = design.target is not None and not getattr(design.figure, "rotate", False)
-    return design.target.name if plain and design.target else design.figure.name
+    if design.target is None or design._specification.rotates:
+        return design.figure.name
+    return design.target.name
 
 
 def _pattern(design: Design) -> str:

@@ -88,7 +88,8 @@ def read_specifications(
     elif accept is not None:
         choices = [listed_outcomes(_each(accept), outputs, size, "each pattern of accept")]
     else:
-        choices = [listed_outcomes([pattern], outputs, size, "pattern")]  # type: ignore[list-item]
+        assert pattern is not None
+        choices = [listed_outcomes([pattern], outputs, size, "pattern")]
 
     size = outputs + len(choices[0].measured)
     kept = None if transmission is None else read_transmission(transmission, size)

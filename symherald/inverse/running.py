@@ -73,10 +73,13 @@ def _aim_at_the_highest_fidelity(plan: Plan, search: Search, stop: Stop) -> None
         return least_infidelity() < 10 * EXACT
 
     search.run(plan.multistarts, Stop.after(stop.remaining / 2), until=exact)
+    # A little of the slack is kept back for the error in the highest fidelity itself.
     infidelity = 0.9999 * _SLACK if exact() else least_infidelity() + 0.98 * _SLACK
-    with (_finishing(search, stop) if search.status == INTERRUPTED else stop).armed() as limit:
+    if search.status == INTERRUPTED:
+        stop = _finishing(search, stop)
+    with stop.armed():
         for multistart in plan.multistarts:
-            _demand(multistart, infidelity, limit)
+            _demand(multistart, infidelity, stop)
 
 
 def _demand(multistart: Multistart, infidelity: float, stop: Stop) -> None:

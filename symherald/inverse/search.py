@@ -113,7 +113,7 @@ class Search:
         self._halted = False
 
     def run(
-        self, multistarts: Sequence[Multistart], stop: Stop, until: Callable[[], bool] = bool
+        self, multistarts: Sequence[Multistart], stop: Stop, until: Callable[[], bool] | None = None
     ) -> None:
         """Make every start, unless ``until()`` holds after some round."""
         marks = [0, *itertools.accumulate(_ROUNDS)]
@@ -125,7 +125,7 @@ class Search:
             # The objectives take turns, so that a time budget is shared among them.
             turns = itertools.chain(*itertools.zip_longest(*batches))
             self._round([task for task in turns if task], stop)
-            if self._halted or stop.due or until():
+            if self._halted or stop.due or (until and until()):
                 break
 
     def exchange(self, multistarts: Sequence[Multistart], stop: Stop) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..heralding.detect import Detector, Heterodyne, Homodyne, HomodyneWindow
-from ..heralding.figures import Figure
+from ..heralding.figures import Fidelity, Figure
 from ..patterns import Pattern
 from .targets import Target
 
@@ -86,6 +86,11 @@ class Specification:
             return None
         counts = tuple(n for n in listed[0] if isinstance(n, int))
         return counts if counts == listed[0] else None
+
+    @property
+    def rotates(self) -> bool:
+        """Whether the figure is a fidelity after the best rotation."""
+        return isinstance(self.figure, Fidelity) and self.figure.rotate
 
     @property
     def heralds_a_ket(self) -> bool:

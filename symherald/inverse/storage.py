@@ -73,7 +73,7 @@ def write(design: Design, path: PathLike) -> None:
 def _added_in_version_2(design: Design) -> Record:
     """The keys that version 1 lacks, or none if the design needs none of them."""
     specification, figure = design._specification, design.figure
-    outcomes, rotate = specification.outcomes, getattr(figure, "rotate", False)
+    outcomes, rotate = specification.outcomes, specification.rotates
     in_order = specification.outputs == list(range(figure._modes))
     if specification.heralds_a_ket and in_order and not rotate and design.transmission is None:
         return {}

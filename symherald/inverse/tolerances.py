@@ -55,25 +55,21 @@ class Tolerances(tuple[Tolerance, ...]):
 
     _heading = "quality"
 
-    def _table(self) -> tuple[str, list[tuple[str, ...]]]:
-        rows = [("setting", "value", "error", f"{self._heading}: −", "+", "probability: −", "+")]
-        rows += [
-            (
-                row.setting,
-                f"{row.value:z.5g}",
-                f"±{row.step:g}",
-                *(_shown(change, "+z.2g") for change in row.quality),
-                *(_shown(change, "+z.2%") for change in row.probability),
-            )  # type: ignore[misc]
-            for row in self
-        ]
-        return "Changes when one setting is off", list(rows)
+    def _table(self) -> tuple[str, list[list[str]]]:
+        heading = ["setting", "value", "error", f"{self._heading}: −", "+", "probability: −", "+"]
+        return "Changes when one setting is off", [heading, *map(_cells, self)]
 
     def __repr__(self) -> str:
         return summaries.text_table(*self._table())
 
     def _repr_html_(self) -> str:
         return summaries.html_table(*self._table())
+
+
+def _cells(row: Tolerance) -> list[str]:
+    qualities = [_shown(change, "+z.2g") for change in row.quality]
+    probabilities = [_shown(change, "+z.2%") for change in row.probability]
+    return [row.setting, f"{row.value:z.5g}", f"±{row.step:g}", *qualities, *probabilities]
 
 
 def _shown(change: float, form: str) -> str:
