@@ -27,6 +27,7 @@ if _typing.TYPE_CHECKING:
     from .heralding.surveys import Survey, survey
     from .inverse import targets
     from .inverse.designing import design
+    from .inverse.frontiers import Frontier, frontier
     from .inverse.results import Design, DesignError, load
     from .optics.states import Circuit, GaussianState
     from .solutions import Solutions
@@ -45,6 +46,7 @@ __all__ = [
     "ExactHeraldedState",
     "ExactState",
     "Experiment",
+    "Frontier",
     "GaussianState",
     "HeraldedState",
     "Kernel",
@@ -62,6 +64,7 @@ __all__ = [
     "detect",
     "explore",
     "figures",
+    "frontier",
     "general_ratio",
     "herald",
     "herald_exact",
