@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..experiments.terms import Outcome
 from ..experiments.tracing import Tape
 from ..heralding import detect
 from ..heralding.detect import Detector, read_counts
+from ..heralding.figures import Figure
 from ..heralding.kets import mean_amplitudes
 from ..maths import Maths, Scalar
 from ..patterns import Pattern
@@ -50,19 +51,29 @@ def pose_circuit(specification: Specification) -> Posed:
         for results in _detectors(specification)
     ]
     kept = [(specification.transmission or (1,) * specification.modes)[mode] for mode in places]
-    count, figures = len(places) * (len(places) + 3), [specification.figure]
-    engines = [engine_for_state(partial(_state, kept), count, outcomes, figures)]
-    if lengths := _series_lengths(outcomes):
-        summed = [_in_series(outcome, extra) for extra in lengths for outcome in outcomes]
-        engines.append(engine_for_state(partial(_state, kept), count, summed, figures))
+    results = tuple(tuple(outcome.values()) for outcome in outcomes)
+    engines = _circuit_engines(tuple(kept), results, specification.figure)
     cap, target = cap_of(specification.max_squeezing_db), specification.target
     centre = np.zeros(1, complex) if target is None else mean_amplitudes(target.amplitudes)
     return Posed(
         problem=_problem(specification, engines)._replace(modes=len(places), cap=cap),
         space=Space(pattern=_typical_photons(outcomes), modes=len(places), cap=cap, centre=centre),
-        values=np.zeros(count),
+        values=np.zeros(len(places) * (len(places) + 3)),
         operations=sum(engine.operations for engine in engines),
     )
+
+
+@lru_cache(2)  # A frontier, or another seed, asks for the same ones again.
+def _circuit_engines(
+    kept: tuple[float, ...], results: tuple[tuple[Detector, ...], ...], figure: Figure
+) -> list[Engine]:
+    prepare, count = partial(_state, list(kept)), len(kept) * (len(kept) + 3)
+    outcomes = [dict(enumerate(each)) for each in results]
+    engines = [engine_for_state(prepare, count, outcomes, [figure])]
+    if lengths := _series_lengths(outcomes):
+        summed = [_in_series(outcome, extra) for extra in lengths for outcome in outcomes]
+        engines.append(engine_for_state(prepare, count, summed, [figure]))
+    return engines
 
 
 def pose_experiment(specification: Specification) -> Posed:
