@@ -20,7 +20,8 @@ from ..optics.gaussian import Gaussian
 
 def balls(array: Array) -> acb_mat:
     """A matrix, or a vector as a column, exactly."""
-    return acb_mat(array.reshape(len(array), -1).tolist())
+    rows = array.reshape(len(array), -1).tolist()
+    return acb_mat([[acb(z.real, z.imag) for z in row] for row in rows])  # Faster than acb(z).
 
 
 def doubles(matrix: acb_mat) -> Array:
@@ -136,7 +137,7 @@ def whole(state: Gaussian, operator: bool) -> tuple[Array, acb_mat]:
     """A in doubles and b in balls: of the ket, or of the density operator if ``operator``."""
     a, mean = state.matrix, state.mean
     if not state.pure:
-        both = np.r_[mean, mean.conj()]
+        both = np.concatenate([mean, mean.conj()])
         return a, balls(both) - balls(a) * balls(both.conj())
     b = balls(mean) - balls(a) * balls(mean.conj()) if state.vector is None else balls(state.vector)
     if not operator:

@@ -48,9 +48,10 @@ class Exponential:
     def contracted(self, kernel: Exponential, count: int) -> Exponential:
         """self(∂_y, x) kernel(y, s) at y = 0, a function of (s, x); y has ``count`` entries."""
         new, old = kernel.size - count, self.size - count
-        own = [[0] * new + row[count:] for row in self.rows]
-        other = [row[count:-1] + [0] * old + row[-1:] for row in kernel.rows]
-        blank = [0] * (new + old + 1)
+        zero = acb(0)
+        own = [[zero] * new + row[count:] for row in self.rows]
+        other = [row[count:-1] + [zero] * old + row[-1:] for row in kernel.rows]
+        blank = [zero] * (new + old + 1)
         rest = acb_mat([blank] * new + own[count:])
         rest += acb_mat(other[count:-1] + [blank] * old + other[-1:])
         a, p = acb_mat([row[:count] for row in self.rows[:count]]), acb_mat(own[:count])

@@ -26,11 +26,15 @@ class Mixed:
     """``weight`` times the sum of the projection's terms."""
 
     def __init__(self, projection: Projection, trace: arb) -> None:
-        self.projection = projection
+        self.projection, self._trace = projection, trace
         with precision(BITS):
             self.weight = 1 / trace
-            self.probability = trace / bargmann.total(projection.state)
             self._terms = projection.terms()
+
+    @functools.cached_property
+    def probability(self) -> arb:
+        with precision(BITS):
+            return self._trace / bargmann.total(self.projection.state)
 
     @functools.cached_property
     def series_nanoseconds(self) -> float:
