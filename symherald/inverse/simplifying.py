@@ -20,6 +20,7 @@ from .spaces import Space, pack, unpack
 
 _SMALL = 1e-4  # The search leaves an entry that should be 0 far below this.
 _PERMUTED_MODES = 4
+_FIXED = -1  # The group of the modes that may not turn. It sorts before the others.
 
 
 def plainer_points(x: Array, space: Space) -> Iterator[Array]:
@@ -82,6 +83,26 @@ def without_phases(circuit: Circuit, modes: Sequence[int]) -> Circuit:
     )
 
 
+def with_positive_angles(circuit: Circuit, modes: Sequence[int]) -> Circuit:
+    """The circuit after rotations of these ``modes`` by π, which make angles positive if they can.
+
+    Such a rotation passes back to the input, and negates the angle of each beamsplitter that it
+    meets. Modes that a beamsplitter has joined must turn together from then on.
+    """
+    signs = np.ones(len(circuit.phases))
+    groups = np.array([mode if mode in modes else _FIXED for mode in range(len(signs))])
+    for gate in circuit.mesh:
+        kept, joining = sorted(groups[[gate.first, gate.second]])
+        if kept != joining and gate.theta * signs[gate.first] * signs[gate.second] < 0:
+            signs[groups == joining] *= -1
+        groups[groups == joining] = kept
+    mesh = [
+        gate if signs[gate.first] == signs[gate.second] else gate._replace(theta=-gate.theta)
+        for gate in circuit.mesh
+    ]
+    return circuit_of(circuit.squeezing, mesh, circuit.phases, signs * circuit.displacements)
+
+
 def _real_gauge(a: Array, outputs: Iterable[int], negligible: float) -> Array:
     """Rotations that make A real if any do. The first output turns by π/4 at most.
 
@@ -110,8 +131,11 @@ def _largest(a: Array, among: Array, negligible: float) -> tuple[int, int] | Non
 
 
 def _orders(values: Array, unitary: Array) -> list[list[int]]:
-    """Ways to place the squeezers at the inputs; in the first, the strongest leads."""
-    falling = np.argsort(-np.abs(values), kind="stable").tolist()
+    """Ways to place the squeezers at the inputs; in the first, the strongest leads.
+
+    Of two that differ only in sign, the positive one counts as the stronger.
+    """
+    falling = np.argsort(-np.abs(values + _SMALL), kind="stable").tolist()
     if len(values) <= _PERMUTED_MODES:
         return [list(order) for order in itertools.permutations(falling)]
     nearest = np.argsort(np.arange(len(values)) @ np.abs(unitary) ** 2).tolist()

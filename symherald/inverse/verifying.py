@@ -25,7 +25,7 @@ from .records import Contents, Ranked, Statistics, rank_key
 from .results import Design, assemble
 from .running import Run
 from .search import Multistart
-from .simplifying import plainer_points, simplest_circuit, without_phases
+from .simplifying import plainer_points, simplest_circuit, with_positive_angles, without_phases
 from .specifications import Specification
 from .stopping import Stop
 
@@ -112,11 +112,13 @@ class Verifier(NamedTuple):
         """Circuits that may do as well, the simplest first."""
         specification, objective = self.specification, self.objective
         is_small = specification.modes <= _PRUNED_MODES
+        blind_modes = specification.outcomes.blind_modes
         for negligible in _NEGLIGIBLE:
             circuit = simplest_circuit(checked.state, specification.outputs, negligible)
-            circuit = without_phases(circuit, specification.outcomes.blind_modes)
+            circuit = without_phases(circuit, blind_modes)
             if is_small:
                 circuit = pruned(circuit, specification, objective)
+            circuit = with_positive_angles(circuit, blind_modes)
             yield circuit
             if is_small and checked.entry.meets_demands and not self.stop.due:
                 yield retuned(circuit, specification, objective, self.stop)

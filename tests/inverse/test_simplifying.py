@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import ortho_group
 
 import symherald as sh
-from symherald.inverse.simplifying import simplest_circuit, without_phases
+from symherald.inverse.simplifying import simplest_circuit, with_positive_angles, without_phases
 from tests.optics.peers import random_state
 
 from .laboratory import QUNAUGHT, confirm
@@ -39,6 +39,32 @@ def test_a_real_circuit_is_found_behind_rotations_of_the_detectors(modes):
     ones = (1,) * (modes - 1)
     ket = sh.herald(state, ones).ket(200)
     assert sh.herald(plain.state(), ones).fidelity(ket) == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize("modes", range(2, 6))
+def test_half_turns_of_the_detectors_all_give_one_circuit(modes):
+    state, counted, counts = random_state(modes, modes), range(1, modes), (1,) * (modes - 1)
+    circuit = simplest_circuit(state, [0], 1e-12)
+    expected, ket = with_positive_angles(circuit, counted), sh.herald(state, counts).ket(300)
+    assert expected.mesh[0].theta > 0
+    assert_makes(expected, expected.state())
+    assert sh.herald(expected.state(), counts).fidelity(ket) == pytest.approx(1, abs=1e-9)
+    for mode in counted:
+        turned = simplest_circuit(state.rotate(mode, np.pi), [0], 1e-12)
+        found = with_positive_angles(without_phases(turned, counted), counted)
+        plain = with_positive_angles(without_phases(circuit, counted), counted)
+        assert np.array(found.mesh) == pytest.approx(np.array(plain.mesh), abs=1e-9)
+        assert found.displacements == pytest.approx(plain.displacements, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_signs_of_a_circuit_do_not_depend_on_the_seed(seed):
+    """The best source of a single photon is a two-mode squeezed vacuum."""
+    options = {"min_quality": 0.5, "transmission": [0.9, 1], "max_squeezing_db": 12, "seed": seed}
+    circuit = sh.design(sh.figures.negative_wigner(), (sh.detect.click(),), **options).circuit
+    assert circuit.squeezing[0] == pytest.approx(-circuit.squeezing[1], abs=1e-4)
+    assert circuit.squeezing[0] > 0
+    assert [gate.theta for gate in circuit.mesh] == pytest.approx([np.pi / 4], abs=1e-4)
 
 
 def test_no_beamsplitter_is_idle():
