@@ -254,6 +254,10 @@ def test_names_stay_text_and_are_not_reused(tmp_path):
     assert not {symbol.name[0] for symbol in e.definitions} & {"N", "t"}
 
 
+def test_formulas_with_nothing_to_explain_end_with_their_definitions():
+    assert TAPPED.exact((1,)).latex().endswith("\\end{align*}\n\\endgroup\n")
+
+
 def test_every_result_shows_itself_in_a_notebook():
     impossible = sh.Experiment(2).squeeze(0, r).exact((1,))
     for e, shown in (
