@@ -1,5 +1,6 @@
 """Programs written against a release keep working, and what they saved keeps opening."""
 
+import json
 import pickle
 
 import numpy as np
@@ -13,13 +14,13 @@ from . import interface
 from .reference import DATA, data, exact_core
 from .tools import python
 
-RELEASE = DATA / "release-1.0"
-RECORDED = data("release-1.0/interface.json")
+RELEASE_1_0 = DATA / "release-1.0"
+RELEASE_1_1 = DATA / "release-1.1"
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
-def unpickled(name):
-    return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
+def unpickled(name, release=RELEASE_1_0):
+    return pickle.loads((release / f"{name}.pickle").read_bytes())
 
 
 def pure_state():
@@ -37,12 +38,17 @@ def current():
     return interface.names()
 
 
-def test_every_released_name_and_member_is_still_there(current):
-    assert not [name for name in RECORDED if " " not in name and name not in current]
+@pytest.fixture(scope="module", params=["1.0", "1.1"])
+def recorded(request):
+    return data(f"release-{request.param}/interface.json")
 
 
-def test_every_released_call_still_binds(current):
-    for name, old in RECORDED.items():
+def test_every_released_name_and_member_is_still_there(recorded, current):
+    assert not [name for name in recorded if " " not in name and name not in current]
+
+
+def test_every_released_call_still_binds(recorded, current):
+    for name, old in recorded.items():
         if " " in name or old is None:
             continue
         new = {parameter: (kind, default) for parameter, kind, default in current[name]}
@@ -58,10 +64,10 @@ def test_every_released_call_still_binds(current):
         assert not required, name
 
 
-def test_every_released_flag_is_still_there():
+def test_every_released_flag_is_still_there(recorded):
     flags = interface.flags()
-    for command in (name for name in RECORDED if " " in name):
-        assert set(RECORDED[command]) <= set(flags[command])
+    for command in (name for name in recorded if " " in name):
+        assert set(recorded[command]) <= set(flags[command])
 
 
 def test_pickled_evaluators_and_closed_forms():
@@ -76,6 +82,30 @@ def test_pickled_evaluators_and_closed_forms():
     assert unpickled("multimode")[2, 0] == sympy.sympify(
         "sqrt(2)*conjugate(b_1_3)*conjugate(b_1_4)"
     )
+
+
+def test_a_pickled_special_case():
+    mu, f = np.array([0.5, 0.2j]), np.array([[0.3, 0.1j], [0.1j, -0.4]])
+    core = np.array(exact_core((2, 1), mu, f), complex)
+    function = unpickled("special-function", RELEASE_1_1)
+    assert_allclose(function(mu[1], f[0, 0], f[0, 1], f[1, 1]), core / core[-1], atol=1e-14)
+    expected = sh.derive((2, 1), fixed={"mu_2": sympy.Rational(1, 2)})
+    assert list(unpickled("special-ratios", RELEASE_1_1)) == list(expected)
+
+
+def test_a_pickled_kernel_for_two_outputs():
+    b = np.array([[0, 0, 1, 1], [0, 0, 1, -1], [1, 1, 0, 0], [1, -1, 0, 0]]) / 2
+    noon = np.array([[0, 0, -1], [0, 0, 0], [1, 0, 0]]) / np.sqrt(8)
+    assert_allclose(unpickled("multimode-kernel", RELEASE_1_1)(np.zeros(2), b), noon, atol=1e-14)
+
+
+def test_a_pickled_evaluator_of_a_click_on_a_two_mode_squeezed_vacuum():
+    r, eta = 0.6, 0.7
+    vacuum, pair = 1 / np.cosh(r) ** 2, np.tanh(r) ** 2
+    click = 1 - vacuum / (1 - pair * (1 - eta))
+    one_photon = vacuum * pair * eta / click
+    evaluator = unpickled("evaluator", RELEASE_1_1)
+    assert_allclose(evaluator({"r": r, "eta": eta}), [click, one_photon], rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["pure", "bargmann", "mixed"])
@@ -96,7 +126,7 @@ def test_a_pickled_heralded_state():
 
 @pytest.mark.parametrize("source", ["pickle", "file"])
 def test_a_saved_design_opens_whole(source, tmp_path):
-    design = unpickled("design") if source == "pickle" else sh.load(RELEASE / "design.json")
+    design = unpickled("design") if source == "pickle" else sh.load(RELEASE_1_0 / "design.json")
     design.save(tmp_path / "again.json")
     for d in (design, sh.load(tmp_path / "again.json"), pickle.loads(pickle.dumps(design))):
         assert (d.probability, d.fidelity) == (0.047855052579561526, 0.9900000000655513)
@@ -110,7 +140,18 @@ def test_a_saved_design_opens_whole(source, tmp_path):
         assert "even cat" in repr(d) and "even cat" in d.latex()
 
 
+@pytest.mark.parametrize("kind", ["accept", "experiment", "photons", "target", "window", "within"])
+def test_a_saved_design_of_version_2_opens_whole(kind, tmp_path):
+    path = RELEASE_1_1 / f"design-{kind}.json"
+    saved = json.loads(path.read_text())
+    for design in (sh.load(path), unpickled(f"design-{kind}", RELEASE_1_1)):
+        design.save(tmp_path / "again.json")
+        assert json.loads((tmp_path / "again.json").read_text()) == saved
+        _, likeliest, _ = max(design.accepted, key=lambda row: row[1])
+        assert_allclose(design.heralded.probability, likeliest, rtol=1e-10)
+
+
 def test_a_pickle_opens_before_symherald_is_imported():
     script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).pattern)"
     for name in ("design", "heralded"):
-        assert python(script, str(RELEASE / f"{name}.pickle")) in ("(4,)\n", "(2,)\n")
+        assert python(script, str(RELEASE_1_0 / f"{name}.pickle")) in ("(4,)\n", "(2,)\n")
