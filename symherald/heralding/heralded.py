@@ -85,10 +85,8 @@ class HeraldedState:
         """The natural logarithm of the probability; −inf if the result is impossible."""
         if not self._result:
             return -math.inf
-        # Fetched first: Python 3.11 locks a cached property, which could deadlock with `precision`.
-        probability = self._result.probability
         with precision(BITS):
-            return min(float(probability.log()), math.log(self._ceiling))
+            return min(float(self._result.probability.log()), math.log(self._ceiling))
 
     @property
     def stellar_rank(self) -> int:

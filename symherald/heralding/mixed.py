@@ -9,7 +9,7 @@ import numpy as np
 from flint import arb
 
 from ..arguments import Array
-from ..numeric.balls import BITS, norm, precision
+from ..numeric.balls import BITS, at_any_precision, norm, precision
 from ..numeric.series import Series
 from ..patterns import Pattern
 from . import bargmann, operators, wigner_series
@@ -26,15 +26,15 @@ class Mixed:
     """``weight`` times the sum of the projection's terms."""
 
     def __init__(self, projection: Projection, trace: arb) -> None:
-        self.projection, self._trace = projection, trace
+        self.projection = projection
         with precision(BITS):
             self.weight = 1 / trace
             self._terms = projection.terms()
+        self._probability = at_any_precision(lambda _: trace / bargmann.total(projection.state))
 
-    @functools.cached_property
+    @property
     def probability(self) -> arb:
-        with precision(BITS):
-            return self._trace / bargmann.total(self.projection.state)
+        return self._probability(BITS)
 
     @functools.cached_property
     def series_nanoseconds(self) -> float:

@@ -10,7 +10,7 @@ from flint import acb, arb
 
 from ..arguments import Array
 from ..indexing import Monomials
-from ..numeric.balls import BITS, Scaled, norm, precision
+from ..numeric.balls import BITS, Scaled, at_any_precision, norm, precision
 from ..numeric.certifying import Job
 from ..numeric.oscillator import fock_wigner
 from ..numeric.series import Series, afford_points
@@ -50,11 +50,12 @@ class Pure:
             length = norm(values) * arb((1, top))
             self.weight = split.frame.vacuum * acb(phase) / (length * split.scale)
             self.displacement = doubles(split.frame.displacement)[:, 0]
+            trace = abs(self.weight) ** -2
+        self._probability = at_any_precision(lambda _: trace / bargmann.total(projection.state))
 
-    @functools.cached_property
+    @property
     def probability(self) -> arb:
-        with precision(BITS):
-            return abs(self.weight) ** -2 / bargmann.total(self.projection.state)
+        return self._probability(BITS)
 
     @functools.cached_property
     def bogoliubov(self) -> tuple[Array, Array]:

@@ -47,7 +47,11 @@ def precision(bits: int) -> Iterator[None]:
 
 
 def at_any_precision(compute: Callable[[int], Result]) -> Callable[[int], Result]:
-    """``compute(bits)``, run at that precision, and only once for each."""
+    """``compute(bits)``, run at that precision, and only once for each.
+
+    It may be called inside `precision`. A cached property that enters `precision` may not: Python
+    3.11 gives it a lock of its own, and two threads could then wait for each other.
+    """
 
     @functools.cache
     def result(bits: int) -> Result:
