@@ -28,6 +28,13 @@ def pure_state():
     return state.beamsplitter(0, 1, 0.5, 0.2)
 
 
+def point_and_ratios():
+    """A point (μ, f), and the ratios of the pattern (2, 1) there."""
+    mu, f = np.array([0.5, 0.2j]), np.array([[0.3, 0.1j], [0.1j, -0.4]])
+    core = np.array(exact_core((2, 1), mu, f), complex)
+    return mu, f, core / core[-1]
+
+
 def same_default(old, new):
     numbers = {"0.0": "0", "pi/4": repr(np.pi / 4)}
     return old is None or numbers.get(old, old) == numbers.get(new, new)
@@ -71,13 +78,12 @@ def test_every_released_flag_is_still_there(recorded):
 
 
 def test_pickled_evaluators_and_closed_forms():
-    mu, f = np.array([0.5, 0.2j]), np.array([[0.3, 0.1j], [0.1j, -0.4]])
-    core = np.array(exact_core((2, 1), mu, f), complex)
+    mu, f, ratios = point_and_ratios()
     kernel = unpickled("kernel")
     assert kernel.checked
-    assert_allclose(kernel(mu, f), core / core[-1], atol=1e-14)
+    assert_allclose(kernel(mu, f), ratios, atol=1e-14)
     scalars = {"mu_3": mu[1], "f_2_2": f[0, 0], "f_2_3": f[0, 1], "f_3_3": f[1, 1]}
-    assert_allclose(unpickled("function")(**scalars), core / core[-1], atol=1e-14)
+    assert_allclose(unpickled("function")(**scalars), ratios, atol=1e-14)
     assert list(unpickled("ratios")) == list(sh.derive((2, 1)))
     assert unpickled("multimode")[2, 0] == sympy.sympify(
         "sqrt(2)*conjugate(b_1_3)*conjugate(b_1_4)"
@@ -85,10 +91,9 @@ def test_pickled_evaluators_and_closed_forms():
 
 
 def test_a_pickled_special_case():
-    mu, f = np.array([0.5, 0.2j]), np.array([[0.3, 0.1j], [0.1j, -0.4]])
-    core = np.array(exact_core((2, 1), mu, f), complex)
+    mu, f, ratios = point_and_ratios()
     function = unpickled("special-function", RELEASE_1_1)
-    assert_allclose(function(mu[1], f[0, 0], f[0, 1], f[1, 1]), core / core[-1], atol=1e-14)
+    assert_allclose(function(mu[1], f[0, 0], f[0, 1], f[1, 1]), ratios, atol=1e-14)
     expected = sh.derive((2, 1), fixed={"mu_2": sympy.Rational(1, 2)})
     assert list(unpickled("special-ratios", RELEASE_1_1)) == list(expected)
 

@@ -49,10 +49,10 @@ def test_half_turns_of_the_detectors_all_give_one_circuit(modes):
     assert expected.mesh[0].theta > 0
     assert_makes(expected, expected.state())
     assert sh.herald(expected.state(), counts).fidelity(ket) == pytest.approx(1, abs=1e-9)
+    plain = with_positive_angles(without_phases(circuit, counted), counted)
     for mode in counted:
         turned = simplest_circuit(state.rotate(mode, np.pi), [0], 1e-12)
         found = with_positive_angles(without_phases(turned, counted), counted)
-        plain = with_positive_angles(without_phases(circuit, counted), counted)
         assert np.array(found.mesh) == pytest.approx(np.array(plain.mesh), abs=1e-9)
         assert found.displacements == pytest.approx(plain.displacements, abs=1e-9)
 
