@@ -1,6 +1,7 @@
 """Programs written against a release keep working, and what they saved keeps opening."""
 
 import json
+import operator
 import pickle
 
 import numpy as np
@@ -160,3 +161,102 @@ def test_a_pickle_opens_before_symherald_is_imported():
     script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).pattern)"
     for name in ("design", "heralded"):
         assert python(script, str(RELEASE_1_0 / f"{name}.pickle")) in ("(4,)\n", "(2,)\n")
+
+
+def experiment():
+    r, eta = sympy.symbols("r eta", positive=True)
+    x = sh.Experiment(2).squeeze(0, r, 0.3).displace(0, 0.2 + 0.1j).beamsplitter(0, 1, 0.4, 0.2)
+    return x.loss(0, transmission=eta), {r: 0.5, eta: 0.8}
+
+
+def test_a_pickled_experiment_and_its_formulas():
+    x, values = experiment()
+    out = sh.herald(x.state(values), {1: sh.detect.photons(1, efficiency=0.9)})
+    old = unpickled("experiment", RELEASE_1_1)
+    assert old.parameters == x.parameters
+    longer = [y.rotate(0, 0.3).state(values).covariance(hbar=1) for y in (old, x)]
+    assert_allclose(*longer, atol=1e-14)
+    exact = unpickled("experiment-exact", RELEASE_1_1)
+    assert_allclose(float(exact.probability.subs(values)), out.probability, rtol=1e-10)
+    formulas, known = unpickled("formulas", RELEASE_1_1), dict(values)
+    for name, value in formulas.definitions.items():
+        known[name] = value.subs(known).evalf(30)
+    expected = [out.probability, out.wigner(0, 0), -np.pi * out.wigner(0.1, 0.2)]
+    assert_allclose([float(y.subs(known)) for y in formulas.results.values()], expected, rtol=1e-10)
+    assert "=" in repr(formulas) and "=" in formulas._repr_latex_()
+
+
+def test_a_pickled_long_expression():
+    probability = unpickled("long-expression", RELEASE_1_1)
+    state = sh.GaussianState.vacuum(2).squeeze(0, 0.5).squeeze(1, -0.3).beamsplitter(0, 1, 0.4, 0.2)
+    assert_allclose(float(probability), sh.herald(state, (2,)).probability)
+
+
+def test_pickled_detectors():
+    detect = sh.detect
+    assert unpickled("detectors", RELEASE_1_1) == [
+        detect.photons(2, efficiency=0.9, dark=1e-3),
+        detect.at_least(2, efficiency=0.8),
+        detect.click(),
+        detect.clicks(2, of=4, dark=0.01),
+        detect.homodyne(0.3, angle=0.2),
+        detect.homodyne((-0.1, 0.4), efficiency=0.9),
+        detect.heterodyne(0.1 + 0.2j),
+        detect.ignore(),
+    ]
+
+
+def test_pickled_targets_and_figures():
+    target = sh.targets.cat(0.8 + 0.5j, parity="odd").squeeze(0.2, 0.3)
+    old = unpickled("target", RELEASE_1_1)
+    assert old.name == target.name
+    assert_allclose(old.rotate(0.4).amplitudes, target.rotate(0.4).amplitudes, atol=1e-13)
+    fidelity = unpickled("approximation", RELEASE_1_1).fidelity
+    assert_allclose(fidelity, target.approximate(1).fidelity)
+    figures = [
+        sh.figures.effective_squeezing("qubit"),
+        sh.figures.cubic_squeezing(0.3),
+        sh.figures.negative_wigner(0.1, 0.2),
+        sh.figures.fidelity(target),
+        sh.figures.fidelity([1, 1j, 0.5], rotate=True),
+    ]
+    x, values = experiment()
+    out, olds = sh.herald(x.state(values), (1,)), unpickled("figures", RELEASE_1_1)
+    expected = [figure(out) for figure in figures]
+    assert_allclose([figure(out) for figure in olds], expected, rtol=1e-10)
+    assert_allclose(x.evaluator((1,), *olds)(values)[1:], expected, rtol=1e-9)
+
+
+def test_a_pickled_window_and_survey():
+    x, values = experiment()
+    out = sh.herald(x.state(values), {1: sh.detect.homodyne((-0.1, 0.4))})
+    old = unpickled("heralded-window", RELEASE_1_1)
+    assert_allclose(old.density_matrix(4), out.density_matrix(4), atol=1e-10)
+    survey, rows = unpickled("survey", RELEASE_1_1)
+    expected = sh.survey(x.state(values), (3,), sh.figures.negative_wigner(0.1, 0.2))
+    assert_allclose(survey.quality, expected.quality, atol=1e-10)
+    assert survey.best(2) == rows and repr(survey) == repr(expected)
+
+
+def test_a_pickled_frontier_and_the_parts_of_a_design():
+    frontier = unpickled("frontier", RELEASE_1_1)
+    assert_allclose(frontier.quality, [0.3, 0.5], atol=1e-6)
+    assert "0.2873" in repr(frontier) and "0.287" in frontier.latex()
+    design = sh.load(RELEASE_1_1 / "design-photons.json")
+    assert repr(unpickled("circuit", RELEASE_1_1)) == repr(design.circuit)
+    assert "squeeze 0: dB" in repr(unpickled("tolerances", RELEASE_1_1))
+    assert "0.61538" in str(unpickled("design-error", RELEASE_1_1))
+
+
+def test_pickled_solutions_sums_and_exact_states():
+    assert repr(unpickled("solutions", RELEASE_1_1)) == repr(sh.derive((2,)).solve([1, 0, 1]))
+    n1, n2, n = sympy.symbols("n1 n2 n", integer=True, nonnegative=True)
+    ratio = unpickled("general-ratio", RELEASE_1_1).subs({n1: 2, n2: 1, n: 0}).doit()
+    assert sympy.expand(ratio - sh.derive((2, 1))[0]) == 0
+    pair = sympy.tanh(sympy.Symbol("r", positive=True))
+    assert unpickled("exact-state", RELEASE_1_1).A.tolist() == [[0, pair], [pair, 0]]
+
+
+def test_pickled_functions_and_classes_are_the_public_ones():
+    for name, value in unpickled("functions", RELEASE_1_1).items():
+        assert value is operator.attrgetter(name)(sh)
