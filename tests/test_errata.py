@@ -1,12 +1,12 @@
 """The entries of docs/errata.md. The four misprinted formulas are in test_closed_forms.py."""
 
 import numpy as np
-import pytest
 import qutip
 import scipy.optimize
 import sympy
 
 import symherald as sh
+from tests.tools import approx
 
 from .experiments.test_exact import assert_identical, coupled
 from .optics.peers import random_state, walrus_ket
@@ -25,8 +25,8 @@ def test_noon_2_needs_artanh_of_one_over_root_two():
     circuit = sh.GaussianState.from_bargmann(
         np.array(coupled([[1, 1], [-1j, 1j]]), complex) / 2
     ).circuit()
-    assert np.tanh(circuit.squeezing) == pytest.approx([2**-0.5] * 4)
-    assert circuit.squeezing_db[0] == pytest.approx(7.66, abs=0.005)
+    assert np.tanh(circuit.squeezing) == approx([2**-0.5] * 4)
+    assert circuit.squeezing_db[0] == approx(7.66, abs=0.005)
 
 
 def test_the_output_squeezing_has_the_whole_phase_of_a_11():
@@ -52,28 +52,28 @@ def test_the_printed_symbols_give_the_conjugate_ket():
         b[1:] / a[0, 1],
         a[1:, 1:] / a[0, 1] ** 2,
     )
-    assert kernel(mu, f.conj()) == pytest.approx(ket / ket[2])
-    assert kernel(mu.conj(), f) == pytest.approx(np.conj(ket / ket[2]))
-    assert ket / ket[2] != pytest.approx(np.conj(ket / ket[2]))
+    assert kernel(mu, f.conj()) == approx(ket / ket[2])
+    assert kernel(mu.conj(), f) == approx(np.conj(ket / ket[2]))
+    assert ket / ket[2] != approx(np.conj(ket / ket[2]))
 
 
 def test_the_odd_cat_of_a_quarter():
     best = sh.targets.cat(0.25, parity="odd").approximate(3)
     ratio = (best.core[1] / best.core[3]).real
-    assert (-best.squeezing.real, ratio) == pytest.approx((0.0077, 61.97), rel=0.01)
+    assert (-best.squeezing.real, ratio) == approx((0.0077, 61.97), rel=0.01)
 
     def probability(k):
         state = sh.GaussianState.from_bargmann([[0, k], [k, k**2 * np.sqrt(2 / 3) * ratio]])
         return sh.herald(state, (3,)).probability
 
     top = scipy.optimize.minimize_scalar(lambda k: -probability(k), bounds=(0.05, 0.138))
-    assert -top.fun == pytest.approx(0.0090, abs=5e-5)
+    assert -top.fun == approx(0.0090, abs=5e-5)
 
 
 def test_the_gkp_fidelity():
     best = sh.targets.gkp(0.35).approximate(4)
-    assert best.fidelity == pytest.approx(0.8156, abs=5e-5)
-    assert [abs(best.squeezing), *best.core[::2]] == pytest.approx(
+    assert best.fidelity == approx(0.8156, abs=5e-5)
+    assert [abs(best.squeezing), *best.core[::2]] == approx(
         [0.294, 0.669, -0.216, 0.711], abs=1.5e-3
     )
 
@@ -91,5 +91,5 @@ def test_the_printed_gkp_circuit_does_not_herald_its_state():
 
 def test_the_gkp_core_is_twice_as_likely_as_stated():
     design = sh.design([0.669, 0, -0.216, 0, 0.711], (2, 2))
-    assert design.probability == pytest.approx(0.0223, abs=5e-5)
-    assert design.circuit.squeezing_db.max() == pytest.approx(11.6, abs=0.05)
+    assert design.probability == approx(0.0223, abs=5e-5)
+    assert design.circuit.squeezing_db.max() == approx(11.6, abs=0.05)

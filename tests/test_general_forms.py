@@ -4,6 +4,7 @@ import pytest
 import sympy
 
 import symherald as sh
+from tests.tools import approx
 
 n = sympy.Symbol("n")
 
@@ -25,7 +26,7 @@ def test_symbols_may_be_set_to_zero_before_the_sum_is_done():
     general = sh.general_ratio((3, 3), n).subs(ratios.fixed)
     assert all(sympy.expand(general.subs(n, k).doit() - x) == 0 for k, x in enumerate(ratios))
     values = dict.fromkeys(ratios.f, 0.5) | {n: 2}
-    assert complex(general.subs(values).evalf()) == pytest.approx(complex(ratios[2].subs(values)))
+    assert complex(general.subs(values).evalf()) == approx(complex(ratios[2].subs(values)))
 
 
 def test_one_detector_is_a_hermite_polynomial():

@@ -3,6 +3,7 @@ import pytest
 import sympy
 
 import symherald as sh
+from tests.tools import approx
 
 from .reference import random_point
 
@@ -96,7 +97,7 @@ def test_zeros_in_disguise_are_zeros():
 def test_targets_of_any_scale(last):
     (solution,) = sh.derive((2,)).solve([1, 0, last])
     mu, f = solution.values()
-    assert f == pytest.approx(2**0.5 / last, rel=1e-10, abs=0)
+    assert f == approx(2**0.5 / last, rel=1e-10, abs=0)
     assert abs(mu) < 1e-10 * abs(f) ** 0.5
 
 
@@ -133,7 +134,7 @@ def test_a_special_case_is_solved_with_its_ties(one):
     assert_solves(sh.derive((2, 2)), solutions, target)
     assert (len(solutions), solutions.family) == (2, False)
     for s in solutions:
-        assert complex(s[ratios.f[1, 1]]) == pytest.approx(2j * complex(s[ratios.f[0, 0]]))
+        assert complex(s[ratios.f[1, 1]]) == approx(2j * complex(s[ratios.f[0, 0]]))
     with pytest.raises(sh.SymheraldError, match="analytic"):
         ratios.solve(target, fixed={"f_2_3": "abs(f_2_2)"})
 

@@ -1,4 +1,4 @@
-"""Outside programs: a test may skip without them, but never in CI."""
+"""Comparing numbers, and outside programs: a test may skip without those, but never in CI."""
 
 import os
 import shutil
@@ -15,6 +15,13 @@ QUIET_BROWSER = [
     "--disable-background-networking",
     "--disable-component-update",
 ]
+
+
+def approx(expected, *, rel=None, abs=0, nan_ok=False):
+    """Only the tolerances that are given, or else 1e-6 of the size: pytest's adds 1e-12 to all."""
+    if rel is None:
+        rel = 0 if abs else 1e-6
+    return pytest.approx(expected, rel=rel, abs=abs, nan_ok=nan_ok)  # noqa: TID251
 
 
 def tool(*names):

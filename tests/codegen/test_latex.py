@@ -6,7 +6,7 @@ import sympy
 
 import symherald as sh
 from tests.reference import data
-from tests.tools import compile_latex
+from tests.tools import approx, compile_latex
 
 LARGE = [(7, 5), (4, 4, 4), (30,), (2, 0, 0, 0, 0, 0, 0, 0, 1, 2), (0,)]
 
@@ -118,7 +118,7 @@ def test_the_typeset_probability_reads_back():
     norm = sum(abs(complex(ratio.subs(point))) ** 2 for ratio in ratios)
     delta, exponent = values[r"\Delta"], values["E"]
     typeset = 3 * 0.3**4 * 0.2**2 * delta**0.5 * sympy.exp(-exponent / delta) * norm
-    assert complex(typeset) == pytest.approx(complex(ratios.probability.subs(point)), rel=1e-12)
+    assert complex(typeset) == approx(complex(ratios.probability.subs(point)), rel=1e-12)
 
 
 def test_sympy_typesets_whole_derivations():

@@ -6,6 +6,7 @@ from sympy.parsing.mathematica import parse_mathematica
 
 import symherald as sh
 from symherald.cli import main
+from tests.tools import approx
 
 FUNCTIONS = {"Conjugate": sympy.conjugate, "Abs": sympy.Abs, "Re": sympy.re}
 
@@ -72,7 +73,7 @@ def test_the_command_writes_the_probability_of_each_pattern(capsys):
         symbols = sorted(expected.free_symbols, key=str)
         point = {x: 0.1 + 0.03j * k for k, x in enumerate(symbols)}
         value = theirs[f"probability[{name}]"].xreplace(point)
-        assert complex(value) == pytest.approx(complex(expected.xreplace(point)), rel=1e-12)
+        assert complex(value) == approx(complex(expected.xreplace(point)), rel=1e-12)
     assert main(["table", "2", "--language", "mathematica", "--standalone"]) == 2
 
 

@@ -4,6 +4,7 @@ import sympy
 
 import symherald as sh
 from tests.reference import DATA
+from tests.tools import approx
 
 
 def parts(box):
@@ -70,7 +71,7 @@ def test_an_experiment_has_a_slider_for_each_symbol():
     text, sliders, summary, picture, formula = parts(box)
     assert list(sliders) == ["r", "Re alpha", "Im alpha", "loss", "eta"]
     assert (sliders["eta"].description, sliders["eta"].max) == (r"\(\eta\)", 1)
-    assert sliders["loss"].value == pytest.approx(0.1)
+    assert sliders["loss"].value == approx(0.1)
     assert r"\tanh" in formula.value
     assert "efficiency = η" in box.children[0].value
     before = bytes(picture.value)

@@ -8,6 +8,7 @@ import sympy
 
 import symherald as sh
 from tests.reference import DATA
+from tests.tools import approx
 
 
 @pytest.fixture
@@ -25,9 +26,9 @@ def test_wigner_is_centred_on_zero_with_q_along_x(ax):
     state = sh.GaussianState.vacuum(2).two_mode_squeeze(0, 1, 0.5).displace(0, 40 - 3j)
     assert sh.plot.wigner(sh.herald(state, (1,)), ax=ax) is ax
     mesh = ax.collections[0]
-    assert -mesh.norm.vmin == mesh.norm.vmax == pytest.approx(1 / np.pi, rel=0.02)
+    assert -mesh.norm.vmin == mesh.norm.vmax == approx(1 / np.pi, rel=0.02)
     row, column = np.unravel_index(mesh.get_array().argmin(), (201, 201))
-    assert mesh.get_coordinates()[row, column].tolist() == pytest.approx(
+    assert mesh.get_coordinates()[row, column].tolist() == approx(
         [40 * 2**0.5, -3 * 2**0.5], abs=0.1
     )
 
@@ -45,7 +46,7 @@ def test_a_target_and_the_state_made_for_it_look_alike(ax, design):
 def test_fock_bars(ax):
     lossy = sh.GaussianState.vacuum(2).two_mode_squeeze(0, 1, 0.5).loss(0, transmission=0.8)
     sh.plot.fock_bars(sh.herald(lossy, (1,)), ax=ax)
-    assert [bar.get_height() for bar in ax.patches] == pytest.approx([0.2, 0.8])
+    assert [bar.get_height() for bar in ax.patches] == approx([0.2, 0.8])
     assert [x.get_text() for x in sh.plot.fock_bars(sh.targets.noon(3)).get_xticklabels()] == [
         "0,3",
         "3,0",
@@ -84,7 +85,7 @@ def test_a_targets_wigner_function_is_qutips(ax):
 def test_the_window_holds_peaks_that_are_far_apart(ax):
     sh.plot.wigner(sh.targets.cat(12).displace(5j), ax=ax, points=21)
     assert 12 * 2**0.5 + 2 < ax.get_xlim()[1] < 12 * 2**0.5 + 7
-    assert np.mean(ax.get_ylim()) == pytest.approx(5 * 2**0.5, abs=0.1)
+    assert np.mean(ax.get_ylim()) == approx(5 * 2**0.5, abs=0.1)
 
 
 def test_an_approximation_is_drawn_as_its_state(ax):
@@ -125,7 +126,7 @@ def test_a_survey_shows_the_gain_from_accepting_more_patterns(ax):
     survey = sh.survey(pair, (2, 1), sh.figures.fidelity(np.sqrt([0.1, 0.6, 0.3])))
     points, total = sh.plot.survey(survey, ax=ax).get_lines()
     np.testing.assert_allclose(points.get_xydata(), [[0.25, 0.6], [0.125, 0.3], [0.5, 0.1]])
-    assert total.get_xdata() == pytest.approx([0.25, 0.375, 0.875])
+    assert total.get_xdata() == approx([0.25, 0.375, 0.875])
     assert [text.get_text() for text in ax.texts] == ["1,0", "2,0", "0,0"]
 
 
@@ -133,8 +134,8 @@ def test_a_frontier_is_drawn_in_order_and_names_stay_text(ax):
     target = sh.targets.fock([1, 0, 1], name=r"$\bad$")
     designs = [sh.design(target, (2,), min_fidelity=f, starts=8) for f in (0.99, 0.9)]
     (line,) = sh.plot.frontier(designs, ax=ax, label="lossless").get_lines()
-    assert line.get_ydata() == pytest.approx([0.9, 0.99])
-    assert line.get_xdata() == pytest.approx([d.probability for d in designs[::-1]])
+    assert line.get_ydata() == approx([0.9, 0.99])
+    assert line.get_xdata() == approx([d.probability for d in designs[::-1]])
     ax.figure.canvas.draw()
 
 

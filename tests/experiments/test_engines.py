@@ -10,6 +10,7 @@ from symherald.experiments.engines import engine_for_state
 from symherald.experiments.moments import Moments
 from symherald.heralding import detect, figures
 from symherald.numeric.programs import backward, forward, workspace
+from tests.tools import approx
 
 KET = np.array([1, 0.5j, 0.3, -0.2 + 0.1j]) / np.sqrt(1.39)
 UPPER = np.triu_indices(3)
@@ -48,7 +49,7 @@ def test_every_pattern_within_bounds_agrees_with_the_walrus(transmissions):
     for (j, k), row in zip(patterns, engine.table(values), strict=True):
         rho = whole[:, :, j, j, k, k] / chances[j, k]
         fidelities = np.einsum("aj,jk,ak->a", turned.conj(), rho, turned).real
-        assert row[:2] == pytest.approx([chances[j, k], fidelities[0]], rel=1e-10)
+        assert row[:2] == approx([chances[j, k], fidelities[0]], rel=1e-10)
         assert 0 <= row[2] - fidelities.max() < 1e-7
 
 
@@ -64,5 +65,5 @@ def test_the_gradient_of_a_weighted_sum_agrees_with_differences(transmissions):
     steps = 1e-6 * np.eye(18)
     changes = [engine.table(values + step) - engine.table(values - step) for step in steps]
     differences = np.moveaxis(changes, 0, -1) / 2e-6
-    assert work.table == pytest.approx(engine.table(values), rel=1e-12)
-    assert gradient == pytest.approx(np.tensordot(weights, differences), rel=1e-6)
+    assert work.table == approx(engine.table(values), rel=1e-12)
+    assert gradient == approx(np.tensordot(weights, differences), rel=1e-6)

@@ -14,6 +14,7 @@ from thewalrus.quantum import density_matrix
 import symherald as sh
 from symherald import detect, figures
 from symherald.numeric import sweeps, widening
+from tests.tools import approx
 
 r, s, theta, phi, u, v, eta, nu, tap = sympy.symbols("r s theta phi u v eta nu R")
 CUTOFF = 26
@@ -135,9 +136,9 @@ def test_every_detector_and_figure_agrees_with_fock_sums_and_differences(name, l
     point = point_for(k)
     values, jacobian = k.value_and_jacobian(point)
     expected = by_definition(x.state(point[: len(x.parameters)]), element)
-    assert values == pytest.approx(expected, rel=1e-9)
-    assert k(point) == pytest.approx(values, rel=1e-10)
-    assert jacobian == pytest.approx(differences(k, point), rel=1e-7, abs=1e-8)
+    assert values == approx(expected, rel=1e-9)
+    assert k(point) == approx(values, rel=1e-10)
+    assert jacobian == approx(differences(k, point), rel=1e-7, abs=1e-8)
 
 
 @pytest.mark.parametrize(("name", "lossy"), [("ideal", False), ("at_least", True)])
@@ -149,8 +150,8 @@ def test_the_three_ways_of_checking_agree(name, lossy):
     )
     values, jacobian = balls.value_and_jacobian(point_for(balls))
     for k in others:
-        assert k(point_for(k)) == pytest.approx(values, rel=1e-10)
-        assert k.jacobian(point_for(k)) == pytest.approx(jacobian, rel=1e-9, abs=1e-11)
+        assert k(point_for(k)) == approx(values, rel=1e-10)
+        assert k.jacobian(point_for(k)) == approx(jacobian, rel=1e-9, abs=1e-11)
 
 
 @pytest.mark.parametrize("n", [0, 1, 5, 60])
@@ -163,9 +164,9 @@ def test_the_lossy_two_mode_squeezed_vacuum_and_its_derivatives(n):
     point = {r: 1.3, eta: 0.8}
     values, jacobian = k.value_and_jacobian(point)
     assert k.parameters == (r, eta)
-    assert values == pytest.approx(np.ravel(formulas.subs(point)).astype(float), rel=1e-10, abs=0)
+    assert values == approx(np.ravel(formulas.subs(point)).astype(float), rel=1e-10, abs=0)
     slopes = np.array(formulas.jacobian([r, eta]).subs(point), float)
-    assert jacobian == pytest.approx(slopes, rel=1e-9, abs=0)
+    assert jacobian == approx(slopes, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("name", ["ideal", "click", "heterodyne"])
@@ -182,8 +183,8 @@ def test_derivatives_agree_with_the_closed_forms(name):
             for h in np.eye(len(point)) * step
         ]
         slopes = (np.transpose(changes) / (2 * step)).astype(complex)
-        assert values == pytest.approx(np.array(formulas(*exact), complex), rel=1e-12)
-    assert jacobian == pytest.approx(slopes, rel=1e-10, abs=1e-13)
+        assert values == approx(np.array(formulas(*exact), complex), rel=1e-12)
+    assert jacobian == approx(slopes, rel=1e-10, abs=1e-13)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -205,8 +206,8 @@ def test_mixtures_of_detectors_agree_with_herald(seed):
     point = chance.uniform(0.3, 0.9, len(x.parameters))
     out = sh.herald(x.state(point), counts)
     probability, *qualities = x.evaluator(counts, *judged)(point)
-    assert probability == pytest.approx(out.probability, rel=2e-10)
-    assert qualities == pytest.approx([figure(out) for figure in judged], abs=1e-9)
+    assert probability == approx(out.probability, rel=2e-10)
+    assert qualities == approx([figure(out) for figure in judged], abs=1e-9)
 
 
 def test_the_values_of_the_literature():
@@ -216,12 +217,12 @@ def test_the_values_of_the_literature():
     x = x.beamsplitter(0, 1).beamsplitter(1, 2).beamsplitter(2, 3)
     for mode in range(4):
         x = x.loss(mode, transmission=eta)
-    assert x.evaluator({0: 7, 1: 7, 2: 7})([1.5, 0.9]) == pytest.approx([6.9493158e-5], rel=1e-8)
+    assert x.evaluator({0: 7, 1: 7, 2: 7})([1.5, 0.9]) == approx([6.9493158e-5], rel=1e-8)
     x = sh.Experiment(3).squeeze(0, 0.38366006).squeeze(1, -0.36260020).squeeze(2, 0.44800735)
     x = x.beamsplitter(0, 1, 1.42384545).beamsplitter(1, 2, 1.43323803)
     x = x.beamsplitter(0, 1, 0.72158656)
-    assert x.evaluator((4, 4))() == pytest.approx([4.55877e-6], rel=2e-6)
-    assert x.evaluator([detect.clicks(4, of=10)] * 2)() == pytest.approx([1.89180e-6], rel=3e-6)
+    assert x.evaluator((4, 4))() == approx([4.55877e-6], rel=2e-6)
+    assert x.evaluator([detect.clicks(4, of=10)] * 2)() == approx([1.89180e-6], rel=3e-6)
 
 
 def tapped(clicks, **options):
@@ -259,8 +260,8 @@ def test_clicks_behind_weak_taps_keep_their_digits(clicks, reflectivity):
                 return tapped_by_definition(clicks, *x)[k]
 
             slopes = [float(mpmath.diff(exact, point, order)) for order in ((1, 0), (0, 1))]
-            assert values[k] == pytest.approx(float(exact(*point)), rel=1e-10, abs=0)
-            assert jacobian[k] == pytest.approx(slopes, rel=1e-8, abs=1e-9 * k)
+            assert values[k] == approx(float(exact(*point)), rel=1e-10, abs=0)
+            assert jacobian[k] == approx(slopes, rel=1e-8, abs=1e-9 * k)
 
 
 @pytest.mark.parametrize(
@@ -275,9 +276,9 @@ def test_weak_light_on_a_threshold_needs_no_balls(detector, monkeypatch):
     points = points[:, : len(exact.parameters)]
     values, jacobians = exact.value_and_jacobian(points)
     monkeypatch.delattr(widening, "certified")
-    assert default(points) == pytest.approx(values, rel=1e-10, abs=0)
-    assert default.jacobian(points) == pytest.approx(jacobians, rel=1e-7, abs=0)
-    assert plain(points) != pytest.approx(values, rel=1e-6, abs=0)
+    assert default(points) == approx(values, rel=1e-10, abs=0)
+    assert default.jacobian(points) == approx(jacobians, rel=1e-7, abs=0)
+    assert plain(points) != approx(values, rel=1e-6, abs=0)
 
 
 def test_an_unstable_recurrence_is_noticed():
@@ -288,8 +289,8 @@ def test_an_unstable_recurrence_is_noticed():
     )
     points = np.random.default_rng(6).uniform(-1.7, 1.7, (100, 6))
     values = exact(points)
-    assert default(points)[:, 0] == pytest.approx(values[:, 0], rel=1e-10, abs=0)
-    assert default(points)[:, 1] == pytest.approx(values[:, 1], rel=1e-10, abs=1e-10)
+    assert default(points)[:, 0] == approx(values[:, 0], rel=1e-10, abs=0)
+    assert default(points)[:, 1] == approx(values[:, 1], rel=1e-10, abs=1e-10)
     assert np.abs(plain(points) - values).max() > 1e-8
 
 
@@ -314,8 +315,8 @@ def test_a_window_finds_the_state_wherever_it_lies(window, squeezing, shift):
 
         expected = [mpmath.diff(chance, (squeezing, shift), n) for n in ((0, 0), (1, 0), (0, 1))]
     values, jacobian = k.value_and_jacobian([squeezing, shift])
-    assert values[0] == pytest.approx(float(expected[0]), rel=1e-10, abs=0)
-    assert jacobian[0] == pytest.approx(np.array(expected[1:], float), abs=1e-8 * values[0])
+    assert values[0] == approx(float(expected[0]), rel=1e-10, abs=0)
+    assert jacobian[0] == approx(np.array(expected[1:], float), abs=1e-8 * values[0])
 
 
 @pytest.mark.parametrize("result", [0, 0.01, 0.5])
@@ -323,7 +324,7 @@ def test_homodyne_on_strong_squeezing_keeps_its_digits(result):
     k = sh.Experiment(1).squeeze(0, r).evaluator([detect.homodyne(result)])
     gains = np.exp(np.linspace(0, 3.5 if result == 0.5 else 6.5, 60))
     expected = gains * np.exp(-((result * gains) ** 2)) / math.sqrt(math.pi)
-    assert k({r: np.log(gains)})[:, 0] == pytest.approx(expected, rel=1e-10, abs=0)
+    assert k({r: np.log(gains)})[:, 0] == approx(expected, rel=1e-10, abs=0)
 
 
 def test_a_peak_between_the_nodes_of_a_window_is_not_taken_for_nothing():
@@ -331,7 +332,7 @@ def test_a_peak_between_the_nodes_of_a_window_is_not_taken_for_nothing():
     k = x.evaluator([detect.homodyne(2.0), detect.homodyne((-math.inf, math.inf))])
     variance = math.cosh(2 * 1.2) / 2
     density = math.exp(-2 / variance) / math.sqrt(2 * math.pi * variance)
-    assert k([1.2]) == pytest.approx([density], rel=1e-10)
+    assert k([1.2]) == approx([density], rel=1e-10)
     with pytest.raises(sh.SymheraldError, match="narrow the window"):
         k([4.0])
 
@@ -341,7 +342,7 @@ def test_a_dip_of_interference_keeps_its_digits():
     k = x.beamsplitter(1, 3, sympy.pi / 4 + theta).evaluator((1, 1, 1, 1))
     offsets = np.geomspace(1e-20, 0.1, 39)
     expected = (math.tanh(0.5) / math.cosh(0.5)) ** 4 * np.sin(2 * offsets) ** 2
-    assert k({r: 0.5, theta: offsets})[:, 0] == pytest.approx(expected, rel=1e-10, abs=0)
+    assert k({r: 0.5, theta: offsets})[:, 0] == approx(expected, rel=1e-10, abs=0)
 
 
 @pytest.mark.parametrize("checked", [None, True, False])
@@ -349,14 +350,14 @@ def test_derivatives_at_the_ends_of_a_transmission(checked):
     x = sh.Experiment(2).two_mode_squeeze(0, 1, r).loss(1, transmission=eta)
     values, jacobians = x.evaluator({1: 1}, checked=checked).value_and_jacobian([[1, 0], [1, 1]])
     a = math.tanh(1) ** 2
-    assert values[:, 0] == pytest.approx([0, a * (1 - a)], rel=1e-12, abs=1e-100)
-    assert jacobians[:, 0, 1] == pytest.approx([a / (1 - a), a * (1 - a) * (1 - 2 * a)], rel=1e-12)
+    assert values[:, 0] == approx([0, a * (1 - a)], rel=1e-12, abs=1e-100)
+    assert jacobians[:, 0, 1] == approx([a / (1 - a), a * (1 - a) * (1 - 2 * a)], rel=1e-12)
 
 
 @pytest.mark.parametrize("counts", [{}, {0: detect.ignore()}, {1: detect.at_least(0)}])
 def test_a_certain_result(counts):
     values, jacobian = circuit().evaluator(counts).value_and_jacobian([0.5] * 6)
-    assert values == pytest.approx([1]) and jacobian == pytest.approx(np.zeros((1, 6)))
+    assert values == approx([1]) and jacobian == approx(np.zeros((1, 6)))
 
 
 @pytest.mark.parametrize("transmission", [1, 0.8])
@@ -369,8 +370,8 @@ def test_a_fidelity_of_two_outputs(transmission):
     rho = density_matrix(state.means(hbar=1), state.covariance(hbar=1), {2: 2}, cutoff=3, hbar=1)
     probability = np.einsum("jjkk", rho).real
     fidelity = np.einsum("jl,jklm,km", target.conj(), rho, target).real / probability
-    assert k(point) == pytest.approx([probability, fidelity], rel=1e-12)
-    assert k.jacobian(point) == pytest.approx(differences(k, point), abs=1e-10)
+    assert k(point) == approx([probability, fidelity], rel=1e-12)
+    assert k.jacobian(point) == approx(differences(k, point), abs=1e-10)
 
 
 def test_expressions_of_every_kind_compile():
@@ -385,7 +386,7 @@ def test_expressions_of_every_kind_compile():
         formula = sympy.exp(-(expression.subs(u, real) ** 2))
         expected = [float(sympy.re(f.subs(real, 0.6).n())) for f in (formula, formula.diff(real))]
         values, jacobian = k.value_and_jacobian([0.6])
-        assert [values[0], jacobian[0, 0]] == pytest.approx(expected, rel=1e-12), expression
+        assert [values[0], jacobian[0, 0]] == approx(expected, rel=1e-12), expression
 
 
 def test_a_matrix_of_expressions_must_stay_unitary():
@@ -393,7 +394,7 @@ def test_a_matrix_of_expressions_must_stay_unitary():
     x = sh.Experiment(2).squeeze(0, r)
     k = x.interferometer([[cos, -abs(sin)], [sin, cos]]).evaluator({1: 2})
     same = x.beamsplitter(0, 1, theta).evaluator({1: 2})
-    assert k([0.5, 0.6]) == pytest.approx(same([0.5, 0.6]), rel=1e-12)
+    assert k([0.5, 0.6]) == approx(same([0.5, 0.6]), rel=1e-12)
     with pytest.raises(sh.SymheraldError, match="unitary"):
         k([0.5, -0.6])
 

@@ -9,6 +9,7 @@ from sympy import I, Rational, cos, cosh, sqrt, tan, tanh
 import symherald as sh
 from symherald.symbolic.tidying import tidy
 from tests.reference import DATA
+from tests.tools import approx
 
 r, theta, k, c = sympy.symbols("r theta kappa c", positive=True)
 
@@ -197,4 +198,4 @@ def test_the_wigner_function_of_six_single_photons():
     a = sympy.Matrix(7, 7, lambda i, j: sympy.Rational(1 + i * j % 3, 70))
     state = sh.GaussianState.from_bargmann(np.array(a, float), np.zeros(7))
     exact = sh.herald_exact(a, None, (1,) * 6).wigner(sympy.Rational(1, 2), 1)
-    assert float(exact) == pytest.approx(sh.herald(state, (1,) * 6).wigner(0.5, 1), abs=1e-10)
+    assert float(exact) == approx(sh.herald(state, (1,) * 6).wigner(0.5, 1), abs=1e-10)

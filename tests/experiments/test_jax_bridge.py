@@ -4,6 +4,7 @@ import pytest
 import sympy
 
 import symherald as sh
+from tests.tools import approx
 
 from ..tools import ROOT, python
 
@@ -28,7 +29,7 @@ def check_all():
 def check_that_single_precision_stays_single(k):
     values = jax.jit(k.jax())(POINTS)
     assert values.dtype == np.float32
-    assert np.array(values) == pytest.approx(k(POINTS), rel=1e-5)
+    assert np.array(values) == approx(k(POINTS), rel=1e-5)
 
 
 def check_that_jit_vmap_and_grad_compose(k):
@@ -39,13 +40,13 @@ def check_that_jit_vmap_and_grad_compose(k):
         return jax.numpy.log(probability) + quality**2
 
     gradients = jacobians[:, 0] / values[:, :1] + 2 * values[:, 1:] * jacobians[:, 1]
-    assert np.array(jax.jit(f)(POINTS)) == pytest.approx(values, rel=1e-12)
-    assert np.array(jax.vmap(f, in_axes=1)(POINTS.T)) == pytest.approx(values, rel=1e-12)
+    assert np.array(jax.jit(f)(POINTS)) == approx(values, rel=1e-12)
+    assert np.array(jax.vmap(f, in_axes=1)(POINTS.T)) == approx(values, rel=1e-12)
     batched = jax.jit(jax.vmap(jax.grad(cost)))(POINTS)
-    assert np.array(batched) == pytest.approx(gradients, rel=1e-12)
-    assert np.array(jax.jacfwd(f)(POINTS[0])) == pytest.approx(jacobians[0], rel=1e-12)
+    assert np.array(batched) == approx(gradients, rel=1e-12)
+    assert np.array(jax.jacfwd(f)(POINTS[0])) == approx(jacobians[0], rel=1e-12)
     named = jax.grad(cost)(dict(zip(["r", "theta", "eta"], POINTS[0], strict=True)))
-    assert float(named["theta"]) == pytest.approx(gradients[0, 1], rel=1e-12)
+    assert float(named["theta"]) == approx(gradients[0, 1], rel=1e-12)
 
 
 def check_that_misuse_is_named(k):

@@ -16,6 +16,7 @@ import symherald as sh
 from symherald import detect
 from tests.heralding import fock
 from tests.optics.peers import random_state
+from tests.tools import approx
 
 vacuum = sh.GaussianState.vacuum
 VALUES = json.loads((Path(__file__).parents[1] / "data" / "laboratory-values.json").read_text())
@@ -59,7 +60,7 @@ def test_every_member_agrees_with_a_sum_over_fock_states(name, transmission):
     state = random_state(21, 3, decibels=(1, 2.5))
     out = sh.herald(lossy(state, transmission), made(detect, MIXTURES[name]))
     probability, rho = fock.heralded(state, made(fock, MIXTURES[name]), transmission)
-    assert out.probability == pytest.approx(probability, rel=1e-10)
+    assert out.probability == approx(probability, rel=1e-10)
     assert out.is_pure == (transmission == 1 and "sharp" in name)
     for cutoff in (3, fock.CUTOFF):
         close(out.density_matrix(cutoff), rho.full()[:cutoff, :cutoff])
@@ -111,7 +112,7 @@ def test_seven_photons_in_three_lossy_modes():
     state = state.beamsplitter(0, 1).beamsplitter(1, 2).beamsplitter(2, 3)
     counts = dict.fromkeys(range(3), case["photons"])
     out = sh.herald(lossy(state, case["transmission"]), counts)
-    assert out.probability == pytest.approx(case["probability"], rel=1e-8)
+    assert out.probability == approx(case["probability"], rel=1e-8)
 
 
 def test_arrays_of_ten_click_detectors():
@@ -138,7 +139,7 @@ def test_four_clicks_behind_weak_taps(reflectivity):
         state = state.beamsplitter(0, tap, math.asin(math.sqrt(reflectivity)))
         rho = sum(k @ rho @ k.T for k in taps)
     out, probability = sh.herald(state, [detect.click()] * 4), np.trace(rho).real
-    assert out.probability == pytest.approx(probability, rel=1e-10)
+    assert out.probability == approx(probability, rel=1e-10)
     rho, x = qutip.Qobj(rho / probability), np.linspace(-3, 3, 9)
     close(out.density_matrix(fock.CUTOFF), rho.full())
     close(out.wigner(x, x[:, None]), qutip.wigner(rho, x, x))
@@ -169,7 +170,7 @@ def test_breeding_two_heralded_cats(result):
     generator = (np.pi / 4 * (a * b.dag() - a.dag() * b)).data.as_scipy()
     mixed = scipy.sparse.linalg.expm_multiply(generator, np.kron(cat, cat)).reshape(size, size)
     rho = mixed @ fock.homodyne(result, np.pi / 2).T @ mixed.conj().T
-    assert out.probability == pytest.approx(np.trace(rho).real, rel=1e-10)
+    assert out.probability == approx(np.trace(rho).real, rel=1e-10)
     close(out.density_matrix(20), rho[:20, :20] / np.trace(rho), 1e-9)
     assert out.is_pure == isinstance(result, float)
 
@@ -235,7 +236,7 @@ def test_impossible_results(state, results):
 
 def test_dark_counts_alone_can_click():
     out = sh.herald(vacuum(2), [detect.click(dark=1e-30)])
-    assert out.probability == pytest.approx(1e-30, rel=1e-10)
+    assert out.probability == approx(1e-30, rel=1e-10)
 
 
 def test_results_with_detectors_pickle_and_print():

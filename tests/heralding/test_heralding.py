@@ -18,6 +18,7 @@ from tests.optics.peers import (
     walrus_probability,
 )
 from tests.reference import distance, exact_core, same_ray, values_of
+from tests.tools import approx
 
 vacuum = sh.GaussianState.vacuum
 CASES = [(2, {1: 3}), (3, {0: 2, 2: 1}), (3, {1: 2}), (4, {0: 1, 3: 2}), (3, {1: 0, 2: 0})]
@@ -35,8 +36,8 @@ def number_state(n, r=1.0):
 def test_pure_states_agree_with_the_walrus(modes, counts):
     state = random_state(modes, modes)
     out, theirs = sh.herald(state, counts), walrus_ket(state, counts, 7)
-    assert out.probability == pytest.approx(walrus_probability(state, counts), rel=1e-10)
-    assert out.log_probability == pytest.approx(math.log(out.probability), abs=1e-12)
+    assert out.probability == approx(walrus_probability(state, counts), rel=1e-10)
+    assert out.log_probability == approx(math.log(out.probability), abs=1e-12)
     close(same_ray(out.ket(7), theirs), theirs)
     assert out.stellar_rank == sum(counts.values())
 
@@ -45,7 +46,7 @@ def test_pure_states_agree_with_the_walrus(modes, counts):
 def test_lossy_states_agree_with_the_walrus(modes, counts):
     state = random_state(modes, modes, lossy=True)
     out = sh.herald(state, counts)
-    assert out.probability == pytest.approx(walrus_probability(state, counts), rel=1e-10)
+    assert out.probability == approx(walrus_probability(state, counts), rel=1e-10)
     close(out.density_matrix(4), walrus_density_matrix(state, counts, 4))
 
 
@@ -82,7 +83,7 @@ def test_two_outputs_are_displacement_squeezing_core():
     core = qutip.Qobj(np.pad(out.core, (0, size - 3)).ravel(), dims=[[size, size], [1, 1]])
     ket = d * (((pairs.dag() - pairs) / 2).expm() * core)
     close(ket.full().reshape(size, size)[:6, :6], out.ket(6))
-    assert out.fidelity(ket) == pytest.approx(1, abs=1e-10)
+    assert out.fidelity(ket) == approx(1, abs=1e-10)
     rho = qutip.Qobj(out.density_matrix(size), dims=[[size, size]] * 2)
     close(qutip.expect(a[0].dag() * a[0] + a[1].dag() * a[1], rho), out.mean_photon_number)
     close(qutip.expect(a[0], rho), qutip.expect(a[0], ket))
@@ -106,7 +107,7 @@ def test_phase_space_and_moments_agree_with_qutip(lossy):
     close(out.fidelity(3 * target.full()[:, 0]), qutip.expect(rho, target))
     grid = np.linspace(-11, 11, 1101)
     volume = np.abs(out.wigner(grid, grid[:, None])).sum() * 0.02**2 - 1
-    assert out.wigner_negativity == pytest.approx(volume, abs=2e-5)
+    assert out.wigner_negativity == approx(volume, abs=2e-5)
 
 
 @pytest.mark.parametrize("outputs", [1, 2])
@@ -158,7 +159,7 @@ def test_a_bright_output_changes_only_the_displacement():
     for lossy in (False, True):
         state = random_state(8, 3, lossy)
         dim, bright = sh.herald(state, (2, 1)), sh.herald(state.displace(0, 1e4), (2, 1))
-        assert bright.probability == pytest.approx(dim.probability, rel=1e-10)
+        assert bright.probability == approx(dim.probability, rel=1e-10)
         close(bright.wigner(0.3 + 1e4 * np.sqrt(2), 0.1), dim.wigner(0.3, 0.1))
 
 
@@ -173,7 +174,7 @@ def test_a_bright_detector_has_poisson_statistics():
 def test_slight_loss_is_not_rounded_away():
     loss = 2.0**-40
     out = sh.herald(vacuum(2).squeeze(1, 0.5).loss(1, transmission=1 - loss), (1,))
-    assert out.probability == pytest.approx(loss * math.sinh(0.5) ** 2 / math.cosh(0.5), rel=1e-9)
+    assert out.probability == approx(loss * math.sinh(0.5) ** 2 / math.cosh(0.5) ** 3, rel=1e-9)
 
 
 @pytest.mark.parametrize("lossy", [False, True])
@@ -183,9 +184,9 @@ def test_probabilities_sum_to_one_and_match_herald(lossy):
     assert table.shape == (31, 27)
     close(table.sum(), 1)
     for m, n in [(0, 0), (3, 1), (12, 9)]:
-        assert table[m, n] == pytest.approx(sh.herald(state, {0: m, 2: n}).probability, rel=1e-10)
+        assert table[m, n] == approx(sh.herald(state, {0: m, 2: n}).probability, rel=1e-10)
     every = sh.probabilities(state, (1, 2, 1))[1, 2, 1]
-    assert every == pytest.approx(walrus_probability(state, {0: 1, 1: 2, 2: 1}), rel=1e-10)
+    assert every == approx(walrus_probability(state, {0: 1, 1: 2, 2: 1}), rel=1e-10)
 
 
 @pytest.mark.parametrize("hbar", [0.5, 1, 1.05e-34])
@@ -255,7 +256,7 @@ def test_a_rare_pattern_is_not_taken_for_an_impossible_one():
 
 def test_powers_that_underflow_keep_their_digits():
     expected = 340 * math.log(math.tanh(0.01)) - 2 * math.log(math.cosh(0.01))
-    assert number_state(170, 0.01).log_probability == pytest.approx(expected, rel=1e-12)
+    assert number_state(170, 0.01).log_probability == approx(expected, rel=1e-12)
     out = sh.herald(vacuum(2).squeeze(0, 0.1).two_mode_squeeze(0, 1, 1e-3), (110,))
     close(np.linalg.norm(out.ket(260)), 1)
 
@@ -266,7 +267,7 @@ def test_couplings_of_any_size_herald_a_number_state(seed):
     r, n = 10.0 ** rng.uniform(-300, -1), int(rng.integers(2, 40))
     out = sh.herald(vacuum(2).two_mode_squeeze(0, 1, r, 0.7), (n,))
     expected = 2 * n * math.log(math.tanh(r)) - 2 * math.log(math.cosh(r))
-    assert out.log_probability == pytest.approx(expected, rel=1e-12)
+    assert out.log_probability == approx(expected, rel=1e-12)
     close([abs(out.ket(n + 1)[n]), out.wigner(0, 0) * np.pi], [1, (-1) ** n])
 
 

@@ -8,6 +8,7 @@ import symherald as sh
 from symherald import detect, figures
 from symherald.heralding.amplitudes import amplitudes
 from tests.optics.peers import random_state, walrus_probability
+from tests.tools import approx
 
 
 def random_detector(rng):
@@ -63,7 +64,7 @@ def test_quadrature_gives_the_taylor_coefficients(lost):
 def test_many_lossy_single_photons():
     state = random_state(3, 9, lossy=True)
     expected = walrus_probability(state, dict.fromkeys(range(1, 9), 1))
-    assert sh.herald(state, (1,) * 8).probability == pytest.approx(expected, rel=1e-9)
+    assert sh.herald(state, (1,) * 8).probability == approx(expected, rel=1e-9)
 
 
 def test_extreme_squeezing_is_served_point_by_point():

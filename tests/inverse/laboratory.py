@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-import pytest
 import sympy
 from thewalrus import hermite_multidimensional
 
 import symherald as sh
 from tests.reference import data
+from tests.tools import approx
 
 from .published import gkp_core
 
@@ -93,9 +93,9 @@ def confirm(design):
     """The Walrus, given only the circuit's covariance and means, finds the same figures."""
     state = design.circuit.state()
     theirs = figures_of(design, state, design.transmission or 1)
-    assert np.array([entry[1:] for entry in design.accepted]) == pytest.approx(theirs, rel=1e-7)
-    assert design.probability == pytest.approx(theirs[:, 0].sum(), rel=1e-7)
-    assert design.quality == pytest.approx(theirs[:, 1].min(), rel=1e-7)
+    assert np.array([entry[1:] for entry in design.accepted]) == approx(theirs, rel=1e-7)
+    assert design.probability == approx(theirs[:, 0].sum(), rel=1e-7)
+    assert design.quality == approx(theirs[:, 1].min(), rel=1e-7)
     assert design.quality >= (design.min_quality or -math.inf)
     assert design.probability >= (design.min_probability or 0)
     most_db = 10 * np.log10(2 * np.linalg.eigvalsh(state.covariance(hbar=1)).max())

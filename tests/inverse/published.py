@@ -1,11 +1,11 @@
 """The published figures, and the check of a design by The Walrus."""
 
 import numpy as np
-import pytest
 
 import symherald as sh
 from tests.optics.peers import walrus_ket, walrus_probability
 from tests.reference import data
+from tests.tools import approx
 
 PUBLISHED = data("published-designs.json")
 
@@ -20,9 +20,9 @@ def confirm(design):
     """The Walrus, given only the circuit's covariance and means, finds the same figures."""
     state, target = design.circuit.state(), design.target.amplitudes
     counts = dict(enumerate(design.pattern, target.ndim))
-    assert walrus_probability(state, counts) == pytest.approx(design.probability, rel=1e-7)
+    assert walrus_probability(state, counts) == approx(design.probability, rel=1e-7)
     ket = walrus_ket(state, counts, max(*target.shape, max(design.pattern) + 1))
     overlap = np.vdot(target, ket[tuple(map(slice, target.shape))])
-    assert abs(overlap) ** 2 == pytest.approx(design.fidelity, abs=1e-8)
+    assert abs(overlap) ** 2 == approx(design.fidelity, abs=1e-8)
     assert design.fidelity >= (design.min_fidelity or 0)
     assert design.circuit.squeezing_db.max() <= (design.max_squeezing_db or np.inf)

@@ -6,6 +6,7 @@ import pytest
 import symherald as sh
 from tests.optics.peers import random_state
 from tests.reference import random_bargmann
+from tests.tools import approx
 
 from .published import PUBLISHED, confirm, gkp_core
 
@@ -25,15 +26,15 @@ def test_both_cat_tables(parity, row):
     # With none of the default slack in the fidelity, the circuit itself is the paper's.
     strict = sh.design(target, (rank,), min_fidelity=highest - 1e-4 * (1 - highest) - 1e-11)
     if alpha >= 1:
-        assert strict.probability == pytest.approx(probability, abs=3e-4)
-        assert np.abs(strict.circuit.squeezing) == pytest.approx(squeezings, abs=5e-3)
+        assert strict.probability == approx(probability, abs=3e-4)
+        assert np.abs(strict.circuit.squeezing) == approx(squeezings, abs=5e-3)
 
 
 def test_the_squeezed_single_photon():
     photon = sh.herald(sh.GaussianState.vacuum(2).two_mode_squeeze(0, 1, 0.3).squeeze(0, 0.5), (1,))
     design = sh.design(photon.ket(80), (1,))
     confirm(design)
-    assert design.probability == pytest.approx(0.25, rel=2e-3)
+    assert design.probability == approx(0.25, rel=2e-3)
     assert design.fidelity >= 1 - 1e-7
 
 
@@ -82,7 +83,7 @@ def test_a_known_circuit_is_at_least_matched(seed, modes, pattern):
     assert design.fidelity >= known.fidelity(target) - 1e-7
     assert design.probability >= known.probability
     assert design.circuit.squeezing_db.max() <= cap
-    assert sh.herald(design.circuit.state(), pattern).fidelity(target) == pytest.approx(
+    assert sh.herald(design.circuit.state(), pattern).fidelity(target) == approx(
         design.fidelity, abs=1e-10
     )
 
@@ -123,7 +124,7 @@ def test_all_patterns_are_ranked():
 def test_demands_that_cannot_be_met_give_the_best_fidelity():
     with pytest.raises(sh.DesignError, match=r"best fidelity found is 0\.97087") as caught:
         sh.design(targets.cat(2), (2,), min_fidelity=0.99)
-    assert pickle.loads(pickle.dumps(caught.value)).best.fidelity == pytest.approx(0.9709, abs=1e-4)
+    assert pickle.loads(pickle.dumps(caught.value)).best.fidelity == approx(0.9709, abs=1e-4)
 
 
 def test_a_loose_demand_leaves_the_perfect_state_for_a_likelier_one():

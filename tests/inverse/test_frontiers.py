@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import symherald as sh
-from tests.tools import compile_latex
+from tests.tools import approx, compile_latex
 
 from .laboratory import QUNAUGHT, confirm
 
@@ -42,7 +42,7 @@ def test_a_lossless_target_has_one_too():
     cat = sh.targets.cat(2)
     frontier = sh.frontier(cat, (4,), qualities=[0.98, 0.99], max_squeezing_db=12)
     alone = sh.design(cat, (4,), min_fidelity=0.99, max_squeezing_db=12)
-    assert frontier[0].probability > frontier[1].probability == pytest.approx(alone.probability)
+    assert frontier[0].probability > frontier[1].probability == approx(alone.probability)
 
 
 def test_it_is_shown_typeset_plotted_and_pickled(frontier, tmp_path):

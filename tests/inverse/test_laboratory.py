@@ -7,6 +7,7 @@ import sympy
 import symherald as sh
 from symherald import detect, figures
 from tests.reference import random_bargmann
+from tests.tools import approx
 
 from .laboratory import (
     BOUNDS,
@@ -82,7 +83,7 @@ def test_the_best_of_random_lossy_circuits_is_at_least_matched(seed, figure, pat
     for demand in ({"min_quality": figure(known)}, {"min_probability": known.probability}):
         design = sh.design(figure, pattern, **demand, **options)
         out = sh.herald(lossy(design.circuit.state(), kept), pattern)
-        assert (out.probability, figure(out)) == pytest.approx((design.probability, design.quality))
+        assert (out.probability, figure(out)) == approx((design.probability, design.quality))
         assert design.probability >= known.probability
         assert design.quality >= figure(known)
 
@@ -104,13 +105,13 @@ def test_a_click_behind_the_weakest_tap_is_designed_for():
     design = sh.design(
         PHOTON, detect.click(), experiment=SUBTRACTION, bounds=bounds, min_quality=0.5
     )
-    assert design.probability == pytest.approx(np.sinh(0.5) ** 2 * 1e-10, rel=1e-6)
+    assert design.probability == approx(np.sinh(0.5) ** 2 * 1e-10, rel=1e-6)
 
 
 def test_a_lossy_photon_has_its_textbook_rate():
     """Half of two-mode squeezed vacuum gives P = a (1 − a) ≤ 1/4, and −π W = 2 η − 1."""
     design = sh.design(PHOTON, (1,), min_quality=0.8 - 1e-9, transmission=(0.9, 1))
-    assert design.probability == pytest.approx(0.25, rel=1e-4)
+    assert design.probability == approx(0.25, rel=1e-4)
 
 
 def test_unequal_detectors_are_tried_in_each_order():

@@ -6,7 +6,7 @@ import pytest
 import symherald as sh
 from tests.optics.peers import walrus_density_matrix, walrus_probability
 from tests.reference import DATA
-from tests.tools import compile_latex
+from tests.tools import approx, compile_latex
 
 SAVED = DATA / "design-version-1.json"
 
@@ -28,7 +28,7 @@ def test_a_file_of_version_1_opens_whole():
         "weak cubic, a = 0.5",
         "complete",
     )
-    assert design.probability == pytest.approx(0.04483, abs=1e-5)
+    assert design.probability == approx(0.04483, abs=1e-5)
     assert (design.max_squeezing_db, design.min_fidelity, len(design.ranking)) == (12, None, 2)
 
 
@@ -106,8 +106,8 @@ def test_figures_under_loss_agree_with_the_walrus():
     lossy, counts = design.state.loss(0, transmission=0.9).loss(2, transmission=0.8), {1: 1, 2: 2}
     t, rho = design.target.amplitudes, walrus_density_matrix(lossy, counts, 4)
     expected = np.vdot(t, rho @ t).real, walrus_probability(lossy, counts)
-    assert design.under_loss(transmission=[0.9, 1, 0.8]) == pytest.approx(expected, rel=1e-9)
-    assert design.under_loss(transmission=1) == pytest.approx((design.fidelity, design.probability))
+    assert design.under_loss(transmission=[0.9, 1, 0.8]) == approx(expected, rel=1e-9)
+    assert design.under_loss(transmission=1) == approx((design.fidelity, design.probability))
     with pytest.raises(sh.SymheraldError, match="one number or 3"):
         design.under_loss(transmission=[0.9, 1])
 

@@ -5,15 +5,16 @@ from scipy.stats import ortho_group
 import symherald as sh
 from symherald.inverse.simplifying import simplest_circuit, with_positive_angles, without_phases
 from tests.optics.peers import random_state
+from tests.tools import approx
 
 from .laboratory import QUNAUGHT, confirm
 
 
 def assert_makes(circuit, state):
     for ours, theirs in zip(circuit.state().bargmann(), state.bargmann(), strict=True):
-        assert ours == pytest.approx(theirs, abs=1e-9)
+        assert ours == approx(theirs, abs=1e-9)
     squeezers = np.diag(-np.tanh(circuit.squeezing))
-    assert circuit.unitary @ squeezers @ circuit.unitary.T == pytest.approx(state.bargmann()[0])
+    assert circuit.unitary @ squeezers @ circuit.unitary.T == approx(state.bargmann()[0])
 
 
 @pytest.mark.parametrize("modes", range(1, 7))
@@ -38,7 +39,7 @@ def test_a_real_circuit_is_found_behind_rotations_of_the_detectors(modes):
     assert not any(gate.phi for gate in plain.mesh)
     ones = (1,) * (modes - 1)
     ket = sh.herald(state, ones).ket(200)
-    assert sh.herald(plain.state(), ones).fidelity(ket) == pytest.approx(1, abs=1e-9)
+    assert sh.herald(plain.state(), ones).fidelity(ket) == approx(1, abs=1e-9)
 
 
 @pytest.mark.parametrize("modes", range(2, 6))
@@ -48,13 +49,13 @@ def test_half_turns_of_the_detectors_all_give_one_circuit(modes):
     expected, ket = with_positive_angles(circuit, counted), sh.herald(state, counts).ket(300)
     assert expected.mesh[0].theta > 0
     assert_makes(expected, expected.state())
-    assert sh.herald(expected.state(), counts).fidelity(ket) == pytest.approx(1, abs=1e-9)
+    assert sh.herald(expected.state(), counts).fidelity(ket) == approx(1, abs=1e-9)
     plain = with_positive_angles(without_phases(circuit, counted), counted)
     for mode in counted:
         turned = simplest_circuit(state.rotate(mode, np.pi), [0], 1e-12)
         found = with_positive_angles(without_phases(turned, counted), counted)
-        assert np.array(found.mesh) == pytest.approx(np.array(plain.mesh), abs=1e-9)
-        assert found.displacements == pytest.approx(plain.displacements, abs=1e-9)
+        assert np.array(found.mesh) == approx(np.array(plain.mesh), abs=1e-9)
+        assert found.displacements == approx(plain.displacements, abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -62,9 +63,9 @@ def test_the_signs_of_a_circuit_do_not_depend_on_the_seed(seed):
     """The best source of a single photon is a two-mode squeezed vacuum."""
     options = {"min_quality": 0.5, "transmission": [0.9, 1], "max_squeezing_db": 12, "seed": seed}
     circuit = sh.design(sh.figures.negative_wigner(), (sh.detect.click(),), **options).circuit
-    assert circuit.squeezing[0] == pytest.approx(-circuit.squeezing[1], abs=1e-4)
+    assert circuit.squeezing[0] == approx(-circuit.squeezing[1], abs=1e-4)
     assert circuit.squeezing[0] > 0
-    assert [gate.theta for gate in circuit.mesh] == pytest.approx([np.pi / 4], abs=1e-4)
+    assert [gate.theta for gate in circuit.mesh] == approx([np.pi / 4], abs=1e-4)
 
 
 def test_no_beamsplitter_is_idle():
@@ -85,7 +86,7 @@ def test_a_design_keeps_no_trace_of_the_searchs_rounding(seed):
     design = sh.design(QUNAUGHT, accept=[(1, 3), (3, 1)], **options)
     confirm(design)
     assert [gate.phi for gate in design.circuit.mesh] == [0, 0]
-    assert np.abs(design.circuit.phases) == pytest.approx([np.pi / 4, 0, 0], abs=1e-4)
+    assert np.abs(design.circuit.phases) == approx([np.pi / 4, 0, 0], abs=1e-4)
 
 
 def test_a_design_has_no_gate_that_its_figure_cannot_see():

@@ -9,7 +9,7 @@ import sympy
 import symherald as sh
 from symherald import detect, figures
 from tests.reference import DATA
-from tests.tools import compile_latex
+from tests.tools import approx, compile_latex
 
 from .laboratory import BOUNDS, PHOTON, QUNAUGHT, SUBTRACTION
 
@@ -62,7 +62,7 @@ def test_a_file_of_version_2_opens_whole():
     design = sh.load(SAVED)
     assert design.values.keys() == BOUNDS.keys()
     assert (design.pattern, design.min_quality) == ((detect.click(efficiency=0.8),), 0.5)
-    assert design.figure(design.heralded) == pytest.approx(0.5)
+    assert design.figure(design.heralded) == approx(0.5)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import symherald as sh
 from tests.optics.peers import random_state
 from tests.reference import same_ray
+from tests.tools import approx
 
 from .published import PUBLISHED
 
@@ -108,7 +109,7 @@ def test_binomial_codewords():
     assert_allclose(targets.binomial(1, 1, codeword="-").amplitudes, [0.5, 0, -(0.5**0.5), 0, 0.5])
     for codeword in (0, 1):  # The code's condition: both words have the same moments up to N.
         weights = np.abs(targets.binomial(1999, 4, codeword=codeword).amplitudes) ** 2
-        assert weights @ np.arange(len(weights)) == pytest.approx(5000, rel=1e-12)
+        assert weights @ np.arange(len(weights)) == approx(5000, rel=1e-12)
 
 
 def gated(target):
@@ -161,16 +162,16 @@ def test_the_peaks_are_the_same_ket(make):
 def test_approximations_give_the_cat_tables(parity, row):
     (alpha, fidelity, zeta, ratio, *_), rank = row, 2 + (parity == "odd")
     best = targets.cat(alpha, parity=parity).approximate(rank)
-    assert best.fidelity == pytest.approx(fidelity, abs=1.01e-4)
-    assert -best.squeezing == pytest.approx(zeta, abs=1e-4)
-    assert best.core[rank - 2] / best.core[rank] == pytest.approx(ratio, rel=1e-3)
+    assert best.fidelity == approx(fidelity, abs=1.01e-4)
+    assert -best.squeezing == approx(zeta, abs=1e-4)
+    assert best.core[rank - 2] / best.core[rank] == approx(ratio, rel=1e-3)
     assert best.displacement == 0
 
 
 def test_an_approximation_recovers_a_complex_displaced_state():
     out = sh.herald(random_state(3, 3), (1, 2))
     best = targets.fock(out.ket(90)).approximate(3)
-    assert best.fidelity == pytest.approx(1, abs=1e-12)
+    assert best.fidelity == approx(1, abs=1e-12)
     assert_allclose(
         [best.squeezing, best.displacement, *best.core],
         [out.squeezing, out.displacement, *out.core],
@@ -185,7 +186,7 @@ def test_the_fidelity_of_an_approximation_is_that_of_its_state():
     ket = (
         qutip.displace(size, best.displacement) * qutip.squeeze(size, best.squeezing) * core
     ).full()[:, 0]
-    assert abs(np.vdot(target.amplitudes, ket)) ** 2 == pytest.approx(best.fidelity, abs=1e-11)
+    assert abs(np.vdot(target.amplitudes, ket)) ** 2 == approx(best.fidelity, abs=1e-11)
     assert_allclose(best.target().amplitudes[:40], ket[:40], atol=1e-11)
     q = np.linspace(-3, 3, 7)
     assert_allclose(
@@ -246,7 +247,7 @@ def test_approximations_pass_the_local_optima(target, rank, fidelity):
     best = target.approximate(rank)
     size = min(len(target.amplitudes), len(best.target().amplitudes))
     overlap = np.vdot(target.amplitudes[:size], best.target().amplitudes[:size])
-    assert abs(overlap) ** 2 == pytest.approx(best.fidelity, abs=1e-12)
+    assert abs(overlap) ** 2 == approx(best.fidelity, abs=1e-12)
     assert best.fidelity >= fidelity
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import symherald as sh
+from tests.tools import approx
 
 from .laboratory import BOUNDS, PHOTON, QUNAUGHT, SUBTRACTION, eta, figures_of
 
@@ -27,7 +28,7 @@ def test_each_change_is_that_of_the_circuit_with_one_setting_off():
         theirs = figures_of(design, dataclasses.replace(circuit, **changes).state(), kept)
         expected = theirs[:, 1].min() - design.quality, theirs[:, 0].sum() / design.probability - 1
         row = rows[setting]
-        assert (row.quality[1], row.probability[1]) == pytest.approx(expected, abs=1e-9)
+        assert (row.quality[1], row.probability[1]) == approx(expected, abs=1e-9)
     assert rows["transmission 1"].quality[0] < 0
     assert math.isnan(rows["transmission 1"].quality[1])
 
@@ -39,7 +40,7 @@ def test_an_experiment_has_a_row_for_each_parameter():
     report = design.tolerances(parameter=0.05)
     assert [row.setting for row in report][:3] == ["r", "theta", "eta"]
     lossy = sh.herald(SUBTRACTION.state(design.values | {eta: 0.95}), (1,))
-    assert report[2].quality[0] == pytest.approx(PHOTON(lossy) - design.quality)
+    assert report[2].quality[0] == approx(PHOTON(lossy) - design.quality)
     assert math.isnan(report[2].quality[1])
     assert "nan" not in repr(report) + report._repr_html_()
     with pytest.raises(sh.SymheraldError, match="angle must"):

@@ -9,6 +9,7 @@ import scipy.special
 import symherald as sh
 from symherald.numeric.negative_volume import negative_volume
 from symherald.numeric.oscillator import hermite_table
+from tests.tools import approx
 
 
 def series(polynomial, degree):
@@ -28,7 +29,7 @@ def test_number_states_against_the_integral_between_laguerre_roots(n):
     edges = [0, *(scipy.special.roots_laguerre(n)[0] if n else []), 1000]
     absolute = sum(abs(antiderivative(b) - antiderivative(a)) for a, b in itertools.pairwise(edges))
     w = series(lambda x, y: scipy.special.eval_laguerre(n, x * x + y * y), 2 * n)
-    assert negative_volume(w) == pytest.approx(float(absolute - 1) / 2, abs=1e-12)
+    assert negative_volume(w) == approx(float(absolute - 1) / 2, abs=1e-12)
 
 
 @pytest.mark.parametrize("depth", [-1e-6, 0, 1e-6, 1e-5, 1e-4, 1e-3, 0.1])
@@ -42,7 +43,7 @@ def test_a_small_island_is_found_wherever_it_lies(depth):
 
         exact = mpmath.quad(ring, [0, math.sqrt(max(depth, 0))]) / (2 + centre**2 - depth)
         w = series(lambda x, y, a=a, b=b: (x - a) ** 2 + (y - b) ** 2 - depth, 2)
-        assert negative_volume(w) == pytest.approx(float(exact), abs=2e-13)
+        assert negative_volume(w) == approx(float(exact), abs=2e-13)
 
 
 @pytest.mark.parametrize("width", [0, 1e-3, 0.05])
@@ -52,7 +53,7 @@ def test_a_ring_that_is_thin_or_only_touches_zero(width):
 
     exact = -mpmath.quad(radial, [2 - width, 2 + width]) / mpmath.quad(radial, [0, mpmath.inf])
     w = series(lambda x, y: (x * x + y * y - 2) ** 2 - width**2, 4)
-    assert negative_volume(w) == pytest.approx(float(exact), abs=1e-11)
+    assert negative_volume(w) == approx(float(exact), abs=1e-11)
 
 
 def test_straight_zeros_that_cross():
@@ -63,7 +64,7 @@ def test_straight_zeros_that_cross():
     (below_x, above_x), (below_y, above_y) = parts(-0.5), parts(-1.0)
     exact = (below_x * above_y + above_x * below_y) / ((above_x - below_x) * (above_y - below_y))
     w = series(lambda x, y: (x + 0.5) * (y + 1), 1)
-    assert negative_volume(w) == pytest.approx(exact, abs=1e-12)
+    assert negative_volume(w) == approx(exact, abs=1e-12)
 
 
 @pytest.mark.parametrize("degree", [3, 8, 14])
@@ -81,7 +82,7 @@ def test_a_rotation_changes_nothing(degree):
         return negative_volume(series(turned, degree))
 
     assert volume(0) > 0.01
-    assert volume(0.7) == pytest.approx(volume(0), abs=1e-12)
+    assert volume(0.7) == approx(volume(0), abs=1e-12)
 
 
 @pytest.mark.parametrize("eta", [0.4999, 0.500011, 0.5001, 0.7])
@@ -98,4 +99,4 @@ def test_a_lossy_superposition_near_half_loss(eta, alpha):
 
     exact = 2 * mpmath.quad(ring, [0, math.sqrt(max(depth, 0))])
     out = sh.herald(state.loss(0, transmission=eta), (1,))
-    assert out.wigner_negativity == pytest.approx(float(exact), abs=1e-12)
+    assert out.wigner_negativity == approx(float(exact), abs=1e-12)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from thewalrus import symplectic
 
 import symherald as sh
+from tests.tools import approx
 
 from .peers import random_state
 from .test_gates import random_symplectic
@@ -120,7 +121,7 @@ def test_a_typed_matrix():
     assert "rounding" in refusal(TYPED) and "hbar=" not in refusal(TYPED)
     for options in ({"pure": True}, {"tolerance": 5e-4}):
         state = State.from_covariance(TYPED, hbar=2, **options)
-        assert state.circuit().squeezing_db == pytest.approx([5], abs=1e-3)
+        assert state.circuit().squeezing_db == approx([5], abs=1e-3)
 
 
 @pytest.mark.parametrize("hbar", [0.5, 1, 1.0546, 1.7])
@@ -152,7 +153,7 @@ def test_digits_that_cannot_decide_get_a_warning():
     assert caught[0].filename == __file__
     for pure, fidelity in ((False, 0.5), (True, 1)):
         out = sh.herald(State.from_covariance(cov, hbar=2, pure=pure), (1,))
-        assert out.fidelity([0, 1]) == pytest.approx(fidelity, abs=1e-5)
+        assert out.fidelity([0, 1]) == approx(fidelity, abs=1e-5)
 
 
 def test_a_weak_tap_gets_the_warning_and_an_idle_mode_does_not():

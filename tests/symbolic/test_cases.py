@@ -11,6 +11,7 @@ from sympy import I, Symbol
 import symherald as sh
 from symherald.cli import main
 from tests.reference import exact_core
+from tests.tools import approx
 
 a, r = Symbol("a"), Symbol("r", real=True)
 CASES = [
@@ -30,7 +31,7 @@ def same(ours, theirs, fixed):
     point = {x: (k + 2) / 70 + (0 if x.is_real else 0.1j / (k + 1)) for k, x in enumerate(symbols)}
     point |= {x: complex(value.subs(point)) for x, value in fixed.items()}
     values = (complex(sympy.lambdify(symbols, x)(*map(point.get, symbols))) for x in (ours, theirs))
-    return next(values) == pytest.approx(next(values), rel=1e-11, abs=1e-13)
+    return next(values) == approx(next(values), rel=1e-11, abs=1e-13)
 
 
 @pytest.mark.parametrize("fixed", CASES)
@@ -82,7 +83,7 @@ def test_no_displacement_reaches_larger_patterns():
     values = dict(zip(even.f, [0.3, 0.2, 0.2, 0.1], strict=True))
     core = exact_core((70, 70), [0, 0], [[0.3, 0.2], [0.2, 0.1]], 30)
     expected = complex(core[130] / core[140])
-    assert complex(even[130].xreplace(values)) == pytest.approx(expected, rel=1e-10)
+    assert complex(even[130].xreplace(values)) == approx(expected, rel=1e-10)
 
 
 @pytest.mark.parametrize("fixed", CASES[:5])
