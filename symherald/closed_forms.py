@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from . import limits
 from .arguments import choice, integer
-from .codegen import latex, mathematica
+from .codegen import latex, mathematica, tables
 from .codegen.functions import ScalarFunction, scalar_function
 from .codegen.sources import LANGUAGES, kernel_source
 from .errors import SymheraldError, brief, invalid
@@ -103,7 +103,7 @@ class _Derivation:
         )
         if probability:
             admit_probability(self._case, self._max_terms)
-        return latex.tables([self._form], layout)
+        return tables.tables([self._form], layout)
 
     def source(
         self,
@@ -159,13 +159,13 @@ class _Derivation:
 
     def _latex(self, printer: object) -> str:
         """What `sympy.latex` gives."""
-        return latex.aligned(self._form, shorten=False)
+        return tables.aligned(self._form, shorten=False)
 
     def _repr_latex_(self) -> str:
         if self._terms > _PREVIEWED_TERMS:
             size = rf"\text{{{self._terms:,} terms, too many to show}}"
             return rf"$\bar{{n}} = {self.pattern}:\ {size}$"
-        return f"$${latex.aligned(self._form, shorten=True)}$$"
+        return f"$${tables.aligned(self._form, shorten=True)}$$"
 
 
 class Ratios(_Derivation):

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from . import limits
 from .arguments import choice, integer
-from .codegen import latex, mathematica
+from .codegen import latex, mathematica, tables
 from .codegen.rendering import render
 from .errors import SymheraldError, invalid
 from .files import PathLike
@@ -85,7 +85,7 @@ def table(
     )
     if for_mathematica:
         return mathematica.definitions(forms, probability=probability, templates=templates)
-    return latex.tables(forms, layout)
+    return tables.tables(forms, layout)
 
 
 def _forms(
@@ -130,7 +130,10 @@ def appendix(
         forms = _forms(patterns, outputs=outputs)
         for count, same_modes in itertools.groupby(forms, lambda form: len(form.case.pattern)):
             groups: list[dict[str, object]] = [
-                {"photons": _counted(n, "photon"), "tables": [latex.table(f, layout) for f in same]}
+                {
+                    "photons": _counted(n, "photon"),
+                    "tables": [tables.table(f, layout) for f in same],
+                }
                 for n, same in itertools.groupby(same_modes, lambda form: form.case.photons)
             ]
             modes = _WORDS[outputs + count]

@@ -17,9 +17,9 @@ from ..arguments import Array
 from ..heralding.figures import Figure
 from ..maths import Maths, Rows, Scalar
 from ..numeric import widening
-from ..numeric.batches import cores, in_threads
 from ..numeric.programs import ROUNDING, forward, workspace
 from ..numeric.sweeps import NO_JACOBIANS, SOUND, Bench, direct_sweep, set_up
+from ..numeric.threads import cores, in_threads
 from ..optics.gates import Gate
 from .assembly import Assembled, Guard, assemble
 from .moments import Moments

@@ -12,7 +12,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import NamedTuple
 
 from ..errors import SymheraldError
-from ..numeric.batches import cores
+from ..numeric.threads import cores
 from ..progress import progress_bar
 from .ket_objective import EXACT, KetObjective
 from .objectives import standing

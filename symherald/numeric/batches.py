@@ -1,9 +1,6 @@
 """Evaluating a plan over a batch: broadcasting, input checks, chunks and threads."""
 
-import itertools
 import math
-import os
-import threading
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -15,6 +12,7 @@ from ..errors import invalid
 from .packed import LANES
 from .plans import Plan
 from .points import first_fault
+from .threads import cores, in_threads
 
 _CHUNK_BYTES = 2**21
 _CHUNK_OPERATIONS = 10**8
@@ -22,13 +20,6 @@ _THREADED_OPERATIONS = 10**6
 
 Evaluate = Callable[..., object]
 """Takes the plan, checked rows of each argument, and rows of results to fill."""
-
-
-def cores() -> int:
-    """The threads to use: the cores open to this process, or fewer if NUMBA_NUM_THREADS says so."""
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    wanted = os.environ.get("NUMBA_NUM_THREADS", "")
-    return max(1, min(available or 1, int(wanted) if wanted.isdigit() else 2**16))
 
 
 def over_batch(
@@ -69,45 +60,6 @@ def over_batch(
 
     in_threads(run, range(0, points, step), threads)
     return out.reshape(*batch, entries)
-
-
-def in_threads(run: Callable[[int], None], starts: range, threads: int) -> None:
-    """Call ``run`` on each of ``starts``, shared among this thread and ``threads`` − 1 new ones.
-
-    The first error, or Ctrl-C, stops them all and is raised here. They are plain threads, since
-    an executor refuses work once the main thread has ended.
-    """
-    threads = max(1, min(threads, len(starts)))
-    failed: list[BaseException] = []
-
-    def work(share: range) -> None:
-        try:
-            for start in share:
-                if not failed:
-                    run(start)
-        except BaseException as error:
-            failed.append(error)
-
-    edges = [len(starts) * k // threads for k in range(threads + 1)]
-    first, *others = (starts[low:high] for low, high in itertools.pairwise(edges))
-    own, started = [first], []
-    try:
-        for share in others:
-            thread = threading.Thread(target=work, args=(share,))
-            try:
-                thread.start()
-                started.append(thread)
-            except RuntimeError:  # The system, or an interpreter that is ending, has no more.
-                own.append(share)
-        for share in own:
-            work(share)
-        for thread in started:
-            thread.join()
-    except BaseException as interruption:
-        failed.append(interruption)
-        raise
-    if failed:
-        raise failed[0]
 
 
 def _broadcast(plan: Plan, arguments: Sequence[ArrayLike]) -> tuple[list[Array], tuple[int, ...]]:
