@@ -15,9 +15,9 @@ from thewalrus.quantum import Amat, Qmat
 
 import symherald as sh
 from symherald.arguments import Array
-from symherald.experiments.evaluation import Evaluator
-from symherald.heralding.detect import Counts
-from symherald.heralding.figures import Figure
+from symherald.evaluator.evaluation import Evaluator
+from symherald.measurements.detect import Counts
+from symherald.measurements.figures import Figure
 
 from .measuring import duration, heading, race, require_equal, row, speedup, speedup_heading
 

@@ -9,28 +9,27 @@ import importlib as _importlib
 import typing as _typing
 
 from . import moved as _moved
-from .closed_forms import MultimodeCoefficients, Ratios, derive, derive_multimode, rank
-from .documents import appendix, table
 from .errors import SymheraldError
+from .ratios.closed_forms import MultimodeCoefficients, Ratios, derive, derive_multimode, rank
+from .ratios.documents import appendix, table
 
 if _typing.TYPE_CHECKING:
     from .display import plot
     from .display.explorer import explore
-    from .evaluators import Kernel, MultimodeKernel, coefficients, kernel
+    from .evaluator.evaluation import Evaluator
+    from .exact.exact_herald import ExactHeraldedState, herald_exact
+    from .exact.exact_states import ExactState
     from .experiments.circuits import Experiment
-    from .experiments.evaluation import Evaluator
-    from .experiments.exact import ExactHeraldedState, herald_exact
-    from .experiments.exact_states import ExactState
-    from .general_forms import general_ratio
-    from .heralding import detect, figures
     from .heralding.heralded import HeraldedState, herald, probabilities
     from .heralding.surveys import Survey, survey
-    from .inverse import targets
     from .inverse.designing import design
     from .inverse.frontiers import Frontier, frontier
-    from .inverse.results import Design, DesignError, load
+    from .inverse.results.designs import Design, DesignError, load
+    from .measurements import detect, figures, targets
     from .optics.states import Circuit, GaussianState
-    from .solutions import Solutions
+    from .ratios.general_forms import general_ratio
+    from .ratios.kernels import Kernel, MultimodeKernel, coefficients, kernel
+    from .ratios.solutions import Solutions
 
 __version__ = "1.1.0"
 
@@ -80,26 +79,26 @@ __all__ = [
 
 # These need numba, SciPy or SymPy, which load at first use.
 _LAZY_MODULES = {
-    "detect": ".heralding.detect",
-    "figures": ".heralding.figures",
+    "detect": ".measurements.detect",
+    "figures": ".measurements.figures",
     "plot": ".display.plot",
-    "targets": ".inverse.targets",
+    "targets": ".measurements.targets",
 }
 _LAZY_NAMES = {
     ".display.explorer": ("explore",),
-    ".evaluators": ("Kernel", "MultimodeKernel", "coefficients", "kernel"),
+    ".ratios.kernels": ("Kernel", "MultimodeKernel", "coefficients", "kernel"),
     ".inverse.designing": ("design",),
-    ".inverse.results": ("Design", "DesignError", "load"),
-    ".experiments.exact": ("ExactHeraldedState", "herald_exact"),
-    ".experiments.exact_states": ("ExactState",),
+    ".inverse.results.designs": ("Design", "DesignError", "load"),
+    ".exact.exact_herald": ("ExactHeraldedState", "herald_exact"),
+    ".exact.exact_states": ("ExactState",),
     ".heralding.heralded": ("HeraldedState", "herald", "probabilities"),
     ".optics.states": ("Circuit", "GaussianState"),
     ".experiments.circuits": ("Experiment",),
-    ".experiments.evaluation": ("Evaluator",),
+    ".evaluator.evaluation": ("Evaluator",),
     ".heralding.surveys": ("Survey", "survey"),
     ".inverse.frontiers": ("Frontier", "frontier"),
-    ".general_forms": ("general_ratio",),
-    ".solutions": ("Solutions",),
+    ".ratios.general_forms": ("general_ratio",),
+    ".ratios.solutions": ("Solutions",),
 }
 
 

@@ -9,15 +9,21 @@ LAYERS = [
     {"__main__", "cli"},
     {"__init__"},
     {"display"},
+    {"fitting"},
+    {"breeding"},
     {"inverse"},
     {"experiments"},
+    {"exact"},
+    {"evaluator"},
     {"heralding"},
+    {"measurements"},
     {"optics"},
-    {"closed_forms", "evaluators", "documents", "solutions", "general_forms"},
+    {"ratios"},
     {"codegen"},
-    {"symbolic", "numeric"},
-    {"recurrence", "indexing", "output_sums"},
-    {"patterns", "arguments", "files", "progress", "limits", "errors", "maths", "moved"},
+    {"symbolic"},
+    {"numeric"},
+    {"compiler"},
+    {"patterns", "arguments", "files", "progress", "limits", "errors", "moved"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 SOURCES = sorted((ROOT / "symherald").rglob("*.py"))
@@ -40,7 +46,6 @@ def test_imports_point_one_way():
         own = path.relative_to(ROOT / "symherald").parts[0].removesuffix(".py")
         for other in imported_parts(path):
             assert DEPTH[other] >= DEPTH[own], f"{path} imports {other}"
-            assert {own, other} != {"symbolic", "numeric"}
 
 
 def test_the_public_names_are_these_and_no_module_shares_one():

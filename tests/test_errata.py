@@ -6,9 +6,9 @@ import scipy.optimize
 import sympy
 
 import symherald as sh
+from tests.exact.test_exact import assert_identical, coupled
 from tests.tools import approx
 
-from .experiments.test_exact import assert_identical, coupled
 from .optics.peers import random_state, walrus_ket
 from .reference import same_ray
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import symherald as sh
 
 from ..files import check_destination
-from . import designs, streams, tables
+from . import design_commands, streams, table_commands
 from .commands import Parser
 
 
@@ -32,6 +32,6 @@ def _parser() -> Parser:
     parser = Parser(prog="symherald", description="Closed forms and circuits for heralded states.")
     parser.add_argument("--version", action="version", version=f"symherald {sh.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    tables.register(commands)
-    designs.register(commands)
+    table_commands.register(commands)
+    design_commands.register(commands)
     return parser

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arguments import Array
-from ..heralding.figures import Figure
+from ..measurements.figures import Figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

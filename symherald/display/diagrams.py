@@ -8,7 +8,7 @@ from ..codegen import schematics
 from ..codegen.schematics import Element, Line, Rectangle, Schematic
 from ..codegen.summaries import number
 from ..experiments import labels
-from ..heralding.detect import Counts, read_counts
+from ..measurements.detect import Counts, read_counts
 from ..optics.states import Circuit
 from .extras import require
 

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..closed_forms import Ratios
 from ..errors import invalid
 from ..experiments.circuits import Experiment
-from ..experiments.parameters import detectors_at, settings, symbols_of
-from ..heralding.detect import Counts, read_counts
-from ..heralding.figures import Figure
-from ..inverse.results import Design
+from ..inverse.results.designs import Design
+from ..measurements.detect import Counts, read_counts
+from ..measurements.figures import Figure
+from ..measurements.parameters import detectors_at, settings, symbols_of
 from ..optics.states import Circuit, GaussianState
 from ..patterns import PatternLike, as_pattern
+from ..ratios.closed_forms import Ratios
 from .panels import Panel
 from .sliders import Travel, Travels
 from .subjects import Built, FreeRatios, Symbolic

@@ -17,9 +17,9 @@ from ..arguments import Array, finite_real, integer, positive
 from ..codegen.schematics import Schematic
 from ..errors import invalid
 from ..experiments.circuits import Experiment
-from ..heralding.detect import Counts
 from ..heralding.surveys import Survey
-from ..inverse.results import Design
+from ..inverse.results.designs import Design
+from ..measurements.detect import Counts
 from ..optics.states import Circuit, GaussianState
 from . import charts, diagrams, views
 from .extras import require

@@ -13,7 +13,7 @@ import sympy
 from ..arguments import real
 from ..codegen.text import symbol
 from ..errors import invalid
-from ..experiments.parameters import Setting
+from ..measurements.parameters import Setting
 
 Travel = tuple[float, ...]
 """(least, greatest) or (least, greatest, start)."""

@@ -12,17 +12,17 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..arguments import Array, finite, scalar
-from ..closed_forms import derive
 from ..codegen import summaries, text
 from ..errors import SymheraldError, invalid
-from ..evaluators import coefficients
-from ..experiments import parameters
 from ..experiments.circuits import Experiment
-from ..heralding.detect import Counts, Detector, Photons, read_counts
-from ..heralding.figures import Figure
 from ..heralding.heralded import HeraldedState, herald
+from ..measurements import parameters
+from ..measurements.detect import Counts, Detector, Photons, read_counts
+from ..measurements.figures import Figure
 from ..optics.states import GaussianState
 from ..patterns import Pattern, variable_name, variables
+from ..ratios.closed_forms import derive
+from ..ratios.kernels import coefficients
 from .sliders import Slider, Travels, given_slider, usual_sliders
 
 _FORMULA_TERMS = 20_000

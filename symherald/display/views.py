@@ -10,10 +10,10 @@ from .. import limits
 from ..arguments import Array
 from ..errors import invalid
 from ..heralding.heralded import HeraldedState
-from ..heralding.kets import mean_amplitudes, trimmed
-from ..inverse.gated_kets import radius
-from ..inverse.results import Design
-from ..inverse.targets import Approximation, Target, fock
+from ..inverse.results.designs import Design
+from ..measurements.gated_kets import radius
+from ..measurements.kets import mean_amplitudes, trimmed
+from ..measurements.targets import Approximation, Target, fock
 
 State = HeraldedState | Target
 StateLike = State | Design | Approximation | ArrayLike

@@ -11,19 +11,27 @@ from .. import limits
 from ..arguments import integer
 from ..codegen.schematics import Schematic
 from ..errors import invalid
-from ..heralding.detect import Counts, read_counts
-from ..heralding.figures import Figure
-from ..maths import Scalar
+from ..exact.exact_herald import ExactHeraldedState
+from ..exact.setups import CircuitSetup
+from ..measurements.detect import Counts, read_counts
+from ..measurements.figures import Figure
+from ..measurements.parameters import (
+    Point,
+    Values,
+    complex_symbols,
+    gate_at,
+    read_point,
+    settings,
+    symbols_of,
+)
+from ..measurements.recording import read_gate
+from ..numeric.maths import Scalar
 from ..optics.gates import Gate, Gates
 from ..optics.states import GaussianState
 from . import labels
-from .exact import ExactHeraldedState
-from .parameters import Point, Values, complex_symbols, gate_at, read_point, settings, symbols_of
-from .recording import read_gate
-from .setups import CircuitSetup
 
 if TYPE_CHECKING:
-    from .evaluation import Evaluator
+    from ..evaluator.evaluation import Evaluator
 
 
 class Experiment(Gates):
@@ -75,7 +83,7 @@ class Experiment(Gates):
 
     def evaluator(self, counts: Counts, *figures: Figure, checked: bool | None = None) -> Evaluator:
         """The probability of ``counts`` and the ``figures``, compiled, with their derivatives."""
-        from .evaluation import Evaluator
+        from ..evaluator.evaluation import Evaluator
 
         return Evaluator(self, counts, figures, checked=checked)
 

@@ -8,8 +8,8 @@ from sympy.printing.pretty.pretty_symbology import greek_unicode
 from sympy.printing.str import StrPrinter
 
 from ..codegen.schematics import Element, Schematic, lay_out, subscript
-from ..heralding.detect import Detector
-from ..maths import Scalar
+from ..measurements.detect import Detector
+from ..numeric.maths import Scalar
 from ..optics.gates import Gate
 
 _LONGEST = 28

@@ -7,16 +7,16 @@ import numpy as np
 from flint import acb, arb
 
 from ..arguments import Array
-from ..indexing import Monomials, box, monomial_count, monomials
 from ..numeric import expansions
 from ..numeric.balls import BITS, Scaled, at_any_precision, precision, root_factorials
 from ..numeric.certifying import SHARE, Cost, Job, afford, certify, within
-from ..numeric.diagonals import Band
 from ..numeric.expansions import Arguments
+from ..numeric.indexing import Monomials, box, monomial_count, monomials
+from ..numeric.recurrence import Buffer
 from ..numeric.rings import Balls, Ring
 from ..patterns import Pattern, lattice_size
-from ..recurrence import Buffer
 from .bargmann import Split
+from .diagonals import Band
 from .projections import Ket, Lattice, Term
 
 Derivatives = Lattice | Band

@@ -2,11 +2,11 @@
 
 from typing import cast
 
-from ..maths import DOUBLES
+from ..measurements.figures import Figure
+from ..measurements.operators import Projector
+from ..numeric.maths import DOUBLES
 from . import fidelities
-from .figures import Figure
 from .means import Observables, function_of_means
-from .operators import Projector
 from .outcomes import Outcome
 
 

@@ -6,10 +6,10 @@ import math
 import numpy as np
 
 from ..arguments import Array
-from ..indexing import box
 from ..numeric import expansions
 from ..numeric.balls import BITS, Scaled, at_any_precision, precision, root_factorials
 from ..numeric.certifying import SHARE, Job, afford, attempts
+from ..numeric.indexing import box
 from ..patterns import Pattern
 from . import bargmann
 from .means import Observables, Traces, identity, traces

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from flint import acb, acb_mat
 
-from ..maths import Rows, Scalar
+from ..numeric.maths import Rows, Scalar
 from .bargmann import Split
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from .. import limits
 from ..arguments import Array
 from ..errors import SymheraldError
-from ..maths import Maths
+from ..measurements import operators
+from ..measurements.kets import trimmed
+from ..measurements.operators import Observable, Projector
+from ..numeric.maths import Maths
 from ..patterns import Pattern
-from . import operators
-from .kets import trimmed
 from .means import bounded_means
-from .operators import Observable, Projector
 from .outcomes import Outcome
 from .overlaps import overlap
 from .pure import Pure

@@ -14,22 +14,23 @@ from .. import limits
 from ..arguments import Array, finite, finite_real, frozen, integer, numeric
 from ..codegen import summaries
 from ..errors import SymheraldError, invalid
+from ..measurements import operators
+from ..measurements.detect import Counts, Heterodyne, Homodyne, Photons
+from ..measurements.figures import Figure
+from ..measurements.kets import as_density_matrix, as_ket
 from ..numeric.balls import BITS, precision
-from ..numeric.negative_volume import negative_volume
-from ..numeric.series import afford_points
 from ..optics.meshes import takagi
 from ..optics.states import GaussianState
 from ..patterns import Pattern
-from . import fidelities, operators, phase_space
+from . import fidelities, phase_space
 from .assessments import quality
-from .detect import Counts, Heterodyne, Homodyne, Photons
 from .distributions import distribution
-from .figures import Figure
-from .kets import as_density_matrix, as_ket
 from .means import mean_of
+from .negative_volume import negative_volume
 from .outcomes import Outcome, outcome_of
 from .pure import Pure
 from .requests import Bounds, bounded, projection_of
+from .series import afford_points
 
 _FAR = 1e12  # Every state within the limits, and its characteristic function, is 0 beyond this.
 

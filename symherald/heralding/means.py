@@ -14,20 +14,21 @@ from typing import NamedTuple
 
 from flint import acb, acb_mat, arb
 
-from .. import limits, recurrence
-from ..indexing import Monomials
-from ..maths import Maths, Rows, Scalar
+from .. import limits
+from ..measurements import operators
+from ..measurements.operators import Observable, Powers
+from ..numeric import recurrence
 from ..numeric.balls import BITS, Scaled, at_any_precision, ball_maths, precision
 from ..numeric.certifying import Cost, Job, ball_attempts, compiled_attempts
-from ..numeric.diagonals import Band
 from ..numeric.expansions import Arguments
+from ..numeric.indexing import Monomials
+from ..numeric.maths import Maths, Rows, Scalar
+from ..numeric.recurrence import Buffer
 from ..numeric.rings import Ring
-from ..recurrence import Buffer
-from . import operators
 from .amplitudes import basis_for, unit_of
 from .bargmann import Split
+from .diagonals import Band
 from .exponentials import trace_kernel
-from .operators import Observable, Powers
 from .projections import Projection, Term, Terms
 
 Observables = Callable[[Maths], list[Observable]]

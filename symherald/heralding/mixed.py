@@ -9,15 +9,16 @@ import numpy as np
 from flint import arb
 
 from ..arguments import Array
+from ..measurements import operators
 from ..numeric.balls import BITS, at_any_precision, norm, precision
-from ..numeric.series import Series
 from ..patterns import Pattern
-from . import bargmann, operators, wigner_series
+from . import bargmann, wigner_series
 from .amplitudes import amplitudes
 from .means import mean_of
 from .overlaps import overlap
 from .position_kernels import PositionKernel
 from .projections import Projection
+from .series import Series
 
 _FEW_OPERATIONS = 200_000
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..measurements import detect
 from ..numeric.balls import BITS, Scaled, norm, precision
 from ..numeric.certifying import Job, attempts, cancellation, certify, in_norm
-from . import detect
 from .means import Traces, identity, traces
 from .mixed import Mixed
 from .projections import Projection

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..measurements.operators import Observable
 from ..optics.gaussian import product
 from .means import bounded_means
-from .operators import Observable
 from .projections import Projection
 
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from .. import limits
 from ..arguments import Array
-from ..maths import Maths, Scalar
+from ..measurements import operators
+from ..measurements.detect import Homodyne
+from ..measurements.operators import Observable
 from ..numeric.balls import BITS, precision
-from . import operators
-from .detect import Homodyne
+from ..numeric.maths import Maths, Scalar
 from .means import PIECE_NANOSECONDS, bounded_means
-from .operators import Observable
 from .outcomes import Outcome
 from .pure import Pure
 from .wavefunctions import Wavefunction

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arguments import Array
 from ..numeric.oscillator import hermite_table
-from ..numeric.series import Series, extent
+from .series import Series, extent
 
 _MOST_POINTS = 4000
 

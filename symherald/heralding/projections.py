@@ -18,22 +18,22 @@ from flint import acb
 
 from .. import limits
 from ..errors import brief
-from ..indexing import Monomials
-from ..maths import Maths
+from ..measurements.detect import Detector, Heterodyne, Homodyne, HomodyneWindow, Photons
+from ..measurements.operators import Response, side_by_side
 from ..numeric import expansions
 from ..numeric.balls import BITS, ball_maths, precision
 from ..numeric.certifying import Cost
-from ..numeric.diagonals import Band
 from ..numeric.expansions import Arguments
+from ..numeric.indexing import Monomials
+from ..numeric.maths import Maths
+from ..numeric.recurrence import Buffer
 from ..numeric.rings import Ring
 from ..optics.gaussian import Gaussian
 from ..patterns import Pattern
-from ..recurrence import Buffer
 from . import bargmann
 from .bargmann import Split
-from .detect import Detector, Heterodyne, Homodyne, HomodyneWindow, Photons
+from .diagonals import Band
 from .exponentials import Exponential, trace_kernel
-from .operators import Response, side_by_side
 from .windows import Rule, rule_for, sharp_responses
 
 Weights = dict[int, acb]

@@ -9,16 +9,16 @@ import numpy as np
 from flint import acb, arb
 
 from ..arguments import Array
-from ..indexing import Monomials
 from ..numeric.balls import BITS, Scaled, at_any_precision, norm, precision
 from ..numeric.certifying import Job
+from ..numeric.indexing import Monomials
 from ..numeric.oscillator import fock_wigner
-from ..numeric.series import Series, afford_points
 from ..patterns import Pattern
 from . import bargmann
 from .amplitudes import amplitudes, polynomial_job
 from .bargmann import doubles, inverse_root
 from .projections import Projection
+from .series import Series, afford_points
 from .wavefunctions import Wavefunction
 
 

@@ -14,15 +14,15 @@ import numpy as np
 from flint import acb, acb_mat, arb
 
 from ..arguments import Array
+from ..measurements import operators
 from ..numeric.balls import BITS, Scaled, at_any_precision, norm, precision
 from ..numeric.certifying import SHARE, certify
 from ..numeric.oscillator import displacement_matrices
-from ..numeric.series import Series, nodes
-from . import operators
 from .amplitudes import polynomial_job
 from .bargmann import Split, balls, cholesky, doubles
 from .exponentials import trace_kernel
 from .projections import Ket, Lattice, Term
+from .series import Series, nodes
 
 _NOISE = 2.0**-48  # Added to each counter, so that rounding leaves F F† positive definite.
 _MOST_ENTRIES = 2**25

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from ..errors import invalid
+from ..measurements.detect import Counts, Detector, HomodyneWindow, Photons, ignore, read_counts
 from ..optics.states import GaussianState
 from ..patterns import PatternLike
-from .detect import Counts, Detector, HomodyneWindow, Photons, ignore, read_counts
 from .projections import Projection
 
 Bounds = Mapping[int, int] | PatternLike

@@ -15,18 +15,19 @@ from .. import limits
 from ..arguments import Array, frozen, integer, real
 from ..codegen import summaries
 from ..errors import invalid
-from ..indexing import box
-from ..maths import ARRAYS, DOUBLES, Maths
+from ..measurements import detect
+from ..measurements.figures import Figure
+from ..measurements.operators import Observable, Projector
 from ..numeric.balls import BITS, Scaled, precision
 from ..numeric.certifying import attempts, cancellation
+from ..numeric.indexing import box
+from ..numeric.maths import ARRAYS, DOUBLES, Maths
 from ..optics.states import GaussianState
 from ..patterns import Pattern, lattice_size
-from . import bargmann, detect, distributions
+from . import bargmann, distributions
 from .assessments import quality
 from .fidelities import as_observable
-from .figures import Figure
 from .means import identity
-from .operators import Observable, Projector
 from .outcomes import outcome_of
 from .projections import Projection
 from .requests import Bounds, bounded

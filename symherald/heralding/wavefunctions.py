@@ -12,10 +12,10 @@ from ..numeric.balls import BITS, Scaled, at_any_precision, precision
 from ..numeric.certifying import certify
 from ..numeric.expansions import Arguments
 from ..numeric.oscillator import hermite_series
-from ..numeric.series import afford_points
 from .amplitudes import polynomial_job
 from .bargmann import Split, balls, doubles, inverse_root
 from .projections import Ket, Projection
+from .series import afford_points
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,9 @@ from flint import acb, acb_mat, arb
 
 from .. import limits
 from ..arguments import Array
-from ..indexing import monomial_count
 from ..numeric.balls import BITS, Scaled, at_any_precision, norm, precision
 from ..numeric.certifying import SHARE, certify, within
-from ..numeric.series import Series
+from ..numeric.indexing import monomial_count
 from ..optics.conventions import quadrature_map, swap
 from . import purifications
 from .amplitudes import amplitudes, polynomial_job
@@ -26,6 +25,7 @@ from .bargmann import balls, cholesky, doubles
 from .exponentials import Exponential
 from .means import identity, traces
 from .projections import Projection, Term, Terms
+from .series import Series
 
 _NEGLIGIBLE = 1e-14
 _TAIL = 1e-12

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from ..maths import Maths
+from ..measurements.detect import HomodyneWindow
+from ..measurements.operators import Response
+from ..numeric.maths import Maths
 from ..optics.covariances import covariance_of
 from ..optics.gaussian import Gaussian
-from .detect import HomodyneWindow
-from .operators import Response
 
 
 class Rule(NamedTuple):

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from ..heralding.detect import Counts
-from ..heralding.figures import Figure
-from .planning import plan
-from .requests import read_demands, read_effort, read_specifications
-from .results import Design, DesignError
-from .running import run
-from .targets import Target
-from .verifying import best_design
+from ..measurements.detect import Counts
+from ..measurements.figures import Figure
+from ..measurements.targets import Target
+from .request.reading_requests import read_demands, read_effort, read_specifications
+from .results.designs import Design, DesignError
+from .search.planning import plan
+from .search.running import run
+from .search.verifying import best_design
 
 if TYPE_CHECKING:
     from ..experiments.circuits import Experiment
-    from .knobs import Bounds
+    from .request.bounds import Bounds
 
 
 def design(

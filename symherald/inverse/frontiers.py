@@ -17,20 +17,25 @@ from ..arguments import Array, finite_real
 from ..codegen import summaries
 from ..errors import invalid
 from ..files import PathLike
-from ..heralding.detect import Counts
-from ..heralding.figures import Figure
-from . import reports
-from .planning import Plan, plan
-from .requests import read_effort, read_probability, read_quality, read_specifications
-from .results import Design, DesignError
-from .running import run
-from .search import Source
-from .targets import Target
-from .verifying import best_design
+from ..measurements.detect import Counts
+from ..measurements.figures import Figure
+from ..measurements.targets import Target
+from .request.reading_requests import (
+    read_effort,
+    read_probability,
+    read_quality,
+    read_specifications,
+)
+from .results import reports
+from .results.designs import Design, DesignError
+from .search.multistart import Source
+from .search.planning import Plan, plan
+from .search.running import run
+from .search.verifying import best_design
 
 if TYPE_CHECKING:
     from ..experiments.circuits import Experiment
-    from .knobs import Bounds
+    from .request.bounds import Bounds
 
 
 @dataclass(frozen=True, eq=False, repr=False)

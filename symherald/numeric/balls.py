@@ -15,7 +15,7 @@ import numpy as np
 from flint import acb, arb
 
 from ..arguments import Array
-from ..maths import Maths
+from .maths import Maths
 
 BITS = 256
 """The precision in which small matrices are worked, and at which balls start."""

@@ -14,8 +14,8 @@ from flint import acb
 
 from .. import limits
 from ..errors import SymheraldError
-from ..recurrence import Buffer
 from .balls import BITS, Scaled, norm, precision
+from .recurrence import Buffer
 from .rings import (
     DOUBLE_ROUNDING,
     WIDE_ROUNDING,

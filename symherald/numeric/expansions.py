@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from flint import arb
 
-from .. import recurrence
-from ..indexing import Monomials, binomials
 from ..patterns import Pattern, lattice_size
-from ..recurrence import Buffer
+from . import recurrence
 from .balls import precision
 from .certifying import Cost
+from .indexing import Monomials, binomials
+from .recurrence import Buffer
 from .rings import Exact, Ring
 
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..arguments import Array
-from .jit import compiled
+from ..compiler.jit import compiled
 
 _LARGE = 1e100
 _FAR = 1e8  # Beyond this every function of any order within the limits is zero.

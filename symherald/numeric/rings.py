@@ -15,11 +15,11 @@ from flint import acb, arb
 from numpy.typing import ArrayLike
 
 from ..arguments import Array
-from ..recurrence import Buffer
+from ..compiler.jit import compiled
+from ..compiler.majorants import LEAST, MAJORANT
+from ..compiler.packed import WIDE, parts_of
 from .balls import BITS, precision
-from .jit import compiled
-from .majorants import LEAST, MAJORANT
-from .packed import WIDE, parts_of
+from .recurrence import Buffer
 
 DOUBLE_ROUNDING = 2.0**-53
 WIDE_ROUNDING = 2.0**-102

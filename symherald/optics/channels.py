@@ -10,7 +10,7 @@ import functools
 import numpy as np
 
 from ..arguments import Array, frozen
-from ..maths import DOUBLES, Rows
+from ..numeric.maths import DOUBLES, Rows
 from .conventions import doubled, swap
 from .gates import Action, Gate
 from .gaussian import Gaussian, check_amplitude, check_norm, check_squeezing

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
-from ..maths import Maths, Rows, Scalar
+from ..numeric.maths import Maths, Rows, Scalar
 
 BALANCED = math.pi / 4
 """The default angle of a beamsplitter. With symbols it stands for π/4 exactly."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arguments import Array
-from ..maths import DOUBLES
+from ..numeric.maths import DOUBLES
 from .gates import Gate
 
 MESHES = ("clements", "reck")

@@ -6,7 +6,7 @@ import sympy
 from numpy.testing import assert_allclose
 
 import symherald as sh
-from symherald.experiments.parameters import detectors_at
+from symherald.measurements.parameters import detectors_at
 
 r, theta, eta, alpha = sympy.symbols("r theta eta alpha")
 

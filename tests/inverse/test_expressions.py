@@ -6,7 +6,7 @@ import pytest
 import sympy
 
 import symherald as sh
-from symherald.inverse import expressions
+from symherald.inverse.results import json_data
 
 r, eta = sympy.Symbol("r", real=True), sympy.Symbol("eta", positive=True)
 
@@ -29,7 +29,7 @@ def through_text(data):
     ids=str,
 )
 def test_a_scalar_comes_back_equal(value):
-    assert expressions.to_scalar(through_text(expressions.from_scalar(value))) == value
+    assert json_data.to_scalar(through_text(json_data.from_scalar(value))) == value
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_a_scalar_comes_back_equal(value):
     ids=str,
 )
 def test_a_detector_comes_back_equal(result):
-    assert expressions.to_result(through_text(expressions.from_result(result))) == result
+    assert json_data.to_result(through_text(json_data.from_result(result))) == result
 
 
 def test_an_experiment_comes_back_with_every_gate():
@@ -56,7 +56,7 @@ def test_an_experiment_comes_back_with_every_gate():
     x = x.rotate(2, eta).beamsplitter(0, 1).loss(2, transmission=eta, thermal=0.1)
     x = x.interferometer(np.array([[0.6, 0.8j], [0.8j, 0.6]]), modes=[2, 0])
     x = x.symplectic([[1, 0], [r, 1]], modes=[1])
-    again = expressions.to_experiment(through_text(expressions.from_experiment(x)))
+    again = json_data.to_experiment(through_text(json_data.from_experiment(x)))
     assert again.parameters == (r, eta)
     assert again._gates == x._gates
 
@@ -74,4 +74,4 @@ def test_an_experiment_comes_back_with_every_gate():
 )
 def test_only_the_listed_constructors_are_called(data):
     with pytest.raises(sh.SymheraldError):
-        expressions.to_scalar(data)
+        json_data.to_scalar(data)

@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import symherald as sh
-from symherald.inverse.ket_cost import Stage, evaluate
-from symherald.inverse.ket_problems import pose
-from symherald.inverse.spaces import cap_of, pack, unpack
-from symherald.inverse.starts import mergers, split_detector
+from symherald.inverse.objectives.ket_cost import Stage, evaluate
+from symherald.inverse.objectives.ket_problems import pose
+from symherald.inverse.objectives.spaces import cap_of, pack, unpack
+from symherald.inverse.objectives.starts import mergers, split_detector
 from tests.reference import complex_normal, random_bargmann
 
 

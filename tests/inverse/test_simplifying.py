@@ -3,7 +3,11 @@ import pytest
 from scipy.stats import ortho_group
 
 import symherald as sh
-from symherald.inverse.simplifying import simplest_circuit, with_positive_angles, without_phases
+from symherald.inverse.search.simplifying import (
+    simplest_circuit,
+    with_positive_angles,
+    without_phases,
+)
 from tests.optics.peers import random_state
 from tests.tools import approx
 

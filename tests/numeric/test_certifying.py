@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from flint import acb, arb
 
-from symherald.indexing import monomials
 from symherald.numeric import expansions
 from symherald.numeric.balls import Scaled, precision
 from symherald.numeric.certifying import Job, attempts, ball_attempts, compiled_attempts
-from symherald.numeric.plans import plan_for
+from symherald.numeric.indexing import monomials
+from symherald.ratios.numerics.plans import plan_for
 from tests.reference import exact_core, physical_point
 
 

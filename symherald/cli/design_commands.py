@@ -1,0 +1,196 @@
+"""The commands that design a circuit, and that show a saved one."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import symherald as sh
+
+from ..errors import invalid
+from ..files import check_destination, write_text
+from .commands import AddArgument, Commands, add_command, emit
+
+if TYPE_CHECKING:
+    from ..measurements.detect import Counts, Detector
+    from ..measurements.figures import Figure
+    from ..measurements.targets import Target
+
+
+class Aim(NamedTuple):
+    """A target or a figure of merit: the options that it needs, and those that it may have."""
+
+    needed: tuple[str, ...] = ()
+    allowed: tuple[str, ...] = ()
+
+
+# Each is named as its function is, with hyphens.
+_TARGETS = {
+    "cat": Aim(("alpha",), ("parity", "phase", "legs")),
+    "gkp": Aim((), ("delta", "db", "codeword")),
+    "qunaught": Aim((), ("delta", "db")),
+    "binomial": Aim(("N", "S"), ("codeword",)),
+    "cubic-phase": Aim(("gamma",), ("db",)),
+    "on": Aim(("n",), ("a",)),
+    "weak-cubic": Aim(("a",)),
+    "noon": Aim(("n",)),
+    "w": Aim(("n",)),
+    "fock": Aim(("amplitudes",)),
+}
+_FIGURES = {
+    "effective-squeezing": Aim((), ("grid",)),
+    "cubic-squeezing": Aim(("z",)),
+    "negative-wigner": Aim((), ("q", "p")),
+}
+_AIM_OPTIONS = {name for aim in (_TARGETS | _FIGURES).values() for name in aim.needed + aim.allowed}
+_FLAWS = ["efficiency", "dark"]
+
+
+def _design(
+    output: str | None,
+    target: str,
+    pattern: str | None = None,
+    accept: list[str] | None = None,
+    rotate: bool = False,
+    latex: str | None = None,
+    **options: Any,
+) -> None:
+    aim = _aim(target, rotate, {name: options.pop(name) for name in _AIM_OPTIONS & set(options)})
+    flaws = {name: options.pop(name) for name in _FLAWS if name in options}
+    if flaws and pattern is None and accept is None:
+        rule = "come with --pattern or --accept"
+        raise invalid("--efficiency and --dark", rule, flaws, "give losses as --transmission")
+    if pattern is not None:
+        options["pattern"] = _counts(pattern, flaws)
+    if accept is not None:
+        options["accept"] = [_counts(each, flaws) for text in accept for each in text.split(";")]
+    if latex is not None:
+        check_destination(latex)
+    result = sh.design(aim, **options)
+    if output is not None:
+        result.save(output)
+    if latex is not None:
+        write_text(latex, result.latex())
+    emit(_text(result), None)
+
+
+def _show(output: str | None, file: str, latex: bool, standalone: bool, tolerances: bool) -> None:
+    design = sh.load(file)
+    if tolerances:
+        if latex or standalone:
+            raise invalid("--tolerances", "be printed as text", "LaTeX", "leave one option out")
+        emit(f"{_text(design)}{design.tolerances()}\n", output)
+    else:
+        emit(design.latex(standalone=standalone) if latex or standalone else _text(design), output)
+
+
+def _text(design: sh.Design) -> str:
+    return f"{design}\n{design.circuit}\n" if design.experiment is None else f"{design}\n"
+
+
+def _aim(name: str, rotate: bool, options: dict[str, Any]) -> Target | Figure:
+    needed, allowed = (_TARGETS | _FIGURES)[name]
+    if not set(needed) <= set(options) <= {*needed, *allowed}:
+        usage = " ".join([*(f"--{x} …" for x in needed), *(f"[--{x} …]" for x in allowed)])
+        raise invalid(f"the options of {name}", f"be {usage}", sorted(options), "correct them")
+    if rotate and name in _FIGURES:
+        raise invalid("--rotate", "come with a target", name, "leave it out")
+    module = sh.figures if name in _FIGURES else sh.targets
+    made = getattr(module, name.replace("-", "_"))(**options)
+    return sh.figures.fidelity(made, rotate=True) if rotate else made
+
+
+def _counts(text: str, flaws: dict[str, float]) -> Counts:
+    if not flaws and not re.search("click|[+/]", text):
+        return text
+    return tuple(_detector(word, flaws) for word in _words(text))
+
+
+def _detector(word: str, flaws: dict[str, float]) -> Detector:
+    if word == "click":
+        return sh.detect.click(**flaws)
+    if match := re.fullmatch(r"(\d{1,9})/(\d{1,9})", word):
+        return sh.detect.clicks(int(match[1]), of=int(match[2]), **flaws)
+    if match := re.fullmatch(r"(\d{1,9})(\+?)", word):
+        return (sh.detect.at_least if match[2] else sh.detect.photons)(int(match[1]), **flaws)
+    raise invalid("each result", "be like 2, 2+, click or 3/8", word, "part them with commas")
+
+
+def _words(text: str) -> list[str]:
+    return re.split(r"\s*,\s*|\s+", text.strip("[](), "))
+
+
+def number(text: str) -> complex:
+    """A number such as 2, 0.5j or 1+2i. argparse names this function in its errors."""
+    return complex(re.sub("i$", "j", text.strip()))
+
+
+def numbers(text: str) -> list[complex]:
+    """Numbers parted by commas or spaces."""
+    return [number(word) for word in _words(text)]
+
+
+def shares(text: str) -> float | list[float]:
+    """One real number, or several."""
+    values = [float(word) for word in _words(text)]
+    return values if len(values) > 1 else values[0]
+
+
+def label(text: str) -> int | str:
+    """A whole number or a name."""
+    return int(text) if text.isdecimal() else text
+
+
+def register(commands: Commands) -> None:
+    """Add these commands to the parser."""
+    summary = "the best circuit for a target state or a figure of merit"
+    add = add_command(commands, "design", _design, summary, "save the design as JSON")
+    _add_aims(add)
+    _add_search(add)
+    add("--latex", metavar="FILE", help="also write the design as a LaTeX table")
+
+    add = add_command(commands, "show", _show, "check a saved design, and print it or its LaTeX")
+    add("file", metavar="FILE", help="a design in JSON")
+    add("--latex", action="store_true", help="print it as a LaTeX table")
+    add("--standalone", action="store_true", help="print that table as a whole document")
+    add("--tolerances", action="store_true", help="add what each setting's error would change")
+
+
+def _add_aims(add: AddArgument) -> None:
+    add("target", choices=[*_TARGETS, *_FIGURES])
+    add("--alpha", type=number, help="cat: the amplitude")
+    add("--parity", type=label, help="cat: even (the default), odd, or photons modulo the legs")
+    add("--phase", type=float, help="cat: the phase from one leg to the next")
+    add("--legs", type=int, help="cat (default: 2)")
+    add("--delta", type=float, help="gkp, qunaught: the width of the peaks")
+    add("--db", type=float, help="gkp, qunaught: that width in decibels; cubic-phase: squeezing")
+    add("--codeword", type=label, help="gkp, binomial: 0 (the default), 1, + or +i")
+    add("--N", type=int, help="binomial: the order")
+    add("--S", type=int, help="binomial: the spacing")
+    add("--gamma", type=float, help="cubic-phase: the strength")
+    add("--n", type=int, help="on, noon: photons; w: modes")
+    add("--a", type=number, help="on: the amplitude of |n>; weak-cubic: the strength")
+    add("--amplitudes", type=numbers, metavar="C0,C1,...", help="fock: such as 1,0,0.5j")
+    add("--rotate", action="store_true", help="any target: allow each pattern its own rotation")
+    add("--grid", choices=("qunaught", "qubit"), help="effective-squeezing (default: qunaught)")
+    add("--z", type=float, help="cubic-squeezing: the z of p - z q^2")
+    add("--q", type=float, help="negative-wigner: where (default: 0)")
+    add("--p", type=float, help="negative-wigner: where (default: 0)")
+
+
+def _add_search(add: AddArgument) -> None:
+    add("--pattern", help="counts such as 2,2; also click, 2+ (at least 2) and 3/8 (of an array)")
+    add("--modes", type=int, help="with --photons: try every pattern; outputs count too")
+    add("--photons", type=int, help="the photons in each of those patterns")
+    add("--accept", nargs="+", action="extend", metavar="PATTERN", help="count each of these")
+    add("--within", metavar="BOUNDS", help="count every pattern up to these that meets the demand")
+    add("--efficiency", type=float, help="of each detector in --pattern or --accept")
+    add("--dark", type=float, help="the mean dark counts of each of them")
+    add("--transmission", type=shares, metavar="T", help="one number, or one for each mode")
+    add("--min-fidelity", type=float, metavar="F", help="default without loss: the highest found")
+    add("--min-quality", type=float, metavar="Q", help="hold this, and maximise the probability")
+    add("--min-probability", type=float, metavar="P", help="hold this, and maximise the quality")
+    add("--max-squeezing-db", type=float, metavar="DB", help="the cap on each input squeezer")
+    add("--seed", type=int, help="default: 0")
+    add("--starts", type=int, help="starts a pattern (default: by its size)")
+    add("--time-budget", type=float, metavar="SECONDS", help="then give the best so far")

@@ -1,0 +1,71 @@
+"""An evaluator as a function that JAX can trace. The work stays in our compiled code."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NoReturn
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import sympy
+
+from ..arguments import Array
+from ..errors import SymheraldError, invalid
+from ..measurements.parameters import Values, in_order
+
+Pair = tuple[jax.Array, jax.Array]
+
+
+def as_jax(
+    value: Callable[[Array], Array],
+    value_and_jacobian: Callable[[Array], tuple[Array, Array]],
+    parameters: Sequence[sympy.Symbol],
+    columns: int,
+) -> Callable[[Values], jax.Array]:
+    """A function from (..., P) to (..., ``columns``), in the precision of its argument."""
+
+    def shaped(points: jax.Array, *axes: int) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct((*points.shape[:-1], *axes), points.dtype)
+
+    def call_alone(points: jax.Array) -> Array:
+        return value(np.asarray(points)).astype(points.dtype)
+
+    def call_both(points: jax.Array) -> tuple[Array, ...]:
+        return tuple(x.astype(points.dtype) for x in value_and_jacobian(np.asarray(points)))
+
+    @jax.custom_jvp
+    def alone(points: jax.Array) -> jax.Array:
+        shape = shaped(points, columns)
+        return jax.pure_callback(call_alone, shape, points, vmap_method="expand_dims")
+
+    @jax.custom_jvp
+    def both(points: jax.Array) -> Pair:
+        shapes = shaped(points, columns), shaped(points, columns, len(parameters))
+        return jax.pure_callback(call_both, shapes, points, vmap_method="expand_dims")
+
+    @alone.defjvp
+    def first_derivative(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> Pair:
+        results, jacobians = both(*primals)
+        return results, jnp.einsum("...kp,...p->...k", jacobians, *tangents)
+
+    @both.defjvp
+    def second_derivative(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> NoReturn:
+        raise SymheraldError(
+            "an evaluator has first derivatives only; take differences of them, or differentiate "
+            "the experiment's closed forms"
+        )
+
+    def function(values: Values) -> jax.Array:
+        if isinstance(values, Mapping):
+            entries = map(jnp.asarray, in_order(parameters, values))
+            points = jnp.stack(jnp.broadcast_arrays(*entries), axis=-1)
+        else:
+            points = jnp.asarray(values)
+        if points.shape[-1:] != (len(parameters),) or jnp.iscomplexobj(points):
+            rule, names = (
+                f"be real, of shape (..., {len(parameters)})",
+                ", ".join(map(str, parameters)),
+            )
+            raise invalid("values", rule, jax.typeof(points), f"give one for each of ({names})")
+        return alone(points if jnp.issubdtype(points.dtype, jnp.floating) else points.astype(float))
+
+    return function

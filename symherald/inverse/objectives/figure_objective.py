@@ -1,0 +1,285 @@
+"""The objective for any figure, loss, detectors, patterns and layout.
+
+Each start descends on the cost of `figure_cost` again and again, with a heavier weight each time.
+A light weight lets it pass from one basin, or one set of patterns, to another. A heavy one leaves
+it just on the right side of the demand.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag, orth
+
+from ...arguments import Array
+from ...evaluator.programs import workspace
+from ..request.specifications import Specification
+from ..results.assessing import choose
+from .descent import Patience, descent_on
+from .figure_cost import TRUSTED, Buffers, Problem, Stage, evaluate, score
+from .figure_problems import pose_circuit, pose_experiment
+from .objective import Candidate, Start, nonzero_directions, standing
+from .spaces import Space, unpack, with_symmetries
+from .starts import Draws, along_the_diagonal, changed_circuit, random_circuit
+from .stopping import Stop
+
+TIGHTEST = 1e-9
+"""How near its upper bound a quality can be demanded."""
+
+_LIGHT_WEIGHTS, _HEAVY_WEIGHTS, _LIGHT_SHARE = (0.8, 6.0), (6.0, 100.0), 0.65
+_FAITHFUL_WEIGHT = 30.0  # Heavy enough that a start stays in its origin's basin.
+_GROWTH = 4
+_COARSE = 3e4
+_FINE = (1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9)
+_NEAR_MISS = 1e-2  # A shortfall that the fine weights may still make good.
+_MOST_LAG = 100  # Over the weight, how far the threshold may lie below its final value.
+_SOFT_CAP = 1e-2
+_STEPS = 1000
+_MARGIN = 1e-10  # So that the demand is met whoever's rounding checks it.
+_REAL_SHARE = 0.7
+_DISPLACED_SHARE = 0.25
+_STARTS = (48, 256, 512, 2048)  # By the number of detectors, or of parameters in threes.
+_WORK = 4e8  # The default starts, times the work of an evaluation, stay below this.
+
+_descend = descent_on(evaluate)
+
+
+@dataclass(frozen=True)
+class FigureObjective:
+    """The highest rate at ``least_quality``, or else the highest quality at ``least_rate``.
+
+    ``values`` holds the engine's parameters, of which the fixed ones are never written over.
+    """
+
+    problem: Problem
+    space: Space | None
+    values: Array
+    work: int
+    least_quality: float | None
+    least_rate: float | None
+
+    @property
+    def starts(self) -> float:
+        """How many starts a problem of this size calls for."""
+        size = len(self.space.pattern) if self.space else math.ceil(self._size / 3)
+        return min(_STARTS[min(size, len(_STARTS) - 1)], _WORK / self.work)
+
+    @property
+    def _size(self) -> int:
+        return len(self.values) if self.space else len(self.problem.turned)
+
+    def warm_up(self) -> None:
+        self.table(np.zeros(self._size))
+
+    def climb(self, start: Start, record: Candidate | None, stop: Stop) -> Candidate:
+        if start.origin is not None and start.exact:
+            return self._from_the_point(start.origin, _FAITHFUL_WEIGHT, record, stop)
+        x, weight = self._beginning(start)
+        if self.least_quality is None and record and record.polished and start.number % 2:
+            # Holding the record's quality reaches other basins than holding the rate does.
+            swapped = replace(self, least_quality=record.quality, least_rate=None)
+            rival = Ascent(swapped, x, weight, stop).climb(replace(record, merit=record.log_p))
+            if rival.polished and rival.log_p > record.log_p - _NEAR_MISS:
+                return self._from_the_point(rival.x, _FINE[0], record, stop)
+            return self.judge(rival.x)
+        return Ascent(self, x, weight, stop, exploring=True).climb(record)
+
+    def _from_the_point(
+        self, x: Array, weight: float, record: Candidate | None, stop: Stop
+    ) -> Candidate:
+        ascent = Ascent(self, x, weight, stop)
+        return min(ascent.candidate(), ascent.climb(record), key=standing)
+
+    def finish(self, candidate: Candidate, stop: Stop) -> Candidate:
+        if candidate.shortfall > _NEAR_MISS:
+            return candidate
+        finished = self.refit(candidate.x, nonzero_directions(candidate.x), stop)
+        gains = finished.merit > candidate.merit or not candidate.polished
+        return finished if finished.polished and gains else candidate
+
+    def refit(self, x: Array, directions: Array, stop: Stop) -> Candidate:
+        return Ascent(self, x, _FINE[0], stop, directions=directions).finish()
+
+    def judge(self, x: Array) -> Candidate:
+        return Ascent(self, x, 1.0, Stop()).candidate()
+
+    def _beginning(self, start: Start) -> tuple[Array, float]:
+        """A point, whose zeros stay so, and the first weight."""
+        key = start.seed, start.number
+        generator = np.random.default_rng((*key, 1))
+        weights = _LIGHT_WEIGHTS if generator.uniform() < _LIGHT_SHARE else _HEAVY_WEIGHTS
+        weight = math.exp(generator.uniform(*np.log(weights)))
+        if self.space is not None:
+            return _circuit(self.space, key, start.origin), weight
+        x = generator.uniform(-math.pi / 2, math.pi / 2, self._size)
+        if start.origin is not None:
+            x = start.origin + x * generator.uniform(0.02, 0.5)
+        return x, weight
+
+    def table(self, x: Array) -> Array:
+        """The probability and the quality of each pattern at a point."""
+        return Ascent(self, x, 1.0, Stop()).table()
+
+    def scored(self, quality: float) -> float:
+        return float(score(quality, self.problem.low, self.problem.high)[0])
+
+
+def _circuit(space: Space, key: tuple[int, int], origin: Array | None) -> Array:
+    """Most new circuits keep a mirror, and most changes to a good one break it."""
+    real_share = _REAL_SHARE if origin is None else 1 - _REAL_SHARE
+    draws = Draws(space, key, real_share=real_share, displaced_share=_DISPLACED_SHARE)
+    if origin is not None:
+        return changed_circuit(origin, space, draws)
+    x = random_circuit(space, draws)
+    if space.diagonal and draws.real and not draws.displaced and draws.uniform() < 0.5:
+        return along_the_diagonal(x, space)
+    return x
+
+
+class Ascent:
+    """One start on its way: its point, with the threshold as the last entry, and its buffers.
+
+    Where the rate is held, one that is ``exploring`` first runs far towards a high quality, and is
+    then drawn back. It moves along the columns of ``directions``, or else in the entries of x
+    that are not 0.
+    """
+
+    def __init__(
+        self,
+        objective: FigureObjective,
+        x: Array,
+        weight: float,
+        stop: Stop,
+        *,
+        exploring: bool = False,
+        directions: Array | None = None,
+    ) -> None:
+        self._objective, self._problem, self._stop = objective, objective.problem, stop
+        self._first_weight = weight
+        work = workspace(objective.problem.program)
+        series_work = workspace(self._problem.series) if self._problem.has_series else work
+        self._buffers = Buffers(
+            work=work,
+            series_work=series_work,
+            values=objective.values.copy(),
+            by_table=np.zeros(series_work.table.shape),
+            by_values=np.zeros(len(objective.values)),
+        )
+        self._point = np.append(x, 0.0)
+        least, rate = objective.least_quality, objective.least_rate
+        directions = nonzero_directions(x) if directions is None else directions
+        self._directions = block_diag(directions, float(least is None))
+        self._inverse = self._directions @ self._directions.T * (0.1 / weight)
+        self._reward = 0.0
+        self._log_rate = math.log(rate or 1) + _MARGIN
+        if least is None:
+            self._point[-1] = objective.scored(self.candidate().quality) - math.log(weight) / weight
+            self._reward = weight / 2 if exploring else 1.0
+        else:
+            self._point[-1] = objective.scored(least + _MARGIN)
+
+    def climb(self, record: Candidate | None) -> Candidate:
+        """Descend at ever heavier weights, while it may still beat the record."""
+        weight = self._first_weight
+        while True:
+            rate = self._descend(weight)
+            if weight == _COARSE or self._stop.due or rate == -math.inf:
+                return self.candidate()
+            if record and self._is_hopeless(record, rate, weight):
+                return self.candidate()
+            weight = min(_GROWTH * weight, _COARSE)
+            if self._reward > 1:
+                self._reward = max(self._reward / 2, 1.0)
+
+    def finish(self) -> Candidate:
+        """Descend at the heaviest weights."""
+        for weight in _FINE:
+            self._descend(weight)
+            if self._mend_curvature():
+                self._descend(weight)
+        return self.candidate()
+
+    def _descend(self, weight: float, steps: int = _STEPS) -> float:
+        """Descend at this weight, and return the soft rate L."""
+        barrier = min(_SOFT_CAP, 1 / weight)
+        stage = Stage(weight=weight, barrier=barrier, reward=self._reward, log_rate=self._log_rate)
+        patience = Patience(steps=steps, tolerance=barrier / 100, flag=self._stop.flag)
+        point, inverse = self._point, self._inverse
+        return _descend(point, inverse, self._problem, stage, self._buffers, patience)[1]
+
+    def _mend_curvature(self) -> bool:
+        """Undo any negative curvature that rounding left at a heavy weight, and say if it did."""
+        basis = orth(self._directions)
+        values, vectors = np.linalg.eigh(basis.T @ self._inverse @ basis)
+        if np.all(values >= 0):
+            return False
+        moving = self._directions.any(axis=1)
+        axes = basis @ vectors * moving[:, None]
+        self._inverse = (axes * np.abs(values)) @ axes.T
+        return True
+
+    def _is_hopeless(self, record: Candidate, rate: float, weight: float) -> bool:
+        """Whether heavier weights cannot take it past the record."""
+        if not record.polished:
+            return weight > 300 and self.candidate().shortfall > record.shortfall + 0.1
+        if self._objective.least_quality is None:
+            return self._point[-1] + _MOST_LAG / weight < record.merit
+        # A pattern that just meets the demand has a hinge of log 2.
+        hinges = len(self._buffers.work.table) if self._problem.every else 1
+        return rate + hinges * math.log(2) < record.merit
+
+    def candidate(self) -> Candidate:
+        """The point as it stands, judged by the demand itself."""
+        objective, x = self._objective, self._point[:-1].copy()
+        probability, quality = self._accepted()
+        log_p = math.log(probability) if probability else -math.inf
+        if objective.least_quality is None:
+            merit = objective.scored(quality) if probability else -math.inf
+            shortfall = self._log_rate - _MARGIN - log_p
+        else:
+            merit = log_p
+            shortfall = objective.scored(objective.least_quality) - objective.scored(quality)
+        return Candidate(
+            x=x,
+            merit=merit,
+            shortfall=shortfall,
+            polished=shortfall <= 0 and merit > -math.inf,
+            displaced=bool(objective.space and unpack(x, objective.space.modes)[1].any()),
+            log_p=log_p,
+            quality=quality,
+        )
+
+    def table(self) -> Array:
+        self._descend(1.0, steps=0)
+        return self._buffers.work.table
+
+    def _accepted(self) -> tuple[float, float]:
+        """The total probability and the worst quality of the patterns that count."""
+        if self._descend(1.0, steps=0) == -math.inf:
+            return 0.0, self._problem.low
+        (probability, quality), errors = self._buffers.work.table.T, self._buffers.work.errors.T
+        if not self._problem.every:
+            usable = (errors[0] < TRUSTED * probability) & (errors[1] < TRUSTED)
+            least, rate = self._objective.least_quality, self._objective.least_rate
+            chosen = choose(probability, np.where(usable, quality, np.nan), least, rate)
+            probability, quality = probability[chosen], quality[chosen]
+        return float(probability.sum()), float(quality.min())
+
+
+def figure_objective(specification: Specification) -> FigureObjective:
+    pose = pose_circuit if specification.experiment is None else pose_experiment
+    problem, space, values, operations = pose(specification)
+    least = specification.min_quality
+    objective = FigureObjective(
+        problem=problem,
+        space=space,
+        values=values,
+        work=3 * operations,
+        least_quality=None if least is None else min(least, problem.high - TIGHTEST),
+        least_rate=specification.min_probability,
+    )
+    if space is None:
+        return objective
+    return replace(objective, space=with_symmetries(space, objective.table))

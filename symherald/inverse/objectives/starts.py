@@ -1,0 +1,128 @@
+"""Where the search begins: at random, near a good circuit, or from a smaller one."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arguments import Array
+from ...patterns import Pattern
+from .algebraic import random_couplings
+from .spaces import Space, pack, unpack
+
+
+class Draws:
+    """The random choices of one start.
+
+    The gradient never leaves the real circuits of a real problem, nor the undisplaced ones of a
+    symmetric space. Those smaller spaces are searched more surely, so a share of starts is there.
+    """
+
+    def __init__(
+        self, space: Space, seed: tuple[int, ...], *, real_share: float, displaced_share: float
+    ) -> None:
+        self.generator = np.random.default_rng(seed)
+        self.uniform = self.generator.uniform
+        self.real = space.real and self.uniform() < real_share
+        self.displaced = not space.symmetric or self.uniform() < displaced_share
+
+    def normal(self, *shape: int) -> Array:
+        draw = self.generator.normal
+        return draw(size=shape) + (0j if self.real else 1j * draw(size=shape))
+
+    def symmetric(self, size: int) -> Array:
+        matrix = self.normal(size, size)
+        return (matrix + matrix.T) / 2
+
+    def log_uniform(self, low: float, high: float) -> float:
+        return math.exp(self.uniform(math.log(low), math.log(high)))
+
+
+def random_circuit(space: Space, draws: Draws) -> Array:
+    """A circuit within the cap, whose outputs lie about where the target does."""
+    from_a_core = space.pattern and draws.uniform() < 0.8
+    a = _from_a_core(space, draws) if from_a_core else any_squeezers(space, draws)
+    return with_displacement(a, space, draws)
+
+
+def with_displacement(a: Array, space: Space, draws: Draws) -> Array:
+    """The circuit of A and a random b, which is 0 unless this start is displaced."""
+    centre = np.append(np.zeros(len(space.pattern)), space.centre) * draws.uniform(0, 1.2)
+    b = draws.normal(space.modes) * draws.log_uniform(0.05, 0.7) + centre - a @ centre.conj()
+    return pack(a, b * draws.displaced)
+
+
+def along_the_diagonal(x: Array, space: Space) -> Array:
+    """The real circuit x without its displacement, and with its outputs rotated by π/4.
+
+    The detectors are rotated back, so that each entry of A is real or imaginary.
+    """
+    a, b = unpack(x, space.modes)
+    detected = np.arange(space.modes) < len(space.pattern)
+    a[np.ix_(detected, detected)] *= -1j
+    a[np.ix_(~detected, ~detected)] *= 1j
+    return pack(a, np.zeros_like(b))
+
+
+def changed_circuit(x: Array, space: Space, draws: Draws) -> Array:
+    """A circuit within the cap, a random distance from x."""
+    (a, b), size = unpack(x, space.modes), draws.log_uniform(0.01, 0.3)
+    a = a + size * draws.symmetric(space.modes)
+    b = b + size * draws.normal(space.modes) * draws.displaced
+    return pack(a * min(1, 0.995 * space.cap / _strongest(a)), b)
+
+
+def _strongest(a: Array) -> float:
+    """tanh r of the strongest squeezer."""
+    return np.linalg.svd(a, compute_uv=False)[0]
+
+
+def _from_a_core(space: Space, draws: Draws) -> Array:
+    """Choose f at random, and κ so that each detector is coupled as its share of the photons.
+
+    Such a state has the full rank from the outset, and reaches the goal far more often than
+    one made of arbitrary squeezers.
+    """
+    k, n = len(space.pattern), space.modes
+    shares = random_couplings(space.pattern, draws.generator)
+    directions = draws.normal(n - k, k)
+    a = np.zeros((n, n), complex)
+    a[k:, :k] = directions / np.linalg.norm(directions, axis=0) * shares
+    a += a.T.copy()
+    a[:k, :k] = draws.symmetric(k) * draws.uniform(0.2, 1.2) * np.outer(shares, shares)
+    a[k:, k:] = draws.symmetric(n - k) * draws.log_uniform(0.003, 0.5)
+    return a * (min(0.9 * space.cap, 0.82) / _strongest(a))
+
+
+def any_squeezers(space: Space, draws: Draws) -> Array:
+    """The A of random squeezers behind a random interferometer."""
+    n = space.modes
+    unitary = np.linalg.qr(draws.normal(n, n))[0]
+    values = draws.uniform(0.2, 0.95, n) * np.sign(draws.uniform(-1, 1, n)) * min(space.cap, 0.92)
+    return (unitary * values) @ unitary.T
+
+
+def mergers(pattern: Pattern) -> Iterator[tuple[Pattern, tuple[int, int]]]:
+    """Each pattern made by adding the counts of two detectors, with that pair."""
+    for pair in itertools.combinations(range(len(pattern)), 2):
+        rest = [n for k, n in enumerate(pattern) if k not in pair]
+        yield tuple(sorted([*rest, pattern[pair[0]] + pattern[pair[1]]])), pair
+
+
+def split_detector(x: Array, pattern: Pattern, outputs: int, pair: tuple[int, int]) -> Array:
+    """A circuit for ``pattern`` from the circuit ``x`` for one of its `mergers`.
+
+    Sharing the merged detector's light between the pair heralds the very same state.
+    """
+    n = len(pattern) + outputs
+    a, b = unpack(x, n - 1)
+    spread = np.eye(n, n - 1, -1)
+    spread[: len(pattern)] = 0
+    groups = [pair, *((k,) for k in range(len(pattern)) if k not in pair)]
+    for source, group in enumerate(sorted(groups, key=lambda g: sum(pattern[k] for k in g))):
+        for k in group:
+            spread[k, source] = math.sqrt(pattern[k] / sum(pattern[j] for j in group))
+    return pack(spread @ a @ spread.T, spread @ b)

@@ -1,0 +1,239 @@
+"""The first stage of a design: from the user's arguments to checked specifications."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import limits
+from ...arguments import finite_real, integer, positive, real
+from ...errors import SymheraldError, invalid
+from ...measurements import figures
+from ...measurements.detect import Counts
+from ...measurements.figures import Fidelity, Figure
+from ...measurements.targets import Target, fock
+from ...patterns import Pattern, compositions, partitions
+from .accepted_patterns import listed_outcomes, outcomes_within
+from .specifications import Outcomes, Specification, quality_range
+
+if TYPE_CHECKING:
+    from ...experiments.circuits import Experiment
+    from .bounds import Bounds
+
+
+class Effort(NamedTuple):
+    """How the search is run."""
+
+    seed: int
+    starts: int | None
+    seconds: float
+    executor: Executor | None
+    progress: bool | None
+
+
+def read_effort(
+    *,
+    seed: int,
+    starts: int | None,
+    time_budget: float | None,
+    executor: Executor | None,
+    progress: bool | None,
+) -> Effort:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise invalid("executor", "be an Executor", executor, "pass a ProcessPoolExecutor, say")
+    return Effort(
+        seed=integer("seed", seed, 0),
+        starts=None if starts is None else integer("starts", starts, 1, limits.DESIGN_STARTS),
+        seconds=math.inf if time_budget is None else positive("time_budget", time_budget),
+        executor=executor,
+        progress=progress,
+    )
+
+
+def read_specifications(
+    subject: Figure | Target | ArrayLike,
+    pattern: Counts | None,
+    *,
+    modes: int | None,
+    photons: int | None,
+    accept: Iterable[Counts] | None,
+    within: Counts | None,
+    transmission: ArrayLike | None,
+    max_squeezing_db: float | None,
+    experiment: Experiment | None,
+    bounds: Bounds | None,
+) -> list[Specification]:
+    """A specification, as yet with no demand, for each pattern among which to choose."""
+    figure, target = _figure_and_target(subject)
+    _check_one_way(pattern=pattern, modes=modes, photons=photons, accept=accept, within=within)
+    _check_layout(experiment, bounds, max_squeezing_db, modes)
+    if max_squeezing_db is not None:
+        max_squeezing_db = real("max_squeezing_db", max_squeezing_db, 1e-3)
+
+    outputs, size = figure._modes, None if experiment is None else experiment.modes
+    if photons is not None:
+        size = size or integer("modes (outputs included)", modes, outputs + 1, limits.MODES)
+        shares = () if transmission is None else read_transmission(transmission, size)
+        alike = experiment is None and len(set(shares[outputs:])) <= 1
+        patterns = _every_pattern(size - outputs, photons, alike)
+        choices = [listed_outcomes([p], outputs, size, "pattern") for p in patterns]
+    elif within is not None:
+        choices = [outcomes_within(within, outputs, size)]
+    elif accept is not None:
+        choices = [listed_outcomes(_each(accept), outputs, size, "each pattern of accept")]
+    else:
+        assert pattern is not None
+        choices = [listed_outcomes([pattern], outputs, size, "pattern")]
+
+    size = outputs + len(choices[0].measured)
+    kept = None if transmission is None else read_transmission(transmission, size)
+    return [
+        Specification(
+            figure=figure,
+            target=target,
+            outcomes=outcomes,
+            transmission=kept,
+            max_squeezing_db=max_squeezing_db,
+            experiment=experiment,
+            bounds=_read_bounds(experiment, bounds, outcomes),
+        )
+        for outcomes in choices
+    ]
+
+
+def read_transmission(transmission: ArrayLike, modes: int) -> tuple[float, ...]:
+    """One share from 0 to 1 for each mode."""
+    kept = finite_real("transmission", transmission)
+    if kept.shape not in ((), (modes,)):
+        rule = f"be one number or {modes}"
+        raise invalid("transmission", rule, transmission, "list the outputs, then the detectors")
+    return tuple(real("transmission", share, 0, 1) for share in np.broadcast_to(kept, modes))
+
+
+def read_quality(name: str, value: float, figure: Figure) -> float:
+    """A demand on the quality that is not met by every state, nor past what any can have."""
+    low, high = quality_range(figure)
+    quality = real(name, value, low, high)
+    if quality == low:
+        raise invalid(name, f"be above {low:g}", value, "ask for more")
+    return quality
+
+
+def read_probability(name: str, value: float) -> float:
+    return real(name, positive(name, value), 0, 1)
+
+
+def read_demands(
+    specification: Specification,
+    subject: Figure | Target | ArrayLike,
+    *,
+    min_fidelity: float | None,
+    min_quality: float | None,
+    min_probability: float | None,
+) -> tuple[float | None, float | None]:
+    """The least quality and the least probability, of which at most one is given."""
+    demands = {
+        "min_fidelity": min_fidelity,
+        "min_quality": min_quality,
+        "min_probability": min_probability,
+    }
+    given = {name: value for name, value in demands.items() if value is not None}
+    if len(given) > 1:
+        remedy = "hold one, and the search maximises the other; frontier shows the trade-off"
+        raise invalid("the demands", "be on the quality or on the probability", given, remedy)
+    if not given:
+        if isinstance(subject, Figure) or not specification.heralds_a_ket:
+            raise SymheraldError(
+                "min_quality or min_probability must be given with a figure, loss, real detectors, "
+                "several patterns or an experiment, got neither; the best quality alone is no "
+                "design, since it leaves the probability open, or is reached only as that falls "
+                "to 0"
+            )
+        return None, None
+    ((name, value),) = given.items()
+    if name == "min_probability":
+        return None, read_probability(name, value)
+    if name == "min_fidelity" and specification.target is None:
+        remedy = f"give min_quality for the {specification.figure.name}"
+        raise invalid(name, "come with a target or a fidelity", value, remedy)
+    return read_quality(name, value, specification.figure), None
+
+
+def _figure_and_target(subject: Figure | Target | ArrayLike) -> tuple[Figure, Target | None]:
+    if isinstance(subject, Fidelity):
+        return subject, Target(subject.target_name, subject.ket, subject.peaks)
+    if isinstance(subject, Figure):
+        return subject, None
+    if callable(subject):
+        remedy = "call it, as in figures.effective_squeezing()"
+        raise invalid("target", "be a target, a figure or Fock amplitudes", subject, remedy)
+    target = subject if isinstance(subject, Target) else fock(subject)
+    return figures.fidelity(target), target
+
+
+def _check_one_way(**ways: object) -> None:
+    given = {name: value for name, value in ways.items() if value is not None}
+    if set(given) not in ({"pattern"}, {"modes", "photons"}, {"accept"}, {"within"}):
+        rule = "be given by pattern, by modes with photons, by accept or by within"
+        raise invalid("the patterns", rule, given, "choose one way")
+
+
+def _check_layout(
+    experiment: Experiment | None, bounds: Bounds | None, cap: float | None, modes: int | None
+) -> None:
+    if experiment is None:
+        if bounds is not None:
+            raise invalid("bounds", "come with an experiment", bounds, "pass experiment= too")
+        return
+    from ...experiments.circuits import Experiment  # SymPy loads only for those who have one.
+
+    if not isinstance(experiment, Experiment):
+        raise invalid("experiment", "be an Experiment", experiment, "begin with Experiment(modes)")
+    if cap is not None:
+        remedy = "limit its squeezers in bounds, where r = dB / 8.686"
+        raise invalid("max_squeezing_db", "be left out for an experiment", cap, remedy)
+    if modes not in (None, experiment.modes):
+        raise invalid("modes", f"be the experiment's {experiment.modes}", modes, "correct it")
+
+
+def _read_bounds(
+    experiment: Experiment | None, bounds: Bounds | None, outcomes: Outcomes
+) -> Mapping | None:
+    if experiment is None:
+        return None
+    from .bounds import read_bounds
+
+    return read_bounds(experiment, outcomes, {} if bounds is None else bounds)
+
+
+def _each(accept: Iterable[Counts]) -> Sequence[Counts]:
+    example = "write it as [(1, 3), (3, 1)]"
+    if isinstance(accept, str | Mapping) or not isinstance(accept, Iterable):
+        raise invalid("accept", "be a list of patterns", accept, example)
+    patterns = list(itertools.islice(accept, limits.DESIGN_PATTERNS + 1))
+    if not 1 <= len(patterns) <= limits.DESIGN_PATTERNS:
+        rule = f"list 1 to {limits.DESIGN_PATTERNS} patterns"
+        raise invalid("accept", rule, accept, f"{example}, or use within")
+    return patterns
+
+
+def _every_pattern(detectors: int, photons: int, alike: bool) -> list[Pattern]:
+    """Every way to share the photons; up to their order if the detectors are ``alike``."""
+    photons = integer("photons", photons, 1, limits.DESIGN_PHOTONS)
+    if detectors < 1:
+        raise invalid("the experiment", "have a mode to detect", detectors, "add a mode")
+    unordered = (
+        (0,) * (detectors - k) + p for k in range(1, detectors + 1) for p in partitions(photons, k)
+    )
+    every = unordered if alike else compositions(photons, detectors)
+    patterns = list(itertools.islice(every, limits.DESIGN_PATTERNS + 1))
+    if len(patterns) > limits.DESIGN_PATTERNS:
+        rule = f"give at most {limits.DESIGN_PATTERNS} patterns"
+        raise invalid("modes and photons", rule, (detectors, photons), "use fewer, or name one")
+    return patterns

@@ -1,0 +1,5 @@
+"""Designs, their reports and their files."""
+
+from ... import moved
+
+__getattr__ = moved.forwarding(__name__)

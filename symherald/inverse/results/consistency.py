@@ -1,0 +1,101 @@
+"""Whether all that a design's file claims is true of its state, and agrees with the rest."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..request.specifications import Specification, quality_name
+from .assessing import (
+    Accepted,
+    assess,
+    likeliest,
+    listed_patterns,
+    total_probability,
+    worst_quality,
+)
+from .records import COMPLETE, INTERRUPTED, OUT_OF_TIME, WORKER_FAILED, Contents, Ranked, rank_key
+
+_AGREEMENT = 1e-8
+
+
+def check(contents: Contents, headline: Accepted) -> None:
+    """Raise a ValueError for the first contradiction. ``headline`` is the design's own figures."""
+    _check_state(contents)
+    _check_patterns(contents)
+    _check_figures(contents, headline)
+    _check_ranking(contents.specification, contents.ranking, headline)
+    known = COMPLETE, OUT_OF_TIME, INTERRUPTED, WORKER_FAILED
+    _require(contents.status.partition(":")[0] in known, f"{contents.status!r} is no status")
+
+
+def _require(holds: bool | np.bool_, otherwise: str) -> None:
+    if not holds:
+        raise ValueError(f"{otherwise}; restore it or design again")
+
+
+def _agree(one: Accepted | Ranked, other: Accepted) -> bool:
+    return (
+        one.pattern == other.pattern
+        and math.isclose(one.probability, other.probability, rel_tol=_AGREEMENT)
+        and math.isclose(one.quality, other.quality, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT)
+    )
+
+
+def _check_state(contents: Contents) -> None:
+    specification, state = contents.specification, contents.state
+    _require(state.modes == specification.modes, "its state does not have its pattern's modes")
+    if specification.target is not None:
+        norm = np.linalg.norm(specification.target.amplitudes)
+        _require(abs(norm - 1) < _AGREEMENT, "its target is not normalised")
+    if (cap := specification.max_squeezing_db) is not None:
+        most = state.circuit().squeezing_db.max()
+        problem = f"its state needs {most:.6g} dB, past its max_squeezing_db of {cap:g}"
+        _require(most <= cap * (1 + _AGREEMENT), problem)
+    if contents.circuit is not None:
+        pairs = zip(contents.circuit.state().bargmann(), state.bargmann(), strict=True)
+        same = all(np.allclose(*pair, rtol=_AGREEMENT, atol=_AGREEMENT) for pair in pairs)
+        _require(same, "its circuit does not make its state")
+
+
+def _check_patterns(contents: Contents) -> None:
+    specification, patterns = contents.specification, [x.pattern for x in contents.accepted]
+    if specification.outcomes.within is None:
+        asked = patterns == listed_patterns(specification, contents.values)
+    else:
+        inside = set(patterns) <= set(specification.outcomes.patterns)
+        asked = inside and 0 < len(patterns) == len(set(patterns))
+    _require(asked, "its accepted patterns are not those of accept or within")
+
+
+def _check_figures(contents: Contents, headline: Accepted) -> None:
+    specification, claimed = contents.specification, contents.accepted
+    true = assess(specification, contents.state, [entry.pattern for entry in claimed])
+    summed = Accepted(likeliest(claimed).pattern, total_probability(true), worst_quality(true))
+    name = quality_name(specification.figure)
+    agrees = all(map(_agree, claimed, true)) and _agree(headline, summed)
+    _require(agrees, f"its state and pattern do not give its probability and {name}")
+
+
+def _check_ranking(
+    specification: Specification, ranking: Sequence[Ranked], headline: Accepted
+) -> None:
+    leads = len(ranking) > 0 and _agree(ranking[0], headline)
+    _require(leads, "its ranking does not begin with its own pattern and figures")
+    patterns = {entry.pattern for entry in ranking}
+    alike = len(patterns) == len(ranking) and {*map(len, patterns)} == {len(headline.pattern)}
+    _require(alike, "its ranking does not list different patterns of the same detectors")
+    keys = [rank_key(specification, entry) for entry in ranking]
+    for (failed, loss), (next_failed, next_loss) in itertools.pairwise(keys):
+        tie = failed == next_failed and math.isclose(loss, next_loss, rel_tol=1e-6, abs_tol=1e-12)
+        _require(tie or (failed, loss) <= (next_failed, next_loss), "its ranking is out of order")
+    least, rate = specification.min_quality, specification.min_probability
+    _require(least is None or rate is None, "it holds both the quality and the probability")
+    for entry in ranking:
+        if least is not None:
+            excess = entry.quality - least
+        else:
+            excess = 0 if rate is None else entry.probability / rate - 1
+        right = abs(excess) < _AGREEMENT or entry.meets_demands == (excess > 0)
+        _require(right, f"its ranking says wrongly whether {entry.pattern} meets its demand")

@@ -1,0 +1,170 @@
+"""Designs as short summaries, and as a LaTeX table like the paper's."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ...codegen import summaries
+from ...codegen.latex import Layout, wrap
+from ...codegen.rendering import render
+from ...codegen.text import escape, symbol
+from ...files import PathLike
+from ..request.specifications import Results, quality_name, quality_text
+
+if TYPE_CHECKING:
+    from .designs import Design
+
+Table = tuple[str, list[tuple[str, ...]]]
+"""A title and rows."""
+
+_SHOWN_PATTERNS = 8
+
+
+def summary(design: Design) -> Table:
+    figure, accepted = design.figure, design.accepted
+    starts, hits, _ = design.statistics
+    rows: list[tuple[str, ...]] = [
+        ("pattern", _pattern(design)) if len(accepted) == 1 else ("patterns", f"{len(accepted)}"),
+        ("probability", f"{design.probability:.6g}"),
+        (quality_name(figure), quality_text(figure, design.quality)),
+    ]
+    if design.transmission is not None:
+        rows.append(("transmission", ", ".join(_transmissions(design))))
+    if design.values is None:
+        rows.append(("input squeezing", _squeezings(design)))
+    else:
+        rows += [(key.name, f"{value:.6g}") for key, value in design.values.items()]
+    rows.append(("search", f"{design.status}; {hits} of {starts} starts reached this"))
+    if len(accepted) > 1:
+        rows += [
+            (f"accepts {pattern}", f"P = {probability:.6g}, {quality_text(figure, quality)}")
+            for pattern, probability, quality in accepted[:_SHOWN_PATTERNS]
+        ]
+    if len(accepted) > _SHOWN_PATTERNS:
+        rows.append(("…", f"{len(accepted) - _SHOWN_PATTERNS} more in .accepted"))
+    return f"Design for {_aim(design)}", rows + _runners_up(design)
+
+
+def frontier_summary(designs: Sequence[Design], unreached: Sequence[float]) -> Table:
+    first = designs[0]
+    settings = "input squeezing" if first.values is None else "values"
+    rows: list[tuple[str, ...]] = [(quality_name(first.figure), "probability", "pattern", settings)]
+    for design in designs:
+        count = len(design.accepted)
+        values = (f"{key} = {value:.4g}" for key, value in (design.values or {}).items())
+        rows.append(
+            (
+                quality_text(design.figure, design.quality),
+                f"{design.probability:.4g}",
+                _pattern(design) if count == 1 else f"{design.pattern} and {count - 1} more",
+                ", ".join(values) or _squeezings(design),
+            )
+        )
+    title = f"Frontier for {_aim(first)}"
+    if first.status != "complete":
+        title += f" ({first.status})"
+    if unreached:
+        title += f"; not reached: {', '.join(f'{demand:g}' for demand in unreached)}"
+    return title, rows
+
+
+def _aim(design: Design) -> str:
+    if design.target is None or design._specification.rotates:
+        return design.figure.name
+    return design.target.name
+
+
+def _pattern(design: Design) -> str:
+    """The pattern, with its modes if they are not the last."""
+    outputs = design.state.modes - len(design.pattern)
+    return str(design.pattern if min(design.counts) == outputs else design.counts)
+
+
+def _squeezings(design: Design) -> str:
+    return ", ".join(f"{db:.2f}" for db in design.circuit.squeezing_db) + " dB"
+
+
+def _transmissions(design: Design) -> list[str]:
+    shares = design.transmission or (1,)
+    return [f"{share:g}" for share in (shares[:1] if len(set(shares)) == 1 else shares)]
+
+
+def _runners_up(design: Design) -> list[tuple[str, ...]]:
+    rows: list[tuple[str, ...]] = []
+    for entry in design.ranking[1:_SHOWN_PATTERNS]:
+        probability = f"P = {entry.probability:.6g}"
+        quality = quality_text(design.figure, entry.quality)
+        if design.target is not None:
+            quality = f"F = {quality}"
+        holds_quality = design.min_probability is None
+        gained, held = (probability, quality) if holds_quality else (quality, probability)
+        text = gained if entry.meets_demands else f"reaches only {held}"
+        rows.append((f"next: {entry.pattern}", text))
+    return rows
+
+
+def design_table(designs: Sequence[Design], standalone: bool, templates: PathLike | None) -> str:
+    """A row for each design. Lossless designs for targets also show their heralded states."""
+    if all(design._specification.heralds_a_ket for design in designs):
+        template, rows = "designs", [_ket_row(design) for design in designs]
+    else:
+        template, rows = "qualities", [_quality_row(design) for design in designs]
+    body = render(f"latex/{template}.tex.j2", templates, rows=rows)
+    return wrap(body, Layout(standalone=standalone, templates=templates), "Heralding circuits")
+
+
+def _percent(design: Design) -> str:
+    return summaries.latex_number(float(f"{100 * design.probability:.4g}"))
+
+
+def _ket_row(design: Design) -> dict[str, str | list[str]]:
+    out, circuit = design.heralded, design.circuit
+    return {
+        "target": escape(_aim(design)),
+        "pattern": [str(n) for n in design.pattern],
+        "fidelity": f"{design.quality:.8f}",
+        "percent": _percent(design),
+        "gates": summaries.gates(out.displacement, out.squeezing).split(),
+        "ket": summaries.latex_ket(out.core),
+        "squeezings": [f"{r:.4f}" for r in circuit.squeezing],
+        "angles": [f"{gate.theta:.4f}" for gate in circuit.mesh],
+    }
+
+
+def _quality_row(design: Design) -> dict[str, str | list[str]]:
+    accepted = design.accepted
+    patterns = [_latex_pattern(entry.pattern) for entry in accepted[:_SHOWN_PATTERNS]]
+    if len(accepted) > _SHOWN_PATTERNS:
+        patterns.append(f"and {len(accepted) - _SHOWN_PATTERNS} more")
+    return {
+        "figure": escape(design.figure.name),
+        "patterns": patterns,
+        "transmissions": _transmissions(design),
+        "quality": f"{design.quality:.{3 if design.figure.unit else 6}f}",
+        "unit": design.figure.unit,
+        "percent": _percent(design),
+        "settings": _latex_settings(design),
+    }
+
+
+def _latex_pattern(pattern: Results) -> str:
+    counted = all(isinstance(result, int) for result in pattern)
+    return f"({escape((',' if counted else ', ').join(map(str, pattern)))})"
+
+
+def _latex_settings(design: Design) -> list[str]:
+    """Every setting, as an equation in mathematics."""
+    if design.values is not None:
+        return [f"{symbol(key.name)} = {x:.4f}" for key, x in design.values.items()]
+    circuit = design.circuit
+    settings = [f"r_{{{k}}} = {r:.4f}" for k, r in enumerate(circuit.squeezing)]
+    for first, second, theta, phi in circuit.mesh:
+        settings.append(rf"\theta_{{{first},{second}}} = {theta:.4f}")
+        if phi:
+            settings.append(rf"\varphi_{{{first},{second}}} = {phi:.4f}")
+    settings += [rf"\varphi_{{{k}}} = {phi:.4f}" for k, phi in enumerate(circuit.phases) if phi]
+    alphas = enumerate(circuit.displacements)
+    return settings + [
+        rf"\alpha_{{{k}}} = {summaries.number(z).strip('()')}" for k, z in alphas if z
+    ]

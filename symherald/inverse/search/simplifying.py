@@ -1,0 +1,213 @@
+"""The simplest circuit for a design.
+
+A counter sees no phase, so every design is one of a family that differ by rotations of the
+detectors' modes. Where some member has a real A, it is made by squeezers of either sign and real
+beamsplitters.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...arguments import Array, frozen
+from ...optics import meshes
+from ...optics.meshes import Beamsplitter
+from ...optics.states import Circuit, GaussianState
+from ..objectives.spaces import Space, pack, unpack
+
+_SMALL = 1e-4  # The search leaves an entry that should be 0 far below this.
+_PERMUTED_MODES = 4
+_FIXED = -1  # The group of the modes that may not turn. It sorts before the others.
+
+
+def plainer_points(x: Array, space: Space) -> Iterator[Array]:
+    """Points that may be as good as x: one with a real A, then x without its tiny entries."""
+    a, b = unpack(x, space.modes)
+    detectors = len(space.pattern)
+    turns = np.exp(1j * _real_gauge(a, range(detectors, space.modes), _SMALL))
+    if a.imag.any():
+        yield _without_small(pack((a * np.outer(turns, turns)).real, b * turns), _SMALL)
+    if np.any(x != _without_small(x, _SMALL)):
+        yield _without_small(x, _SMALL)
+
+
+def simplest_circuit(state: GaussianState, outputs: Sequence[int], negligible: float) -> Circuit:
+    """A circuit for ``state``, apart from ``negligible`` changes, with the fewest beamsplitters.
+
+    They are real wherever rotations of the modes can make A real.
+    """
+    a, modes = state.bargmann()[0], state.modes
+    angles = _real_gauge(a, outputs, negligible)
+    real = a * np.exp(1j * np.add.outer(angles, angles))
+    if np.abs(real.imag).max() <= negligible:
+        values, unitary = np.linalg.eigh(-real.real)
+    else:
+        (values, unitary), angles = meshes.takagi(-a), np.zeros(modes)
+    values = _without_small(values, negligible)
+    arrangements = (
+        _arranged(values[order], unitary[:, order], angles, negligible)
+        for order in _orders(values, unitary)
+    )
+    values, mesh, phases = min(arrangements, key=lambda arrangement: _cost(arrangement[1]))
+    means = _without_small(state.means(hbar=0.5), negligible)
+    return circuit_of(np.arctanh(values), mesh, phases, means[:modes] + 1j * means[modes:])
+
+
+def circuit_of(
+    squeezing: Array, mesh: Iterable[Beamsplitter], phases: Array, displacements: Array
+) -> Circuit:
+    gates, unitary = tuple(mesh), np.eye(len(squeezing), dtype=complex)
+    for gate in gates:
+        unitary = meshes.after(gate, unitary)
+    return Circuit(
+        squeezing=frozen(squeezing),
+        unitary=frozen(np.exp(1j * phases)[:, None] * unitary),
+        mesh=gates,
+        phases=frozen(phases),
+        displacements=frozen(displacements),
+    )
+
+
+def without_phases(circuit: Circuit, modes: Sequence[int]) -> Circuit:
+    """The circuit whose state is rotated so that these ``modes`` need no last phase."""
+    dropped = np.where(np.isin(np.arange(len(circuit.phases)), modes), circuit.phases, 0.0)
+    turns = np.exp(-1j * dropped)
+    return replace(
+        circuit,
+        unitary=frozen(turns[:, None] * circuit.unitary),
+        phases=frozen(circuit.phases - dropped),
+        displacements=frozen(turns * circuit.displacements),
+    )
+
+
+def with_positive_angles(circuit: Circuit, modes: Sequence[int]) -> Circuit:
+    """The circuit after rotations of these ``modes`` by π, which make angles positive if they can.
+
+    Such a rotation passes back to the input, and negates the angle of each beamsplitter that it
+    meets. Modes that a beamsplitter has joined must turn together from then on.
+    """
+    signs = np.ones(len(circuit.phases))
+    groups = np.array([mode if mode in modes else _FIXED for mode in range(len(signs))])
+    for gate in circuit.mesh:
+        kept, joining = sorted(groups[[gate.first, gate.second]])
+        if kept != joining and gate.theta * signs[gate.first] * signs[gate.second] < 0:
+            signs[groups == joining] *= -1
+        groups[groups == joining] = kept
+    mesh = [
+        gate if signs[gate.first] == signs[gate.second] else gate._replace(theta=-gate.theta)
+        for gate in circuit.mesh
+    ]
+    return circuit_of(circuit.squeezing, mesh, circuit.phases, signs * circuit.displacements)
+
+
+def _real_gauge(a: Array, outputs: Iterable[int], negligible: float) -> Array:
+    """Rotations that make A real if any do. The first output turns by π/4 at most.
+
+    Along a tree of the largest entries, each mode's angle follows from its parent's. The root's
+    is then free, and turns the modes in alternate senses; one more entry fixes it.
+    """
+    size = len(a)
+    angles, senses = np.zeros(size), np.zeros(size)
+    for root in (*outputs, *range(size)):
+        if senses[root]:
+            continue
+        senses[root], tree = 1, np.arange(size) == root
+        while link := _largest(a, np.outer(tree, senses == 0), negligible):
+            parent, child = link
+            angles[child] = -np.angle(a[link]) - angles[parent]
+            senses[child], tree[child] = -senses[parent], True
+        if link := _largest(a, np.outer(senses * tree, senses * tree) > 0, negligible):
+            phase = np.angle(a[link]) + angles[link[0]] + angles[link[1]]
+            angles += _folded(-phase / 2 * senses[link[0]], math.pi / 2) * senses * tree
+    return _without_small(_folded(angles, math.pi), negligible)
+
+
+def _largest(a: Array, among: Array, negligible: float) -> tuple[int, int] | None:
+    sizes = np.abs(a) * among
+    return divmod(int(sizes.argmax()), len(a)) if sizes.max() > negligible else None
+
+
+def _orders(values: Array, unitary: Array) -> list[list[int]]:
+    """Ways to place the squeezers at the inputs; in the first, the strongest leads.
+
+    Of two that differ only in sign, the positive one counts as the stronger.
+    """
+    falling = np.argsort(-np.abs(values + _SMALL), kind="stable").tolist()
+    if len(values) <= _PERMUTED_MODES:
+        return [list(order) for order in itertools.permutations(falling)]
+    nearest = np.argsort(np.arange(len(values)) @ np.abs(unitary) ** 2).tolist()
+    return [falling, falling[::-1], nearest, np.argsort(values).tolist()]
+
+
+def _cost(mesh: Sequence[Beamsplitter]) -> tuple[int, int]:
+    """The number of beamsplitters, and then how far apart their modes are."""
+    return len(mesh), sum(gate.second - gate.first for gate in mesh)
+
+
+def _arranged(
+    values: Array, unitary: Array, angles: Array, negligible: float
+) -> tuple[Array, list[Beamsplitter], Array]:
+    """The inputs, the beamsplitters that mix them, and the last phases, which undo ``angles``."""
+    gates, phases = meshes.decompose(unitary, "clements", negligible)
+    values, gates, passed = _without_swaps(values, gates, negligible)
+    return values, *_without_idlers(values, gates, phases + passed - angles, negligible)
+
+
+def _without_swaps(
+    values: Array, gates: Iterable[Beamsplitter], negligible: float
+) -> tuple[Array, list[Beamsplitter], Array]:
+    """A beamsplitter that only swaps its modes becomes a swap of all that comes before it.
+
+    Also returns the phases that such swaps leave on the outputs.
+    """
+    passed, kept = np.zeros(len(values)), []
+    for first, second, theta, phi in gates:
+        phi -= passed[second] - passed[first]
+        if abs(math.cos(theta)) > negligible:
+            kept.append(Beamsplitter(first, second, theta, phi))
+            continue
+        phi += math.pi if theta < 0 else 0
+        passed[first] += math.pi - phi
+        passed[second] += phi
+        order = list(range(len(values)))
+        order[first], order[second] = second, first
+        values, kept = values[order], [_moved(gate, order) for gate in kept]
+    return values, kept, passed
+
+
+def _moved(gate: Beamsplitter, order: Sequence[int]) -> Beamsplitter:
+    first, second = order[gate.first], order[gate.second]
+    if first < second:
+        return Beamsplitter(first, second, gate.theta, gate.phi)
+    return Beamsplitter(second, first, -gate.theta, -gate.phi)
+
+
+def _without_idlers(
+    values: Array, gates: Iterable[Beamsplitter], phases: Array, negligible: float
+) -> tuple[list[Beamsplitter], Array]:
+    """The beamsplitters that change the state, and the last phases, each within ±π/2."""
+    # A phase of π passes back through the mesh to the inputs, where it changes nothing.
+    passed = phases - _folded(phases, math.pi)
+    a, kept = np.diag(values).astype(complex), []
+    for first, second, theta, phi in gates:
+        phi += passed[second] - passed[first]
+        rest = float(_folded(phi, math.pi))
+        sign = (-1) ** round((phi - rest) / math.pi)
+        gate = Beamsplitter(first, second, sign * theta, rest if abs(rest) > negligible else 0.0)
+        mixed = meshes.after(gate, meshes.after(gate, a).T)
+        if np.abs(mixed - a).max() > negligible:
+            a = mixed
+            kept.append(gate)
+    return kept, _without_small(phases - passed, negligible)
+
+
+def _folded(angles: Array | float, period: float) -> Array:
+    """The angles, less the multiple of ``period`` that brings each nearest 0."""
+    return angles - period * np.round(np.divide(angles, period))
+
+
+def _without_small(numbers: Array, small: float) -> Array:
+    return np.where(np.abs(numbers) > small, numbers, 0.0)

@@ -1,0 +1,212 @@
+"""The symbols of gates and detectors, and the numbers that users give for them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import sympy
+
+from .. import limits
+from ..arguments import Array, scalar
+from ..errors import SymheraldError, invalid
+from ..numeric.maths import Scalar
+from ..optics.gate_arguments import RANGES
+from ..optics.gates import Gate
+from . import detect
+from .detect import Detector
+
+Value = TypeVar("Value")
+
+Values = Mapping[sympy.Symbol | str, Scalar] | Sequence[Scalar] | Array
+"""{symbol or its name: value}, or the values in the order of the parameters."""
+
+Point = Mapping[sympy.Symbol, complex]
+"""A number for each parameter."""
+
+_RANGES = RANGES | {
+    "efficiency": (0, 1),
+    "dark": (0, limits.PHOTONS),
+    "x": (-limits.QUADRATURE, limits.QUADRATURE),
+}
+_COMPLEX = ("alpha", "unitary")
+
+
+class Setting(NamedTuple):
+    """One argument of a gate or detector, or one entry of a matrix, that holds symbols."""
+
+    owner: str
+    argument: str
+    expression: sympy.Expr
+
+    @property
+    def is_real(self) -> bool:
+        """Whether it must be real."""
+        return self.argument not in _COMPLEX
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest value of a real setting."""
+        return _RANGES.get(self.argument, (-math.inf, math.inf))
+
+    def check(self, value: complex) -> None:
+        """Refuse a value that this setting cannot take."""
+        low, high = self.bounds
+        if not np.isfinite(value):
+            rule = "be finite"
+        elif self.is_real and value.imag:
+            rule = "be real"
+        elif self.is_real and not low <= value.real <= high:
+            rule = f"lie between {low:g} and {high:g}"
+        else:
+            return
+        names = ", ".join(map(str, symbols_of([self])))
+        raise invalid(
+            f"{self.argument} = {self.expression} of {self.owner}",
+            rule,
+            complex(value) if value.imag else float(value.real),
+            f"change the value of {names}",
+        )
+
+
+def settings(gates: Iterable[Gate], detectors: Mapping[int, Detector] = {}) -> list[Setting]:
+    """Every argument that holds symbols: those of the gates in turn, then the detectors'."""
+    owners = [(f"{gate.name}({', '.join(map(str, gate.modes))})", gate.arguments) for gate in gates]
+    owners += [(f"the detector on mode {mode}", x._arguments()) for mode, x in detectors.items()]
+    return [
+        Setting(owner, argument, entry)
+        for owner, arguments in owners
+        for argument, value in arguments.items()
+        for entry in sympy.flatten([value])
+        if getattr(entry, "free_symbols", None)
+    ]
+
+
+def symbols_of(used: Iterable[Setting]) -> tuple[sympy.Symbol, ...]:
+    """The symbols in order of first use; within one expression, in the order of their names."""
+    named: dict[str, sympy.Symbol] = {}
+    for setting in used:
+        for symbol in sorted(setting.expression.free_symbols, key=str):
+            if not isinstance(symbol, sympy.Symbol):
+                raise invalid("a parameter", "be a plain symbol", symbol, "use sympy.symbols")
+            if named.setdefault(symbol.name, symbol) != symbol:
+                remedy = "make each symbol once, since SymPy tells them apart by their assumptions"
+                raise invalid("two different symbols", "have different names", symbol.name, remedy)
+    return tuple(named.values())
+
+
+def complex_symbols(used: Sequence[Setting]) -> set[sympy.Symbol]:
+    """The symbols that may be complex. All others are real, whether declared so or not.
+
+    They are those declared complex, and those in an amplitude α that are no real setting as well.
+    """
+    real = {setting.expression.as_coeff_Mul()[1] for setting in used if setting.is_real}
+    return {
+        symbol
+        for setting in used
+        for symbol in setting.expression.free_symbols - real
+        if not symbol.is_real and (symbol.is_complex or setting.argument == "alpha")
+    }
+
+
+def by_symbol(
+    parameters: Sequence[sympy.Symbol],
+    given: Mapping[sympy.Symbol | str, Value],
+    name: str = "values",
+) -> dict[sympy.Symbol, Value]:
+    """``given``, whose keys are some of the ``parameters`` or their names, with symbols as keys."""
+    named = {symbol.name: symbol for symbol in parameters}
+    found: dict[sympy.Symbol, Value] = {}
+    for key, value in given.items():
+        symbol = named.get(key.name if isinstance(key, sympy.Symbol) else key)
+        if symbol is None:
+            remedy = f"the parameters are {_listed(parameters)}"
+            raise invalid(f"each key of {name}", "be a parameter", key, remedy)
+        if symbol in found:
+            raise invalid(name, "name each parameter once", key, "drop one of the two")
+        found[symbol] = value
+    return found
+
+
+def in_order(
+    parameters: Sequence[sympy.Symbol], values: Values, name: str = "values"
+) -> list[Scalar]:
+    """One entry of ``values`` for each of the ``parameters``, as it was given."""
+    if isinstance(values, Mapping):
+        found = by_symbol(parameters, values, name)
+        if missing := [symbol for symbol in parameters if symbol not in found]:
+            raise SymheraldError(
+                f"{name} must cover every parameter, got nothing for {_listed(missing)}; "
+                f"give each of {_listed(parameters)}"
+            )
+        return [found[symbol] for symbol in parameters]
+    ordered = isinstance(values, list | tuple) or np.ndim(values) == 1
+    if not ordered or len(values) != len(parameters):
+        rule = f"be a dictionary, or a sequence of {len(parameters)}"
+        raise invalid(name, rule, values, f"give one for each of {_listed(parameters)}")
+    return list(values)
+
+
+def read_point(parameters: Sequence[sympy.Symbol], values: Values) -> Point:
+    """One finite number for each of the ``parameters``."""
+    point = {}
+    for symbol, value in zip(parameters, in_order(parameters, values), strict=True):
+        number = scalar(f"the value of {symbol}", value)
+        if number.imag and symbol.is_real:
+            raise invalid(f"the value of {symbol}", "be real", value, "drop the imaginary part")
+        point[symbol] = number
+    return point
+
+
+def number_at(expression: sympy.Expr, point: Point) -> complex:
+    """The value of ``expression``, as a float if it is real. NaN where it is undefined."""
+    if expression in point:
+        number = complex(point[expression])
+    else:
+        numbers = {
+            symbol: sympy.Float(point[symbol].real, 30)
+            + sympy.I * sympy.Float(point[symbol].imag, 30)
+            for symbol in expression.free_symbols
+        }
+        try:
+            number = complex(expression.subs(numbers).evalf(30))
+        except ZeroDivisionError:
+            return math.nan
+        except TypeError:
+            rule, remedy = "give a number for numbers", "write it with SymPy's own functions"
+            raise invalid("an expression", rule, expression, remedy) from None
+    return number if number.imag else number.real
+
+
+def gate_at(gate: Gate, point: Point) -> Gate:
+    """The gate with numbers for its arguments, each within its range."""
+    _check(settings([gate]), point)
+    arguments = {
+        name: [[number_at(entry, point) for entry in row] for row in value]
+        if isinstance(value, list)
+        else number_at(value, point)
+        for name, value in gate.arguments.items()
+    }
+    return gate._replace(arguments=arguments)
+
+
+def detectors_at(detectors: Mapping[int, Detector], point: Point) -> dict[int, Detector]:
+    """The detectors with numbers for their symbols, as `herald` takes them."""
+    numeric = {}
+    for mode, detector in detectors.items():
+        used = settings([], {mode: detector})
+        _check(used, point)
+        numbers = {setting.argument: number_at(setting.expression, point) for setting in used}
+        numeric[mode] = getattr(detect, detector._name)(**detector._arguments() | numbers)
+    return numeric
+
+
+def _check(used: Iterable[Setting], point: Point) -> None:
+    for setting in used:
+        setting.check(number_at(setting.expression, point))
+
+
+def _listed(symbols: Sequence[sympy.Symbol]) -> str:
+    return f"({', '.join(map(str, symbols))})"

@@ -1,0 +1,68 @@
+"""Checks of the expressions that users give to gates."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import sympy
+
+from ..errors import SymheraldError, invalid
+from ..numeric.maths import Rows, Scalar
+from ..optics.conventions import distinct_modes
+from ..optics.gate_arguments import checked
+from ..optics.gates import BALANCED, Gate
+from ..symbolic.reading import as_expression, as_matrix
+from .parameters import Setting, number_at
+
+_ROWS_FOR_A_MODE = {"unitary": 1, "S": 2}
+_TRIAL_SCALES = (0.31, 0.031, 3.1)
+
+
+def read_gate(
+    name: str, modes: Sequence[int] | None, arguments: Mapping[str, Scalar], count: int
+) -> Gate:
+    """A gate on some of ``count`` modes. What no values of its symbols could mend is refused."""
+    chosen = distinct_modes(range(count) if modes is None else modes, count)
+    read = {
+        key: _matrix(key, value, len(chosen)) if key in _ROWS_FOR_A_MODE else _scalar(key, value)
+        for key, value in arguments.items()
+    }
+    return Gate(name, tuple(chosen), read)
+
+
+def _scalar(name: str, value: Scalar) -> sympy.Expr:
+    expression = sympy.pi / 4 if value is BALANCED else as_expression(name, value)
+    if not expression.free_symbols:
+        checked(name, number_at(expression, {}), 1)
+    elif Setting("", name, expression).is_real and expression.is_real is False:
+        raise invalid(name, "be real", expression, "use real symbols")
+    return expression
+
+
+def _matrix(name: str, value: Scalar, modes: int) -> Rows:
+    matrix, shape = as_matrix(name, value), (modes * _ROWS_FOR_A_MODE[name],) * 2
+    if matrix.shape != shape:
+        raise invalid(name, f"have shape {shape}", matrix.shape, "name its modes with modes=")
+    if matrix.free_symbols:
+        _try_values(name, matrix, modes)
+        return matrix.tolist()
+    given = _numbers(matrix, {})
+    nearest = checked(name, given, modes)
+    return (matrix if np.array_equal(nearest, given) else as_matrix(name, nearest)).tolist()
+
+
+def _try_values(name: str, matrix: sympy.Matrix, modes: int) -> None:
+    """Refuse a matrix that is of the wrong kind at unrelated values, small and large."""
+    symbols = sorted(matrix.free_symbols, key=str)
+    for scale in _TRIAL_SCALES:
+        point = {symbol: scale * (1 + 1 / (k + 2)) for k, symbol in enumerate(symbols)}
+        try:
+            checked(name, _numbers(matrix, point), modes)
+        except SymheraldError:
+            continue
+        return
+    rule = f"be {'symplectic' if name == 'S' else name} whatever the values of its symbols"
+    raise invalid(name, rule, matrix.tolist(), "write its entries in free angles")
+
+
+def _numbers(matrix: sympy.Matrix, point: Mapping[sympy.Symbol, complex]) -> list[list[complex]]:
+    return [[number_at(entry, point) for entry in row] for row in matrix.tolist()]

@@ -1,0 +1,241 @@
+"""Closed forms as integer polynomials, each with one radical prefactor."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import fmpz, fmpz_mpoly, fmpz_mpoly_ctx
+
+from ... import limits
+from ...errors import brief
+from ...numeric.indexing import binomials, monomials, shifted_sums
+from ...numeric.recurrence import fill, gather, substitute, weigh
+from ...patterns import Pattern, lattice_size
+from ...progress import Advance, progress_bar
+from .cases import Case
+from .factors import Factor, Opaque, Root, Terms, Variable
+
+LONG = 50_000
+"""Work on more terms than this gets a progress bar."""
+
+Term = tuple[fmpz, tuple[fmpz, ...]]
+"""A coefficient, and the power of each factor."""
+
+_AT_ONCE = 10**6  # Listing every power at once is thrice as quick, but takes memory.
+_POLYNOMIAL_BYTES, _POLYNOMIAL_NANOSECONDS = 100, 1000  # To hold and to multiply even a zero.
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """rational · √radicand · polynomial, with a square-free radicand and a primitive polynomial."""
+
+    rational: Fraction
+    radicand: int
+    polynomial: fmpz_mpoly
+
+    def terms(self) -> Iterator[Term]:
+        """The terms in printing order: by rising degree in the starred variables."""
+        return terms_of(self.polynomial)
+
+
+def terms_of(polynomial: fmpz_mpoly) -> Iterator[Term]:
+    """The terms of a polynomial, in its own order."""
+    if len(polynomial) * polynomial.context().nvars() <= _AT_ONCE:
+        return zip(polynomial.coeffs(), polynomial.monoms(), strict=True)
+    return ((polynomial.coefficient(i), polynomial.monomial(i)) for i in range(len(polynomial)))
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    """All coefficients of one case, by Fock index, as polynomials in ``variables``."""
+
+    case: Case
+    variables: tuple[Factor, ...]
+    coefficients: dict[tuple[int, ...], Coefficient]
+
+    @property
+    def size(self) -> int:
+        return sum(len(c.polynomial) for c in self.coefficients.values())
+
+    @property
+    def vanishing(self) -> bool:
+        """Whether any coefficient is zero."""
+        return not all(c.rational for c in self.coefficients.values())
+
+
+class Ring:
+    """Integer polynomials in the variables of some detectors, whose term order is the printed one.
+
+    ``factors`` are the starred variables, the plain ones, and then what the fixed values hold.
+    ``denominator`` is the least integer that clears the fractions of all those values, after which
+    their integers have up to ``bits`` bits.
+    """
+
+    def __init__(self, case: Case, modes: Sequence[int]) -> None:
+        rows = [*range(1, 1 if case.ratios else case.outputs + 1), *modes]
+        starred = [case.variable(i, j) for i in rows for j in modes if i <= j]
+        own = dict.fromkeys([*starred, *map(case.variable, modes)])
+        self._case = case
+        self._entries = {v: terms for v, terms in case.entries().items() if v in own}
+        self.factors = (*own, *sorted(factors_of(self._entries) - own.keys(), key=_precedence))
+        numbers = [number for terms in self._entries.values() for number in terms.values()]
+        self.denominator = math.lcm(*(number.denominator for number in numbers))
+        largest = max((math.ceil(abs(number)) for number in numbers), default=1)
+        self.bits = math.log2(largest * self.denominator)
+        context = fmpz_mpoly_ctx.get(("x", len(self.factors)), "deglex")
+        self._generators = dict(zip(self.factors, context.gens(), strict=True))
+        self.zero, self.one = context.constant(0), context.constant(1)
+        self._relations = []
+        for factor, x in self._generators.items():
+            if isinstance(factor, Root):
+                self._relations.append(x * x - factor.square)
+            elif isinstance(factor, Opaque) and factor.inverse_of in self._generators:
+                self._relations.append(x * self._generators[factor.inverse_of] - 1)
+
+    def entry(self, *modes: int) -> fmpz_mpoly:
+        """The variable of these modes, or its value, times ``denominator``."""
+        variable = self._case.variable(*modes)
+        if variable not in self._entries:
+            return self._generators[variable] * self.denominator
+        total = self.zero
+        for monomial, number in self._entries[variable].items():
+            powers = (self._generators[factor] ** power for factor, power in monomial)
+            total = total + math.prod(powers, start=self.one) * int(number * self.denominator)
+        return total
+
+    def reduced(self, polynomial: fmpz_mpoly) -> fmpz_mpoly:
+        """``polynomial`` with no square of a root, and no factor beside its inverse."""
+        for relation in self._relations:
+            polynomial = polynomial % relation
+        return polynomial
+
+    def coefficient(self, rational: Fraction, radicand: int, polynomial: fmpz_mpoly) -> Coefficient:
+        """The product, with all that the polynomial's terms share moved in front."""
+        polynomial = self.reduced(polynomial)
+        if polynomial.is_zero():
+            return Coefficient(Fraction(0), 1, polynomial)
+        for factor, x in self._generators.items() if self._relations else ():
+            if isinstance(factor, Root) and factor.square > 0 and (polynomial % x).is_zero():
+                root, radicand = _times_root(radicand, factor.square)
+                rational, polynomial = rational * root, polynomial // x
+        content, primitive = polynomial.primitive()
+        return Coefficient(rational * int(content), radicand, primitive)
+
+
+def factors_of(entries: dict[Variable, Terms]) -> set[Factor]:
+    """All that these values are made of."""
+    return {factor for terms in entries.values() for monomial in terms for factor, _ in monomial}
+
+
+def _precedence(factor: Factor) -> tuple[int, int, str]:
+    """Roots are printed first, and then symbols before what is made from them."""
+    if isinstance(factor, Root):
+        return 0, -factor.square, ""
+    text = factor.name if isinstance(factor, Variable) else str(factor.expression)
+    return 1, len(text), text
+
+
+def closed_form(case: Case, terms: int) -> ClosedForm:
+    """The coefficients of a case that has up to ``terms`` terms."""
+    clicks = [k for k, n in enumerate(case.pattern) if n] or [0]
+    counts = tuple(case.pattern[k] for k in clicks)
+    modes = [case.detector_modes[k] for k in clicks]
+    ring = Ring(case, modes)
+    _afford(case, ring, counts, terms)
+    lattice = _lattice(ring, counts, modes, terms)
+    if case.ratios:
+        return ClosedForm(case, ring.factors, _ratios(ring, counts, lattice))
+    forms = [ring.entry(h + 1, k) for k in modes for h in range(case.outputs)]
+    return ClosedForm(case, ring.factors, _of_outputs(ring, counts, lattice, forms))
+
+
+def multimode_form(pattern: Pattern, outputs: int, terms: int) -> ClosedForm:
+    """The coefficients in y and b*, with nothing fixed."""
+    return closed_form(Case(pattern, outputs, ratios=False), terms)
+
+
+def _afford(case: Case, ring: Ring, counts: Pattern, terms: int) -> None:
+    digits = sum(n * math.log2(n + 1) for n in counts) / 16 + case.photons * ring.bits / 8
+    polynomials = lattice_size(counts) + math.comb(case.photons + case.outputs, case.outputs)
+    limits.afford(
+        f"the closed form of {brief(counts)}",
+        "get numbers from kernel(pattern)",
+        size=2 * terms * int(16 + len(ring.factors) + digits) + polynomials * _POLYNOMIAL_BYTES,
+        nanoseconds=polynomials * (len(counts) + case.outputs) * _POLYNOMIAL_NANOSECONDS,
+    )
+
+
+def _lattice(ring: Ring, counts: Pattern, modes: list[int], terms: int) -> list[fmpz_mpoly]:
+    """λ^|m| H_m(g, C) = H_m(λ g, λ² C), where λ is the ring's denominator."""
+    g = [ring.entry(k) for k in modes]
+    c = [ring.entry(i, j) * ring.denominator for i in modes for j in modes]
+    size = lattice_size(counts)
+    with progress_bar("deriving", size, "points", show=None if terms > LONG else False) as advance:
+        lattice = _Lattice(ring, size, advance)
+        fill(lattice, g, c, counts)
+    return list(lattice)
+
+
+def _ratios(
+    ring: Ring, counts: Pattern, lattice: list[fmpz_mpoly]
+) -> dict[tuple[int, ...], Coefficient]:
+    """c_n/c_nT = √(n!/n_T!) · [tⁿ] H_n̄(μ + t·1, F*)."""
+    plan = shifted_sums(counts)
+    sums = [ring.zero] * (sum(counts) + 1)
+    gather(sums, lattice, plan.ends.tolist(), plan.sources.tolist(), plan.weights)
+    coefficients: dict[tuple[int, ...], Coefficient] = {}
+    rational, radicand = Fraction(1), 1
+    for n in range(sum(counts), -1, -1):
+        coefficients[n,] = ring.coefficient(rational, radicand, sums.pop())
+        root, radicand = _times_root(radicand, max(n, 1))
+        rational *= Fraction(root, max(n, 1) * ring.denominator)
+    return coefficients
+
+
+def _of_outputs(
+    ring: Ring, counts: Pattern, lattice: list[fmpz_mpoly], forms: list[fmpz_mpoly]
+) -> dict[tuple[int, ...], Coefficient]:
+    """c_l = √l! · [t^l] H_n̄(y + B*_dh t, B*_dd), where ``forms`` lists B*_dh by rows."""
+    photons, outputs = sum(counts), len(forms) // len(counts)
+    weigh(lattice, counts, binomials(counts))
+    basis = monomials((photons,) * outputs, photons)
+    sums = [ring.zero] * ((len(counts) + 1) * len(basis.powers))
+    lower, sizes = basis.lower.ravel().tolist(), basis.sizes.tolist()
+    substitute(sums, lattice, forms, counts, [0] * len(counts), lower, sizes)
+    coefficients = {}
+    for index, polynomial in zip(basis.powers.tolist(), sums[-sizes[-1] :], strict=True):
+        whole, radicand = 1, 1
+        for factor in (k for n in index for k in range(2, n + 1)):
+            root, radicand = _times_root(radicand, factor)
+            whole *= root
+        rational = Fraction(whole, ring.denominator**photons)
+        coefficients[tuple(index)] = ring.coefficient(rational, radicand, polynomial)
+    return coefficients
+
+
+class _Lattice(list[fmpz_mpoly]):
+    """A list of ones that reduces what is assigned to it, and reports how far that has reached."""
+
+    def __init__(self, ring: Ring, size: int, advance: Advance) -> None:
+        super().__init__([ring.one] * size)
+        self._ring, self._advance, self._reached = ring, advance, 0
+
+    def __setitem__(self, position: int, value: fmpz_mpoly) -> None:  # type: ignore[override]
+        super().__setitem__(position, self._ring.reduced(value))
+        if position > self._reached:
+            self._advance(position - self._reached)
+            self._reached = position
+
+
+def _times_root(radicand: int, factor: int) -> tuple[int, int]:
+    """Write √(radicand · factor) as root · √(square-free), given a square-free radicand."""
+    root = 1
+    for prime, power in fmpz(factor).factor():
+        prime = int(prime)
+        for _ in range(power):
+            if radicand % prime:
+                radicand *= prime
+            else:
+                radicand, root = radicand // prime, root * prime
+    return root, radicand

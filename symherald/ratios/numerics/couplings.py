@@ -1,0 +1,191 @@
+"""The probability of a pattern in κ, μ and f, and the κ that makes it greatest.
+
+    P = n_T!/n̄! · Π|κ_j|^(2n̄_j) · Σ_n |c_n/c_nT|² / N(A, b)
+    N = det(W)^(−1/2) · exp Re b†W⁻¹(b + A b*),   W = 1 − A A*
+
+Here A_0j = κ*_j, A_ij = κ*_i κ*_j f*_ij and b_j = κ*_j μ_j. A state has these values only if W is
+positive definite.
+"""
+
+import math
+
+import numpy as np
+from flint import acb, arb
+from numba import types
+
+from ... import limits
+from ...arguments import Array
+from ...compiler.jit import compiled
+from ...numeric.balls import precision
+from ...numeric.recurrence import Buffer
+from ...numeric.rings import DOUBLE_ROUNDING
+from . import checking
+from .plans import Plan
+from .points import HEAD, POINT, at_point, complex_input
+
+_SHARE = limits.TOLERANCE / 2
+_NEGLIGIBLE = -1e8  # No norm of the ratios can make up for such a logarithm.
+_BITS = (128, 512, 4096)  # A pivot that the last cannot tell from 0 makes P < 1e-600.
+
+
+def _eliminate(work: Buffer, side: int, inverse: bool) -> tuple[float, float, float, float]:
+    """Gaussian elimination on W, in doubles or in balls.
+
+    ``work`` has `_shape`. Its first rows hold A and b, and the rest are overwritten. The results
+    are det W, the exponent of N, and two sizes that bound their errors: b†W⁻¹b + v†W⁻¹v for
+    v = b + A b*, and with ``inverse`` the trace of W⁻¹. At the first pivot that is not positive
+    it stops, and returns that in place of the determinant.
+    """
+    b, v, zero = side, side + 1, work[0, 0]  # The columns of b and v; the unit matrix follows.
+    for i in range(side):
+        row = side + i
+        total = work[row, b] = work[i, b]
+        for k in range(1, side):
+            total += work[i, k] * work[k, b].conjugate()
+        work[row, v] = total
+        for j in range(i, side):
+            total = zero + 1 if i == j else zero
+            for k in range(side):
+                total -= work[i, k] * work[j, k].conjugate()
+            work[row, j] = total
+        for j in range(side if inverse else 0):
+            work[row, v + 1 + j] = zero + 1 if i == j else zero
+    determinant, exponent, squares, trace = zero.real + 1, zero.real, zero.real, zero.real
+    for k in range(side):
+        row = side + k
+        pivot = work[row, k].real
+        if not pivot > 0:
+            return pivot, exponent, squares, trace
+        scale, first, second = 1 / pivot, work[row, b], work[row, v]
+        determinant *= pivot
+        exponent += (first.conjugate() * second).real * scale
+        squares += (first.conjugate() * first + second.conjugate() * second).real * scale
+        stop = v + 2 + k if inverse else v + 1
+        for j in range(v + 1, stop):
+            trace += (work[row, j].conjugate() * work[row, j]).real * scale
+        for i in range(k + 1, side):
+            multiple = work[row, i].conjugate() * scale
+            for j in range(i, stop):
+                work[side + i, j] -= multiple * work[row, j]
+    return determinant, exponent, squares, trace
+
+
+def _set_state(work: Buffer, mu: Buffer, f: Buffer, kappa: Buffer, p: int) -> None:
+    """Put A and b of point ``p`` in the first rows of ``work``, whose other entries there are 0."""
+    detectors = mu.shape[1]
+    for i in range(detectors):
+        coupling = work[0, i + 1] = work[i + 1, 0] = kappa[p, i].conjugate()
+        work[i + 1, detectors + 1] = coupling * mu[p, i]
+        for j in range(i, detectors):
+            entry = (kappa[p, i] * f[p, i, j] * kappa[p, j]).conjugate()
+            work[i + 1, j + 1] = work[j + 1, i + 1] = entry
+
+
+def _shape(detectors: int) -> tuple[int, int]:
+    return 2 * detectors + 2, 2 * detectors + 4
+
+
+_eliminate_doubles = compiled(_eliminate)
+_set_doubles = compiled(_set_state)
+_work_shape = compiled(_shape)
+
+
+@compiled
+def _in_doubles(
+    mu: Array,
+    f: Array,
+    kappa: Array,
+    counts: Array,
+    log_multinomial: float,
+    cores: Array,
+    checked: bool,
+    out: Array,
+) -> None:
+    """P at each point from its ratios in ``cores``, or −1 where doubles do not serve."""
+    work, side = np.zeros(_work_shape(len(counts)), np.complex128), len(counts) + 1
+    for p in range(len(out)):
+        _set_doubles(work, mu, f, kappa, p)
+        determinant, exponent, squares, trace = _eliminate_doubles(work, side, checked)
+        # Rounding moves W by this much in norm, and so each result by that times ‖W⁻¹‖ ≤ trace.
+        error = (4 * side + 8) * side * DOUBLE_ROUNDING * (1 + trace) if checked else 0.0
+        if determinant <= 0:
+            out[p] = 0.0 if -determinant >= 4 * error * (1 - determinant) else -1.0
+            continue
+        total = 0.0
+        for n in range(cores.shape[1]):
+            total += (cores[p, n].conjugate() * cores[p, n]).real
+        if not (math.isfinite(total + exponent) and error * (side + squares) <= _SHARE):
+            out[p] = -1.0
+            continue
+        total *= math.sqrt(determinant)
+        powers, logarithm = 1.0, log_multinomial - exponent
+        for k in range(len(counts)):
+            square = (kappa[p, k].conjugate() * kappa[p, k]).real
+            for _ in range(counts[k]):
+                powers *= square
+        if powers > 1e-200 and abs(logarithm) < 400:  # Then no factor is out of range.
+            out[p] = powers * total * math.exp(logarithm)
+        else:
+            for k in range(len(counts)):
+                if counts[k]:
+                    logarithm += 2 * counts[k] * math.log(abs(kappa[p, k]))
+            out[p] = math.exp(logarithm + math.log(total))
+
+
+def _one_probability(
+    mu: Array, f: Array, integers: Array, doubles: Array, kappa: Array, log_multinomial: float
+) -> float:
+    """P in plain doubles, or −1 if the input needs a closer look."""
+    axes, cores, out = integers[0], np.empty((1, integers[3]), np.complex128), np.empty(1)
+    if len(kappa) != axes or not at_point(mu, f, integers, doubles, None, cores[0]):
+        return -1.0
+    for coupling in kappa:
+        if coupling * 0 != 0:
+            return -1.0
+    counts = integers[HEAD : HEAD + axes]
+    mu_row, f_row, kappa_row = mu[None, :], f[None, :, :], kappa[None, :]
+    _in_doubles(mu_row, f_row, kappa_row, counts, log_multinomial, cores, False, out)
+    return out[0]
+
+
+one_probability = compiled(_one_probability, (*POINT, complex_input(1), types.float64))
+
+
+def log_multinomial(plan: Plan) -> float:
+    """The logarithm of n_T!/n̄!."""
+    return math.log(math.factorial(plan.photons) // math.prod(map(math.factorial, plan.pattern)))
+
+
+def probabilities(plan: Plan, mu: Array, f: Array, kappa: Array, out: Array, checked: bool) -> None:
+    """Fill the one column of ``out`` with P. What doubles cannot give comes from balls."""
+    cores = np.empty((len(out), plan.shape[1]), complex)
+    if checked:
+        cores[checking.uncertain_rows(plan, mu, f, cores)] = np.nan
+    else:
+        checking.in_doubles(plan, mu, f, cores)
+    front = log_multinomial(plan)
+    _in_doubles(mu, f, kappa, np.array(plan.pattern), front, cores, checked, out.reshape(-1))
+    for p in np.flatnonzero(out < 0):
+        weight = _log_weight(plan, mu[p], f[p], kappa[p])
+        if weight > -math.inf:
+            weight += front + 2 * checking.certified(plan, mu[p], f[p]).log_norm()
+        out[p] = math.exp(weight)
+
+
+def _log_weight(plan: Plan, mu: Array, f: Array, kappa: Array) -> float:
+    """The logarithm of Π|κ_j|^(2n̄_j) / N, from balls."""
+    if any(n and not coupling for n, coupling in zip(plan.pattern, kappa, strict=True)):
+        return -math.inf
+    vector, matrix, couplings = (np.frompyfunc(acb, 1, 1)(x[None]) for x in (mu, f, kappa))
+    for bits in _BITS:
+        with precision(bits):
+            work = np.full(_shape(len(mu)), acb(0), object)
+            _set_state(work, vector, matrix, couplings, 0)
+            determinant, exponent, _, _ = _eliminate(work, len(mu) + 1, False)
+            if determinant <= 0:
+                break
+            sizes = (abs(couplings[0, k]).log() * (2 * n) for k, n in enumerate(plan.pattern) if n)
+            logarithm = sum(sizes, arb(determinant).log() / 2 - exponent)
+            if logarithm.rad() < _SHARE / 100 or logarithm < _NEGLIGIBLE:
+                return float(logarithm)
+    return -math.inf

@@ -1,0 +1,271 @@
+"""From a wanted core back to μ and f."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias, overload
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef
+
+from .. import limits
+from ..arguments import Array
+from ..errors import invalid
+from ..patterns import derivative
+from ..symbolic.reading import as_matrix
+from ..symbolic.zeros import vanishes
+from .algebra.cases import Case
+from .algebra.counting import count_terms
+from .algebra.elimination import eliminate
+from .algebra.expressions import expression, factor_expression
+from .algebra.factors import Variable
+from .algebra.polynomials import closed_form
+from .algebra.slopes import NOT_ANALYTIC, entry_expression
+from .kernels import coefficients
+from .numerics.roots import RatioSystem, Ties, lies_in_family
+
+_EXACT_PHOTONS, _EXACT_PHOTONS_OF_ONE = 4, 40
+_SHOWN = 6
+_FAMILY_MEMBERS = 8
+
+Target: TypeAlias = object
+"""A list, array or SymPy vector of amplitudes, or one of `symherald.targets`."""
+
+Solution = dict[Symbol, Expr | complex]
+
+
+@dataclass(frozen=True, repr=False)
+class Solutions(Sequence[Solution]):
+    """A sequence of {symbol: value}, each ready for ``subs``. Made by `Ratios.solve`.
+
+    ``exact``: the values are exact. ``family``: these are members of a continuous family, along
+    which ``fixed`` moves. ``complete``: it is proven that there are no others.
+    """
+
+    _members: tuple[Solution, ...]
+    exact: bool
+    family: bool
+    complete: bool
+
+    @property
+    def status(self) -> str:
+        """One of "found", "none exists" (which is proven) and "none found" (which is not)."""
+        if self._members:
+            return "found"
+        return "none exists" if self.complete else "none found"
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    @overload
+    def __getitem__(self, index: int) -> Solution: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Solution, ...]: ...
+
+    def __getitem__(self, index: int | slice) -> Solution | tuple[Solution, ...]:
+        return self._members[index]
+
+    def _summary(self) -> str:
+        if not self._members and self.complete:
+            return "no solution exists"
+        if not self._members:
+            return "no solution found, which does not prove that none exists"
+        kind = "exact" if self.exact else "numeric"
+        found = f"1 {kind} solution" if len(self) == 1 else f"{len(self)} {kind} solutions"
+        if self.family:
+            return f"{found} out of a continuous family"
+        return f"{found}, and no others" if self.complete else f"{found}, and there may be others"
+
+    def _lines(self, show: Callable[[Expr], str]) -> list[str]:
+        members = self._members[:_SHOWN]
+        shown = members if self.exact else map(_rounded, members)
+        return [", ".join(f"{show(x)} = {show(y)}" for x, y in each.items()) for each in shown]
+
+    def __repr__(self) -> str:
+        return "\n  ".join([f"<Solutions: {self._summary()}>", *self._lines(str)])
+
+    def _latex(self, printer: object = None) -> str:
+        """What `sympy.latex` gives."""
+        lines = r" \\ &".join([rf"\text{{{self._summary()}}}", *self._lines(sympy.latex)])
+        return rf"\begin{{aligned}} &{lines} \end{{aligned}}"
+
+    def _repr_latex_(self) -> str:
+        return f"$${self._latex()}$$"
+
+
+def _rounded(solution: Solution) -> Solution:
+    """Six digits, without the parts that are noise beside the largest value."""
+    noise = 1e-9 * min(1.0, max(map(abs, solution.values())))
+
+    def part(x: float) -> Expr:
+        return sympy.Float(x, 6) if abs(x) > noise else sympy.S.Zero
+
+    return {x: part(z.real) + sympy.I * part(z.imag) for x, z in solution.items()}
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """Ratios that are ``wanted`` of a case, whose every entry is written in the ``unknowns``.
+
+    Entries and unknowns are as the formulas hold them: for a pair, the conjugate of f.
+    """
+
+    case: Case
+    wanted: list[Expr]
+    unknowns: dict[Variable, Symbol]
+    entries: dict[Variable, Expr]
+
+    @property
+    def has_symbols(self) -> bool:
+        given = sympy.Tuple(*self.wanted, *self.entries.values())
+        return bool(given.free_symbols - set(self.unknowns.values()) or given.atoms(AppliedUndef))
+
+    @property
+    def suits_algebra(self) -> bool:
+        one_detector = np.count_nonzero(self.case.pattern) == 1
+        small = self.case.photons <= (_EXACT_PHOTONS_OF_ONE if one_detector else _EXACT_PHOTONS)
+        unknowns = self.unknowns.values()
+        tied = [x for x in self.entries.values() if x.has(*unknowns)]
+        floats = sympy.Tuple(*self.wanted, *self.entries.values()).has(sympy.Float)
+        return small and not floats and all(x.is_polynomial(*unknowns) for x in tied)
+
+
+def solve_ratios(case: Case, target: Target, seed: int) -> Solutions:
+    """See `Ratios.solve`."""
+    amplitudes = _amplitudes(target, case.photons)
+    if amplitudes[-1] == 0:  # No finite (μ, f) makes the highest coefficient vanish.
+        return Solutions((), exact=True, family=False, complete=True)
+    problem = _pose(case, [value / amplitudes[-1] for value in amplitudes])
+    if problem.suits_algebra:
+        solutions = _exactly(problem)
+        if solutions or solutions.complete or problem.has_symbols:
+            return solutions
+    if problem.has_symbols:
+        raise invalid(
+            "target and fixed", "be numbers for this pattern", target, "substitute values"
+        )
+    return _numerically(problem, seed)
+
+
+def _amplitudes(target: Target, photons: int) -> list[Expr]:
+    """c_0 … c_nT, with a plain 0 for any that is zero in disguise."""
+    matrix = as_matrix("target", getattr(target, "amplitudes", target))
+    if min(matrix.shape) > 1:
+        raise invalid("target", "be a list of amplitudes, not a matrix", target, "pass a ket")
+    if len(matrix) != photons + 1:
+        raise invalid("target", f"list c_0 to c_{photons}", target, "use a pattern of its rank")
+    amplitudes = [sympy.S.Zero if vanishes(value) else value for value in matrix]
+    if all(value == 0 for value in amplitudes):
+        raise invalid("target", "have an amplitude that is not zero", target, "pass a state")
+    return amplitudes
+
+
+def _pose(case: Case, wanted: list[Expr]) -> _Problem:
+    entries = {variable: entry_expression(case, variable) for variable in case.fixed}
+    in_values = {str(x) for entry in entries.values() for x in entry.free_symbols}
+    unknowns = {}
+    for variable in case.free:
+        if derivative(case.pattern, case.index(variable))[1] or variable.name in in_values:
+            unknowns[variable] = entries[variable] = sympy.Dummy()
+        else:  # No ratio holds it, as with f_ii for a single click.
+            entries[variable] = sympy.S.Zero
+    masks = {factor_expression(variable): x for variable, x in unknowns.items()}
+    for variable in case.fixed:
+        entry = entries[variable] = entries[variable].xreplace(masks)
+        unmasked = any(entry.has(Symbol(v.name)) for v in unknowns)
+        if unmasked or any(x.has(*masks.values()) for x in entry.atoms(*NOT_ANALYTIC)):
+            rule = "be analytic in the free μ, or for f in the free f, to be solved for"
+            raise invalid(variable.name, rule, case.fixed[variable], "fix it at a number")
+    return _Problem(case, wanted, unknowns, {v: entries[v] for v in case.variables})
+
+
+def _solution(entries: dict[Variable, Expr | complex]) -> Solution:
+    return {Symbol(v.name): x.conjugate() if v.starred else x for v, x in entries.items()}
+
+
+def _exactly(problem: _Problem) -> Solutions:
+    pattern = problem.case.pattern
+    form = closed_form(Case(pattern), count_terms(pattern, 1)[0])
+    entries = {factor_expression(variable): x for variable, x in problem.entries.items()}
+    equations = [
+        expression(form.coefficients[n,], form.variables).xreplace(entries) - problem.wanted[n]
+        for n in reversed(range(sum(pattern)))
+    ]
+    found = eliminate(equations, list(problem.unknowns.values()))
+    members = tuple(
+        _solution({variable: x.xreplace(values) for variable, x in problem.entries.items()})
+        for values in found.solutions
+    )
+    return Solutions(members, exact=True, family=found.chosen, complete=found.complete)
+
+
+def _numerically(problem: _Problem, seed: int) -> Solutions:
+    """Search in each of the `_units` until there is a root, which `coefficients` confirms."""
+    largest = max(abs(value.evalf()) for value in problem.wanted)
+    core = np.array([complex(value / largest) for value in problem.wanted])
+    core /= np.linalg.norm(core)
+    for unit in _units(problem):
+        system, roots, members = _system(problem, unit), [], []
+        for root in system.roots(seed) if problem.unknowns else [np.zeros(0)]:
+            mu, f = (array[0] for array in system.arguments(root[None]))
+            with np.errstate(over="ignore", invalid="ignore"):
+                mu, f = mu * unit, f * unit * unit
+            if not (np.isfinite(mu).all() and np.isfinite(f).all()):
+                raise invalid("target", "need μ and f that doubles can hold", core, "scale it")
+            if np.linalg.norm(coefficients(problem.case.pattern, mu, f) - core) < limits.TOLERANCE:
+                roots.append(root)
+                members.append(_numeric_solution(problem.case, mu, f))
+        if roots:
+            probed = roots[:_FAMILY_MEMBERS] if problem.unknowns else []
+            family = any(lies_in_family(system, root) for root in probed)
+            shown = members[:_FAMILY_MEMBERS] if family else members
+            return Solutions(tuple(shown), exact=False, family=family, complete=False)
+    return Solutions((), exact=False, family=False, complete=False)
+
+
+def _numeric_solution(case: Case, mu: Array, f: Array) -> Solution:
+    return {
+        Symbol(v.name): complex((f if v.starred else mu)[case.index(v)]) for v in case.variables
+    }
+
+
+def _units(problem: _Problem) -> list[float]:
+    """Sizes for μ. With μ in one unit and f in its square, c_(nT−k)/c_nT is in its k-th power.
+
+    The search works best where that leaves all of them near 1. A power of two scales exactly.
+    """
+    sized = [(x, k) for k, x in enumerate(reversed(problem.wanted)) if k]
+    sized += [(x, len(v.modes)) for v, x in problem.entries.items() if x.is_number]
+    logarithms = [float(sympy.log(abs(x.evalf()), 2)) / k for x, k in sized if x != 0]
+    exponent = round(max(logarithms, default=0))
+    if abs(exponent) <= 2:
+        return [1.0]
+    unit = 2.0 ** max(-1000, min(exponent, 1000))
+    return [unit, 1.0] if abs(exponent) * problem.case.photons < 300 else [unit]
+
+
+def _system(problem: _Problem, unit: float) -> RatioSystem:
+    """The equations with μ in units of ``unit``, and f in units of its square."""
+    case, scale = problem.case, sympy.Rational(unit)
+    unknowns = list(problem.unknowns.values())
+    in_units = {x: x * scale ** len(v.modes) for v, x in problem.unknowns.items()}
+    held, tied = {}, {}
+    for variable, entry in problem.entries.items():
+        scaled = entry.xreplace(in_units) / scale ** len(variable.modes)
+        if scaled.is_number:
+            held[case.index(variable)] = complex(scaled)
+        elif variable not in problem.unknowns:
+            tied[case.index(variable)] = scaled
+    wanted = [complex(x / scale ** (case.photons - n)) for n, x in enumerate(problem.wanted)]
+    ties = None
+    if tied:
+        slopes = [x.diff(unknown) for x, unknown in itertools.product(tied.values(), unknowns)]
+        functions = (sympy.lambdify(unknowns, x, "numpy") for x in (list(tied.values()), slopes))
+        ties = Ties(list(tied), *functions)
+    free = [case.index(variable) for variable in problem.unknowns]
+    return RatioSystem(case.pattern, np.array(wanted), held, free, ties)
