@@ -20,6 +20,8 @@ from .maths import Maths
 BITS = 256
 """The precision in which small matrices are worked, and at which balls start."""
 
+MOST_BITS = 2**17
+
 Result = TypeVar("Result")
 
 _lock = threading.RLock()
@@ -44,6 +46,13 @@ def precision(bits: int) -> Iterator[None]:
             yield
         finally:
             flint.ctx.prec = before
+
+
+def precisions(first: int = BITS, most: int = MOST_BITS) -> Iterator[int]:
+    """The bits at which to try a computation in turn. They double, so the last try costs most."""
+    while first <= most:
+        yield first
+        first *= 2
 
 
 def at_any_precision(compute: Callable[[int], Result]) -> Callable[[int], Result]:

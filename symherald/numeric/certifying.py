@@ -14,7 +14,7 @@ from flint import acb
 
 from .. import limits
 from ..errors import SymheraldError
-from .balls import BITS, Scaled, norm, precision
+from .balls import BITS, MOST_BITS, Scaled, norm, precision, precisions
 from .recurrence import Buffer
 from .rings import (
     DOUBLE_ROUNDING,
@@ -30,7 +30,6 @@ from .rings import (
 SHARE = limits.TOLERANCE / 8
 """The error allowed to one computation, which leaves room to normalise it and to square it."""
 
-_MOST_BITS = 2**17
 _LARGEST = 1e300
 _FEW_OPERATIONS = 100
 _DOUBLES, _MAJORANTS = Doubles(), Majorants()
@@ -153,16 +152,15 @@ def compiled_attempts(job: Job) -> Iterator[Scaled]:
         yield Scaled.from_doubles(values, majorant * (job.cost.depth * rounding)) * job.weights
 
 
-def ball_attempts(job: Job, bits: int = BITS) -> Iterator[tuple[int, list[acb]]]:
-    """``job.compute`` in balls of ``bits``, then of twice that, and so on."""
-    while bits <= _MOST_BITS:
+def ball_attempts(job: Job, first_bits: int = BITS) -> Iterator[tuple[int, list[acb]]]:
+    """``job.compute`` in balls of ``first_bits``, then of twice that, and so on."""
+    for bits in precisions(first_bits):
         ring = Balls(bits)
         afford(f"{job.name}, to be accurate,", job.cost, ring)
         with precision(bits):
             balls = job.compute(ring)
         yield bits, balls
-        bits *= 2
     raise SymheraldError(
-        f"{job.name} cancels beyond {_MOST_BITS:,} bits, so no accurate value can be given; "
+        f"{job.name} cancels beyond {MOST_BITS:,} bits, so no accurate value can be given; "
         "use fewer photons or less extreme entries"
     )
