@@ -40,13 +40,17 @@ _MEANINGS = {
 
 
 class Result(NamedTuple):
-    """What is called ``key``, written as ``letter`` at a ``point``, with its ``value``."""
+    """What is called ``key``, written as ``letter`` at a ``point``, with its ``value``.
+
+    It is ``real`` if physics says so, whatever its formula holds.
+    """
 
     key: str
     letter: str
     value: Expr
     point: tuple[Expr, ...] = ()
     caption: str = ""
+    real: bool = False
 
 
 class Formulas:
@@ -56,11 +60,20 @@ class Formulas:
     which each uses only the user's symbols and those before it.
     """
 
-    def __init__(self, results: Sequence[Result], sheet: Worksheet, taken: Collection[Symbol]):
+    def __init__(
+        self,
+        results: Sequence[Result],
+        sheet: Worksheet,
+        parameters: Collection[Symbol],
+        *,
+        counts: Collection[Symbol] = (),
+        cancels: bool = False,
+    ) -> None:
+        self._counts, self._cancels = frozenset(counts), cancels
         draft = _in_users_symbols([result.value for result in results], sheet)
         draft.shorten()
         points = sympy.Tuple(*(x for result in results for x in result.point))
-        lettering = _Lettering({*taken, *points.free_symbols})
+        lettering = _Lettering({*parameters, *points.free_symbols})
         lefts = lettering.names([result.letter for result in results])
         self._probability = lefts[0]
         own = [x for x in draft.definitions if draft.letters[x] != "P"]
