@@ -1,32 +1,20 @@
-"""Compilation with numba, at first use and cached on disk."""
+"""Compilation with numba at first use: with our cache if it fits, and else as numba comes."""
 
 import contextlib
 import functools
-import gc
-from collections.abc import Callable, Iterator
-from types import FunctionType
+import os
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import sigutils, types
-from numba.core.compiler import Compiler, CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher
 
 from ..errors import invalid
-from .cache import CodeCache, Signature
-from .pipelines import EntryCompiler, PartCompiler
-from .stamps import stamp
 
 Compiled = Callable[..., Any]
+Signature = tuple[numba.types.Type, ...]
 
-_OPTIONS = {
-    "nopython": True,
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "no_cfunc_wrapper": True,
-}
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 if numba.config.DISABLE_JIT:
     raise invalid(
@@ -40,81 +28,54 @@ if numba.config.DISABLE_JIT:
 def compiled(function: Compiled, signature: Signature | None = None) -> Any:
     """A compiled copy of ``function`` that releases the GIL.
 
-    It is compiled for the types of each call from Python, or only for ``signature`` if that is
-    given. Compiled code may call it too.
+    It is compiled for the types of each call, from Python or from compiled code. With a
+    ``signature`` it is for Python alone, and converts its arguments to those types.
     """
-    return _shared_entry(function) if signature is None else _Entry(function, signature)
+    return (
+        _for_any_types(function) if signature is None else _compile(function, _OPTIONS, signature)
+    )
 
 
-class _Dispatcher(CPUDispatcher):
-    """The versions of a function for each signature, named by their content."""
-
-    def __init__(self, function: Compiled, compiler: type[Compiler]) -> None:
-        copy = FunctionType(
-            function.__code__,
-            function.__globals__,
-            function.__name__,
-            function.__defaults__,
-            function.__closure__,
-        )
-        super().__init__(copy, locals={}, targetoptions=dict(_OPTIONS), pipeline_class=compiler)
-
-    @global_compiler_lock
-    def compile(self, signature: Signature) -> Compiled:
-        # The linker takes two symbols of one name for the same code. numba tells functions apart
-        # by counters, which start again in each process, so we put the content in the name.
-        arguments, _ = sigutils.normalize_signature(signature)
-        if tuple(arguments) not in self.overloads:
-            self.py_func.__qualname__ = f"{self.__name__}_{stamp((self.py_func, arguments))}"
-        with _no_garbage_collection():
-            return super().compile(signature)
+@functools.cache
+def _for_any_types(function: Compiled) -> Compiled:
+    return _compile(function, _OPTIONS, None)
 
 
-class _Part(_Dispatcher):
-    """A function as compiled code calls it."""
-
-    def add_overload(self, result: CompileResult) -> None:
-        self.overloads[tuple(result.signature.args)] = result
-
-    def get_call_template(self, arguments: Signature, keywords: dict[str, types.Type]) -> object:
-        """Constant arguments count as ordinary ones, or each would get a version of its own."""
-        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
+def _stock(function: Compiled, options: dict[str, object], signature: Signature | None) -> Compiled:
+    """The same through numba's public interface. Its own cache is unsafe for packed numbers."""
+    if signature is None:
+        return numba.jit(**options)(function)
+    at_first_call = functools.cache(lambda: numba.jit(signature, **options)(function))
+    return lambda *arguments: at_first_call()(*arguments)
 
 
-class _Entry(_Dispatcher):
-    """A function as Python calls it."""
-
-    def __init__(self, function: Compiled, signature: Signature | None = None) -> None:
-        super().__init__(function, EntryCompiler)
-        self._cache = CodeCache(self.py_func)
-        self._part = _Part(function, PartCompiler)
-        self._only_signature = signature
-
-    @property
-    def _numba_type_(self) -> types.Dispatcher:
-        return types.Dispatcher(self._part)
-
-    @global_compiler_lock
-    def _compile_for_args(self, *arguments: object) -> Compiled:
-        """What numba is to call, when it has found no version for these arguments."""
-        if self._only_signature is None:
-            return super()._compile_for_args(*arguments)
-        if not self.overloads:
-            self.compile(self._only_signature)
-            self.disable_compile()
-        return self
-
-
-_shared_entry = functools.cache(_Entry)
-
-
-@contextlib.contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """The compiler makes so many objects that looking for cycles takes a tenth of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
+def _choose_compiler() -> Callable[..., Compiled]:
     try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+        from . import dispatchers
+
+        dispatchers.check_hooks(_OPTIONS)
+    except Exception as error:  # Nobody knows how another numba will fail.
+        reason = str(error).strip().partition("\n")[0] or type(error).__name__
+        warnings.warn(
+            f"symherald's cache does not fit numba {numba.__version__} ({reason}). The results are "
+            "the same, but each process has to compile them anew; upgrade symherald, or install an "
+            "earlier numba",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+        return _stock
+    return dispatchers.EntryDispatcher
+
+
+def _make_forks_wait_for_the_compiler() -> None:
+    """A child would inherit the lock of a thread that it lacks, and LLVM half way through a job."""
+    with contextlib.suppress(ImportError, AttributeError):  # Windows has no fork.
+        from numba.core.compiler_lock import global_compiler_lock as lock
+
+        os.register_at_fork(
+            before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
+        )
+
+
+_make_forks_wait_for_the_compiler()
+_compile = _choose_compiler()

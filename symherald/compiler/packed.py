@@ -5,17 +5,18 @@ Each is a NumPy record of shape (parts, lanes). The parts are (re, im) for doubl
 numba compiles the loops of `recurrence` for arrays of them without any change.
 """
 
+import contextlib
 import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from llvmlite import ir
+from numba import from_dtype
 from numba.core import cgutils, types
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic, models, overload, register_model
-from numba.np.numpy_support import from_dtype
 
 from ..arguments import Array
 from .pointers import Generate
@@ -25,7 +26,7 @@ LANES = 8
 Implementation = Callable[..., object] | None
 """What an overload returns: the function to compile, or None if the types are not its own."""
 
-_FIRST_CODE = 2**30  # Far past what numba's counter of types reaches.
+FIRST_CODE = 2**30  # Far past what numba's counter of types reaches.
 _RECORDS: list[types.Record] = []  # numba forgets a type, and so its code, if nothing holds it.
 
 
@@ -33,9 +34,11 @@ def named_record(dtype: np.dtype[np.void], code: int) -> np.dtype[np.void]:
     """``dtype``, given the same name in the machine code of every process.
 
     numba names a record by its code, which is otherwise its place among the types met so far.
+    `dispatchers.check_hooks` finds out if that no longer holds.
     """
     record = from_dtype(dtype)
-    record._code = _FIRST_CODE + code
+    with contextlib.suppress(AttributeError):
+        record._code = FIRST_CODE + code
     _RECORDS.append(record)
     return dtype
 
@@ -90,23 +93,23 @@ _Real = list[ir.Value]
 """One vector of doubles, or the high and the low vector of double-doubles."""
 
 
-class _Complex(NamedTuple):
+class ComplexParts(NamedTuple):
     re: _Real
     im: _Real
     """Empty for a number that is known to be real."""
 
 
-class _Emitter:
+class Emitter:
     """Writes LLVM for packed arithmetic in so many lanes."""
 
     def __init__(self, context: BaseContext, builder: ir.IRBuilder, lanes: int) -> None:
         self.context, self.builder, self.lanes = context, builder, lanes
 
-    def read(self, value: ir.Value, kind: types.Type) -> _Complex:
+    def read(self, value: ir.Value, kind: types.Type) -> ComplexParts:
         """A packed number, or a plain real one. What has a single lane is copied to all."""
         if not _is_packed(kind):
             number = self.context.cast(self.builder, value, kind, types.float64)
-            return _Complex(re=[self.spread(number)], im=[])
+            return ComplexParts(re=[self.spread(number)], im=[])
         parts, lanes = _shape(kind)
         if isinstance(kind, Packed):
             vectors = [self.builder.extract_value(value, k) for k in range(parts)]
@@ -115,7 +118,7 @@ class _Emitter:
         if lanes < self.lanes:
             first = ir.IntType(32)(0)
             vectors = [self.spread(self.builder.extract_element(v, first)) for v in vectors]
-        return _Complex(re=vectors[0::2], im=vectors[1::2])
+        return ComplexParts(re=vectors[0::2], im=vectors[1::2])
 
     def slots(self, record: ir.Value, kind: types.Record) -> list[ir.Value]:
         """The address of each part."""
@@ -123,7 +126,7 @@ class _Emitter:
         base = self.builder.bitcast(record, _vector(lanes).as_pointer())
         return [self.builder.gep(base, [ir.IntType(32)(k)]) for k in range(parts)]
 
-    def pack(self, z: _Complex) -> ir.Value:
+    def pack(self, z: ComplexParts) -> ir.Value:
         parts = [part for pair in zip(z.re, z.im, strict=True) for part in pair]
         return cgutils.pack_array(self.builder, parts)
 
@@ -133,15 +136,15 @@ class _Emitter:
             vector = self.builder.insert_element(vector, number, ir.IntType(32)(lane))
         return vector
 
-    def sum(self, z: _Complex, w: _Complex) -> _Complex:
-        return _Complex(re=self.plus(z.re, w.re), im=self.plus(z.im, w.im))
+    def sum(self, z: ComplexParts, w: ComplexParts) -> ComplexParts:
+        return ComplexParts(re=self.plus(z.re, w.re), im=self.plus(z.im, w.im))
 
-    def product(self, z: _Complex, w: _Complex) -> _Complex:
-        by_real_part = _Complex(re=self.times(z.re, w.re), im=self.times(z.im, w.re))
+    def product(self, z: ComplexParts, w: ComplexParts) -> ComplexParts:
+        by_real_part = ComplexParts(re=self.times(z.re, w.re), im=self.times(z.im, w.re))
         if not w.im:
             return by_real_part
         negated = [self.builder.fneg(part) for part in w.im]
-        return _Complex(
+        return ComplexParts(
             re=self.plus(by_real_part.re, self.times(z.im, negated)),
             im=self.plus(self.times(z.re, w.im), by_real_part.im),
         )
@@ -176,7 +179,7 @@ class _Emitter:
 
 
 def _binary(
-    operation: Callable[[_Emitter, _Complex, _Complex], _Complex],
+    operation: Callable[[Emitter, ComplexParts, ComplexParts], ComplexParts],
 ) -> Callable[[object, object], object]:
     """The operation as compiled code calls it. Its result has the larger shape of the two."""
 
@@ -187,7 +190,7 @@ def _binary(
         def generate(
             context: BaseContext, builder: ir.IRBuilder, _: Signature, values: list[ir.Value]
         ) -> ir.Value:
-            emitter = _Emitter(context, builder, result.shape.lanes)
+            emitter = Emitter(context, builder, result.shape.lanes)
             z, w = emitter.read(values[0], a), emitter.read(values[1], b)
             return emitter.pack(operation(emitter, z, w))
 
@@ -196,8 +199,8 @@ def _binary(
     return binary
 
 
-_sum = _binary(_Emitter.sum)
-_product = _binary(_Emitter.product)
+_sum = _binary(Emitter.sum)
+_product = _binary(Emitter.product)
 
 
 @intrinsic
@@ -205,7 +208,7 @@ def _load(_: object, kind: types.Type) -> tuple[Signature, Generate]:
     def generate(
         context: BaseContext, builder: ir.IRBuilder, _: Signature, values: list[ir.Value]
     ) -> ir.Value:
-        emitter = _Emitter(context, builder, _shape(kind).lanes)
+        emitter = Emitter(context, builder, _shape(kind).lanes)
         return emitter.pack(emitter.read(values[0], kind))
 
     return Packed(_shape(kind))(kind), generate
@@ -216,7 +219,7 @@ def _store(_: object, record: types.Record, number: Packed) -> tuple[Signature, 
     def generate(
         context: BaseContext, builder: ir.IRBuilder, _: Signature, values: list[ir.Value]
     ) -> ir.Value:
-        slots = _Emitter(context, builder, number.shape.lanes).slots(values[0], record)
+        slots = Emitter(context, builder, number.shape.lanes).slots(values[0], record)
         for k, slot in enumerate(slots):
             builder.store(builder.extract_value(values[1], k), slot, align=8)
         return context.get_dummy_value()

@@ -17,7 +17,7 @@ import pytest
 import symherald as sh
 from symherald import progress
 from symherald.compiler import jit
-from symherald.compiler.stamps import stamp
+from symherald.compiler.cache import digest
 from symherald.ratios.numerics import points
 from tests.reference import random_point
 from tests.tools import python
@@ -28,7 +28,7 @@ def test_a_new_process_finds_the_code_cached_for_any_pattern():
         sh.kernel((2, 2))(*random_point(np.random.default_rng(0), 2, batch))
     script = """
 import numpy as np, symherald as sh
-from symherald.numeric import points
+from symherald.ratios.numerics import points
 for pattern in [(3,), (1, 4, 2)]:
     for batch in [(), (20,)]:
         sh.kernel(pattern)(np.ones((*batch, len(pattern))), np.eye(len(pattern)))
@@ -52,8 +52,8 @@ def test_code_compiles_when_no_folder_can_hold_a_cache(monkeypatch):
 FILL = """
 import sys
 import numpy as np
-from symherald import recurrence
-from symherald.numeric import jit, packed
+from symherald.compiler import jit, packed
+from symherald.numeric import recurrence
 
 fill = jit.compiled(recurrence.fill)
 for name in sys.argv[1:]:
@@ -147,7 +147,7 @@ def test_code_with_a_changed_constant_replaces_the_stale_code(cache, monkeypatch
     assert len(list(cache.glob("*/*"))) == 1
 
 
-def test_the_stamp_follows_all_that_a_function_uses_and_nothing_else():
+def test_the_digest_follows_all_that_a_function_uses_and_nothing_else():
     source = """
 TABLE, UNUSED = np.array([1.0, 2.0]), 10
 Point = namedtuple("Point", "x y")
@@ -160,27 +160,27 @@ def outer(x):
     return sum([helper(k) for k in range(x)]) + outer(x - 1)
 """
 
-    def stamp_of(text, limit=1):
+    def digest_of(text, limit=1):
         other = types.ModuleType("other")
         other.LIMIT = limit
         names = {"np": np, "compiled": jit.compiled, "namedtuple": collections.namedtuple}
         names["other"] = other
         exec(text, names)
-        return stamp(names["outer"])
+        return digest(names["outer"])
 
-    original = stamp_of(source)
-    assert stamp_of("\n\n" + source.replace("10", "11")) == original
-    assert stamp_of(source, limit=2) != original
+    original = digest_of(source)
+    assert digest_of("\n\n" + source.replace("10", "11")) == original
+    assert digest_of(source, limit=2) != original
     for edit in ("2.0", "2.5"), ("x y", "y x"), ("=3", "=4"), ("(7)", "(8)"), ("- 0.5", "+ 0.5"):
-        assert stamp_of(source.replace(*edit)) != original, edit
+        assert digest_of(source.replace(*edit)) != original, edit
 
 
-def test_named_tuples_that_differ_only_in_their_fields_have_different_stamps():
+def test_named_tuples_that_differ_only_in_their_fields_have_different_digests():
     first, second = (collections.namedtuple("Pair", fields)(1, 2.0) for fields in ("a b", "b a"))
     kinds = numba.typeof(first), numba.typeof(second)
-    assert stamp(kinds[0]) != stamp(kinds[1])
-    # numba takes two such structures for one while both exist, so each is stamped alone.
-    assert len({stamp(numba.types.StructRef([("pair", kind)])) for kind in kinds}) == 2
+    assert digest(kinds[0]) != digest(kinds[1])
+    # numba takes two such structures for one while both exist, so each is digested alone.
+    assert len({digest(numba.types.StructRef([("pair", kind)])) for kind in kinds}) == 2
 
 
 def test_disabling_numba_gets_a_clear_message():
@@ -231,3 +231,28 @@ def test_a_notebook_is_told_of_compiling_in_plain_output(tmp_path, monkeypatch):
     cell = nbformat.v4.new_code_cell("import symherald as sh\nsh.kernel(1)([2], [[0]]);")
     (output,) = nbclient.execute(nbformat.v4.new_notebook(cells=[cell])).cells[0].outputs
     assert (output.name, output.text.count("compiling")) == ("stdout", 1)
+
+
+FORK = """
+import os, signal, threading, time
+from numba.core.compiler_lock import global_compiler_lock
+from symherald.compiler.jit import compiled
+
+def compile_slowly():
+    with global_compiler_lock:
+        compiling.set()
+        time.sleep(0.3)
+
+compiling = threading.Event()
+threading.Thread(target=compile_slowly).start()
+compiling.wait()
+child = os.fork()
+signal.alarm(100)
+answer = compiled(lambda x: x + 1)(2)
+print(answer, os.waitpid(child, 0)[1]) if child else os._exit(answer != 3)
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork")
+def test_a_child_forked_while_another_thread_compiles_can_compile():
+    assert python(FORK).split() == ["3", "0"]
