@@ -17,11 +17,11 @@ from ..measurements.figures import Figure
 from . import programs
 from .bands import Shape, shape_of
 from .moments import Moments
+from .precisions import rounded_constants
 from .programs import Program
 from .readings import output_scale, read
 from .terms import REMEDY, Entry, Outcome, Term, detection, terms
 from .tracing import CONSTANT, Layout, Node, Tape
-from .widening import rounded_constants
 
 STABLE_PHOTONS = 12
 """Past so many, the recurrence for a figure may amplify its roundings where that for P does not."""

@@ -18,7 +18,7 @@ from ..measurements.figures import Figure
 from ..measurements.parameters import Values, in_order, number_at, read_point, settings
 from ..numeric.maths import Scalar
 from .engines import MATRIX_DEFECT
-from .settling import OutOfRange, Settler
+from .refinement import OutOfRange, Settler
 
 if TYPE_CHECKING:
     from ..experiments.circuits import Experiment

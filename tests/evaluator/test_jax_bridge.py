@@ -12,7 +12,7 @@ POINTS = np.random.default_rng(5).uniform(0.2, 0.9, (4, 3))
 
 def test_an_evaluator_under_jax():
     """It runs apart, since JAX's threads would make later forks unsafe."""
-    python("from tests.experiments.test_jax_bridge import check_all; check_all()", cwd=ROOT)
+    python("from tests.evaluator.test_jax_bridge import check_all; check_all()", cwd=ROOT)
 
 
 def check_all():

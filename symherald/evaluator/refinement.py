@@ -16,7 +16,7 @@ from ..arguments import Array
 from ..errors import SymheraldError
 from ..measurements.detect import HomodyneWindow
 from ..measurements.figures import Figure
-from . import widening
+from . import precisions
 from .engines import Engine, Swept, engine_for_experiment
 from .rules import Rule, Threshold, in_series, sampled
 from .sweeps import COARSE, OUT_OF_RANGE, ROUNDED, SOUND
@@ -63,7 +63,7 @@ class Settler:
     def settle(self, points: Array, derivatives: bool) -> tuple[Array, Array]:
         """The results for ``points`` of shape (count, parameters), and their Jacobians."""
         if self._checked:
-            widening.afford(len(points), self.first_engine.cost(derivatives))
+            precisions.afford(len(points), self.first_engine.cost(derivatives))
         swept = self.first_engine.sweep(points, derivatives, self._checked is None)
         if (swept.verdicts == OUT_OF_RANGE).any():
             raise OutOfRange(points[np.argmax(swept.verdicts)])
@@ -121,7 +121,7 @@ class Settler:
             rules: list[Rule] = [functools.partial(in_series, extra=n) for n in (extra, extra - 2)]
             try:
                 engine = self._make(rules=rules)
-                quicker = engine.operations < widening.NANOSECONDS * self.first_engine.operations
+                quicker = engine.operations < precisions.NANOSECONDS * self.first_engine.operations
                 self._series[extra] = engine if quicker else None
             except SymheraldError:  # It is past the limits.
                 self._series[extra] = None
@@ -137,7 +137,7 @@ def _enter(swept: Swept, places: Array, other: Swept, chosen: Array | slice) -> 
 def _widen(engine: Engine, points: Array, swept: Swept) -> None:
     """Run the `ROUNDED` points in balls."""
     places, derivatives = np.flatnonzero(swept.verdicts == ROUNDED), len(swept.jacobians) > 0
-    widening.afford(len(places), engine.cost(derivatives))
+    precisions.afford(len(places), engine.cost(derivatives))
     for place in places:
         swept.results[place], jacobian, rows_agree = engine.certified(points[place], derivatives)
         swept.verdicts[place] = SOUND if rows_agree else COARSE
