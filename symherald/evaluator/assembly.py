@@ -15,13 +15,12 @@ from ..measurements import operators
 from ..measurements.detect import Photons
 from ..measurements.figures import Figure
 from . import programs
-from .bands import Shape, shape_of
+from .bands import BandShape, shape_of
 from .moments import Moments
 from .precisions import rounded_constants
 from .programs import Program
-from .readings import output_scale, read
-from .terms import REMEDY, Entry, Outcome, Term, detection, terms
-from .tracing import CONSTANT, Layout, Node, Tape
+from .terms import REMEDY, Entry, GaussianTerm, Outcome, detection, output_scale, read, terms
+from .tracing import CONSTANT, FinishedTape, Node, Tape
 
 STABLE_PHOTONS = 12
 """Past so many, the recurrence for a figure may amplify its roundings where that for P does not."""
@@ -48,7 +47,7 @@ class Assembled(NamedTuple):
 class _Bundle(NamedTuple):
     """Terms that share a matrix and a band, and the highest powers in that band and its lanes."""
 
-    terms: list[Term]
+    terms: list[GaussianTerm]
     counts: list[int]
     tops: list[int]
 
@@ -56,7 +55,7 @@ class _Bundle(NamedTuple):
     def lanes(self) -> int:
         return len(self.terms) * math.prod(top + 1 for top in self.tops)
 
-    def shape(self, whole: bool) -> Shape:
+    def shape(self, whole: bool) -> BandShape:
         return shape_of.py_func(len(self.counts), self.lanes, whole)
 
     def size(self, whole: bool) -> int:
@@ -110,11 +109,11 @@ def assemble(
     for term in listed:
         wanted += [*_gaussian(term), term.exponent.constant]
         wanted += [x.weight for x in term.entries] + [x.coefficient for x in term.monomials]
-    layout = tape.finish(wanted)
+    finished = tape.finish(wanted)
     bundles = _bundles(listed, len(mean))
     widest = max(bundle.size(whole=False) for bundle in bundles)
     products = sum(bundle.size(whole=False) * (len(bundle.counts) + 2) for bundle in bundles)
-    operations = len(layout.steps) + len(bundles) * 2 * len(mean) ** 3 + products
+    operations = len(finished.steps) + len(bundles) * 2 * len(mean) ** 3 + products
     limits.afford("this evaluator", REMEDY, size=16 * widest, nanoseconds=2 * operations)
     sizes = [
         len(outcomes),
@@ -125,22 +124,22 @@ def assemble(
     ]
 
     def slots(nodes: Sequence[Node]) -> Array:
-        return np.array([layout.slots[node] for node in nodes], np.int64)
+        return np.array([finished.slots[node] for node in nodes], np.int64)
 
     program = Program(
-        steps=layout.steps,
-        constants=rounded_constants(layout.steps[: layout.starts[1]], layout.literals),
-        marks=np.array([*layout.starts[1:], *sizes], np.int64),
+        steps=finished.steps,
+        constants=rounded_constants(finished.steps[: finished.starts[1]], finished.literals),
+        marks=np.array([*finished.starts[1:], *sizes], np.int64),
         guarded=slots([guard.node for guard in guards]),
         ranges=np.array([(guard.low, guard.high) for guard in guards], float).reshape(-1, 2),
         covariance=slots([x for row in covariance for x in row]).reshape(len(mean), len(mean)),
         mean=slots(mean),
         origins=np.array([_TWIN_ORIGIN if term.twin else 1 for term in listed], float),
         results=slots(results),
-        **_bundle_tables(bundles, layout, detected.counted),
-        **_term_tables(bundles, layout),
+        **_bundle_tables(bundles, finished, detected.counted),
+        **_term_tables(bundles, finished),
     )
-    return Assembled(program, layout.literals, operations)
+    return Assembled(program, finished.literals, operations)
 
 
 def _moments(
@@ -160,7 +159,7 @@ def _moments(
     return mean, covariance
 
 
-def _as_amplitude(term: Term, tape: Tape) -> Term:
+def _as_amplitude(term: GaussianTerm, tape: Tape) -> GaussianTerm:
     """An amplitude has aⁿ/√n! for each ideal counter."""
     if not term.amplitude:
         return term
@@ -171,11 +170,11 @@ def _as_amplitude(term: Term, tape: Tape) -> Term:
     return term._replace(entries=entries)
 
 
-def _gaussian(term: Term) -> list[Node]:
+def _gaussian(term: GaussianTerm) -> list[Node]:
     return [*(entry for _, _, entry in term.exponent.matrix), *term.exponent.vector]
 
 
-def _bundles(listed: Sequence[Term], variables: int) -> list[_Bundle]:
+def _bundles(listed: Sequence[GaussianTerm], variables: int) -> list[_Bundle]:
     bundles: list[_Bundle] = []
     for term in listed:
         alone = _alone(term, variables)
@@ -186,7 +185,7 @@ def _bundles(listed: Sequence[Term], variables: int) -> list[_Bundle]:
     return bundles
 
 
-def _alone(term: Term, variables: int) -> _Bundle:
+def _alone(term: GaussianTerm, variables: int) -> _Bundle:
     counts = _highest([entry.counts for entry in term.entries])
     outputs = _highest([monomial.powers for monomial in term.monomials])
     tops = [0] * (variables - len(outputs)) + outputs
@@ -208,16 +207,18 @@ def _position(powers: Sequence[int], tops: Sequence[int]) -> int:
     return position
 
 
-def _entry_row(entry: Entry, bundle: _Bundle, layout: Layout) -> list[int]:
+def _entry_row(entry: Entry, bundle: _Bundle, finished: FinishedTape) -> list[int]:
     lane = point = 0
     if bundle.terms[0].amplitude:
         lane = _position(entry.counts, bundle.tops[1 : 2 * len(entry.counts) : 2])
     else:
         point = _position(entry.counts, bundle.counts)
-    return [entry.outcome, lane, layout.slots[entry.weight], point, *entry.counts]
+    return [entry.outcome, lane, finished.slots[entry.weight], point, *entry.counts]
 
 
-def _bundle_tables(bundles: Sequence[_Bundle], layout: Layout, counted: int) -> dict[str, Array]:
+def _bundle_tables(
+    bundles: Sequence[_Bundle], finished: FinishedTape, counted: int
+) -> dict[str, Array]:
     """The fields of a `Program` that describe its bundles."""
     variables = len(bundles[0].tops)
     table = np.zeros((len(bundles), programs.BUNDLE_COLUMNS), np.int64)
@@ -227,7 +228,7 @@ def _bundle_tables(bundles: Sequence[_Bundle], layout: Layout, counted: int) -> 
     for b, bundle in enumerate(bundles):
         row, matrix = table[b], bundle.terms[0].exponent.matrix
         for i, j, entry in matrix:
-            matrices[b, i, j] = layout.slots[entry]
+            matrices[b, i, j] = finished.slots[entry]
         counts[b, : len(bundle.counts)] = bundle.counts
         nodes = [node for term in bundle.terms for node in _gaussian(term)]
         row[programs.FIRST_TERM], row[programs.LAST_TERM] = first, first + len(bundle.terms)
@@ -241,9 +242,9 @@ def _bundle_tables(bundles: Sequence[_Bundle], layout: Layout, counted: int) -> 
     return {"bundles": table, "matrices": matrices, "counts": counts, "tops": tops}
 
 
-def _term_tables(bundles: Sequence[_Bundle], layout: Layout) -> dict[str, Array]:
+def _term_tables(bundles: Sequence[_Bundle], finished: FinishedTape) -> dict[str, Array]:
     """The fields of a `Program` that describe its terms."""
-    slots, (sums, figures) = layout.slots, layout.starts[3:5]
+    slots, (sums, figures) = finished.slots, finished.starts[3:5]
     tables: dict[str, list[list[int]]] = {
         "terms": [],
         "vectors": [],
@@ -255,7 +256,7 @@ def _term_tables(bundles: Sequence[_Bundle], layout: Layout) -> dict[str, Array]
         for term in bundle.terms:
             first_entry, first_monomial = len(entries), len(monomials)
             first_sum = figures - sums if term.twin else 0
-            entries += [_entry_row(entry, bundle, layout) for entry in term.entries]
+            entries += [_entry_row(entry, bundle, finished) for entry in term.entries]
             for total, powers, coefficient in term.monomials:
                 lane = _position((0,) * (len(bundle.tops) - len(powers)) + powers, bundle.tops)
                 monomials.append([first_sum + slots[total] - sums, lane, slots[coefficient]])

@@ -23,7 +23,7 @@ from .tapes import reciprocal
 fill = compiled(recurrence.fill)
 
 
-class Shape(NamedTuple):
+class BandShape(NamedTuple):
     """A band's layout. One that is not ``whole`` has only the two rows r that H itself needs."""
 
     modes: int
@@ -37,18 +37,18 @@ class Shape(NamedTuple):
 
 
 @compiled
-def shape_of(modes: int, lanes: int, whole: bool) -> Shape:
+def shape_of(modes: int, lanes: int, whole: bool) -> BandShape:
     """The layout for so many counted ``modes``. Python runs it too, as ``shape_of.py_func``."""
     width = (lanes + QUAD - 1) // QUAD * QUAD
     row = (2 * modes + 1) * width
     rows = 2 * modes + 1 if whole or not modes else 2
-    return Shape(modes=modes, lanes=lanes, width=width, whole=whole, row=row, block=rows * row)
+    return BandShape(modes=modes, lanes=lanes, width=width, whole=whole, row=row, block=rows * row)
 
 
 @compiled
 def begin_band(
     band: Array,
-    shape: Shape,
+    shape: BandShape,
     origins: Array,
     g: Array,
     terms: int,
@@ -79,7 +79,14 @@ def begin_band(
 
 @numba.njit(inline="always")
 def _wick(
-    source: Array, lane: int, i: int, shape: Shape, c: Array, tops: Array, factors: Array, n: int
+    source: Array,
+    lane: int,
+    i: int,
+    shape: BandShape,
+    c: Array,
+    tops: Array,
+    factors: Array,
+    n: int,
 ) -> tuple[complex, complex]:
     """⟨x_j f⟩ = g_j ⟨f⟩ + Σ_l C_jl ⟨∂_l f⟩ for j = i and i + 1, in a quad of lanes.
 
@@ -105,7 +112,7 @@ def _wick(
 @compiled
 def complete_band(
     band: Array,
-    shape: Shape,
+    shape: BandShape,
     counts: Array,
     c: Array,
     tops: Array,
@@ -177,7 +184,7 @@ def add_derivatives(
     weight: complex,
     point: Array,
     lane: int,
-    shape: Shape,
+    shape: BandShape,
     tops: Array,
     side: int,
     scratch: Array,

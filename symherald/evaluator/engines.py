@@ -24,10 +24,9 @@ from .assembly import Assembled, Guard, assemble
 from .moments import Moments
 from .programs import ROUNDING, forward, workspace
 from .rules import Rule, sampled
-from .sweeps import NO_JACOBIANS, SOUND, Bench, direct_sweep, set_up
+from .sweeps import NO_JACOBIANS, SOUND, Loaded, direct_sweep, load_program
 from .terms import Outcome
-from .tracing import STATE, Node, Tape
-from .translation import Translator
+from .tracing import STATE, Node, Tape, Translator
 
 if TYPE_CHECKING:
     from ..experiments.circuits import Experiment
@@ -63,7 +62,7 @@ class Engine:
     def __init__(self, assembled: Assembled, parameters: tuple[sympy.Symbol, ...]) -> None:
         self.program, self.literals, self.operations = assembled
         self.parameters = parameters
-        self._spare: dict[bool, list[Bench]] = {False: [], True: []}
+        self._spare: dict[bool, list[Loaded]] = {False: [], True: []}
 
     def cost(self, derivatives: bool) -> int:
         """Roughly the products at one point."""
@@ -80,9 +79,9 @@ class Engine:
         columns = len(self.program.results)
         results = np.empty((1, columns))
         jacobians = np.empty((1, columns, len(values))) if derivatives else NO_JACOBIANS
-        sweep, bench = self._sweep, self._borrow(derivatives)
-        verdict = sweep(bench, values[None].copy(), results, jacobians, _NO_VERDICTS, checked)
-        self._spare[derivatives].append(bench)
+        sweep, loaded = self._sweep, self._borrow(derivatives)
+        verdict = sweep(loaded, values[None].copy(), results, jacobians, _NO_VERDICTS, checked)
+        self._spare[derivatives].append(loaded)
         if verdict != SOUND:
             return None
         return results[0], jacobians[0] if derivatives else jacobians
@@ -104,10 +103,10 @@ class Engine:
         sweep = self._sweep
 
         def run(start: int) -> None:
-            chunk, bench = slice(start, start + step), self._borrow(derivatives)
+            chunk, loaded = slice(start, start + step), self._borrow(derivatives)
             own_points = np.require(points[chunk], float, ["C", "A"])
-            sweep(bench, own_points, *(array[chunk] for array in swept), checked)
-            self._spare[derivatives].append(bench)
+            sweep(loaded, own_points, *(array[chunk] for array in swept), checked)
+            self._spare[derivatives].append(loaded)
 
         in_threads(run, range(0, count, step), threads)
         return swept
@@ -118,16 +117,16 @@ class Engine:
 
     @functools.cached_property
     def _sweep(self) -> Callable[..., int]:
-        bench = self._borrow(False)
-        self._spare[False].append(bench)
-        return direct_sweep(bench)
+        loaded = self._borrow(False)
+        self._spare[False].append(loaded)
+        return direct_sweep(loaded)
 
-    def _borrow(self, derivatives: bool) -> Bench:
-        """A bench that no one else is using."""
+    def _borrow(self, derivatives: bool) -> Loaded:
+        """A loaded that no one else is using."""
         try:
             return self._spare[derivatives].pop()
         except IndexError:
-            return set_up(self.program, workspace(self.program, derivatives))
+            return load_program(self.program, workspace(self.program, derivatives))
 
     def __reduce__(self) -> tuple[type[Engine], tuple[Assembled, tuple[sympy.Symbol, ...]]]:
         return Engine, (Assembled(self.program, self.literals, self.operations), self.parameters)

@@ -18,7 +18,7 @@ from ..measurements.figures import Figure
 from ..measurements.parameters import Values, in_order, number_at, read_point, settings
 from ..numeric.maths import Scalar
 from .engines import MATRIX_DEFECT
-from .refinement import OutOfRange, Settler
+from .refinement import OutOfRange, Refinement
 
 if TYPE_CHECKING:
     from ..experiments.circuits import Experiment
@@ -58,8 +58,8 @@ class Evaluator:
         self._experiment, self._figures = experiment, tuple(figures)
         self._checked = None if checked is None else bool(checked)
         self._detectors = read_counts(counts, experiment.modes)
-        self._settler = Settler(experiment, self._detectors, self._figures, self._checked)
-        self._engine = self._settler.first_engine
+        self._refinement = Refinement(experiment, self._detectors, self._figures, self._checked)
+        self._engine = self._refinement.first_engine
 
     @property
     def parameters(self) -> tuple[sympy.Symbol, ...]:
@@ -120,7 +120,7 @@ class Evaluator:
         count, columns = math.prod(batch), 1 + len(self._figures)
         self._afford(count, derivatives)
         try:
-            results, jacobians = self._settler.settle(
+            results, jacobians = self._refinement.settle(
                 values.reshape(count, parameters), derivatives
             )
         except OutOfRange as fault:

@@ -13,6 +13,7 @@ from .. import limits
 from ..arguments import Array
 from ..errors import SymheraldError
 from ..numeric.balls import precision
+from ..numeric.rotations import best_angle
 from . import programs, tapes
 from .programs import Program, Workspace
 
@@ -32,7 +33,7 @@ def _peak(slots: Array, first: int, last: int) -> arb:
     harmonics = slots[first : last + 1]
     scale = max(z.abs_upper() for z in harmonics)
     doubles = np.array([complex(z / scale) if scale else 0j for z in harmonics])
-    return arb(tapes.peak(doubles, 0, last - first))
+    return arb(best_angle(doubles))
 
 
 def _real_function(name: str) -> Callable[..., arb]:

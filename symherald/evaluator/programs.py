@@ -18,7 +18,7 @@ from .. import limits
 from ..arguments import Array
 from ..compiler.jit import compiled
 from ..compiler.pointers import flat
-from .bands import Shape, add_derivatives, begin_band, complete_band, shape_of
+from .bands import BandShape, add_derivatives, begin_band, complete_band, shape_of
 from .chain_rule import (
     chain_matrix,
     chain_vector,
@@ -246,7 +246,7 @@ def _add_term(
     work: Workspace,
     t: int,
     band: Array,
-    shape: Shape,
+    shape: BandShape,
     counts: Array,
     state_error: float,
 ) -> None:
@@ -368,7 +368,13 @@ def _reverse_terms(program: Program, work: Workspace) -> None:
 
 @compiled
 def _add_jets(
-    program: Program, work: Workspace, t: int, band: Array, shape: Shape, tops: Array, jets: Array
+    program: Program,
+    work: Workspace,
+    t: int,
+    band: Array,
+    shape: BandShape,
+    tops: Array,
+    jets: Array,
 ) -> bool:
     """Add the term t's Z ∂∂H, weighted by the sums' adjoints. Returns whether any has weight."""
     term, z = flat(program.terms, t * TERM_COLUMNS), flat(work.z, 0)[t]

@@ -37,7 +37,7 @@ class OutOfRange(Exception):
         self.point = point
 
 
-class Settler:
+class Refinement:
     """The engines for one outcome, each made when a point first needs it.
 
     Where an engine has a rule, its second row is from a coarser one and shows the rule's error.

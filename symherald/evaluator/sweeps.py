@@ -23,20 +23,20 @@ _CAUTION, _CAUTION_WITH_SLOPES = 4, 40
 
 
 @structref.register
-class _BenchType(types.StructRef):
-    """numba's type of a `Bench`."""
+class _LoadedType(types.StructRef):
+    """numba's type of a `Loaded`."""
 
 
-class Bench(structref.StructRefProxy):
+class Loaded(structref.StructRefProxy):
     """A program and a workspace in numba's own form. Converting their arrays takes microseconds."""
 
 
-structref.define_proxy(Bench, _BenchType, ["program", "work"])
+structref.define_proxy(Loaded, _LoadedType, ["program", "work"])
 
 
 @compiled
-def set_up(program: Program, work: Workspace) -> Bench:
-    return Bench(program, work)
+def load_program(program: Program, work: Workspace) -> Loaded:
+    return Loaded(program, work)
 
 
 @compiled
@@ -68,7 +68,7 @@ def _sound_slopes(jacobian: Array, table: Array, errors: Array) -> bool:
 
 @compiled
 def sweep(
-    bench: Bench,
+    loaded: Loaded,
     points: Array,
     results: Array,
     jacobians: Array,
@@ -79,7 +79,7 @@ def sweep(
 
     Returns the worst verdict.
     """
-    program, work = bench.program, bench.work
+    program, work = loaded.program, loaded.work
     worst, derivatives, weights = SOUND, len(jacobians) > 0, work.weights
     caution = _CAUTION_WITH_SLOPES if derivatives else _CAUTION
     for point in range(len(points)):
@@ -100,11 +100,11 @@ def sweep(
     return worst
 
 
-def direct_sweep(bench: Bench) -> Callable[..., int]:
+def direct_sweep(loaded: Loaded) -> Callable[..., int]:
     """`sweep`, without the microseconds that numba takes to find the types.
 
     Nothing checks the arguments, whose arrays must be contiguous, and doubles but for the verdicts.
     """
     others = np.empty((1, 1)), np.empty((1, 1)), NO_JACOBIANS, np.empty(1, np.int8), True
-    signature = tuple(map(numba.typeof, (bench, *others)))
+    signature = tuple(map(numba.typeof, (loaded, *others)))
     return sweep.compile(signature)

@@ -7,8 +7,11 @@ flat. The adjoint of a slot z is the number w for which the real result changes 
 
 import math
 
+import numpy as np
+
 from ..arguments import Array
 from ..compiler.jit import compiled
+from ..numeric.rotations import best_angle
 
 MULTIPLY, ADD, SUBTRACT, CONJUGATE, REAL, RECIPROCAL = range(6)
 EXP, LOG, SQRT, COS, SIN, COSH, SINH, ASINH, ATAN2 = range(6, 15)
@@ -50,35 +53,10 @@ def exponential(z: complex) -> complex:
 
 @compiled
 def peak(slots: Array, first: int, last: int) -> float:
-    """`PEAK`: Newton's method from each point of a grid that may be nearest to the maximum."""
-    points = 8 * (last - first + 1)
-    spacing = 2 * math.pi / points
-    slack = 0.0  # How far below a maximum the nearest point of the grid can lie.
-    for d in range(1, last - first + 2):
-        slack += size(slots[first + d - 1]) * d * d * spacing * spacing / 8
-    best, best_angle = -math.inf, 0.0
-    for point in range(points):
-        angle = point * spacing
-        for _ in range(40):
-            turn, power = exponential(1j * angle), 1 + 0j
-            value = slope = curvature = 0.0
-            for d in range(1, last - first + 2):
-                power *= turn
-                term = slots[first + d - 1] * power
-                value += term.real
-                slope -= d * term.imag
-                curvature += d * d * term.real
-            if value >= best:
-                best, best_angle = value, angle
-            if not value + slack > best or slope == 0:
-                break
-            step = slope / max(curvature, 2 * abs(slope) / spacing)
-            if abs(step) < 1e-13 or abs(angle + step - point * spacing) > spacing:
-                break
-            angle += step
-            if value == best and abs(step) < 1e-6:  # The value no longer shows the gain.
-                best_angle = angle
-    return best_angle
+    harmonics = np.empty(last - first + 1, np.complex128)
+    for d in range(len(harmonics)):
+        harmonics[d] = slots[first + d]
+    return best_angle(harmonics)
 
 
 @compiled

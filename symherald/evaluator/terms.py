@@ -1,4 +1,8 @@
-"""The terms of a `Program`: one for each Gaussian that the detectors and a probe make together."""
+"""The terms of a `Program`: one for each Gaussian that the detectors and a figure make together.
+
+The detectors give Gaussians times polynomials in a†a. Each operator of a figure is a `Probe` on the
+outputs, whose monomials are added into sums, which are nodes of the tape's last stage.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +11,120 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from .. import limits
 from ..measurements.detect import Detector
-from ..measurements.operators import Response
+from ..measurements.operators import Observable, Powers, Projector, Response, coupling
 from ..numeric.maths import Rows, Scalar
-from .readings import Monomial, Probe
-from .tracing import Node, Tape
+from .tracing import FIGURE, Node, Tape
+
+_LONGEST_UNSCALED = 100
+_AMPLITUDES_FOR_A_TERM = 4  # So many Fock amplitudes of a ket cost as much as a pair of peaks.
+
+
+class Monomial(NamedTuple):
+    total: Node
+    powers: Powers
+    coefficient: Scalar
+
+
+class Probe(NamedTuple):
+    """An `Observable` whose monomials go to sums of their own.
+
+    An ``amplitude`` stands for the overlap of a pure state with a ket, of which the mean is the
+    squared size. A ``twin`` repeats another probe, with other roundings.
+    """
+
+    monomials: list[Monomial]
+    matrix: Rows
+    vectors: Rows
+    constants: list[Scalar]
+    amplitude: bool = False
+    twin: bool = False
+
+
+def read(operator: Observable | Projector, pure: bool, tape: Tape) -> tuple[Probe, Node]:
+    """The probe for an operator, and its mean times the probability.
+
+    ``pure`` says that the heralded state is a ket of the counted photons.
+    """
+    if isinstance(operator, Projector):
+        peaks, amplitudes = operator.peaks, np.count_nonzero(operator.ket)
+        fock_cost = amplitudes / _AMPLITUDES_FOR_A_TERM if pure else amplitudes**2
+        if operator.rotate or peaks is None or len(peaks.b) ** 2 >= fock_cost:
+            return _overlap(operator, tape) if pure else _population(operator, tape)
+        operator = peaks.observable(tape.maths)
+    total = tape.given(FIGURE)
+    monomials = [Monomial(total, *term) for term in operator.polynomial.items()]
+    return Probe(monomials, operator.matrix, operator.vectors, operator.constants), total
+
+
+def output_scale(probes: Sequence[Probe]) -> float:
+    """A power of two by which to scale the outputs' variables, so that √n! cannot overflow."""
+    longest = max(max(term.powers, default=0) for probe in probes for term in probe.monomials)
+    if longest <= _LONGEST_UNSCALED:
+        return 1
+    return 2.0 ** -round(math.log2(longest / math.e) / 2)
+
+
+def _overlap(projector: Projector, tape: Tape) -> tuple[Probe, Node]:
+    terms, none = _polynomial(projector, tape), (0,) * projector.ket.ndim
+    if projector.rotate:
+        parts = {n: tape.given(FIGURE) for n in terms}
+        harmonics = [tape.zero] * len(projector.ket)
+        for (j,), ket in parts.items():
+            for (k,), bra in parts.items():
+                if j >= k:
+                    harmonics[j - k] += ket * bra.conjugate()
+        mean = _highest(harmonics, tape)
+    else:
+        total = tape.given(FIGURE)
+        parts, mean = dict.fromkeys(terms, total), total * total.conjugate()
+    monomials = [Monomial(parts[n], none + n, terms[n].conjugate()) for n in terms]
+    return _in_vacuum(monomials)._replace(amplitude=True), mean
+
+
+def _population(projector: Projector, tape: Tape) -> tuple[Probe, Node]:
+    terms = _polynomial(projector, tape)
+    remedy = "use a shorter target, or call herald on the state"
+    limits.afford("this fidelity", remedy, size=1000 * len(terms) ** 2)
+    totals: dict[int, Node] = {}
+    monomials = []
+    for j, ket in terms.items():
+        for k, bra in terms.items():
+            harmonic = j[0] - k[0] if projector.rotate else 0
+            if harmonic >= 0:
+                if harmonic not in totals:
+                    totals[harmonic] = tape.given(FIGURE)
+                monomials.append(Monomial(totals[harmonic], j + k, ket * bra.conjugate()))
+    harmonics = [totals.get(d, tape.zero) for d in range(max(totals) + 1)]
+    return _in_vacuum(monomials), _highest(harmonics, tape)
+
+
+def _polynomial(projector: Projector, tape: Tape) -> dict[Powers, Node]:
+    """The coefficients t_n/√n! of the polynomial in a† that makes the ket from the vacuum."""
+    return {
+        tuple(n): tape.number(projector.ket[tuple(n)])
+        / tape.maths.sqrt(math.prod(map(math.factorial, n)))
+        for n in np.argwhere(projector.ket).tolist()
+    }
+
+
+def _in_vacuum(monomials: list[Monomial]) -> Probe:
+    variables = len(monomials[0].powers)
+    return Probe(monomials, coupling(-1, variables // 2), [[0] * variables], [0])
+
+
+def _highest(harmonics: Sequence[Node], tape: Tape) -> Node:
+    """The maximum over φ of z_0 + 2 Re Σ_d z_d exp(i d φ)."""
+    if all(z is tape.zero for z in harmonics[1:]):
+        return harmonics[0]
+    turn, total = tape.maths.phase(tape.peak(harmonics[1:])), tape.zero
+    for z in reversed(harmonics[1:]):
+        total = (total + z) * turn
+    return harmonics[0] + 2 * total.real
+
 
 Item = TypeVar("Item")
 
@@ -57,7 +169,7 @@ class Detection(NamedTuple):
     entries: dict[Exponent, list[Entry]]
 
 
-class Term(NamedTuple):
+class GaussianTerm(NamedTuple):
     """A Gaussian on all the modes, with polynomials on the detected ones and on the outputs."""
 
     exponent: Exponent
@@ -70,13 +182,15 @@ class Term(NamedTuple):
 def detection(outcomes: Sequence[Outcome], tape: Tape) -> Detection:
     """Expand the outcomes, and gather what shares a Gaussian. Ignored modes are left out."""
     detectors = dict.fromkeys(x for outcome in outcomes for x in outcome.values())
-    responses = {x: [_Part.of(y, tape) for y in x._responses(tape.maths)] for x in detectors}
+    responses = {
+        x: [_TracedResponse.of(y, tape) for y in x._responses(tape.maths)] for x in detectors
+    }
     by_mode = {
         mode: [part for x in {outcome[mode] for outcome in outcomes} for part in responses[x]]
         for mode in outcomes[0]
     }
     counted = [mode for mode, parts in by_mode.items() if any(max(x.weights) for x in parts)]
-    nothing = [_Part(_exponent([[0, 0], [0, 0]], [0, 0], 0, tape), {0: tape.number(1)})]
+    nothing = [_TracedResponse(_exponent([[0, 0], [0, 0]], [0, 0], 0, tape), {0: tape.number(1)})]
     modes = counted + [mode for mode in by_mode if mode not in counted and by_mode[mode] != nothing]
     sizes = {x: sum(len(part.weights) for part in parts) for x, parts in responses.items()}
     size = sum(math.prod(sizes[x] for x in outcome.values()) for outcome in outcomes)
@@ -95,7 +209,9 @@ def detection(outcomes: Sequence[Outcome], tape: Tape) -> Detection:
     return Detection(modes, len(counted), entries)
 
 
-def terms(detected: Detection, probes: Sequence[Probe], scale: float, tape: Tape) -> Iterator[Term]:
+def terms(
+    detected: Detection, probes: Sequence[Probe], scale: float, tape: Tape
+) -> Iterator[GaussianTerm]:
     """The terms, for outputs whose variables have been multiplied by ``scale``."""
     size = len(detected.entries) * sum(len(probe.vectors) for probe in probes)
     limits.afford(f"a sum of {limits.amount(size)} terms", REMEDY, size=size * _TERM_BYTES)
@@ -112,19 +228,21 @@ def terms(detected: Detection, probes: Sequence[Probe], scale: float, tape: Tape
             outputs.setdefault((exponent, probe.amplitude, probe.twin), []).extend(monomials)
     for first, entries in detected.entries.items():
         for (second, amplitude, twin), monomials in outputs.items():
-            yield Term(first.beside(second), entries, monomials, amplitude, twin)
+            yield GaussianTerm(first.beside(second), entries, monomials, amplitude, twin)
 
 
-class _Part(NamedTuple):
+class _TracedResponse(NamedTuple):
     """A `Response` on the tape, whose weights are those of (a†a)ⁿ/n!."""
 
     exponent: Exponent
     weights: dict[int, Node]
 
     @staticmethod
-    def of(response: Response, tape: Tape) -> _Part:
+    def of(response: Response, tape: Tape) -> _TracedResponse:
         weights = {n: tape.number(x) * math.factorial(n) for n, x in response.weights.items()}
-        return _Part(_exponent(response.matrix, response.vector, response.constant, tape), weights)
+        return _TracedResponse(
+            _exponent(response.matrix, response.vector, response.constant, tape), weights
+        )
 
 
 def _exponent(matrix: Rows, vector: Sequence[Scalar], constant: Scalar, tape: Tape) -> Exponent:
