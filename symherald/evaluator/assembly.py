@@ -16,8 +16,8 @@ from ..measurements.detect import Photons
 from ..measurements.figures import Figure
 from . import programs
 from .bands import BandShape, shape_of
+from .extended_precision import rounded_constants
 from .moments import Moments
-from .precisions import rounded_constants
 from .programs import Program
 from .terms import REMEDY, Entry, GaussianTerm, Outcome, detection, output_scale, read, terms
 from .tracing import CONSTANT, FinishedTape, Node, Tape

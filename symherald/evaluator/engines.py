@@ -19,7 +19,7 @@ from ..measurements.parameters import Setting, settings, symbols_of
 from ..numeric.maths import Maths, Rows, Scalar
 from ..numeric.threads import cores, in_threads
 from ..optics.gates import Gate
-from . import precisions
+from . import extended_precision
 from .assembly import Assembled, Guard, assemble
 from .moments import Moments
 from .programs import ROUNDING, forward, workspace
@@ -111,9 +111,9 @@ class Engine:
         in_threads(run, range(0, count, step), threads)
         return swept
 
-    def certified(self, values: Array, derivatives: bool) -> precisions.Certified:
+    def certified(self, values: Array, derivatives: bool) -> extended_precision.Certified:
         """The first row from ball arithmetic, with its Jacobian if that is wanted."""
-        return precisions.certified(self.program, self.literals, values, derivatives)
+        return extended_precision.certified(self.program, self.literals, values, derivatives)
 
     @functools.cached_property
     def _sweep(self) -> Callable[..., int]:

@@ -16,7 +16,7 @@ from ..arguments import Array
 from ..errors import SymheraldError
 from ..measurements.detect import HomodyneWindow
 from ..measurements.figures import Figure
-from . import precisions
+from . import extended_precision
 from .engines import Engine, Swept, engine_for_experiment
 from .rules import Rule, Threshold, in_series, sampled
 from .sweeps import COARSE, OUT_OF_RANGE, ROUNDED, SOUND
@@ -63,7 +63,7 @@ class Refinement:
     def settle(self, points: Array, derivatives: bool) -> tuple[Array, Array]:
         """The results for ``points`` of shape (count, parameters), and their Jacobians."""
         if self._checked:
-            precisions.afford(len(points), self.first_engine.cost(derivatives))
+            extended_precision.afford(len(points), self.first_engine.cost(derivatives))
         swept = self.first_engine.sweep(points, derivatives, self._checked is None)
         if (swept.verdicts == OUT_OF_RANGE).any():
             raise OutOfRange(points[np.argmax(swept.verdicts)])
@@ -121,7 +121,10 @@ class Refinement:
             rules: list[Rule] = [functools.partial(in_series, extra=n) for n in (extra, extra - 2)]
             try:
                 engine = self._make(rules=rules)
-                quicker = engine.operations < precisions.NANOSECONDS * self.first_engine.operations
+                quicker = (
+                    engine.operations
+                    < extended_precision.NANOSECONDS * self.first_engine.operations
+                )
                 self._series[extra] = engine if quicker else None
             except SymheraldError:  # It is past the limits.
                 self._series[extra] = None
@@ -137,7 +140,7 @@ def _enter(swept: Swept, places: Array, other: Swept, chosen: Array | slice) -> 
 def _widen(engine: Engine, points: Array, swept: Swept) -> None:
     """Run the `ROUNDED` points in balls."""
     places, derivatives = np.flatnonzero(swept.verdicts == ROUNDED), len(swept.jacobians) > 0
-    precisions.afford(len(places), engine.cost(derivatives))
+    extended_precision.afford(len(places), engine.cost(derivatives))
     for place in places:
         swept.results[place], jacobian, rows_agree = engine.certified(points[place], derivatives)
         swept.verdicts[place] = SOUND if rows_agree else COARSE

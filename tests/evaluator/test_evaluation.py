@@ -13,7 +13,7 @@ from thewalrus.quantum import density_matrix
 
 import symherald as sh
 from symherald import detect, figures
-from symherald.evaluator import precisions, sweeps
+from symherald.evaluator import extended_precision, sweeps
 from tests.tools import approx
 
 r, s, theta, phi, u, v, eta, nu, tap = sympy.symbols("r s theta phi u v eta nu R")
@@ -275,7 +275,7 @@ def test_weak_light_on_a_threshold_needs_no_balls(detector, monkeypatch):
     points = np.array([[0.6, angle, 0.7] for angle in (0.003, 0.03, 0.1, 0.3)])
     points = points[:, : len(exact.parameters)]
     values, jacobians = exact.value_and_jacobian(points)
-    monkeypatch.delattr(precisions, "certified")
+    monkeypatch.delattr(extended_precision, "certified")
     assert default(points) == approx(values, rel=1e-10, abs=0)
     assert default.jacobian(points) == approx(jacobians, rel=1e-7, abs=0)
     assert plain(points) != approx(values, rel=1e-6, abs=0)
