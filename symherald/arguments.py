@@ -64,6 +64,11 @@ def scalar(name: str, value: object) -> complex:
     return complex(finite(name, value, shape=()))
 
 
+def symbols_in(value: object) -> list[Any]:
+    """The SymPy symbols that ``value`` holds, in the order of their names. A number has none."""
+    return sorted(getattr(value, "free_symbols", ()), key=str)
+
+
 def unmasked(name: str, value: object) -> None:
     """Refuse masked entries, since an array made from them would show what the mask hid."""
     if "numpy.ma" in sys.modules and _has_masked_entry(value, depth=_MOST_AXES):
