@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..arguments import Array, choice, real
-from ..errors import invalid
+from ..arguments import Array, choice, real, symbols_in
+from ..errors import SymheraldError, invalid
 from ..numeric.maths import Maths, Scalar
 from . import operators
-from .kets import as_ket
+from .kets import as_density_matrix, as_ket, could_be_density_matrix, mean_amplitudes
 from .operators import Observable, Peaks, Powers, Projector
+from .peaks import Recipe
+from .targets import SymbolicTarget, Target, fock
 
 __all__ = ["Figure", "cubic_squeezing", "effective_squeezing", "fidelity", "negative_wigner"]
 
@@ -30,6 +33,9 @@ def __dir__() -> list[str]:
 class Assessed(Protocol):
     """A heralded state, in numbers or in closed form."""
 
+    @property
+    def outputs(self) -> tuple[int, ...]: ...
+
     def _figure(self, figure: Figure) -> Scalar: ...
 
 
@@ -37,7 +43,13 @@ class Assessed(Protocol):
 class Figure:
     """A figure of merit, made by a function of `symherald.figures`. Call it on a result."""
 
-    _function: ClassVar[str]
+    # A subclass gives its operators and its value, and overrides the answers below that differ.
+    # Nothing else in the package knows one kind of figure from another.
+    _function: ClassVar[str]  # The function that makes it.
+    _range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+    _quality_name: ClassVar[str] = "quality"  # What a design's tables and messages call its value.
+    _digits: ClassVar[int] = 4  # The decimals with which that is shown.
+    _letter: ClassVar[str] = "G"  # Its symbol in formulas.
 
     @property
     def name(self) -> str:
@@ -53,6 +65,44 @@ class Figure:
     def _modes(self) -> int:
         """The number of outputs that it judges."""
         return 1
+
+    @property
+    def _target(self) -> Target | None:
+        """The ket that it compares with, if any."""
+        return None
+
+    @property
+    def _mixed_target(self) -> Array | None:
+        """The density matrix that it compares with, if any. It then has no `_observables`."""
+        return None
+
+    @property
+    def _rotates(self) -> bool:
+        """Whether it takes the best rotation of the output."""
+        return False
+
+    @property
+    def _centre(self) -> Array:
+        """The amplitude ⟨a⟩ of each output about which good states lie. It needs numbers."""
+        return np.zeros(self._modes, complex)
+
+    def _settings(self) -> list[tuple[str, Scalar]]:
+        """The name and the value of each argument that holds symbols."""
+        return []
+
+    @property
+    def _symbols(self) -> tuple[Scalar, ...]:
+        """Its symbols, in order of first use."""
+        return tuple(dict.fromkeys(x for _, value in self._settings() for x in symbols_in(value)))
+
+    def _at(self, point: Mapping[Scalar, complex]) -> Figure:
+        """With a number for each symbol."""
+        return self
+
+    def _on(self, outputs: int) -> Figure:
+        """What it means for so many outputs. A square array is a density matrix for one."""
+        self._check_outputs(outputs)
+        return self
 
     def _observables(self, maths: Maths) -> list[Observable | Projector]:
         """The operators whose means it is a function of."""
@@ -75,7 +125,7 @@ class Figure:
         if not hasattr(out, "_figure"):
             remedy = "pass herald(state, counts), or herald(state, {}) for the state itself"
             raise invalid("a figure's argument", "be a heralded state", out, remedy)
-        return out._figure(self)
+        return out._figure(self._on(len(out.outputs)) if out.outputs else self)
 
     def __repr__(self) -> str:
         return f"<Figure: {self.name}{f', in {self.unit}' if self.unit else ''}>"
@@ -84,6 +134,7 @@ class Figure:
 @dataclass(frozen=True, eq=False, repr=False)
 class EffectiveSqueezing(Figure):
     _function = "effective_squeezing"
+    _letter = "Delta"
     grid: str
 
     @property
@@ -106,6 +157,7 @@ class EffectiveSqueezing(Figure):
 @dataclass(frozen=True, eq=False, repr=False)
 class CubicSqueezing(Figure):
     _function = "cubic_squeezing"
+    _letter = "xi"
     z: Scalar
 
     @property
@@ -139,12 +191,17 @@ class CubicSqueezing(Figure):
 @dataclass(frozen=True, eq=False, repr=False)
 class NegativeWigner(Figure):
     _function = "negative_wigner"
+    _range = (-1.0, 1.0)
     q: Scalar
     p: Scalar
 
     @property
     def name(self) -> str:
         return f"negative Wigner value at ({self.q}, {self.p})"
+
+    @property
+    def _centre(self) -> Array:
+        return np.array([complex(self.q, self.p) / math.sqrt(2)])
 
     def _observables(self, maths: Maths) -> list[Observable | Projector]:
         beta = operators.amplitude(maths.number(self.q), maths.number(self.p), maths)
@@ -156,25 +213,96 @@ class NegativeWigner(Figure):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fidelity(Figure):
-    _function = "fidelity"
+    """``ket`` is None if the ``recipe`` holds symbols.
+
+    An array that could be a ket of two modes or a density matrix of one is kept as both, until the
+    number of outputs tells.
+    """
+
+    _function = _quality_name = "fidelity"
+    _range = (0.0, 1.0)
+    _digits = 9  # Enough to tell it from 1.
+    _letter = "F"
     target_name: str
-    ket: Array
+    ket: Array | None
     peaks: Peaks | None
     rotate: bool
+    recipe: Recipe | None = None
+    density_matrix: Array | None = None
 
     @property
     def name(self) -> str:
         return f"fidelity with {self.target_name}{', after a rotation' if self.rotate else ''}"
 
     @property
+    def _target(self) -> Target:
+        if self.ket is not None:
+            return Target(self.target_name, self.ket, self.peaks, self.recipe)
+        assert self.recipe is not None
+        return SymbolicTarget(self.target_name, self.recipe)
+
+    @property
     def _modes(self) -> int:
-        return self.ket.ndim
+        return self._target.modes
+
+    @property
+    def _rotates(self) -> bool:
+        return self.rotate
+
+    @property
+    def _centre(self) -> Array:
+        return mean_amplitudes(self._target.amplitudes)
+
+    def _settings(self) -> list[tuple[str, Scalar]]:
+        return [(name, x) for name, x in self._target._recipe.arguments() if symbols_in(x)]
+
+    def _at(self, point: Mapping[Scalar, complex]) -> Figure:
+        return fidelity(self._target._at(point)) if self.ket is None else self
+
+    def _on(self, outputs: int) -> Figure:
+        if outputs == 1 and self.density_matrix is not None:
+            return _with_density_matrix(self.density_matrix, rotate=False)
+        return super()._on(outputs)
 
     def _observables(self, maths: Maths) -> list[Observable | Projector]:
-        return [Projector(self.ket, self.peaks, self.rotate)]
+        recipe = self._target._recipe
+        as_written = recipe.observable if self.ket is None or recipe.is_short else None
+        return [Projector(self.ket, self.peaks, self.rotate, as_written)]
 
     def _value(self, means: Sequence[Scalar], maths: Maths) -> Scalar:
         return maths.real(means[0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MixedFidelity(Figure):
+    """(tr √(√σ ρ √σ))² for one output, which is no function of a few means."""
+
+    _function = _quality_name = "fidelity"
+    _range = (0.0, 1.0)
+    sigma: Array
+
+    @property
+    def name(self) -> str:
+        return "fidelity with a density matrix"
+
+    @property
+    def _mixed_target(self) -> Array:
+        return self.sigma
+
+    def _observables(self, maths: Maths) -> list[Observable | Projector]:
+        raise SymheraldError(
+            "the fidelity with a mixed density matrix is no mean of an operator, so it has no "
+            "formula, evaluator or design; call it on the result of herald, or aim for a ket"
+        )
+
+
+def _with_density_matrix(sigma: Array, rotate: bool) -> Figure:
+    values, vectors = np.linalg.eigh(sigma)
+    if values[-2] <= 1e-15:
+        return Fidelity("a pure density matrix", as_ket(vectors[:, -1]), None, rotate)
+    if rotate:
+        raise invalid("rotate", "be False for a mixed target", rotate, "leave it out")
+    return MixedFidelity(sigma)
 
 
 def _decibels(variance: Scalar, maths: Maths) -> Scalar:
@@ -221,19 +349,30 @@ def negative_wigner(q: float = 0, p: float = 0) -> Figure:
 def fidelity(target: ArrayLike, *, rotate: bool = False) -> Figure:
     """⟨t|ρ|t⟩ for a target from `symherald.targets`, Fock amplitudes or {photons: amplitude}.
 
-    With ``rotate`` it is the highest over all rotations of the one output.
+    With ``rotate`` it is the highest over all rotations of the one output. For one output the
+    target may also be a density matrix, as in `HeraldedState.fidelity`.
     """
-    ket = as_ket(target)
-    if not isinstance(rotate, bool) or (rotate and ket.ndim > 1):
-        rule = "be True or False, and False for several outputs"
-        raise invalid("rotate", rule, rotate, "leave it out")
-    name = getattr(target, "name", None)
-    return Fidelity(
-        target_name=name if isinstance(name, str) else "a Fock superposition",
-        ket=ket,
-        peaks=getattr(target, "_peaks", None),
-        rotate=rotate,
-    )
+    if not isinstance(rotate, bool):
+        raise invalid("rotate", "be True or False", rotate, "leave it out")
+    mixed = as_density_matrix(target, 1) if could_be_density_matrix(target) else None
+    sigma = None if mixed is None else mixed[0]
+    if sigma is not None and (rotate or hasattr(target, "isoper")):  # It is no ket of two modes.
+        return _with_density_matrix(sigma, rotate)
+    if not isinstance(target, Target):
+        name = getattr(target, "name", None)
+        target = fock(target, name=name if isinstance(name, str) else "a Fock superposition")
+    ket = None if isinstance(target, SymbolicTarget) else target.amplitudes
+    if rotate and (ket is None or ket.ndim > 1):
+        rule = "be False for several outputs, or a target with symbols"
+        raise invalid("rotate", rule, rotate, "leave it out, or rotate the target by a symbol")
+    return Fidelity(target.name, ket, target._peaks, rotate, target._written, sigma)
+
+
+MAKERS: dict[str, Callable[..., Figure]] = {
+    make.__name__: make
+    for make in (effective_squeezing, cubic_squeezing, negative_wigner, fidelity)
+}
+"""The function for each figure's ``_function``."""
 
 
 def _plain(value: Scalar) -> Scalar:

@@ -9,13 +9,17 @@ import numpy as np
 
 from .. import limits
 from ..arguments import Array, finite, frozen, scalar
-from ..errors import invalid
+from ..errors import SymheraldError, invalid
+from ..numeric.maths import Scalar
 from ..patterns import Pattern, as_pattern
 
-_ROUNDING = 1e-6
-_AMBIGUOUS = (
-    "with two outputs, an array of two axes is read as a ket, though this one could be a density "
-    "matrix; to mean that, reshape it to (cutoff,) * 4. To mean the ket, multiply it by -1"
+_ROUNDING = 2e-4
+"""What four digits can do to a density matrix's trace or eigenvalues, over √side."""
+
+BOTH_READINGS = (
+    "this array could be a density matrix, but is read as a ket of two modes. To mean the ket, "
+    "pass targets.fock(array). To mean the density matrix of one mode, compare one output with it; "
+    "for two modes, reshape it to (cutoff,) * 4"
 )
 
 
@@ -37,8 +41,12 @@ def as_ket(value: object, name: str = "target") -> Array:
     """
     if isinstance(value, Mapping):
         value = _dense(value)
-    elif isinstance(value, _Qobj) and value.isket:
+    elif isinstance(value, _Qobj):
+        if not value.isket:
+            raise invalid(name, "be a ket", value.dims, "pass a QuTiP ket, or Fock amplitudes")
         value = value.full().reshape(value.dims[0])
+    elif hasattr(value, "amplitudes"):
+        value = value.amplitudes
     ket = finite(name, value)
     if not ket.ndim or not ket.any():
         raise invalid(name, "list Fock amplitudes, not all zero", value, "write it as [1, 0, 1]")
@@ -52,19 +60,16 @@ def as_density_matrix(value: object, modes: int) -> tuple[Array, Pattern] | None
 
     It may be square, have an axis for each ket and then each bra, or be a QuTiP operator.
     """
-    is_target = hasattr(value, "wavefunction")
-    if is_target or isinstance(value, Mapping):
+    if _is_plainly_a_ket(value):
         return None
     if isinstance(value, _Qobj):
-        if not value.isoper:
-            return None
         value = value.full().reshape(value.dims[0] + value.dims[1])
     array = finite("target", value)
     side = round(len(array) ** (1 / modes)) if array.ndim else 0
     is_square = array.shape == (side**modes,) * 2
     if is_square and modes == 2:
-        if side > 1 and _density_fault(array) is None:
-            warnings.warn(_AMBIGUOUS, stacklevel=3)
+        if could_be_density_matrix(array):
+            warnings.warn(BOTH_READINGS, stacklevel=3)
         return None
     shape = (side,) * modes if is_square else array.shape[:modes]
     if not is_square and (array.ndim != 2 * modes or array.shape != shape * 2):
@@ -74,22 +79,54 @@ def as_density_matrix(value: object, modes: int) -> tuple[Array, Pattern] | None
     if fault is not None:
         remedy = "divide it by its trace, or for a ket give one axis for each output"
         raise invalid("a density matrix", fault, value, remedy)
-    return (matrix + matrix.conj().T) / (2 * np.trace(matrix).real), shape
+    return _nearest_density_matrix(matrix), shape
+
+
+def could_be_density_matrix(value: object) -> bool:
+    """Whether ``value`` is a QuTiP operator, or a square array that obeys a density matrix's rules.
+
+    Such an array is also a ket of two modes. A target, or a dictionary, is a ket alone.
+    """
+    if _is_plainly_a_ket(value):
+        return False
+    if isinstance(value, _Qobj):
+        return True
+    try:
+        array = finite("target", value)
+    except SymheraldError:  # It may hold symbols.
+        return False
+    is_square = array.ndim == 2 and array.shape[0] == array.shape[1] > 1
+    return is_square and _density_fault(array) is None
+
+
+def _is_plainly_a_ket(value: object) -> bool:
+    if isinstance(value, _Qobj):
+        return not value.isoper
+    return hasattr(value, "wavefunction") or isinstance(value, Mapping)
 
 
 def _density_fault(matrix: Array) -> str | None:
     """The rule of density matrices that this one breaks. A truncated one has a trace below 1."""
-    trace = np.trace(matrix).real
-    if not 0 < trace <= 1 + _ROUNDING:
+    trace, slack = np.trace(matrix).real, _ROUNDING * math.sqrt(len(matrix))
+    if not 0 < trace <= 1 + slack:
         return "have a trace above 0 and at most 1"
     if np.abs(matrix - matrix.conj().T).max() > _ROUNDING * trace:
         return "be Hermitian"
-    if np.linalg.eigvalsh(matrix)[0] < -_ROUNDING * trace:
+    if np.linalg.eigvalsh(matrix)[0] < -slack * trace:
         return "have no negative eigenvalue"
     return None
 
 
-def _dense(terms: Mapping[object, complex]) -> Array:
+def _nearest_density_matrix(matrix: Array) -> Array:
+    """The Hermitian part, less the negative eigenvalues that rounding left, with a trace of 1."""
+    matrix = (matrix + matrix.conj().T) / 2
+    values, vectors = np.linalg.eigh(matrix)
+    matrix = matrix - (vectors * np.minimum(values, 0)) @ vectors.conj().T
+    return matrix / np.trace(matrix).real
+
+
+def photons_of(terms: Mapping[object, Scalar]) -> tuple[list[Pattern], list[int]]:
+    """The keys of {photons: amplitude} as patterns, and the shape of an array that holds them."""
     keys = [as_pattern(key, "each key of amplitudes") for key in terms]
     if len({len(key) for key in keys}) != 1:
         raise invalid(
@@ -99,6 +136,11 @@ def _dense(terms: Mapping[object, complex]) -> Array:
     if math.prod(shape) > limits.AMPLITUDES or len(shape) > 32:
         rule = f"span at most {limits.AMPLITUDES:,} Fock states"
         raise invalid("a target", rule, shape, "use fewer photons or modes")
+    return keys, shape
+
+
+def _dense(terms: Mapping[object, complex]) -> Array:
+    keys, shape = photons_of(terms)
     ket = np.zeros(shape, complex)
     for key, value in zip(keys, terms.values(), strict=True):
         ket[key] += scalar("each amplitude", value)

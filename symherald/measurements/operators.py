@@ -12,8 +12,11 @@ the mean is then P · ⟨observable⟩. The determinant is always real and posit
 """
 
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from ..arguments import Array
 from ..numeric.maths import Maths, Rows, Scalar
@@ -66,14 +69,48 @@ class Peaks(NamedTuple):
 class Projector(NamedTuple):
     """|t⟩⟨t| for the normalised Fock amplitudes ``ket``, which have an axis for each output.
 
-    It is the `Observable` : t(a†) t*(a) exp(−a†a) :, kept as a ket because its polynomial is
-    large. ``peaks`` is the same ket, where it is a short sum of Gaussians. With ``rotate`` the mean
-    is the highest over all rotations of the one output.
+    It is kept as a ket because its polynomial is large. ``peaks`` is the same ket, where it is a
+    short sum of Gaussians. With ``rotate`` the mean is the highest over all rotations of the one
+    output. ``as_written`` gives the operator from the user's own arguments, with nothing rounded;
+    if those hold symbols there is only that, and ``ket`` is None.
     """
 
-    ket: Array
+    ket: Array | None
     peaks: Peaks | None
     rotate: bool
+    as_written: Callable[[Maths], Observable] | None = None
+
+    def polynomial(self, maths: Maths) -> dict[Powers, Scalar]:
+        """The polynomial t(a†) that makes ``ket`` from the vacuum."""
+        assert self.ket is not None
+        present = map(tuple, np.argwhere(self.ket).tolist())
+        return raising_polynomial({n: maths.number(self.ket[n]) for n in present}, maths)
+
+    def in_fock_states(self, maths: Maths) -> Observable:
+        """: t(a†) t*(a) exp(−a†a) :."""
+        terms = self.polynomial(maths)
+        vacuum = window([0] * len(next(iter(terms))), 1, maths)
+        return vacuum._replace(polynomial=outer_product(terms, maths))
+
+    def observable(self, maths: Maths) -> Observable:
+        """The operator as the user wrote it, or else from its peaks or its Fock amplitudes."""
+        if self.as_written is not None:
+            return self.as_written(maths)
+        return self.in_fock_states(maths) if self.peaks is None else self.peaks.observable(maths)
+
+
+def raising_polynomial(amplitudes: Mapping[Powers, Scalar], maths: Maths) -> dict[Powers, Scalar]:
+    """The coefficients t_n/√n! of the polynomial in a† that makes Σ t_n |n⟩ from the vacuum."""
+    return {
+        n: amplitude / maths.sqrt(maths.number(math.prod(map(math.factorial, n))))
+        for n, amplitude in amplitudes.items()
+    }
+
+
+def outer_product(terms: Mapping[Powers, Scalar], maths: Maths) -> dict[Powers, Scalar]:
+    """t(a†) t*(a), for the polynomial t with these ``terms``."""
+    starred = {n: maths.conjugate(term) for n, term in terms.items()}
+    return {m + n: terms[m] * starred[n] for m in terms for n in terms}
 
 
 def coupling(strength: Scalar, modes: int = 1) -> Rows:

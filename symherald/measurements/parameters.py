@@ -15,8 +15,8 @@ from ..errors import SymheraldError, invalid
 from ..numeric.maths import Scalar
 from ..optics.gate_arguments import RANGES
 from ..optics.gates import Gate
-from . import detect
 from .detect import Detector
+from .figures import Figure
 
 Value = TypeVar("Value")
 
@@ -31,7 +31,19 @@ _RANGES = RANGES | {
     "dark": (0, limits.PHOTONS),
     "x": (-limits.QUADRATURE, limits.QUADRATURE),
 }
-_COMPLEX = ("alpha", "unitary")
+_FACTS = (
+    "zero",
+    "positive",
+    "negative",
+    "nonnegative",
+    "nonpositive",
+    "imaginary",
+    "integer",
+    "even",
+    "odd",
+)
+_AMPLITUDES = ("alpha", "amplitude")
+_COMPLEX = (*_AMPLITUDES, "unitary")
 
 
 class Setting(NamedTuple):
@@ -71,8 +83,10 @@ class Setting(NamedTuple):
         )
 
 
-def settings(gates: Iterable[Gate], detectors: Mapping[int, Detector] = {}) -> list[Setting]:
-    """Every argument that holds symbols: those of the gates in turn, then the detectors'."""
+def settings(
+    gates: Iterable[Gate], detectors: Mapping[int, Detector] = {}, figures: Iterable[Figure] = ()
+) -> list[Setting]:
+    """Every argument that holds symbols: of the gates in turn, the detectors, then the figures."""
     owners = [(f"{gate.name}({', '.join(map(str, gate.modes))})", gate.arguments) for gate in gates]
     owners += [(f"the detector on mode {mode}", x._arguments()) for mode, x in detectors.items()]
     return [
@@ -81,7 +95,7 @@ def settings(gates: Iterable[Gate], detectors: Mapping[int, Detector] = {}) -> l
         for argument, value in arguments.items()
         for entry in sympy.flatten([value])
         if getattr(entry, "free_symbols", None)
-    ]
+    ] + [Setting("the target", *setting) for figure in figures for setting in figure._settings()]
 
 
 def symbols_of(used: Iterable[Setting]) -> tuple[sympy.Symbol, ...]:
@@ -107,7 +121,7 @@ def complex_symbols(used: Sequence[Setting]) -> set[sympy.Symbol]:
         symbol
         for setting in used
         for symbol in setting.expression.free_symbols - real
-        if not symbol.is_real and (symbol.is_complex or setting.argument == "alpha")
+        if not symbol.is_real and (symbol.is_complex or setting.argument in _AMPLITUDES)
     }
 
 
@@ -154,10 +168,28 @@ def read_point(parameters: Sequence[sympy.Symbol], values: Values) -> Point:
     point = {}
     for symbol, value in zip(parameters, in_order(parameters, values), strict=True):
         number = scalar(f"the value of {symbol}", value)
-        if number.imag and symbol.is_real:
-            raise invalid(f"the value of {symbol}", "be real", value, "drop the imaginary part")
+        check_assumptions(symbol, number)
         point[symbol] = number
     return point
+
+
+def check_assumptions(symbol: sympy.Symbol, value: complex) -> None:
+    """Refuse a value that contradicts how ``symbol`` was declared, as SymPy has relied on that.
+
+    A symbol that is positive, negative or not zero may still be 0, the end of its range.
+    """
+    name = f"the value of {symbol}"
+    if value.imag and symbol.is_real:
+        raise invalid(name, "be real", value, "drop the imaginary part")
+    if value == 0 and not symbol.is_odd:
+        return
+    exact = sympy.Rational(value.real) + sympy.I * sympy.Rational(value.imag)
+    for fact in _FACTS:
+        declared = getattr(symbol, f"is_{fact}")
+        if declared and not getattr(exact, f"is_{fact}"):
+            remedy = f"change it, or make the symbol as sympy.Symbol({symbol.name!r}, real=True)"
+            shown = value if value.imag else value.real
+            raise invalid(name, f"be {fact}, as the symbol was declared", shown, remedy)
 
 
 def number_at(expression: sympy.Expr, point: Point) -> complex:
@@ -199,7 +231,7 @@ def detectors_at(detectors: Mapping[int, Detector], point: Point) -> dict[int, D
         used = settings([], {mode: detector})
         _check(used, point)
         numbers = {setting.argument: number_at(setting.expression, point) for setting in used}
-        numeric[mode] = getattr(detect, detector._name)(**detector._arguments() | numbers)
+        numeric[mode] = detector._with(**numbers)
     return numeric
 
 

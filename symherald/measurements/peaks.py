@@ -1,17 +1,34 @@
-"""Targets that are short sums of Gaussians of one width, whose fidelity needs no Fock basis."""
+"""Targets by their Bargmann functions, whose fidelity needs no Fock cutoff.
+
+A cat or a GKP state is a short sum of Gaussians of one width, its peaks. A finite Fock
+superposition is a polynomial times the vacuum. Gates keep both forms, in any arithmetic, so a
+target's own numbers may be symbols.
+"""
+
+from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arguments import Array, frozen
-from ..numeric.maths import DOUBLES
-from ..optics.gates import Gate
-from .operators import Peaks
+from ..errors import invalid
+from ..numeric.maths import DOUBLES, Maths, Rows, Scalar
+from ..optics.gates import Action, Gate
+from .gated_kets import fock_amplitudes, radius
+from .operators import Observable, Peaks, Powers, coupling, outer_product, raising_polynomial
+
+MOST_PHOTONS = 40
+"""Those of a Fock superposition that is used as it was written, with symbols or in closed form."""
 
 _MOST_CANCELLATION = 1e3
 """The terms of a fidelity may be this much larger than their sum, before rounding would show."""
+
+_SIMPLE_DENOMINATOR = 10_000
 
 
 def superposition(weights: Array, amplitudes: Array, width: float = 1) -> Peaks | None:
@@ -33,18 +50,206 @@ def superposition(weights: Array, amplitudes: Array, width: float = 1) -> Peaks 
 
 def after(gate: Gate, peaks: Peaks) -> Peaks:
     """The peaks after a one-mode unitary ``gate``."""
-    action, (a, b, c) = gate.action(DOUBLES), peaks
-    if action.shift is not None:
-        alpha, back = action.shift[0], action.shift[0].conjugate()
-        return _peaks(a, b + alpha - a * back, c + (a * back - alpha - 2 * b) * back / 2)
-    u, v = action.u[0][0], 0 if action.v is None else action.v[0][0]
-    divisor = v.conjugate() * a + u.conjugate()
-    # The vacuum keeps its phase under both gates, and u is real for the squeezer.
-    logarithm = cmath.log(divisor) if v else 0
-    return _peaks(
-        (u * a + v) / divisor, b / divisor, c - (v.conjugate() * b * b / divisor + logarithm) / 2
-    )
+    action = gate.action(DOUBLES)
+    a, b, c, divisor = _gaussian_after(action, *peaks, DOUBLES)
+    # The vacuum keeps its phase under a rotation, and the squeezer's u is real.
+    return _peaks(a, b, c - cmath.log(divisor) / 2 if action.v else c)
+
+
+def amplitudes_of(peaks: Peaks) -> Array:
+    """The Fock amplitudes, from the wavefunction."""
+    a, b, c = peaks
+    centres = math.sqrt(2) * (b + a * b.conj()) / (1 - abs(a) ** 2)
+    width = math.sqrt((1 + abs(a)) / (1 - abs(a)))
+    extent = float(np.abs(centres).max()) + width * radius(0)
+
+    def wavefunction(q: Array) -> Array:
+        x = q[:, None]
+        exponents = c - ((1 - a) * x**2 - 2 * math.sqrt(2) * b * x + b**2) / (2 + 2 * a)
+        return np.exp(exponents).sum(axis=1) / (math.pi**0.25 * cmath.sqrt(1 + a))
+
+    return fock_amplitudes(wavefunction, half_width=extent, extent=extent)
 
 
 def _peaks(a: complex, b: Array, c: Array) -> Peaks:
     return Peaks(a=complex(a), b=frozen(b.astype(complex)), c=frozen(c))
+
+
+def _gaussian_after(
+    action: Action, a: Scalar, b: Scalar, c: Scalar, maths: Maths
+) -> tuple[Scalar, Scalar, Scalar, Scalar]:
+    """exp(½ a z² + b z + c) after a gate: the new (a, b, c), and a divisor under a square root."""
+    if action.shift is not None:
+        alpha, back = action.shift[0], maths.conjugate(action.shift[0])
+        return a, b + alpha - a * back, c + (a * back - alpha - 2 * b) * back / 2, maths.number(1)
+    u, v = action.u[0][0], maths.number(action.v[0][0] if action.v else 0)
+    divisor = maths.conjugate(v) * a + maths.conjugate(u)
+    return (u * a + v) / divisor, b / divisor, c - maths.conjugate(v) * b * b / divisor / 2, divisor
+
+
+class _Bargmann(NamedTuple):
+    """polynomial(z) · Σ_j exp(½ Σ_k a_k z_k² + b_jᵀz + c_j), whose norm is √``squared_norm``.
+
+    There is one peak j, or else the polynomial is a constant.
+    """
+
+    polynomial: dict[Powers, Scalar]
+    a: list[Scalar]
+    b: Rows
+    c: list[Scalar]
+    squared_norm: Scalar
+
+    def after(self, gate: Gate, maths: Maths) -> _Bargmann:
+        """After a one-mode unitary gate, up to a phase."""
+        (mode,), action = gate.modes, gate.action(maths)
+        new_a, new_b, new_c = list(self.a), [list(b) for b in self.b], list(self.c)
+        for j, c in enumerate(self.c):
+            gaussian = _gaussian_after(action, self.a[mode], self.b[j][mode], c, maths)
+            new_a[mode], new_b[j][mode], new_c[j], divisor = gaussian
+        # The gate turns a† into u a† − v* a − α*, and a differentiates the new function.
+        back = maths.conjugate(action.v[0][0]) if action.v else 0
+        constant = -back * new_b[0][mode] - maths.conjugate((action.shift or [maths.number(0)])[0])
+        polynomial = _substituted(self.polynomial, mode, (1 / divisor, constant, -back))
+        size = 1
+        if action.v:
+            size = maths.sqrt(maths.real(divisor) ** 2 + maths.imag(divisor) ** 2)
+        return _Bargmann(polynomial, new_a, new_b, new_c, self.squared_norm * size)
+
+    def projector(self, maths: Maths) -> Observable:
+        """The projector on this ket: a Gaussian for each pair of peaks."""
+        modes, terms = len(self.a), outer_product(self.polynomial, maths)
+        matrix = coupling(-1, modes)
+        for k, a in enumerate(self.a):
+            matrix[k][k], matrix[modes + k][modes + k] = a, maths.conjugate(a)
+        return Observable(
+            polynomial={powers: term / self.squared_norm for powers, term in terms.items()},
+            matrix=matrix,
+            vectors=[[*ket, *map(maths.conjugate, bra)] for ket in self.b for bra in self.b],
+            constants=[ket + maths.conjugate(bra) for ket in self.c for bra in self.c],
+        )
+
+
+def _substituted(
+    polynomial: Mapping[Powers, Scalar], mode: int, operator: tuple[Scalar, Scalar, Scalar]
+) -> dict[Powers, Scalar]:
+    """With each z^n of ``mode`` replaced by (s·z + t + w·∂_z)^n · 1, for (s, t, w)."""
+    raising, constant, lowering = operator
+    powers: list[dict[int, Scalar]] = [{0: 1}]
+    for _ in range(max(n[mode] for n in polynomial)):
+        higher: dict[int, Scalar] = {}
+        for k, term in powers[-1].items():
+            for place, factor in ((k + 1, raising), (k, constant), (k - 1, k * lowering)):
+                if place >= 0 and factor != 0:
+                    higher[place] = higher.get(place, 0) + factor * term
+        powers.append(higher)
+    result: dict[Powers, Scalar] = {}
+    for n, coefficient in polynomial.items():
+        for k, term in powers[n[mode]].items():
+            index = (*n[:mode], k, *n[mode + 1 :])
+            result[index] = result.get(index, 0) + coefficient * term
+    return result
+
+
+class Cat(NamedTuple):
+    """The arguments of `targets.cat`, with a number for the parity."""
+
+    alpha: Scalar
+    parity: int
+    phase: Scalar
+    legs: int
+
+    def bargmann(self, maths: Maths) -> _Bargmann:
+        alpha, legs = maths.number(self.alpha), range(self.legs)
+        photons = maths.real(alpha) ** 2 + maths.imag(alpha) ** 2
+        turn = 2 * maths.pi / self.legs
+        step = maths.number(self.phase) - self.parity * turn  # The phase from one leg to the next.
+        roots = [
+            maths.i ** (4 * k // self.legs) if 4 * k % self.legs == 0 else maths.phase(k * turn)
+            for k in legs
+        ]
+        if self.legs == 2 and self.phase == 0:
+            norm = 4 * (maths.sinh if self.parity else maths.cosh)(photons)
+        else:  # So many pairs of legs are k apart.
+            overlaps = [
+                maths.real(maths.exp(roots[k] * photons + maths.i * k * step)) for k in legs
+            ]
+            norm = sum((self.legs - k) * (2 if k else 1) * overlaps[k] for k in legs)
+        vectors, phases = [[root * alpha] for root in roots], [maths.i * k * step for k in legs]
+        return _Bargmann({(0,): maths.number(1)}, [maths.number(0)], vectors, phases, norm)
+
+
+class Recipe(NamedTuple):
+    """A target as the user wrote it: a ``start``, and then one-mode ``gates``.
+
+    The start is a cat, {photons: amplitude}, or normalised amplitudes in doubles with their
+    ``peaks`` if they have any. Its arguments and the gates' may be SymPy expressions.
+    """
+
+    start: Cat | dict[Powers, Scalar] | Array
+    gates: tuple[Gate, ...] = ()
+    peaks: Peaks | None = None
+
+    @property
+    def modes(self) -> int:
+        if isinstance(self.start, dict):
+            return len(next(iter(self.start)))
+        return 1 if isinstance(self.start, Cat) else self.start.ndim
+
+    @property
+    def is_short(self) -> bool:
+        """Whether there is an `observable`."""
+        if isinstance(self.start, Cat) or self.peaks is not None:
+            return True
+        present = self.start if isinstance(self.start, dict) else np.argwhere(self.start)
+        return max(map(sum, present)) <= MOST_PHOTONS
+
+    def arguments(self) -> Iterator[tuple[str, Scalar]]:
+        """The name and the value of everything that may hold a symbol."""
+        if isinstance(self.start, Cat):
+            yield from (("alpha", self.start.alpha), ("phase", self.start.phase))
+        elif isinstance(self.start, dict):
+            yield from (("amplitude", value) for value in self.start.values())
+        for gate in self.gates:
+            yield from gate.arguments.items()
+
+    def observable(self, maths: Maths) -> Observable:
+        """The projector on the target."""
+        if not self.is_short:
+            rule = f"be a cat, a GKP state or within {MOST_PHOTONS} photons"
+            remedy = "give numbers, or start from target.approximate(rank).core"
+            raise invalid("a target with symbols", rule, "a longer one", remedy)
+        ket = self._bargmann(maths)
+        for gate in self.gates:
+            numbers = {name: maths.number(x) for name, x in gate.arguments.items()}
+            ket = ket.after(gate._replace(arguments=numbers), maths)
+        return ket.projector(maths)
+
+    def _bargmann(self, maths: Maths) -> _Bargmann:
+        number, start = maths.number, self.start
+        if isinstance(start, Cat):
+            return start.bargmann(maths)
+        if self.peaks is not None:
+            a, b, c = self.peaks
+            vectors = [[number(z)] for z in b]
+            return _Bargmann({(0,): number(1)}, [number(a)], vectors, list(map(number, c)), 1)
+        if isinstance(start, dict):
+            terms = {n: number(z) for n, z in start.items()}
+        else:
+            terms = _recognised(start, maths)
+        norm = sum(maths.real(z) ** 2 + maths.imag(z) ** 2 for z in terms.values())
+        zeros = [number(0)] * self.modes
+        return _Bargmann(raising_polynomial(terms, maths), zeros, [zeros], [number(0)], norm)
+
+
+def _recognised(ket: Array, maths: Maths) -> dict[Powers, Scalar]:
+    """The amplitudes over the largest; exact where they are rounded roots of simple fractions."""
+
+    def part(x: float) -> Scalar:
+        square = Fraction(x * x).limit_denominator(_SIMPLE_DENOMINATOR)
+        if not square or abs(math.sqrt(square) - abs(x)) > 1e-15:
+            return maths.number(x or 0)
+        return maths.sqrt(maths.number(square)) * (1 if x > 0 else -1)
+
+    largest = ket.flat[np.abs(ket).argmax()]
+    ratios = {tuple(n): complex(ket[tuple(n)] / largest) for n in np.argwhere(ket).tolist()}
+    return {n: part(z.real) + maths.i * part(z.imag) for n, z in ratios.items()}

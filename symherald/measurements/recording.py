@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import sympy
 
+from ..arguments import unmasked
 from ..errors import SymheraldError, invalid
 from ..numeric.maths import Rows, Scalar
 from ..optics.conventions import distinct_modes
@@ -22,6 +23,8 @@ def read_gate(
 ) -> Gate:
     """A gate on some of ``count`` modes. What no values of its symbols could mend is refused."""
     chosen = distinct_modes(range(count) if modes is None else modes, count)
+    for key, value in arguments.items():
+        unmasked(key, value)
     read = {
         key: _matrix(key, value, len(chosen)) if key in _ROWS_FOR_A_MODE else _scalar(key, value)
         for key, value in arguments.items()

@@ -2,23 +2,39 @@
 
 A target of infinite support keeps its Fock amplitudes until those left out have a norm below
 1e-14, so that no fidelity is changed by more than rounding.
+
+A cat's α and phase, Fock amplitudes and the arguments of a target's gates may be SymPy expressions.
+The fidelity with such a target is for formulas, evaluators, the explorer and `design`.
 """
 
 from __future__ import annotations
 
 import cmath
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import limits
-from ..arguments import Array, choice, finite, finite_real, frozen, integer, real, scalar
+from ..arguments import (
+    Array,
+    choice,
+    finite,
+    finite_real,
+    frozen,
+    integer,
+    real,
+    scalar,
+    symbols_in,
+)
 from ..codegen import summaries
 from ..errors import SymheraldError, invalid
+from ..numeric.maths import DOUBLES, Scalar
 from ..numeric.oscillator import hermite_series
 from ..optics.conventions import DECIBELS
 from ..optics.gate_arguments import RANGES
@@ -27,8 +43,9 @@ from ..optics.rounding import without_residue
 from . import peaks
 from .approximations import best_approximation
 from .gated_kets import TAIL, after_gates, fock_amplitudes, gated_basis, radius
-from .kets import as_ket, trimmed
+from .kets import as_ket, photons_of, trimmed
 from .operators import Peaks
+from .peaks import Cat, Recipe
 
 __all__ = [
     "Approximation",
@@ -47,7 +64,8 @@ __all__ = [
 
 Codeword = int | str | Sequence[complex]
 
-_MOST_ALPHA = 30
+_MOST_ALPHA = 100
+_LONG_KET = 500  # Gates on a longer one go through its peaks, where it has any.
 _MOST_LEGS = 64
 _MOST_RANK = 200
 _MOST_DB = 20
@@ -66,11 +84,20 @@ class Target:
     name: str
     amplitudes: Array
     _peaks: Peaks | None = None
+    _written: Recipe | None = None
 
     @property
     def modes(self) -> int:
         """The number of modes."""
-        return self.amplitudes.ndim
+        return self._recipe.modes
+
+    @property
+    def _recipe(self) -> Recipe:
+        return self._written or Recipe(self.amplitudes, peaks=self._peaks)
+
+    def _at(self, point: Mapping[Scalar, complex]) -> Target:
+        """With a number for each symbol."""
+        return self
 
     def wavefunction(self, q: ArrayLike) -> Array:
         """⟨q|t⟩ at ħ = 1, for one mode."""
@@ -78,32 +105,26 @@ class Target:
         values = hermite_series(points.reshape(-1, 1), np.arange(len(ket))[:, None], ket)
         return values.reshape(points.shape)[()]
 
-    def squeeze(self, r: float, phi: float = 0, *, mode: int = 0) -> Target:
+    def squeeze(self, r: Scalar, phi: Scalar = 0, *, mode: int = 0) -> Target:
         """This target after the gate `GaussianState.squeeze` on ``mode``.
 
         >>> cat(2.0).squeeze(0.5).name
         'even cat, alpha = 2, squeezed by 0.5'
         """
-        r, phi = real("r", r, *RANGES["r"]), real("phi", phi)
-        gate = Gate("squeeze", self._mode(mode), {"r": r, "phi": phi})
-        ket = after_gates(self._along(gate), cmath.rect(r, phi), 0j)
-        return self._after(gate, ket, f"squeezed by {r:g}" + (f" at {phi:g}" if phi else ""))
+        size, angle = _real("r", r, *RANGES["r"]), _real("phi", phi)
+        change = f"squeezed by {_short(size)}" + (f" at {_short(angle)}" if angle != 0 else "")
+        return self._after("squeeze", mode, change, r=r, phi=phi)
 
-    def displace(self, alpha: complex, *, mode: int = 0) -> Target:
+    def displace(self, alpha: Scalar, *, mode: int = 0) -> Target:
         """This target after the gate `GaussianState.displace` on ``mode``."""
-        alpha = scalar("alpha", alpha)
-        real("the size of alpha", math.hypot(alpha.real, alpha.imag), 0, limits.AMPLITUDE)
-        gate = Gate("displace", self._mode(mode), {"alpha": alpha})
-        ket = after_gates(self._along(gate), 0j, alpha)
-        return self._after(gate, ket, f"displaced by {_short(alpha)}")
+        z = _complex("alpha", alpha)
+        if not symbols_in(z):
+            real("the size of alpha", math.hypot(z.real, z.imag), 0, limits.AMPLITUDE)
+        return self._after("displace", mode, f"displaced by {_short(z)}", alpha=alpha)
 
-    def rotate(self, phi: float, *, mode: int = 0) -> Target:
+    def rotate(self, phi: Scalar, *, mode: int = 0) -> Target:
         """This target after the gate `GaussianState.rotate` on ``mode``."""
-        phi = real("phi", phi)
-        gate = Gate("rotate", self._mode(mode), {"phi": phi})
-        ket = self._along(gate)
-        turned = ket.T * _turns(phi, np.arange(len(ket)))
-        return self._after(gate, turned.T, f"rotated by {phi:g}")
+        return self._after("rotate", mode, f"rotated by {_short(_real('phi', phi))}", phi=phi)
 
     def approximate(self, rank: int) -> Approximation:
         """The D S Σ c_n |n⟩ with n ≤ ``rank`` that has the highest fidelity found; one mode.
@@ -114,19 +135,20 @@ class Target:
         ket = self._one_mode("an approximation")
         return Approximation(*best_approximation(ket, integer("rank", rank, 0, _MOST_RANK)))
 
-    def _mode(self, mode: int) -> tuple[int]:
-        return (integer("mode", mode, 0, self.modes - 1),)
-
-    def _along(self, gate: Gate) -> Array:
-        """The amplitudes with the axis of the gate's mode first."""
-        return np.moveaxis(self.amplitudes, gate.modes[0], 0)
-
-    def _after(self, gate: Gate, along: Array, change: str) -> Target:
-        """The target that ``gate`` makes, from its amplitudes in the order of `_along`."""
-        (mode,) = gate.modes
+    def _after(self, kind: str, mode: int, change: str, **arguments: Scalar) -> Target:
+        """The target that a gate makes, whose name ends in this ``change``."""
+        mode = integer("mode", mode, 0, self.modes - 1)
         name = f"{self.name}, {change}" if self.modes == 1 else f"{self.name}, mode {mode} {change}"
+        written = Gate(kind, (mode,), {key: _as_written(x) for key, x in arguments.items()})
+        recipe = self._recipe._replace(gates=(*self._recipe.gates, written))
+        if _has_symbols(recipe):
+            return SymbolicTarget(name, recipe)
+        gate = Gate(kind, (mode,), {key: DOUBLES.number(x) for key, x in arguments.items()})
         moved = None if self._peaks is None else peaks.after(gate, self._peaks)
-        return _infinite(name, np.moveaxis(along, 0, mode), moved)
+        if moved is not None and kind == "squeeze" and len(self.amplitudes) > _LONG_KET:
+            return _infinite(name, peaks.amplitudes_of(moved), moved, recipe)
+        ket = _ket_after(gate, np.moveaxis(self.amplitudes, mode, 0))
+        return _infinite(name, np.moveaxis(ket, 0, mode), moved, recipe)
 
     def _one_mode(self, wanted: str) -> Array:
         if self.modes != 1:
@@ -143,6 +165,46 @@ class Target:
 
     def _repr_latex_(self) -> str:
         return f"${summaries.latex_ket(self.amplitudes)}$"
+
+
+class SymbolicTarget(Target):
+    """A target that holds symbols, and so has no amplitudes until they have values."""
+
+    def __init__(self, name: str, recipe: Recipe) -> None:
+        vars(self).update(name=name, _written=recipe)
+
+    @property
+    def amplitudes(self) -> Array:  # type: ignore[override]
+        remedy = "give numbers, or pass its fidelity to exact, an evaluator, explore or design"
+        raise invalid("a target used here", "have no symbols", self.name, remedy)
+
+    def _at(self, point: Mapping[Scalar, complex]) -> Target:
+        def number(value: Scalar) -> Scalar:
+            return DOUBLES.number(value.subs(point)) if symbols_in(value) else value
+
+        start, gates, start_peaks = self._recipe
+        if isinstance(start, Cat):
+            alpha, parity, phase, legs = map(number, start)
+            target = cat(alpha, parity=parity, phase=phase, legs=legs)
+        elif isinstance(start, dict):
+            target = fock({n: number(z) for n, z in start.items()})
+        else:
+            target = Target(self.name, start, start_peaks)
+        for kind, (mode,), arguments in gates:
+            numbers = {key: number(value) for key, value in arguments.items()}
+            target = getattr(target, kind)(**numbers, mode=mode)
+        return dataclasses.replace(target, name=self.name)
+
+    def __repr__(self) -> str:
+        return f"<Target {self.name}>"
+
+    _repr_latex_ = None  # type: ignore[assignment]
+
+
+def from_recipe(name: str, recipe: Recipe) -> Target:
+    """The target that this recipe makes, with or without symbols."""
+    target = SymbolicTarget(name, recipe)
+    return target if _has_symbols(recipe) else target._at({})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -186,10 +248,13 @@ def fock(
     """
     if not isinstance(name, str):
         raise invalid("name", "be text", name, "pass a string")
-    return Target(name, frozen(trimmed(as_ket(amplitudes, "amplitudes"), 0)))
+    recipe = _exact_amplitudes(amplitudes)
+    if recipe is not None and _has_symbols(recipe):
+        return SymbolicTarget(name, recipe)
+    return Target(name, frozen(trimmed(as_ket(amplitudes, "amplitudes"), 0)), None, recipe)
 
 
-def cat(alpha: complex, *, parity: str | int = "even", phase: float = 0, legs: int = 2) -> Target:
+def cat(alpha: Scalar, *, parity: str | int = "even", phase: Scalar = 0, legs: int = 2) -> Target:
     """|α⟩ + e^{i·phase}|−α⟩ if ``parity`` is "even", or |α⟩ − e^{i·phase}|−α⟩ if it is "odd".
 
     With more ``legs`` it is Σ_k e^{ik·phase} ω^(−k·parity) |ωᵏα⟩ for ω = exp(2πi/legs). A
@@ -198,18 +263,22 @@ def cat(alpha: complex, *, parity: str | int = "even", phase: float = 0, legs: i
     >>> np.flatnonzero(cat(1.0, legs=4, parity=2).amplitudes)[:3].tolist()
     [2, 6, 10]
     """
-    z, phase = scalar("alpha", alpha), real("phase", phase)
+    z, angle = _complex("alpha", alpha), _real("phase", phase)
     legs = integer("legs", legs, 2, _MOST_LEGS)
     residue = _residue(parity, legs)
-    if not 0 < math.hypot(z.real, z.imag) <= _MOST_ALPHA:
+    if not symbols_in(z) and not 0 < math.hypot(z.real, z.imag) <= _MOST_ALPHA:
         raise invalid("alpha", f"have 0 < |alpha| ≤ {_MOST_ALPHA}", alpha, "change its size")
+    name = _cat_name(z, legs, residue, angle)
+    recipe = Recipe(Cat(_as_written(alpha), residue, _as_written(phase), legs))
+    if _has_symbols(recipe):
+        return SymbolicTarget(name, recipe)
     k = np.arange(legs)
     roots = _turns(2 * math.pi / legs, k)
-    weights = _turns(phase, k) * roots[-k * residue % legs]
+    weights = _turns(angle, k) * roots[-k * residue % legs]
     # The legs add up to |α⟩ with each amplitude scaled by a factor that has the period ``legs``.
     factors = without_residue(roots[np.outer(k, k) % legs] @ weights, 4 * legs**2)
-    name = _cat_name(z, legs, residue, phase)
-    return _infinite(name, _scaled_coherent(z, factors), peaks.superposition(weights, z * roots))
+    gaussians = peaks.superposition(weights, z * roots)
+    return _infinite(name, _scaled_coherent(z, factors), gaussians, recipe)
 
 
 def gkp(delta: float | None = None, *, db: float | None = None, codeword: Codeword = 0) -> Target:
@@ -297,14 +366,23 @@ def _residue(parity: str | int, legs: int) -> int:
     return _PARITIES[parity]
 
 
-def _cat_name(alpha: complex, legs: int, residue: int, phase: float) -> str:
+def _cat_name(alpha: Scalar, legs: int, residue: int, phase: Scalar) -> str:
     if legs > 2:
         kind = f"{legs}-legged cat of parity {residue}"
-    elif phase:  # It is neither even nor odd.
-        kind, phase = "cat", phase + math.pi * residue
+    elif phase != 0:  # It is neither even nor odd.
+        kind, phase = "cat", phase + math.pi if residue else phase
     else:
         kind = "odd cat" if residue else "even cat"
-    return f"{kind}, alpha = {_short(alpha)}" + (f", phase = {phase:g}" if phase else "")
+    return f"{kind}, alpha = {_short(alpha)}" + (f", phase = {_short(phase)}" if phase != 0 else "")
+
+
+def _ket_after(gate: Gate, ket: Array) -> Array:
+    """The amplitudes after a gate on the mode of the first axis."""
+    given = gate.arguments
+    if gate.name == "rotate":
+        return (ket.T * _turns(given["phi"], np.arange(len(ket)))).T
+    zeta = cmath.rect(given.get("r", 0), given.get("phi", 0))
+    return after_gates(ket, zeta, complex(given.get("alpha", 0)))
 
 
 def _scaled_coherent(alpha: complex, factors: Array) -> Array:
@@ -377,9 +455,54 @@ def _turns(angle: float, n: Array) -> Array:
     return np.exp(1j * cmath.phase(turn) * n)
 
 
-def _infinite(name: str, ket: Array, gaussians: Peaks | None = None) -> Target:
-    return Target(name, frozen(trimmed(as_ket(ket), TAIL)), gaussians)
+def _infinite(
+    name: str, ket: Array, gaussians: Peaks | None = None, recipe: Recipe | None = None
+) -> Target:
+    return Target(name, frozen(trimmed(as_ket(ket), TAIL)), gaussians, recipe)
 
 
-def _short(z: complex) -> str:
+def _exact_amplitudes(amplitudes: ArrayLike | Mapping[object, Scalar]) -> Recipe | None:
+    """The recipe of amplitudes among which are SymPy expressions; otherwise None."""
+    if isinstance(amplitudes, Mapping):
+        terms = list(zip(photons_of(amplitudes)[0], amplitudes.values(), strict=True))
+    elif isinstance(amplitudes, list | tuple) or getattr(amplitudes, "dtype", None) == "O":
+        terms = list(np.ndenumerate(np.array(amplitudes, object)))
+    else:
+        return None
+    if not any(hasattr(z, "free_symbols") for _, z in terms):
+        return None
+    summed: dict[tuple[int, ...], Scalar] = {}
+    for n, z in terms:
+        _complex("each amplitude", z)
+        summed[n] = summed.get(n, 0) + _as_written(z)
+    present = {n: z for n, z in summed.items() if z != 0}
+    return Recipe(present) if present else None
+
+
+def _has_symbols(recipe: Recipe) -> bool:
+    return any(symbols_in(value) for _, value in recipe.arguments())
+
+
+def _as_written(value: Scalar) -> Scalar:
+    """A checked argument. SymPy's numbers and fractions stay exact."""
+    if hasattr(value, "free_symbols") or isinstance(value, int | Fraction):
+        return value
+    return DOUBLES.number(value)
+
+
+def _complex(name: str, value: Scalar) -> Scalar:
+    if symbols_in(value) and not getattr(value, "is_scalar", False):
+        raise invalid(name, "be a number or a SymPy expression", value, "pass one entry")
+    return value if symbols_in(value) else scalar(name, value)
+
+
+def _real(name: str, value: Scalar, low: float = -math.inf, high: float = math.inf) -> Scalar:
+    if symbols_in(value) and _complex(name, value).is_real is False:
+        raise invalid(name, "be real", value, "use real symbols")
+    return value if symbols_in(value) else real(name, value, low, high)
+
+
+def _short(z: Scalar) -> str:
+    if symbols_in(z):
+        return str(z)
     return f"{z:g}" if z.imag else f"{z.real:g}"
