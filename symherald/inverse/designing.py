@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from ..measurements.detect import Counts
 from ..measurements.figures import Figure
 from ..measurements.targets import Target
+from .objectives.planning import plan
+from .objectives.running import run
 from .request.reading_requests import read_demands, read_effort, read_specifications
 from .results.designs import Design, DesignError
-from .search.planning import plan
-from .search.running import run
-from .search.verifying import best_design
+from .results.verifying import best_design
 
 if TYPE_CHECKING:
     from ..experiments.circuits import Experiment

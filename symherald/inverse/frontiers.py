@@ -20,6 +20,8 @@ from ..files import PathLike
 from ..measurements.detect import Counts
 from ..measurements.figures import Figure
 from ..measurements.targets import Target
+from .objectives.planning import Plan, plan
+from .objectives.running import run
 from .request.reading_requests import (
     read_effort,
     read_probability,
@@ -28,10 +30,8 @@ from .request.reading_requests import (
 )
 from .results import reports
 from .results.designs import Design, DesignError
+from .results.verifying import best_design
 from .search.multistart import Source
-from .search.planning import Plan, plan
-from .search.running import run
-from .search.verifying import best_design
 
 if TYPE_CHECKING:
     from ..experiments.circuits import Experiment

@@ -8,7 +8,7 @@ from concurrent.futures import Future, ProcessPoolExecutor
 import pytest
 
 import symherald as sh
-from symherald.inverse.objectives import stopping
+from symherald.inverse.search import stopping
 
 from .published import confirm
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import ortho_group
 
 import symherald as sh
-from symherald.inverse.search.simplifying import (
+from symherald.inverse.results.simplifying import (
     simplest_circuit,
     with_positive_angles,
     without_phases,

@@ -17,13 +17,13 @@ from ...arguments import Array
 from ...evaluator.programs import workspace
 from ..request.specifications import Specification
 from ..results.assessing import choose
-from .descent import Patience, descent_on
+from ..search.candidates import Candidate, Start, nonzero_directions, standing
+from ..search.descent import Patience, descent_on
+from ..search.stopping import Stop
 from .figure_cost import TRUSTED, Buffers, Problem, Stage, evaluate, score
 from .figure_problems import pose_circuit, pose_experiment
-from .objective import Candidate, Start, nonzero_directions, standing
 from .spaces import Space, unpack, with_symmetries
 from .starts import Draws, along_the_diagonal, changed_circuit, random_circuit
-from .stopping import Stop
 
 TIGHTEST = 1e-9
 """How near its upper bound a quality can be demanded."""

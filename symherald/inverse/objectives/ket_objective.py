@@ -12,14 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arguments import Array
+from ..search.candidates import Candidate, Start
+from ..search.descent import Patience, descent_on
+from ..search.stopping import Stop
 from .algebraic import Stellar, solved_circuit
-from .descent import Patience, descent_on
 from .ket_cost import Stage, evaluate
 from .ket_problems import Problem
-from .objective import Candidate, Start
 from .spaces import Space, pack, unpack
 from .starts import Draws, changed_circuit, random_circuit
-from .stopping import Stop
 
 EXACT = 1e-10
 """An infidelity that counts as none."""

@@ -21,12 +21,12 @@ from ...optics.states import Circuit, GaussianState
 from ..request.accepted_patterns import listed_outcomes, outcomes_within
 from ..request.reading_requests import read_probability, read_quality, read_transmission
 from ..request.specifications import Outcomes, Results, Specification, quality_name, quality_range
-from ..search.simplifying import circuit_of
 from . import json_data
 from .assessing import Accepted, Values
 from .consistency import check
 from .json_data import Json, typed
 from .records import Contents, Ranked, Statistics
+from .simplifying import circuit_of
 
 if TYPE_CHECKING:
     from .designs import Design

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 from ...arguments import Array
 from ...progress import Advance
-from ..objectives.objective import Candidate, Objective, Start, standing
-from ..objectives.stopping import Stop
 from ..results.records import COMPLETE, INTERRUPTED, OUT_OF_TIME, WORKER_FAILED
+from .candidates import Candidate, Objective, Start, standing
+from .stopping import Stop
 
 _ROUNDS = (1, 2, 4, 8, 16, 16, 17)  # Shares of the starts: early records let later ones stop early.
 _POOL = 8

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from ...arguments import Array
-from .spaces import Space
+from ..objectives.spaces import Space
 from .stopping import Stop
 
 

@@ -14,13 +14,13 @@ from typing import NamedTuple
 from ...errors import SymheraldError
 from ...numeric.threads import cores
 from ...progress import progress_bar
-from ..objectives.ket_objective import EXACT, KetObjective
-from ..objectives.objective import standing
-from ..objectives.stopping import Stop
 from ..request.reading_requests import Effort
 from ..request.specifications import quality_name, quality_text
 from ..results.records import COMPLETE, INTERRUPTED
-from .multistart import Multistart, Search
+from ..search.candidates import standing
+from ..search.multistart import Multistart, Search
+from ..search.stopping import Stop
+from .ket_objective import EXACT, KetObjective
 from .planning import Plan
 
 _SLACK = 1e-7  # How far below the highest fidelity a design with no demand may be.

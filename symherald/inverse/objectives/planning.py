@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 from ...measurements.targets import Target
 from ...patterns import Pattern
-from ..objectives.algebraic import stellar_form
-from ..objectives.ket_objective import KetObjective
-from ..objectives.ket_problems import pose
-from ..objectives.spaces import cap_of
-from ..objectives.starts import mergers, split_detector
 from ..request.specifications import Outcomes, Specification
-from .multistart import Multistart, Source
+from ..search.multistart import Multistart, Source
+from .algebraic import stellar_form
+from .ket_objective import KetObjective
+from .ket_problems import pose
+from .spaces import cap_of
+from .starts import mergers, split_detector
 
 _TIGHTEST = 1e-11
 _STARTS = (32, 192, 768, 3072, 4096)  # By the number of detectors.
@@ -55,7 +55,7 @@ def _figure_plan(specifications: Sequence[Specification], starts: int | None, sh
     Two detectors that share a beam herald one state on many patterns, which is hard to find by
     chance and often the best.
     """
-    from ..objectives.figure_objective import (
+    from .figure_objective import (
         figure_objective,  # Only this needs the general engine.
     )
 

@@ -11,9 +11,9 @@ import numpy as np
 from ...arguments import Array, frozen
 from ...optics.states import Circuit
 from ..objectives.layouts import point_of
-from ..objectives.objective import Objective
-from ..objectives.stopping import Stop
 from ..request.specifications import Specification
+from ..search.candidates import Objective
+from ..search.stopping import Stop
 from .simplifying import circuit_of, without_phases
 
 _UNSEEN = 1e-10

@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 from ...optics.states import Circuit, GaussianState
 from ..objectives.layouts import parameter_values, state_of
-from ..objectives.objective import Candidate, Objective, nonzero_directions
-from ..objectives.stopping import Stop
+from ..objectives.planning import Plan
+from ..objectives.running import Run
 from ..request.specifications import Specification
-from ..results.assessing import (
+from ..search.candidates import Candidate, Objective, nonzero_directions
+from ..search.multistart import Multistart
+from ..search.stopping import Stop
+from .assessing import (
     Accepted,
     Values,
     assess,
@@ -21,12 +24,9 @@ from ..results.assessing import (
     total_probability,
     worst_quality,
 )
-from ..results.designs import Design, assemble
-from ..results.records import Contents, Ranked, Statistics, rank_key
-from .multistart import Multistart
-from .planning import Plan
+from .designs import Design, assemble
 from .pruning import pruned, retuned
-from .running import Run
+from .records import Contents, Ranked, Statistics, rank_key
 from .simplifying import plainer_points, simplest_circuit, with_positive_angles, without_phases
 
 _PRICE = 1e-7  # What a simpler circuit may cost, in log P or in quality.
