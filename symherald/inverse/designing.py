@@ -13,10 +13,10 @@ from ..measurements.detect import Counts
 from ..measurements.figures import Figure
 from ..measurements.targets import Target
 from .objectives.planning import plan
-from .objectives.running import run
-from .request.reading_requests import read_demands, read_effort, read_specifications
+from .request.reading_requests import read_demands, read_specifications
 from .results.designs import Design, DesignError
-from .results.verifying import best_design
+from .results.verifying import best_designs
+from .search.multistart import read_effort
 
 if TYPE_CHECKING:
     from ..experiments.circuits import Experiment
@@ -89,9 +89,8 @@ def design(
         seed=seed, starts=starts, time_budget=time_budget, executor=executor, progress=progress
     )
     demanding = [replace(s, min_quality=quality, min_probability=probability) for s in choices]
-    planned = plan(demanding, effort.starts)
-    result = best_design(planned, run([planned], effort))
-    assert result is not None  # `run` raises if it finds nothing.
+    (result,) = best_designs([plan(demanding, effort.starts)], effort)
+    assert result is not None  # The search raises if it finds nothing.
     if not result.ranking[0].meets_demands:
         raise DesignError(result)
     return result

@@ -20,18 +20,17 @@ from ..files import PathLike
 from ..measurements.detect import Counts
 from ..measurements.figures import Figure
 from ..measurements.targets import Target
-from .objectives.planning import Plan, plan
-from .objectives.running import run
+from .objectives.planning import SearchPlan, plan
 from .request.reading_requests import (
-    read_effort,
     read_probability,
     read_quality,
     read_specifications,
 )
 from .results import reports
 from .results.designs import Design, DesignError
-from .results.verifying import best_design
-from .search.multistart import Source
+from .results.records import Contents
+from .results.verifying import best_designs
+from .search.multistart import Source, read_effort
 
 if TYPE_CHECKING:
     from ..experiments.circuits import Experiment
@@ -76,15 +75,19 @@ class Frontier(Sequence[Design]):
         """The probability of each design."""
         return np.array([design.probability for design in self])
 
+    @property
+    def _contents(self) -> list[Contents]:
+        return [design._contents for design in self]
+
     def latex(self, *, standalone: bool = False, templates: PathLike | None = None) -> str:
         """A LaTeX table with a row for each design."""
-        return reports.design_table(self, standalone, templates)
+        return reports.design_table(self._contents, standalone, templates)
 
     def __repr__(self) -> str:
-        return summaries.text_table(*reports.frontier_summary(self, self.unreached))
+        return summaries.text_table(*reports.frontier_summary(self._contents, self.unreached))
 
     def _repr_html_(self) -> str:
-        return summaries.html_table(*reports.frontier_summary(self, self.unreached))
+        return summaries.html_table(*reports.frontier_summary(self._contents, self.unreached))
 
 
 def frontier(
@@ -141,8 +144,7 @@ def frontier(
         demanding = [replace(s, min_quality=quality, min_probability=rate) for s in choices]
         plans.append(plan(demanding, effort.starts, share))
     _link_neighbours(plans)
-    finished = run(plans, effort)
-    found = dict(zip(rising, (best_design(planned, finished) for planned in plans), strict=True))
+    found = dict(zip(rising, best_designs(plans, effort), strict=True))
     met = {key: d for key, d in found.items() if d and d.ranking[0].meets_demands}
     if not met:
         raise DesignError(next(design for design in found.values() if design))
@@ -170,7 +172,7 @@ def _demands(
     return [read_quality(f"each of {name}", q, figure) for q in values.tolist()]
 
 
-def _link_neighbours(plans: Sequence[Plan]) -> None:
+def _link_neighbours(plans: Sequence[SearchPlan]) -> None:
     for easier, harder in itertools.pairwise(plans):
         for one, other in zip(easier.wanted, harder.wanted, strict=True):
             one.sources.append(Source(other, np.copy))

@@ -3,8 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import symherald as sh
-from symherald.inverse.objectives.ket_cost import Stage, evaluate
-from symherald.inverse.objectives.ket_problems import pose
+from symherald.inverse.objectives.ket_cost import KetPenalty, evaluate, pose
 from symherald.inverse.objectives.spaces import cap_of, pack, unpack
 from symherald.inverse.objectives.starts import mergers, split_detector
 from tests.reference import complex_normal, random_bargmann
@@ -18,9 +17,9 @@ def test_values_equal_herald_and_gradients_equal_differences(shape, pattern):
     target = sh.targets.fock(complex_normal(rng, *shape))
     problem, space = pose(target.amplitudes, pattern, cap_of(12))
     a, b = random_bargmann(rng, space.modes, (2, 8))
-    x, stage, lattice = pack(a, b), Stage(3.0, 1.5, 0.1), np.ones(problem.size, complex)
+    x, penalty, lattice = pack(a, b), KetPenalty(3.0, 1.5, 0.1), np.ones(problem.size, complex)
     gradient, spare = np.zeros((2, len(x)))
-    _, log_p, infidelity = evaluate(x, problem, stage, lattice, gradient)
+    _, log_p, infidelity = evaluate(x, problem, penalty, lattice, gradient)
     out = sh.herald(
         sh.GaussianState.from_bargmann(np.pad(a, (0, 1)), np.pad(b, (0, 1))),
         {**dict(enumerate(pattern)), space.modes: 0},
@@ -29,7 +28,7 @@ def test_values_equal_herald_and_gradients_equal_differences(shape, pattern):
         [log_p, 1 - infidelity], [out.log_probability, out.fidelity(target)], atol=1e-11
     )
     costs = [
-        [evaluate(x + h * e, problem, stage, lattice, spare)[0] for e in np.eye(len(x))]
+        [evaluate(x + h * e, problem, penalty, lattice, spare)[0] for e in np.eye(len(x))]
         for h in (1e-6, -1e-6)
     ]
     assert_allclose(gradient, np.subtract(*costs) / 2e-6, rtol=1e-5, atol=1e-6)

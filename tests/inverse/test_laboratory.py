@@ -121,7 +121,7 @@ def test_unequal_detectors_are_tried_in_each_order():
     assert [entry.pattern for entry in design.ranking] == [(1, 0), (0, 1)]
 
 
-def test_only_an_experiments_own_knobs_are_turned():
+def test_only_an_experiments_own_parameters_are_turned():
     counts = {1: detect.click()}
     design = sh.design(PHOTON, counts, experiment=SUBTRACTION, bounds=BOUNDS, min_quality=0.5)
     assert (list(design.values), design.values[eta]) == ([r, theta, eta], 0.9)
@@ -133,7 +133,7 @@ def test_only_an_experiments_own_knobs_are_turned():
     assert best <= design.probability < 1.02 * best
 
 
-def test_a_detectors_symbol_is_a_knob_and_bounds_are_kept():
+def test_a_detectors_symbol_is_a_parameter_and_bounds_are_kept():
     seen = sympy.Symbol("seen")
     design = sh.design(
         PHOTON,

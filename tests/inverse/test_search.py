@@ -8,7 +8,7 @@ from concurrent.futures import Future, ProcessPoolExecutor
 import pytest
 
 import symherald as sh
-from symherald.inverse.search import stopping
+from symherald.inverse.search import candidates
 
 from .published import confirm
 
@@ -112,7 +112,7 @@ def test_ctrl_c_before_any_result_is_raised():
 
 def test_a_time_budget_gives_the_best_so_far(monkeypatch):
     executor = Inline()
-    monkeypatch.setattr(stopping, "time", executor)
+    monkeypatch.setattr(candidates, "time", executor)
     design = sh.design(CAT, (2,), min_fidelity=0.9, executor=executor, time_budget=12)
     assert executor.tasks == 12
     assert_is_the_best_so_far(design, "time budget")

@@ -29,10 +29,10 @@ _DECIBELS = 10 / math.log(10)
 _NEGLIGIBLE_SHARE = 1e-9
 
 
-class Problem(NamedTuple):
+class FigureProblem(NamedTuple):
     """A point is a free circuit of so many ``modes`` or, if that is 0, an experiment's settings.
 
-    The engine's parameter ``turned[i]`` is then ``middle[i] + half_range[i] · sin x[i]``. The
+    The engine's parameter ``free[i]`` is then ``middle[i] + half_range[i] · sin x[i]``. The
     threshold t follows as the point's last entry. Qualities lie between ``low`` and ``high``.
 
     Clicks cancel in weak light, so a problem that ``has_series`` also has them as ``series`` over
@@ -44,7 +44,7 @@ class Problem(NamedTuple):
     has_series: bool
     modes: int
     cap: float
-    turned: Array
+    free: Array
     middle: Array
     half_range: Array
     low: float
@@ -52,7 +52,7 @@ class Problem(NamedTuple):
     every: bool
 
 
-class Stage(NamedTuple):
+class RatePenalty(NamedTuple):
     """``barrier`` weighs the cap. ``reward`` is that of t at ``log_rate``; 0 holds the quality."""
 
     weight: float
@@ -107,7 +107,7 @@ def _worst_error(work: Workspace, patterns: int) -> float:
 
 
 @compiled
-def _replace_by_series(problem: Problem, buffers: Buffers, derivatives: bool) -> bool:
+def _replace_by_series(problem: FigureProblem, buffers: Buffers, derivatives: bool) -> bool:
     """Write the series' results over those in ``buffers.work`` if they are better; say if so."""
     work, series, patterns = buffers.work, buffers.series_work, len(buffers.work.table)
     error = _worst_error(work, patterns)
@@ -126,7 +126,7 @@ def _replace_by_series(problem: Problem, buffers: Buffers, derivatives: bool) ->
 
 @compiled
 def _rate_of_all(
-    problem: Problem, work: Workspace, threshold: float, weight: float, slopes: Array
+    problem: FigureProblem, work: Workspace, threshold: float, weight: float, slopes: Array
 ) -> tuple[float, float]:
     """L and its slope by t if every pattern must reach t. ``slopes`` gets those by the table."""
     table, total, penalty, by_threshold = work.table, 0.0, 0.0, 0.0
@@ -146,7 +146,7 @@ def _rate_of_all(
 
 @compiled
 def _rate_of_any(
-    problem: Problem, work: Workspace, threshold: float, weight: float, slopes: Array
+    problem: FigureProblem, work: Workspace, threshold: float, weight: float, slopes: Array
 ) -> tuple[float, float]:
     """The same if those that reach t are counted."""
     table, largest = work.table, -np.inf
@@ -176,7 +176,7 @@ def _rate_of_any(
 
 
 @compiled
-def _cap_barrier(x: Array, problem: Problem, strength: float, gradient: Array) -> float:
+def _cap_barrier(x: Array, problem: FigureProblem, strength: float, gradient: Array) -> float:
     """−strength · log det(cap² − A A*), whose gradient is written to ``gradient``."""
     a, b = _unpack(x, problem.modes)
     log_slack, _, slopes, _ = frame(a, b, 0, problem.cap**2)
@@ -193,7 +193,7 @@ def _cap_barrier(x: Array, problem: Problem, strength: float, gradient: Array) -
 
 @compiled
 def evaluate(
-    x: Array, problem: Problem, stage: Stage, buffers: Buffers, gradient: Array
+    x: Array, problem: FigureProblem, penalty: RatePenalty, buffers: Buffers, gradient: Array
 ) -> tuple[float, float]:
     """The cost and L at x; the cost's gradient is written to ``gradient``.
 
@@ -201,27 +201,27 @@ def evaluate(
     """
     values, last, cost = buffers.values, len(x) - 1, 0.0
     if problem.modes:
-        cost = _cap_barrier(x, problem, stage.barrier, gradient)
+        cost = _cap_barrier(x, problem, penalty.barrier, gradient)
         for i in range(last):
             values[i] = x[i]
     else:
         for i in range(last):
-            values[problem.turned[i]] = problem.middle[i] + problem.half_range[i] * math.sin(x[i])
+            values[problem.free[i]] = problem.middle[i] + problem.half_range[i] * math.sin(x[i])
     if not (cost < np.inf and forward(problem.program, buffers.work, values, last > 0)):
         return np.inf, -np.inf
     in_series = problem.has_series and _replace_by_series(problem, buffers, last > 0)
     if problem.every:
-        rate, by_t = _rate_of_all(problem, buffers.work, x[last], stage.weight, buffers.by_table)
+        rate, by_t = _rate_of_all(problem, buffers.work, x[last], penalty.weight, buffers.by_table)
     else:
-        rate, by_t = _rate_of_any(problem, buffers.work, x[last], stage.weight, buffers.by_table)
+        rate, by_t = _rate_of_any(problem, buffers.work, x[last], penalty.weight, buffers.by_table)
     if not math.isfinite(rate):
         return np.inf, -np.inf
 
     by_rate = -1.0
-    if stage.reward:
-        hinge, pressure = _hinge(stage.weight * (stage.log_rate - rate))
-        cost += hinge / (2 * stage.reward) - stage.reward * x[last]
-        by_rate = -stage.weight * pressure / (2 * stage.reward)
+    if penalty.reward:
+        hinge, pressure = _hinge(penalty.weight * (penalty.log_rate - rate))
+        cost += hinge / (2 * penalty.reward) - penalty.reward * x[last]
+        by_rate = -penalty.weight * pressure / (2 * penalty.reward)
     else:
         cost -= rate
     if in_series:
@@ -232,7 +232,7 @@ def evaluate(
         if problem.modes:
             gradient[i] += by_rate * buffers.by_values[i]
         else:
-            by_value = buffers.by_values[problem.turned[i]]
+            by_value = buffers.by_values[problem.free[i]]
             gradient[i] = by_rate * by_value * problem.half_range[i] * math.cos(x[i])
-    gradient[last] = by_rate * by_t - stage.reward
+    gradient[last] = by_rate * by_t - penalty.reward
     return cost, rate

@@ -15,14 +15,12 @@ from scipy.linalg import block_diag, orth
 
 from ...arguments import Array
 from ...evaluator.programs import workspace
-from ..request.specifications import Specification
-from ..results.assessing import choose
-from ..search.candidates import Candidate, Start, nonzero_directions, standing
+from ..request.specifications import Specification, choose
+from ..search.candidates import Candidate, Start, Stop, standing
 from ..search.descent import Patience, descent_on
-from ..search.stopping import Stop
-from .figure_cost import TRUSTED, Buffers, Problem, Stage, evaluate, score
+from .figure_cost import TRUSTED, Buffers, FigureProblem, RatePenalty, evaluate, score
 from .figure_problems import pose_circuit, pose_experiment
-from .spaces import Space, unpack, with_symmetries
+from .spaces import Space, nonzero_directions, unpack, with_symmetries
 from .starts import Draws, along_the_diagonal, changed_circuit, random_circuit
 
 TIGHTEST = 1e-9
@@ -38,6 +36,7 @@ _MOST_LAG = 100  # Over the weight, how far the threshold may lie below its fina
 _SOFT_CAP = 1e-2
 _STEPS = 1000
 _MARGIN = 1e-10  # So that the demand is met whoever's rounding checks it.
+_DIRECT_SHARE = 0.5  # Of the starts that hold a rate; the others hold the record's quality.
 _REAL_SHARE = 0.7
 _DISPLACED_SHARE = 0.25
 _STARTS = (48, 256, 512, 2048)  # By the number of detectors, or of parameters in threes.
@@ -53,7 +52,7 @@ class FigureObjective:
     ``values`` holds the engine's parameters, of which the fixed ones are never written over.
     """
 
-    problem: Problem
+    problem: FigureProblem
     space: Space | None
     values: Array
     work: int
@@ -68,7 +67,7 @@ class FigureObjective:
 
     @property
     def _size(self) -> int:
-        return len(self.values) if self.space else len(self.problem.turned)
+        return len(self.values) if self.space else len(self.problem.free)
 
     def warm_up(self) -> None:
         self.table(np.zeros(self._size))
@@ -77,11 +76,16 @@ class FigureObjective:
         if start.origin is not None and start.exact:
             return self._from_the_point(start.origin, _FAITHFUL_WEIGHT, record, stop)
         x, weight = self._beginning(start)
-        if self.least_quality is None and record and record.polished and start.number % 2:
+        if (
+            self.least_quality is None
+            and record
+            and record.feasible
+            and not start.is_among(_DIRECT_SHARE)
+        ):
             # Holding the record's quality reaches other basins than holding the rate does.
             swapped = replace(self, least_quality=record.quality, least_rate=None)
             rival = Ascent(swapped, x, weight, stop).climb(replace(record, merit=record.log_p))
-            if rival.polished and rival.log_p > record.log_p - _NEAR_MISS:
+            if rival.feasible and rival.log_p > record.log_p - _NEAR_MISS:
                 return self._from_the_point(rival.x, _FINE[0], record, stop)
             return self.judge(rival.x)
         return Ascent(self, x, weight, stop, exploring=True).climb(record)
@@ -96,8 +100,8 @@ class FigureObjective:
         if candidate.shortfall > _NEAR_MISS:
             return candidate
         finished = self.refit(candidate.x, nonzero_directions(candidate.x), stop)
-        gains = finished.merit > candidate.merit or not candidate.polished
-        return finished if finished.polished and gains else candidate
+        gains = finished.merit > candidate.merit or not candidate.feasible
+        return finished if finished.feasible and gains else candidate
 
     def refit(self, x: Array, directions: Array, stop: Stop) -> Candidate:
         return Ascent(self, x, _FINE[0], stop, directions=directions).finish()
@@ -204,10 +208,12 @@ class Ascent:
     def _descend(self, weight: float, steps: int = _STEPS) -> float:
         """Descend at this weight, and return the soft rate L."""
         barrier = min(_SOFT_CAP, 1 / weight)
-        stage = Stage(weight=weight, barrier=barrier, reward=self._reward, log_rate=self._log_rate)
+        penalty = RatePenalty(
+            weight=weight, barrier=barrier, reward=self._reward, log_rate=self._log_rate
+        )
         patience = Patience(steps=steps, tolerance=barrier / 100, flag=self._stop.flag)
         point, inverse = self._point, self._inverse
-        return _descend(point, inverse, self._problem, stage, self._buffers, patience)[1]
+        return _descend(point, inverse, self._problem, penalty, self._buffers, patience)[1]
 
     def _mend_curvature(self) -> bool:
         """Undo any negative curvature that rounding left at a heavy weight, and say if it did."""
@@ -222,7 +228,7 @@ class Ascent:
 
     def _is_hopeless(self, record: Candidate, rate: float, weight: float) -> bool:
         """Whether heavier weights cannot take it past the record."""
-        if not record.polished:
+        if not record.feasible:
             return weight > 300 and self.candidate().shortfall > record.shortfall + 0.1
         if self._objective.least_quality is None:
             return self._point[-1] + _MOST_LAG / weight < record.merit
@@ -245,7 +251,7 @@ class Ascent:
             x=x,
             merit=merit,
             shortfall=shortfall,
-            polished=shortfall <= 0 and merit > -math.inf,
+            feasible=shortfall <= 0 and merit > -math.inf,
             displaced=bool(objective.space and unpack(x, objective.space.modes)[1].any()),
             log_p=log_p,
             quality=quality,

@@ -23,9 +23,8 @@ from ...measurements.kets import mean_amplitudes
 from ...numeric.maths import Maths, Scalar
 from ...patterns import Pattern
 from ..request.specifications import Specification, quality_range
-from .figure_cost import Problem
-from .layouts import searched_modes
-from .spaces import Space, cap_of
+from .figure_cost import FigureProblem
+from .spaces import Space, cap_of, searched_modes
 
 _NO_NUMBERS = np.zeros(0)
 _WINDOW_INTERVALS = 64
@@ -36,7 +35,7 @@ _SERIES_TERMS = 500
 class Posed(NamedTuple):
     """A problem, its circuits if they are free, its engine's parameters, and its cost."""
 
-    problem: Problem
+    problem: FigureProblem
     space: Space | None
     values: Array
     operations: int
@@ -93,7 +92,7 @@ def pose_experiment(specification: Specification) -> Posed:
     low, high = np.array(list(free.values())).T
     return Posed(
         problem=_problem(specification, engines)._replace(
-            turned=np.array([parameters.index(symbol) for symbol in free]),
+            free=np.array([parameters.index(symbol) for symbol in free]),
             middle=(low + high) / 2,
             half_range=(high - low) / 2 * (1 - 1e-14),  # So that rounding cannot cross a bound.
         ),
@@ -103,16 +102,16 @@ def pose_experiment(specification: Specification) -> Posed:
     )
 
 
-def _problem(specification: Specification, engines: list[Engine]) -> Problem:
+def _problem(specification: Specification, engines: list[Engine]) -> FigureProblem:
     """``engines`` holds the exact one, and perhaps one with series."""
     low, high = quality_range(specification.figure)
-    return Problem(
+    return FigureProblem(
         program=engines[0].program,
         series=engines[-1].program,
         has_series=len(engines) > 1,
         modes=0,
         cap=1.0,
-        turned=np.zeros(0, np.int64),
+        free=np.zeros(0, np.int64),
         middle=_NO_NUMBERS,
         half_range=_NO_NUMBERS,
         low=low,

@@ -10,17 +10,89 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.special
 
+from ... import limits
 from ...arguments import Array
 from ...compiler.jit import compiled
+from ...errors import brief, invalid
+from ...measurements.kets import mean_amplitudes, trimmed
 from ...numeric import recurrence
-from .ket_problems import Problem
-from .spaces import frame, unpack
+from ...numeric.indexing import box
+from ...patterns import Pattern, lattice_size
+from .spaces import Space, frame, unpack
+
+_SEARCH_TAIL = 1e-8  # An overlap then errs by this times the heralded state's own tail.
 
 _fill, _unpack = compiled(recurrence.fill), compiled(unpack)
 
 
-class Stage(NamedTuple):
+class KetProblem(NamedTuple):
+    """The counts of both lattices are the pattern's, then a highest photon number an output."""
+
+    detectors: int
+    slab: int
+    size: int
+    cap: float
+    log_factorials: float
+    core_counts: Array
+    core_weights: Array
+    target_counts: Array
+    bra: Array
+    scales: Array
+
+    @property
+    def work(self) -> int:
+        """The rough number of multiplications in one evaluation."""
+        modes = len(self.core_counts)
+        points = self.slab * (len(self.bra) + len(self.core_weights))
+        return points * (modes + 1) + 20 * (modes + 2) ** 3
+
+
+def pose(target: Array, pattern: Pattern, cap: float) -> tuple[KetProblem, Space]:
+    """The problem, and the circuits to search, for a pattern in which every detector clicks."""
+    ket, photons = trimmed(target, _SEARCH_TAIL), sum(pattern)
+    core, last = (photons,) * ket.ndim, tuple(n - 1 for n in ket.shape)
+    size = lattice_size(pattern) * max(lattice_size(core), ket.size)
+    if size > limits.DESIGN_POINTS or photons > limits.DESIGN_PHOTONS:
+        rule = (
+            f"have at most {limits.DESIGN_PHOTONS} photons and "
+            f"{limits.DESIGN_POINTS:,} lattice points"
+        )
+        raise invalid(
+            f"the search on {brief(pattern)}",
+            rule,
+            (photons, size),
+            "use a smaller pattern or target",
+        )
+    # Scaling an output's variable by √(e/L) keeps H_l within a double's range for all l < L.
+    scales = np.array([math.sqrt(math.e / n) if n > 100 else 1.0 for n in ket.shape])
+    powers = box(last)
+    logarithms = scipy.special.gammaln(powers + 1).sum(axis=1) / 2 + powers @ np.log(scales)
+    bra = ket.T.ravel().conj()
+    problem = KetProblem(
+        detectors=len(pattern),
+        slab=lattice_size(pattern),
+        size=size,
+        cap=cap,
+        log_factorials=float(sum(math.lgamma(n + 1) for n in pattern)),
+        core_counts=np.array(pattern + core),
+        core_weights=np.exp(-scipy.special.gammaln(box(core) + 1).sum(axis=1)),
+        target_counts=np.array(pattern + last),
+        bra=bra * np.exp(-logarithms),
+        scales=np.r_[np.ones(len(pattern)), scales, 1.0],
+    )
+    return problem, Space(
+        pattern=pattern,
+        modes=len(pattern) + ket.ndim,
+        cap=cap,
+        centre=mean_amplitudes(ket),
+        symmetric=bool(np.linalg.norm(bra[(powers.sum(axis=1) + photons) % 2 == 1]) < 1e-12),
+        real=not bra.imag.any(),
+    )
+
+
+class KetPenalty(NamedTuple):
     """The parameters of the cost; see `evaluate`."""
 
     weight: float
@@ -70,7 +142,7 @@ def _moments(lattice: Array, counts: Array, detectors: int, bra: Array) -> Array
 
 
 @compiled
-def _heralded_norm(a: Array, b: Array, problem: Problem, lattice: Array) -> tuple[float, Array]:
+def _heralded_norm(a: Array, b: Array, problem: KetProblem, lattice: Array) -> tuple[float, Array]:
     """The logarithm of the heralded state's squared norm, and the state's normalised moments."""
     n, first = len(b), problem.detectors
     determinant, root, pairs, mean = frame(a, b, first, 1.0)
@@ -117,7 +189,7 @@ def _heralded_norm(a: Array, b: Array, problem: Problem, lattice: Array) -> tupl
 
 
 @compiled
-def _overlap(a: Array, b: Array, problem: Problem, lattice: Array) -> Array:
+def _overlap(a: Array, b: Array, problem: KetProblem, lattice: Array) -> Array:
     """The moments of the heralded state against the target."""
     n, scales = len(b), problem.scales
     c, g = np.empty(n * n, np.complex128), np.empty(n, np.complex128)
@@ -135,12 +207,12 @@ def _overlap(a: Array, b: Array, problem: Problem, lattice: Array) -> Array:
 
 @compiled
 def evaluate(
-    x: Array, problem: Problem, stage: Stage, lattice: Array, gradient: Array
+    x: Array, problem: KetProblem, penalty: KetPenalty, lattice: Array, gradient: Array
 ) -> tuple[float, float, float]:
     """The cost, log P and 1 − F at x; the cost's gradient is written to ``gradient``.
 
     The cost is −log P − weight · log F, plus logarithmic barriers at the squeezing cap and, if
-    the stage has a goal, at 1 − F = goal. It is infinite outside them.
+    the penalty has a goal, at 1 − F = goal. It is infinite outside them.
     """
     n = len(problem.core_counts)
     a, b = _unpack(x, n)
@@ -153,10 +225,10 @@ def evaluate(
     log_p = log_norm - _log_norm(determinant, b, mean) - problem.log_factorials
     log_f = 2 * np.log(abs(overlap[n, n])) - log_norm
     infidelity = -math.expm1(log_f)
-    cost, pull = -log_p - stage.weight * log_f - stage.barrier * log_slack, stage.weight
-    if stage.goal > 0:
-        cost -= stage.barrier * np.log(stage.goal - infidelity)
-        pull += stage.barrier * (1 - infidelity) / (stage.goal - infidelity)
+    cost, pull = -log_p - penalty.weight * log_f - penalty.barrier * log_slack, penalty.weight
+    if penalty.goal > 0:
+        cost -= penalty.barrier * np.log(penalty.goal - infidelity)
+        pull += penalty.barrier * (1 - infidelity) / (penalty.goal - infidelity)
     if not (math.isfinite(cost) and log_f < 1e-9 and log_p < 1e-9):  # Rounding is not to be mined.
         return np.inf, -np.inf, 1.0
     per_overlap = pull * overlap[n, n].conjugate() * (1 / abs(overlap[n, n])) ** 2
@@ -166,7 +238,7 @@ def evaluate(
             j = i + step - 1 if step else n
             slope = (pull - 1) * own[i, j] - per_overlap * overlap[i, j]
             if step:
-                slope += mean[i] * mean[j] + pairs[i, j] + 2 * stage.barrier * cap_slopes[i, j]
+                slope += mean[i] * mean[j] + pairs[i, j] + 2 * penalty.barrier * cap_slopes[i, j]
             else:
                 slope += mean[i]
             twice = 1 if i == j else 2

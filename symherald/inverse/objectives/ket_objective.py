@@ -12,14 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arguments import Array
-from ..search.candidates import Candidate, Start
+from ..search.candidates import Candidate, Start, Stop
 from ..search.descent import Patience, descent_on
-from ..search.stopping import Stop
-from .algebraic import Stellar, solved_circuit
-from .ket_cost import Stage, evaluate
-from .ket_problems import Problem
+from .ket_cost import KetPenalty, KetProblem, evaluate
 from .spaces import Space, pack, unpack
-from .starts import Draws, changed_circuit, random_circuit
+from .starts import Draws, Stellar, changed_circuit, random_circuit, solved_circuit
 
 EXACT = 1e-10
 """An infidelity that counts as none."""
@@ -32,6 +29,7 @@ _STEPS = 1500
 _COARSE = (1e-2, 1e-3, 1e-4)
 _FINE = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 _PLAIN_SHARE = 0.12  # Of real starts for a real target, and of displaced ones for a symmetric one.
+_ALGEBRAIC_SHARE = 1 / 30  # Of all starts, those that solve for the target's (μ, f).
 
 _descend = descent_on(evaluate)
 
@@ -43,7 +41,7 @@ class KetObjective:
     ``form`` is the target's nearest state of the pattern's rank, from which algebra finds starts.
     """
 
-    problem: Problem
+    problem: KetProblem
     space: Space
     form: Stellar | None
     infidelity: float
@@ -69,7 +67,7 @@ class KetObjective:
         if self._goal > _LOOSE and start.origin is not None:
             # Any weight would draw it back to a perfect state, which may be a saddle of P.
             changed = self.judge(x)
-            if changed.polished and changed.displaced:
+            if changed.feasible and changed.displaced:
                 return self._polish(x, np.eye(len(x)) * self._goal, _COARSE[-1:], stop)
         return self._climb(x, np.eye(len(x)), weight, record, stop)
 
@@ -78,19 +76,19 @@ class KetObjective:
 
     def refit(self, x: Array, directions: Array, stop: Stop) -> Candidate:
         candidate, metric = self.judge(x), directions @ directions.T
-        if not candidate.polished:
+        if not candidate.feasible:
             candidate = self._climb(x.copy(), metric, 1 / self._goal, None, stop)
         return self._finish(candidate, metric, stop)
 
     def judge(self, x: Array) -> Candidate:
-        stage, still = Stage(weight=0.0, goal=0.0, barrier=0.0), np.zeros((len(x), len(x)))
-        _, log_p, infidelity = self._descend(x, still, stage, 0.0, Stop())
-        return self._candidate(x, log_p, infidelity, polished=infidelity < self._goal)
+        penalty, still = KetPenalty(weight=0.0, goal=0.0, barrier=0.0), np.zeros((len(x), len(x)))
+        _, log_p, infidelity = self._descend(x, still, penalty, 0.0, Stop())
+        return self._candidate(x, log_p, infidelity, feasible=infidelity < self._goal)
 
     def _finish(self, candidate: Candidate, metric: Array, stop: Stop) -> Candidate:
         if candidate.shortfall >= self._goal:
             return candidate
-        barriers = _FINE if candidate.polished else (0.1, *_COARSE)
+        barriers = _FINE if candidate.feasible else (0.1, *_COARSE)
         return self._polish(candidate.x.copy(), metric * self._goal, barriers, stop)
 
     def _beginning(self, start: Start) -> tuple[Array, float]:
@@ -101,7 +99,7 @@ class KetObjective:
         heaviest = 100 / max(self._goal, 1e-7)
         if start.origin is not None and start.exact:
             return start.origin.copy(), heaviest / 1000
-        if self.form is not None and start.number % 30 == 7:
+        if self.form is not None and start.is_among(_ALGEBRAIC_SHARE):
             solved = solved_circuit(
                 self.form, space.pattern, space.cap, draws.displaced, draws.generator
             )
@@ -122,9 +120,9 @@ class KetObjective:
     ) -> Candidate:
         goal, inverse, before = self._goal, metric * (0.1 / max(weight, 10)), math.inf
         while True:
-            stage = Stage(weight=weight, goal=0.0, barrier=_SOFT_CAP)
-            _, log_p, infidelity = self._descend(x, inverse, stage, 1e-5, stop)
-            if record and record.polished:
+            penalty = KetPenalty(weight=weight, goal=0.0, barrier=_SOFT_CAP)
+            _, log_p, infidelity = self._descend(x, inverse, penalty, 1e-5, stop)
+            if record and record.feasible:
                 # A heavier weight can only lower this bound on the basin's best probability.
                 log_f = math.log1p(-min(infidelity, 1 - 1e-16))
                 if log_p + weight * (log_f - math.log1p(-goal)) < record.log_p - 10 * _SOFT_CAP:
@@ -137,31 +135,31 @@ class KetObjective:
             if stalled or exact or weight > _HEAVIEST or log_p == -math.inf or stop.due:
                 break
             weight, before = 10 * weight, infidelity
-        return self._candidate(x, log_p, infidelity, polished=False)
+        return self._candidate(x, log_p, infidelity, feasible=False)
 
     def _polish(
         self, x: Array, inverse: Array, barriers: tuple[float, ...], stop: Stop
     ) -> Candidate:
         for barrier in barriers:
-            stage = Stage(weight=0.0, goal=self._goal, barrier=barrier)
-            _, log_p, infidelity = self._descend(x, inverse, stage, barrier * 1e-4, stop)
+            penalty = KetPenalty(weight=0.0, goal=self._goal, barrier=barrier)
+            _, log_p, infidelity = self._descend(x, inverse, penalty, barrier * 1e-4, stop)
             if stop.due:
                 break
-        return self._candidate(x, log_p, infidelity, polished=log_p > -math.inf)
+        return self._candidate(x, log_p, infidelity, feasible=log_p > -math.inf)
 
     def _descend(
-        self, x: Array, inverse: Array, stage: Stage, tolerance: float, stop: Stop
+        self, x: Array, inverse: Array, penalty: KetPenalty, tolerance: float, stop: Stop
     ) -> tuple[float, float, float]:
         lattice = np.ones(self.problem.size, complex)
         patience = Patience(steps=_STEPS, tolerance=tolerance, flag=stop.flag)
-        return _descend(x, inverse, self.problem, stage, lattice, patience)
+        return _descend(x, inverse, self.problem, penalty, lattice, patience)
 
-    def _candidate(self, x: Array, log_p: float, infidelity: float, polished: bool) -> Candidate:
+    def _candidate(self, x: Array, log_p: float, infidelity: float, feasible: bool) -> Candidate:
         return Candidate(
             x=x,
             merit=log_p,
             shortfall=infidelity,
-            polished=polished,
+            feasible=feasible,
             displaced=bool(unpack(x, self.space.modes)[1].any()),
             log_p=log_p,
             quality=1 - infidelity,

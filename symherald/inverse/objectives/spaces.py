@@ -1,7 +1,8 @@
-"""The circuits among which the search moves when it is free to choose any pure Gaussian state.
+"""What a point of the search stands for: any pure Gaussian state, or an experiment's settings.
 
-A circuit is the Bargmann data (A, b), with the detectors first and the outputs last. A point of
-the search lists their real and imaginary parts.
+A free circuit is the Bargmann data (A, b), with the detectors first and the outputs last, and its
+point lists their real and imaginary parts. An experiment's parameter is the middle of its bounds
+plus half their range · sin x, so every point is within them.
 """
 
 import math
@@ -13,7 +14,9 @@ import numpy as np
 from ...arguments import Array
 from ...compiler.jit import compiled
 from ...optics.conventions import DECIBELS
+from ...optics.states import Circuit, GaussianState
 from ...patterns import Pattern
+from ..request.specifications import Specification, Values
 
 _UNCAPPED_DB = 40.0
 _INSIDE = 1 - 1e-9  # So that rounding in anyone's decomposition cannot cross the cap.
@@ -58,6 +61,52 @@ def pack(a: Array, b: Array) -> Array:
     """The inverse of `unpack`."""
     pieces = [piece for i in range(len(b)) for piece in (b[i : i + 1], a[i, i:])]
     return np.concatenate(pieces, dtype=complex).view(float)
+
+
+def searched_modes(specification: Specification) -> list[int]:
+    """The user's mode for each mode of a free circuit: the detectors, and then the outputs.
+
+    With one ideal pattern the detectors come in rising order of their counts. One that counts
+    nothing can only lower the probability, so it is left in vacuum.
+    """
+    detectors, counted = list(specification.outcomes.measured), specification.counted
+    if counted is not None:
+        detectors = [mode for n, mode in sorted(zip(counted, detectors, strict=True)) if n]
+    return detectors + specification.outputs
+
+
+def parameter_values(specification: Specification, x: Array) -> Values | None:
+    """The value of each parameter of the experiment, if there is one."""
+    if specification.bounds is None:
+        return None
+    values, free = {}, iter(x.tolist())
+    for symbol, (low, high) in specification.bounds.items():
+        share = (1 + math.sin(next(free))) / 2 if low < high else 0.0
+        values[symbol] = min(low + share * (high - low), high)
+    return values
+
+
+def state_of(specification: Specification, x: Array) -> GaussianState:
+    """The state before ``transmission``, with its modes in the user's order."""
+    if specification.experiment is not None:
+        return specification.experiment._state_at(parameter_values(specification, x) or {})
+    places, modes = searched_modes(specification), specification.modes
+    a, b = np.zeros((modes, modes), complex), np.zeros(modes, complex)
+    a[np.ix_(places, places)], b[places] = unpack(x, len(places))
+    return GaussianState.from_bargmann(a, b)
+
+
+def point_of(specification: Specification, circuit: Circuit) -> Array:
+    """The point whose `state_of` the circuit makes."""
+    a = -(circuit.unitary * np.tanh(circuit.squeezing)) @ circuit.unitary.T
+    b = circuit.displacements - a @ circuit.displacements.conj()
+    places = searched_modes(specification)
+    return pack(a[np.ix_(places, places)], b[places])
+
+
+def nonzero_directions(x: Array) -> Array:
+    """A column for each entry of x that is not 0."""
+    return np.eye(len(x))[:, x != 0]
 
 
 def with_symmetries(space: Space, table: Callable[[Array], Array]) -> Space:

@@ -1,7 +1,7 @@
 """The parameters of a user's experiment, and the bounds within which the search may turn them."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import sympy
@@ -10,28 +10,38 @@ from ...arguments import real
 from ...errors import SymheraldError, invalid
 from ...experiments.circuits import Experiment
 from ...measurements import parameters
-from ...measurements.detect import read_counts
-from .specifications import Outcomes
+from ...measurements.detect import Counts, read_counts
 
 Bounds = Mapping[sympy.Symbol | str, float | tuple[float, float]]
 """For each parameter, (low, high) or the number at which it is fixed."""
+
+Ranges = Mapping[sympy.Symbol, tuple[float, float]]
+"""(low, high) for each parameter, with low = high for one that is fixed."""
 
 _CORNERS = 256
 
 
 def read_bounds(
-    experiment: Experiment, outcomes: Outcomes, bounds: Bounds
-) -> dict[sympy.Symbol, tuple[float, float]]:
-    """(low, high) for every parameter of the gates and then of the detectors."""
+    bounds: Bounds,
+    experiment: Experiment,
+    patterns: Iterable[Counts] = (),
+    further: Sequence[sympy.Symbol] = (),
+    *,
+    needs_freedom: bool = True,
+) -> Ranges:
+    """The range of every parameter: the gates', those of the ``patterns``, and ``further`` ones.
+
+    With ``needs_freedom``, not all of them may be fixed.
+    """
     if not isinstance(bounds, Mapping):
         raise invalid("bounds", "be a dictionary", bounds, "write it as {r: (0, 1.4), eta: 0.9}")
     settings = parameters.settings(experiment._gates)
-    for pattern in outcomes.listed:
-        settings += parameters.settings([], read_counts(outcomes.counts(pattern), experiment.modes))
-    symbols = parameters.symbols_of(settings)
+    for counts in patterns:
+        settings += parameters.settings([], read_counts(counts, experiment.modes))
+    symbols = list(dict.fromkeys([*parameters.symbols_of(settings), *further]))
     given = parameters.in_order(symbols, bounds, "bounds")
     ranges = {symbol: _range(symbol, entry) for symbol, entry in zip(symbols, given, strict=True)}
-    if all(low == high for low, high in ranges.values()):
+    if needs_freedom and all(low == high for low, high in ranges.values()):
         rule = "leave a parameter free"
         raise invalid("bounds", rule, bounds, "give some as (low, high), or call herald")
     for setting in settings:
@@ -50,9 +60,7 @@ def _range(symbol: sympy.Symbol, entry: float | tuple[float, float]) -> tuple[fl
     return low, high
 
 
-def _check_corners(
-    setting: parameters.Setting, ranges: Mapping[sympy.Symbol, tuple[float, float]]
-) -> None:
+def _check_corners(setting: parameters.Setting, ranges: Ranges) -> None:
     """Refuse bounds that let a transmission pass 1, say, which the search would exploit."""
     symbols = parameters.symbols_of([setting])
     corners = itertools.product(*(sorted(set(ranges[symbol])) for symbol in symbols))

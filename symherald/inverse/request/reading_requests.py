@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Executor
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,41 +17,11 @@ from ...measurements.detect import Counts
 from ...measurements.figures import Fidelity, Figure
 from ...measurements.targets import Target, fock
 from ...patterns import Pattern, compositions, partitions
-from .accepted_patterns import listed_outcomes, outcomes_within
-from .specifications import Outcomes, Specification, quality_range
+from .specifications import Outcomes, Specification, listed_outcomes, outcomes_within, quality_range
 
 if TYPE_CHECKING:
     from ...experiments.circuits import Experiment
     from .bounds import Bounds
-
-
-class Effort(NamedTuple):
-    """How the search is run."""
-
-    seed: int
-    starts: int | None
-    seconds: float
-    executor: Executor | None
-    progress: bool | None
-
-
-def read_effort(
-    *,
-    seed: int,
-    starts: int | None,
-    time_budget: float | None,
-    executor: Executor | None,
-    progress: bool | None,
-) -> Effort:
-    if executor is not None and not hasattr(executor, "submit"):
-        raise invalid("executor", "be an Executor", executor, "pass a ProcessPoolExecutor, say")
-    return Effort(
-        seed=integer("seed", seed, 0),
-        starts=None if starts is None else integer("starts", starts, 1, limits.DESIGN_STARTS),
-        seconds=math.inf if time_budget is None else positive("time_budget", time_budget),
-        executor=executor,
-        progress=progress,
-    )
 
 
 def read_specifications(
@@ -209,7 +177,7 @@ def _read_bounds(
         return None
     from .bounds import read_bounds
 
-    return read_bounds(experiment, outcomes, {} if bounds is None else bounds)
+    return read_bounds({} if bounds is None else bounds, experiment, outcomes.listed_counts)
 
 
 def _each(accept: Iterable[Counts]) -> Sequence[Counts]:

@@ -3,23 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arguments import Array
 from ...heralding.heralded import HeraldedState, herald
 from ...heralding.surveys import survey
 from ...measurements.detect import Detector, read_counts
 from ...optics.states import GaussianState
-from ..request.accepted_patterns import plain
-from ..request.specifications import Results, Specification, quality_range
-
-if TYPE_CHECKING:
-    import sympy
-
-Values = Mapping["sympy.Symbol", float]
+from ..request.specifications import Results, Specification, Values, choose, plain, quality_range
 
 
 class Accepted(NamedTuple):
@@ -98,14 +91,3 @@ def patterns_to_accept(
     chosen = choose(probability, quality, least, specification.min_probability)
     patterns = outcomes.patterns
     return [patterns[k] for k in sorted(chosen, key=lambda k: -probability[k])]
-
-
-def choose(probability: Array, quality: Array, least: float | None, rate: float | None) -> Array:
-    """The indices of the patterns that reach ``least``, or of the best that add up to ``rate``.
-
-    If none reaches it, that of the best. A quality of NaN is never chosen.
-    """
-    best_first = np.argsort(-quality, kind="stable")[: np.count_nonzero(~np.isnan(quality))]
-    if least is not None:
-        return best_first[: max(np.count_nonzero(quality >= least), 1)]
-    return best_first[: np.count_nonzero(np.cumsum(probability[best_first]) < rate) + 1]

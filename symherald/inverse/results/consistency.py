@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..request.specifications import Specification, quality_name
+from ..search.multistart import COMPLETE, INTERRUPTED, OUT_OF_TIME, WORKER_FAILED
 from .assessing import (
     Accepted,
     assess,
@@ -15,7 +16,7 @@ from .assessing import (
     total_probability,
     worst_quality,
 )
-from .records import COMPLETE, INTERRUPTED, OUT_OF_TIME, WORKER_FAILED, Contents, Ranked, rank_key
+from .records import Contents, Ranked, rank_key
 
 _AGREEMENT = 1e-8
 
@@ -60,7 +61,7 @@ def _check_state(contents: Contents) -> None:
 
 
 def _check_patterns(contents: Contents) -> None:
-    specification, patterns = contents.specification, [x.pattern for x in contents.accepted]
+    specification, patterns = contents.specification, contents.patterns
     if specification.outcomes.within is None:
         asked = patterns == listed_patterns(specification, contents.values)
     else:
@@ -71,7 +72,7 @@ def _check_patterns(contents: Contents) -> None:
 
 def _check_figures(contents: Contents, headline: Accepted) -> None:
     specification, claimed = contents.specification, contents.accepted
-    true = assess(specification, contents.state, [entry.pattern for entry in claimed])
+    true = assess(specification, contents.state, contents.patterns)
     summed = Accepted(likeliest(claimed).pattern, total_probability(true), worst_quality(true))
     name = quality_name(specification.figure)
     agrees = all(map(_agree, claimed, true)) and _agree(headline, summed)

@@ -18,9 +18,9 @@ from ...measurements.figures import Figure
 from ...measurements.targets import Target
 from ...optics.states import Circuit, GaussianState
 from ..request.reading_requests import read_transmission
-from ..request.specifications import Outcomes, Results, Specification, quality_name
-from . import assessing, reports, storage
-from .assessing import Accepted, Values
+from ..request.specifications import Outcomes, Results, Specification, Values, quality_name
+from . import assessing, json_data, reports, storage
+from .assessing import Accepted
 from .records import Contents, Performance, Ranked, Statistics
 from .tolerances import Steps, Tolerances, tolerances_of
 
@@ -71,6 +71,20 @@ class Design:
         )
 
     @property
+    def _contents(self) -> Contents:
+        return Contents(
+            specification=self._specification,
+            state=self.state,
+            circuit=self._circuit,
+            values=self.values,
+            accepted=self.accepted,
+            ranking=self.ranking,
+            seed=self.seed,
+            status=self.status,
+            statistics=self.statistics,
+        )
+
+    @property
     def figure(self) -> Figure:
         """The figure of merit; for a target, the fidelity with it."""
         return self._specification.figure
@@ -113,7 +127,7 @@ class Design:
     @functools.cached_property
     def circuit(self) -> Circuit:
         """The simplest squeezers, beamsplitters and displacements found that make `state`."""
-        return self._circuit or self.state.circuit()
+        return self._contents.simplest_circuit
 
     @functools.cached_property
     def heralded(self) -> HeraldedState:
@@ -126,7 +140,7 @@ class Design:
         ``transmission`` is one number or one for each mode, and replaces the design's own.
         """
         kept = read_transmission(transmission, self.state.modes)
-        patterns = [entry.pattern for entry in self.accepted]
+        patterns = self._contents.patterns
         lossy = assessing.assess(
             replace(self._specification, transmission=kept), self.state, patterns
         )
@@ -155,7 +169,7 @@ class Design:
             transmission=transmission,
             parameter=parameter,
         )
-        return tolerances_of(self, steps)
+        return tolerances_of(self._contents, steps)
 
     def latex(
         self, *others: Design, standalone: bool = False, templates: PathLike | None = None
@@ -163,17 +177,17 @@ class Design:
         """A LaTeX table with a row for this design and for each of ``others``."""
         if not all(isinstance(other, Design) for other in others):
             raise invalid("others", "be designs", others, "pass options by keyword")
-        return reports.design_table([self, *others], standalone, templates)
+        return reports.design_table([d._contents for d in (self, *others)], standalone, templates)
 
     def save(self, path: PathLike) -> None:
         """Write the design as JSON, whole or not at all; `symherald.load` reads it back exactly."""
-        storage.write(self, path)
+        json_data.write_file(path, DESIGN_FILES, *storage.written(self._contents))
 
     def __repr__(self) -> str:
-        return summaries.text_table(*reports.summary(self))
+        return summaries.text_table(*reports.summary(self._contents))
 
     def _repr_html_(self) -> str:
-        return summaries.html_table(*reports.summary(self))
+        return summaries.html_table(*reports.summary(self._contents))
 
 
 def assemble(found: Contents) -> Design:
@@ -228,6 +242,11 @@ class DesignError(SymheraldError):
         return DesignError, (self.best,)
 
 
+DESIGN_FILES = json_data.FileFormat(
+    "design", storage.VERSION, lambda record, version: assemble(storage.read(record, version))
+)
+
+
 def load(path: PathLike) -> Design:
     """Read a design that `Design.save` wrote. All that it claims is checked against its state."""
-    return assemble(storage.read(path))
+    return json_data.read_file(path, DESIGN_FILES)

@@ -1,4 +1,4 @@
-"""Numbers, SymPy expressions, detectors and experiments as JSON data, and back.
+"""Versioned JSON files, and the numbers, expressions, detectors, figures and experiments in them.
 
 An expression is a tree of lists, such as ["Mul", ["Rational", 1, 2], ["Symbol", "r", {}]]. Reading
 one calls only the constructors named here: no text of a file is ever parsed or run as code.
@@ -6,16 +6,25 @@ one calls only the constructors named here: no text of a file is ever parsed or 
 
 from __future__ import annotations
 
+import json
 import math
 import numbers
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
-from ...arguments import choice, integer, real
-from ...errors import invalid
-from ...measurements import detect
+import numpy as np
+
+from ... import limits
+from ...arguments import Array, choice, finite_real, frozen, integer, real
+from ...errors import SymheraldError, invalid
+from ...files import PathLike, as_path, write_text
+from ...measurements import detect, figures
 from ...measurements.detect import Detector
+from ...measurements.figures import Figure
+from ...measurements.targets import Target
 from ...numeric.maths import Scalar
+from ...symbolic import elementary
+from ..request.specifications import Results
 
 if TYPE_CHECKING:
     import sympy
@@ -25,11 +34,11 @@ if TYPE_CHECKING:
 Json = Any
 """Whatever a file holds at some place, not yet checked."""
 
+Record = dict[str, Json]
 Kind = TypeVar("Kind")
 
-_CONSTANTS = {"Pi": "pi", "Exp1": "E", "ImaginaryUnit": "I"}
-_OPERATIONS = """Add Mul Pow Abs re im arg conjugate sign exp log sin cos tan cot sec csc sinh cosh
-    tanh coth sech csch asin acos atan acot atan2 asinh acosh atanh acoth Min Max""".split()  # noqa: SIM905
+_OPERATIONS = ("Add", "Mul", "Pow", *elementary.FUNCTIONS)
+_FIGURES = ("fidelity", "effective_squeezing", "cubic_squeezing", "negative_wigner")
 _DETECTORS = ("photons", "at_least", "clicks", "homodyne", "heterodyne", "ignore")
 _GATES = """squeeze two_mode_squeeze displace rotate beamsplitter interferometer symplectic
     loss""".split()  # noqa: SIM905
@@ -38,10 +47,93 @@ _BITS = 2200  # Those of any double as a fraction.
 _HIGHEST_POWER = 1000
 
 
+class FileFormat(NamedTuple, Generic[Kind]):
+    """The files of a ``noun`` such as "design", in versions from 1 to the ``newest``.
+
+    ``read(record, version)`` may raise any KeyError, TypeError or ValueError for a damaged file.
+    """
+
+    noun: str
+    newest: int
+    read: Callable[[Record, int], Kind]
+
+    @property
+    def name(self) -> str:
+        return f"symherald-{self.noun}"
+
+
+def write_file(path: PathLike, kind: FileFormat, version: int, record: Record) -> None:
+    """Save a record, a key a line, whole or not at all."""
+    whole = {"format": kind.name, "version": version, **record}
+    lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in whole.items())
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def read_file(path: PathLike, *kinds: FileFormat[Kind]) -> Kind:
+    """What a file of one of these ``kinds`` holds."""
+    name, record = repr(str(path)), _parse(path)
+    stated = record.get("format") if isinstance(record, dict) else None
+    kind = next((kind for kind in kinds if kind.name == stated), None)
+    if kind is None:
+        nouns = " or ".join(kind.noun for kind in kinds)
+        names = " or ".join(f'"{kind.name}"' for kind in kinds)
+        raise SymheraldError(f'{name} is not a symherald {nouns}: it lacks "format": {names}')
+    version = record.get("version")
+    if type(version) is int and version > kind.newest:
+        raise SymheraldError(
+            f"{name} has format version {version}, newer than the {kind.newest} that this "
+            "symherald reads; upgrade symherald"
+        )
+    try:
+        return kind.read(record, integer("version", version, 1, kind.newest))
+    except KeyError as error:
+        raise SymheraldError(
+            f"{name} is damaged: it lacks {error}; restore it or design again"
+        ) from None
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise SymheraldError(f"{name} is damaged: {error}") from None
+
+
+def _parse(path: PathLike) -> Json:
+    name = repr(str(path))
+    try:
+        with open(as_path(path), "rb") as stream:
+            content = stream.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise SymheraldError(f"cannot read {name}: {error.strerror}; check the path") from None
+    if len(content) > limits.FILE_BYTES:
+        raise SymheraldError(
+            f"{name} is past the {limits.FILE_BYTES >> 20} MiB that a saved file can take"
+        )
+    try:
+        # Given bytes, it detects UTF-8, -16 and -32, with any mark.
+        return json.loads(content, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise SymheraldError(f"{name} is damaged or is not JSON in Unicode: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Json]]) -> Record:
+    record = dict(pairs)
+    for key, value in pairs:
+        if value is not record[key] and value != record[key]:
+            raise ValueError(f"the key {key!r} has two different values")
+    return record
+
+
 def typed(name: str, value: Json, kind: type[Kind]) -> Kind:
     if not isinstance(value, kind):
         raise invalid(name, f"be a {kind.__name__}", value, "restore the file")
     return value
+
+
+def from_array(array: Array) -> Record:
+    return {"real": array.real.tolist(), "imag": array.imag.tolist()}
+
+
+def to_array(key: str, record: Record) -> Array:
+    array = np.array(finite_real(key, record[key]["real"]), complex)
+    array.imag = finite_real(key, record[key]["imag"], array.shape)
+    return array
 
 
 def from_scalar(value: Scalar) -> Json:
@@ -57,7 +149,7 @@ def from_scalar(value: Scalar) -> Json:
     if value.is_Symbol:
         return ["Symbol", value.name, _assumptions(value)]
     head = type(value).__name__
-    if head not in (*_CONSTANTS, *_OPERATIONS):
+    if head not in (*elementary.CONSTANTS, *_OPERATIONS):
         rule = "use only elementary functions to be saved"
         raise invalid("an expression", rule, value, "rewrite it, or keep the design's values")
     return [head, *map(from_scalar, value.args)]
@@ -84,7 +176,7 @@ def _expression(data: Json) -> sympy.Expr:
     choice(
         "the head of an expression",
         head,
-        ("Rational", "Float", "Symbol", *_CONSTANTS, *_OPERATIONS),
+        ("Rational", "Float", "Symbol", *elementary.CONSTANTS, *_OPERATIONS),
     )
     if head == "Symbol":
         name, assumptions = parts
@@ -94,8 +186,8 @@ def _expression(data: Json) -> sympy.Expr:
         return sympy.Symbol(typed("a symbol's name", name, str), **facts)
     if head == "Float":
         return sympy.Float(real("a number", *parts[:1]))
-    if head in _CONSTANTS:
-        return getattr(sympy, _CONSTANTS[head])
+    if head in elementary.CONSTANTS:
+        return getattr(sympy, elementary.CONSTANTS[head])
     if head == "Rational":
         top, bottom = parts
         made = sympy.Rational(typed("a numerator", top, int), integer("a denominator", bottom, 1))
@@ -132,6 +224,37 @@ def to_result(data: Json) -> int | Detector:
         low, high = data["window"]
         arguments["x"] = (-math.inf if low is None else low, math.inf if high is None else high)
     return getattr(detect, name)(**arguments)
+
+
+def from_pattern(pattern: Results) -> list[Json]:
+    return [from_result(result) for result in pattern]
+
+
+def to_pattern(data: Json) -> Results:
+    return tuple(to_result(result) for result in typed("a pattern", data, list))
+
+
+def from_figure(figure: Figure) -> Record:
+    """A fidelity's target is kept apart, by `from_target`."""
+    arguments = {"rotate": figure.rotate} if figure._function == "fidelity" else figure._arguments()
+    written = {key: x if isinstance(x, str) else from_scalar(x) for key, x in arguments.items()}
+    return {"function": figure._function} | written
+
+
+def from_target(target: Target) -> Record:
+    return {"name": target.name, **from_array(target.amplitudes)}
+
+
+def to_figure(data: Json, target_data: Json) -> tuple[Figure, Target | None]:
+    """The figure, with its target if it is a fidelity."""
+    arguments = dict(typed("figure", data, dict))
+    function = choice("the figure's function", arguments.pop("function"), _FIGURES)
+    if function == "fidelity":
+        amplitudes = frozen(to_array("target", {"target": typed("target", target_data, dict)}))
+        target = Target(typed("name", target_data["name"], str), amplitudes)
+        return figures.fidelity(target, **arguments), target
+    read = {key: x if key == "grid" else to_scalar(x) for key, x in arguments.items()}
+    return getattr(figures, function)(**read), None
 
 
 def from_experiment(experiment: Experiment) -> Json:

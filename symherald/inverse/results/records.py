@@ -3,12 +3,8 @@
 from typing import NamedTuple
 
 from ...optics.states import Circuit, GaussianState
-from ..request.specifications import Results, Specification
-from .assessing import Accepted, Values
-
-# How a search can end.
-COMPLETE, OUT_OF_TIME, INTERRUPTED = "complete", "time budget", "interrupted"
-WORKER_FAILED = "worker failed"
+from ..request.specifications import Results, Specification, Values
+from .assessing import Accepted
 
 
 class Ranked(NamedTuple):
@@ -55,6 +51,20 @@ class Contents(NamedTuple):
     seed: int
     status: str
     statistics: Statistics
+
+    @property
+    def best(self) -> Ranked:
+        """The likeliest pattern, the total probability and the worst quality."""
+        return self.ranking[0]
+
+    @property
+    def patterns(self) -> list[Results]:
+        """The accepted patterns."""
+        return [entry.pattern for entry in self.accepted]
+
+    @property
+    def simplest_circuit(self) -> Circuit:
+        return self.circuit or self.state.circuit()
 
 
 def rank_key(specification: Specification, entry: Ranked) -> tuple[bool, float]:

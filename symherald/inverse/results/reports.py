@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from ...codegen import summaries
 from ...codegen.latex import Layout, wrap
@@ -11,9 +10,8 @@ from ...codegen.rendering import render
 from ...codegen.text import escape, symbol
 from ...files import PathLike
 from ..request.specifications import Results, quality_name, quality_text
-
-if TYPE_CHECKING:
-    from .designs import Design
+from .assessing import heralded
+from .records import Contents
 
 Table = tuple[str, list[tuple[str, ...]]]
 """A title and rows."""
@@ -21,15 +19,15 @@ Table = tuple[str, list[tuple[str, ...]]]
 _SHOWN_PATTERNS = 8
 
 
-def summary(design: Design) -> Table:
-    figure, accepted = design.figure, design.accepted
+def summary(design: Contents) -> Table:
+    figure, accepted = design.specification.figure, design.accepted
     starts, hits, _ = design.statistics
     rows: list[tuple[str, ...]] = [
         ("pattern", _pattern(design)) if len(accepted) == 1 else ("patterns", f"{len(accepted)}"),
-        ("probability", f"{design.probability:.6g}"),
-        (quality_name(figure), quality_text(figure, design.quality)),
+        ("probability", f"{design.best.probability:.6g}"),
+        (quality_name(figure), quality_text(figure, design.best.quality)),
     ]
-    if design.transmission is not None:
+    if design.specification.transmission is not None:
         rows.append(("transmission", ", ".join(_transmissions(design))))
     if design.values is None:
         rows.append(("input squeezing", _squeezings(design)))
@@ -46,18 +44,20 @@ def summary(design: Design) -> Table:
     return f"Design for {_aim(design)}", rows + _runners_up(design)
 
 
-def frontier_summary(designs: Sequence[Design], unreached: Sequence[float]) -> Table:
+def frontier_summary(designs: Sequence[Contents], unreached: Sequence[float]) -> Table:
     first = designs[0]
     settings = "input squeezing" if first.values is None else "values"
-    rows: list[tuple[str, ...]] = [(quality_name(first.figure), "probability", "pattern", settings)]
+    rows: list[tuple[str, ...]] = [
+        (quality_name(first.specification.figure), "probability", "pattern", settings)
+    ]
     for design in designs:
         count = len(design.accepted)
         values = (f"{key} = {value:.4g}" for key, value in (design.values or {}).items())
         rows.append(
             (
-                quality_text(design.figure, design.quality),
-                f"{design.probability:.4g}",
-                _pattern(design) if count == 1 else f"{design.pattern} and {count - 1} more",
+                quality_text(design.specification.figure, design.best.quality),
+                f"{design.best.probability:.4g}",
+                _pattern(design) if count == 1 else f"{design.best.pattern} and {count - 1} more",
                 ", ".join(values) or _squeezings(design),
             )
         )
@@ -69,44 +69,45 @@ def frontier_summary(designs: Sequence[Design], unreached: Sequence[float]) -> T
     return title, rows
 
 
-def _aim(design: Design) -> str:
-    if design.target is None or design._specification.rotates:
-        return design.figure.name
-    return design.target.name
+def _aim(design: Contents) -> str:
+    if design.specification.target is None or design.specification.rotates:
+        return design.specification.figure.name
+    return design.specification.target.name
 
 
-def _pattern(design: Design) -> str:
+def _pattern(design: Contents) -> str:
     """The pattern, with its modes if they are not the last."""
-    outputs = design.state.modes - len(design.pattern)
-    return str(design.pattern if min(design.counts) == outputs else design.counts)
+    pattern, outcomes = design.best.pattern, design.specification.outcomes
+    in_order = min(outcomes.measured) == design.specification.modes - len(pattern)
+    return str(pattern if in_order else outcomes.counts(pattern))
 
 
-def _squeezings(design: Design) -> str:
-    return ", ".join(f"{db:.2f}" for db in design.circuit.squeezing_db) + " dB"
+def _squeezings(design: Contents) -> str:
+    return ", ".join(f"{db:.2f}" for db in design.simplest_circuit.squeezing_db) + " dB"
 
 
-def _transmissions(design: Design) -> list[str]:
-    shares = design.transmission or (1,)
+def _transmissions(design: Contents) -> list[str]:
+    shares = design.specification.transmission or (1,)
     return [f"{share:g}" for share in (shares[:1] if len(set(shares)) == 1 else shares)]
 
 
-def _runners_up(design: Design) -> list[tuple[str, ...]]:
+def _runners_up(design: Contents) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for entry in design.ranking[1:_SHOWN_PATTERNS]:
         probability = f"P = {entry.probability:.6g}"
-        quality = quality_text(design.figure, entry.quality)
-        if design.target is not None:
+        quality = quality_text(design.specification.figure, entry.quality)
+        if design.specification.target is not None:
             quality = f"F = {quality}"
-        holds_quality = design.min_probability is None
+        holds_quality = design.specification.min_probability is None
         gained, held = (probability, quality) if holds_quality else (quality, probability)
         text = gained if entry.meets_demands else f"reaches only {held}"
         rows.append((f"next: {entry.pattern}", text))
     return rows
 
 
-def design_table(designs: Sequence[Design], standalone: bool, templates: PathLike | None) -> str:
+def design_table(designs: Sequence[Contents], standalone: bool, templates: PathLike | None) -> str:
     """A row for each design. Lossless designs for targets also show their heralded states."""
-    if all(design._specification.heralds_a_ket for design in designs):
+    if all(design.specification.heralds_a_ket for design in designs):
         template, rows = "designs", [_ket_row(design) for design in designs]
     else:
         template, rows = "qualities", [_quality_row(design) for design in designs]
@@ -114,16 +115,19 @@ def design_table(designs: Sequence[Design], standalone: bool, templates: PathLik
     return wrap(body, Layout(standalone=standalone, templates=templates), "Heralding circuits")
 
 
-def _percent(design: Design) -> str:
-    return summaries.latex_number(float(f"{100 * design.probability:.4g}"))
+def _percent(design: Contents) -> str:
+    return summaries.latex_number(float(f"{100 * design.best.probability:.4g}"))
 
 
-def _ket_row(design: Design) -> dict[str, str | list[str]]:
-    out, circuit = design.heralded, design.circuit
+def _ket_row(design: Contents) -> dict[str, str | list[str]]:
+    out, circuit = (
+        heralded(design.specification, design.state, design.best.pattern),
+        design.simplest_circuit,
+    )
     return {
         "target": escape(_aim(design)),
-        "pattern": [str(n) for n in design.pattern],
-        "fidelity": f"{design.quality:.8f}",
+        "pattern": [str(n) for n in design.best.pattern],
+        "fidelity": f"{design.best.quality:.8f}",
         "percent": _percent(design),
         "gates": summaries.gates(out.displacement, out.squeezing).split(),
         "ket": summaries.latex_ket(out.core),
@@ -132,17 +136,17 @@ def _ket_row(design: Design) -> dict[str, str | list[str]]:
     }
 
 
-def _quality_row(design: Design) -> dict[str, str | list[str]]:
+def _quality_row(design: Contents) -> dict[str, str | list[str]]:
     accepted = design.accepted
     patterns = [_latex_pattern(entry.pattern) for entry in accepted[:_SHOWN_PATTERNS]]
     if len(accepted) > _SHOWN_PATTERNS:
         patterns.append(f"and {len(accepted) - _SHOWN_PATTERNS} more")
     return {
-        "figure": escape(design.figure.name),
+        "figure": escape(design.specification.figure.name),
         "patterns": patterns,
         "transmissions": _transmissions(design),
-        "quality": f"{design.quality:.{3 if design.figure.unit else 6}f}",
-        "unit": design.figure.unit,
+        "quality": f"{design.best.quality:.{3 if design.specification.figure.unit else 6}f}",
+        "unit": design.specification.figure.unit,
         "percent": _percent(design),
         "settings": _latex_settings(design),
     }
@@ -153,11 +157,11 @@ def _latex_pattern(pattern: Results) -> str:
     return f"({escape((',' if counted else ', ').join(map(str, pattern)))})"
 
 
-def _latex_settings(design: Design) -> list[str]:
+def _latex_settings(design: Contents) -> list[str]:
     """Every setting, as an equation in mathematics."""
     if design.values is not None:
         return [f"{symbol(key.name)} = {x:.4f}" for key, x in design.values.items()]
-    circuit = design.circuit
+    circuit = design.simplest_circuit
     settings = [f"r_{{{k}}} = {r:.4f}" for k, r in enumerate(circuit.squeezing)]
     for first, second, theta, phi in circuit.mesh:
         settings.append(rf"\theta_{{{first},{second}}} = {theta:.4f}")

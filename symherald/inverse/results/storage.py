@@ -2,56 +2,51 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import replace
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from ... import limits
-from ...arguments import Array, choice, finite_real, frozen, integer, real
-from ...errors import SymheraldError, invalid
-from ...files import PathLike, as_path, write_text
-from ...measurements import figures
+from ...arguments import finite_real, integer, real
+from ...errors import invalid
 from ...measurements.figures import Figure
-from ...measurements.targets import Target
 from ...optics.conventions import distinct_modes
 from ...optics.meshes import Beamsplitter
 from ...optics.states import Circuit, GaussianState
-from ..request.accepted_patterns import listed_outcomes, outcomes_within
 from ..request.reading_requests import read_probability, read_quality, read_transmission
-from ..request.specifications import Outcomes, Results, Specification, quality_name, quality_range
+from ..request.specifications import (
+    Outcomes,
+    Results,
+    Specification,
+    Values,
+    listed_outcomes,
+    outcomes_within,
+    quality_name,
+    quality_range,
+)
 from . import json_data
-from .assessing import Accepted, Values
+from .assessing import Accepted
 from .consistency import check
-from .json_data import Json, typed
+from .json_data import Record, typed
 from .records import Contents, Ranked, Statistics
 from .simplifying import circuit_of
 
-if TYPE_CHECKING:
-    from .designs import Design
-
-FORMAT = "symherald-design"
 VERSION = 2
 
-Record = dict[str, Json]
 
-_FIGURES = ("fidelity", "effective_squeezing", "cubic_squeezing", "negative_wigner")
-
-
-def write(design: Design, path: PathLike) -> None:
-    """Save a design, a key a line, in the earliest version that can hold it."""
-    name, added = quality_name(design.figure), _added_in_version_2(design)
+def written(design: Contents) -> tuple[int, Record]:
+    """The earliest version that can hold a design, and its record."""
+    name, added = quality_name(design.specification.figure), _added_in_version_2(design)
 
     def entry(pattern: Results, probability: float, quality: float) -> Record:
-        return {"pattern": _from_pattern(pattern), "probability": probability, name: quality}
+        return {
+            "pattern": json_data.from_pattern(pattern),
+            "probability": probability,
+            name: quality,
+        }
 
     record = {
-        "format": FORMAT,
-        "version": 2 if added else 1,
-        **entry(design.pattern, design.probability, design.quality),
-        f"min_{name}": design.min_quality,
-        "max_squeezing_db": design.max_squeezing_db,
+        **entry(design.best.pattern, design.best.probability, design.best.quality),
+        f"min_{name}": design.specification.min_quality,
+        "max_squeezing_db": design.specification.max_squeezing_db,
         "seed": design.seed,
         "status": design.status,
         "statistics": design.statistics._asdict(),
@@ -60,89 +55,48 @@ def write(design: Design, path: PathLike) -> None:
     }
     if added:
         record["accepted"] = [entry(*accepted) for accepted in design.accepted]
-    if design.experiment is None:
-        record["A"], record["b"] = map(_parts, design.state.bargmann())
-    if design._circuit is not None:
-        record["circuit"] = _from_circuit(design._circuit)
-    if design.target is not None:
-        record["target"] = {"name": design.target.name, **_parts(design.target.amplitudes)}
-    lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items())
-    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    if design.specification.experiment is None:
+        record["A"], record["b"] = map(json_data.from_array, design.state.bargmann())
+    if design.circuit is not None:
+        record["circuit"] = _from_circuit(design.circuit)
+    if design.specification.target is not None:
+        record["target"] = json_data.from_target(design.specification.target)
+    return 2 if added else 1, record
 
 
-def _added_in_version_2(design: Design) -> Record:
+def _added_in_version_2(design: Contents) -> Record:
     """The keys that version 1 lacks, or none if the design needs none of them."""
-    specification, figure = design._specification, design.figure
+    specification, figure = design.specification, design.specification.figure
     outcomes, rotate = specification.outcomes, specification.rotates
     in_order = specification.outputs == list(range(figure._modes))
-    if specification.heralds_a_ket and in_order and not rotate and design.transmission is None:
+    if (
+        specification.heralds_a_ket
+        and in_order
+        and not rotate
+        and design.specification.transmission is None
+    ):
         return {}
-    arguments = {"rotate": rotate} if design.target is not None else figure._arguments()
     added: Record = {
-        "figure": {"function": figure._function}
-        | {k: x if isinstance(x, str) else json_data.from_scalar(x) for k, x in arguments.items()},
+        "figure": json_data.from_figure(figure),
         "measured": outcomes.measured,
-        "accept": [_from_pattern(pattern) for pattern in outcomes.listed] or None,
+        "accept": [json_data.from_pattern(pattern) for pattern in outcomes.listed] or None,
         "within": outcomes.within,
-        "min_probability": design.min_probability,
-        "transmission": design.transmission,
+        "min_probability": design.specification.min_probability,
+        "transmission": design.specification.transmission,
     }
-    if design.experiment is not None and specification.bounds and design.values:
-        added["experiment"] = json_data.from_experiment(design.experiment)
+    if design.specification.experiment is not None and specification.bounds and design.values:
+        added["experiment"] = json_data.from_experiment(design.specification.experiment)
         added["bounds"] = {symbol.name: ends for symbol, ends in specification.bounds.items()}
         added["values"] = {symbol.name: value for symbol, value in design.values.items()}
     return added
 
 
-def read(path: PathLike) -> Contents:
+def read(record: Record, version: int) -> Contents:
     """What a file holds, once all of it is found to agree."""
-    name, record = repr(str(path)), _parse(path)
-    if not isinstance(record, dict) or record.get("format") != FORMAT:
-        raise SymheraldError(f'{name} is not a symherald design: it lacks "format": "{FORMAT}"')
-    version = record.get("version")
-    if type(version) is int and version > VERSION:
-        raise SymheraldError(
-            f"{name} has format version {version}, newer than the {VERSION} that this symherald "
-            "reads; upgrade symherald"
-        )
-    try:
-        if integer("version", version, 1, VERSION) == 1:
-            record = _upgraded(record)
-        contents = _contents(record)
-        check(contents, _entry(record, contents.specification.figure))
-    except KeyError as error:
-        raise SymheraldError(
-            f"{name} is damaged: it lacks {error}; restore it or design again"
-        ) from None
-    except (TypeError, ValueError, OverflowError, RecursionError) as error:
-        raise SymheraldError(f"{name} is damaged: {error}") from None
+    record = _upgraded(record) if version == 1 else record
+    contents = _contents(record)
+    check(contents, _entry(record, contents.specification.figure))
     return contents
-
-
-def _parse(path: PathLike) -> Json:
-    name = repr(str(path))
-    try:
-        with open(as_path(path), "rb") as stream:
-            content = stream.read(limits.FILE_BYTES + 1)
-    except OSError as error:
-        raise SymheraldError(f"cannot read {name}: {error.strerror}; check the path") from None
-    if len(content) > limits.FILE_BYTES:
-        raise SymheraldError(
-            f"{name} is past the {limits.FILE_BYTES >> 20} MiB that a design can take"
-        )
-    try:
-        # Given bytes, it detects UTF-8, -16 and -32, with any mark.
-        return json.loads(content, object_pairs_hook=_without_repeats)
-    except (ValueError, RecursionError) as error:
-        raise SymheraldError(f"{name} is damaged or is not JSON in Unicode: {error}") from None
-
-
-def _without_repeats(pairs: list[tuple[str, Json]]) -> Record:
-    record = dict(pairs)
-    for key, value in pairs:
-        if value is not record[key] and value != record[key]:
-            raise ValueError(f"the key {key!r} has two different values")
-    return record
 
 
 def _upgraded(record: Record) -> Record:
@@ -164,7 +118,9 @@ def _contents(record: Record) -> Contents:
     specification, values = _specification(record), None
     figure, statistics = specification.figure, record["statistics"]
     if record.get("experiment") is None:
-        state = GaussianState.from_bargmann(_whole("A", record), _whole("b", record))
+        state = GaussianState.from_bargmann(
+            json_data.to_array("A", record), json_data.to_array("b", record)
+        )
     else:
         specification, state, values = _with_experiment(specification, record)
     circuit = record.get("circuit")
@@ -189,7 +145,7 @@ def _contents(record: Record) -> Contents:
 
 
 def _specification(record: Record) -> Specification:
-    figure, target = _figure(record)
+    figure, target = json_data.to_figure(record["figure"], record.get("target"))
     outcomes, demand = _outcomes(record, figure._modes), f"min_{quality_name(figure)}"
     least, rate, cap = record[demand], record["min_probability"], record["max_squeezing_db"]
     kept, modes = record["transmission"], figure._modes + len(outcomes.measured)
@@ -204,25 +160,18 @@ def _specification(record: Record) -> Specification:
     )
 
 
-def _figure(record: Record) -> tuple[Figure, Target | None]:
-    arguments = dict(typed("figure", record["figure"], dict))
-    function = choice("the figure's function", arguments.pop("function"), _FIGURES)
-    if function == "fidelity":
-        amplitudes = frozen(_whole("target", record))
-        target = Target(typed("name", record["target"]["name"], str), amplitudes)
-        return figures.fidelity(target, **arguments), target
-    read = {k: x if k == "grid" else json_data.to_scalar(x) for k, x in arguments.items()}
-    return getattr(figures, function)(**read), None
-
-
 def _outcomes(record: Record, outputs: int) -> Outcomes:
     modes = outputs + len(typed("measured", record["measured"], list))
     measured = Outcomes(tuple(distinct_modes(record["measured"], modes)))
     if (record["accept"] is None) == (record["within"] is None):
         raise ValueError("exactly one of accept and within must be null")
     if record["accept"] is None:
-        return outcomes_within(measured.counts(_to_pattern(record["within"])), outputs, modes)
-    listed = [measured.counts(_to_pattern(x)) for x in typed("accept", record["accept"], list)]
+        return outcomes_within(
+            measured.counts(json_data.to_pattern(record["within"])), outputs, modes
+        )
+    listed = [
+        measured.counts(json_data.to_pattern(x)) for x in typed("accept", record["accept"], list)
+    ]
     integer("the length of accept", len(listed), 1, limits.DESIGN_PATTERNS)
     return listed_outcomes(listed, outputs, modes, "accept")
 
@@ -234,7 +183,7 @@ def _with_experiment(
     from ..request.bounds import read_bounds
 
     experiment = json_data.to_experiment(record["experiment"])
-    bounds = read_bounds(experiment, specification.outcomes, record["bounds"])
+    bounds = read_bounds(record["bounds"], experiment, specification.outcomes.listed_counts)
     given = in_order(list(bounds), typed("values", record["values"], dict))
     values = {
         symbol: real(f"the value of {symbol}", value, *bounds[symbol])
@@ -247,18 +196,10 @@ def _with_experiment(
 def _entry(record: Record, figure: Figure) -> Accepted:
     name = quality_name(figure)
     return Accepted(
-        pattern=_to_pattern(record["pattern"]),
+        pattern=json_data.to_pattern(record["pattern"]),
         probability=real("probability", record["probability"], 0),
         quality=real(name, record[name], *quality_range(figure)),
     )
-
-
-def _from_pattern(pattern: Results) -> list[Json]:
-    return [json_data.from_result(result) for result in pattern]
-
-
-def _to_pattern(data: Json) -> Results:
-    return tuple(json_data.to_result(result) for result in typed("a pattern", data, list))
 
 
 def _from_circuit(circuit: Circuit) -> Record:
@@ -266,7 +207,7 @@ def _from_circuit(circuit: Circuit) -> Record:
         "squeezing": circuit.squeezing.tolist(),
         "mesh": circuit.mesh,
         "phases": circuit.phases.tolist(),
-        "displacements": _parts(circuit.displacements),
+        "displacements": json_data.from_array(circuit.displacements),
     }
 
 
@@ -276,7 +217,7 @@ def _to_circuit(record: Record, modes: int) -> Circuit:
         first, second, theta, phi = typed("a beamsplitter", gate, list)
         first, second = distinct_modes([first, second], modes)
         mesh.append(Beamsplitter(first, second, real("theta", theta), real("phi", phi)))
-    displacements = _whole("displacements", record)
+    displacements = json_data.to_array("displacements", record)
     if displacements.shape != (modes,):
         raise invalid("displacements", f"number {modes}", displacements.shape, "restore the file")
     return circuit_of(
@@ -285,13 +226,3 @@ def _to_circuit(record: Record, modes: int) -> Circuit:
         phases=finite_real("phases", record["phases"], (modes,)),
         displacements=displacements,
     )
-
-
-def _parts(array: Array) -> Record:
-    return {"real": array.real.tolist(), "imag": array.imag.tolist()}
-
-
-def _whole(key: str, record: Record) -> Array:
-    array = np.array(finite_real(key, record[key]["real"]), complex)
-    array.imag = finite_real(key, record[key]["imag"], array.shape)
-    return array

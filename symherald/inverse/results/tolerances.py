@@ -18,11 +18,10 @@ from ...optics.states import GaussianState
 from ..request.reading_requests import read_transmission
 from ..request.specifications import quality_name
 from .assessing import Accepted, assess, listed_patterns, total_probability, worst_quality
+from .records import Contents
 
 if TYPE_CHECKING:
     import sympy
-
-    from .designs import Design
 
 
 class Steps(NamedTuple):
@@ -76,7 +75,7 @@ def _shown(change: float, form: str) -> str:
     return "" if math.isnan(change) else format(round(change, 10), form)
 
 
-class Setting(NamedTuple):
+class Adjustment(NamedTuple):
     """``assess(error)`` gives the accepted patterns' figures when the setting is off by that."""
 
     name: str
@@ -85,12 +84,12 @@ class Setting(NamedTuple):
     assess: Callable[[float], Sequence[Accepted]]
 
 
-def tolerances_of(design: Design, steps: Steps) -> Tolerances:
+def tolerances_of(design: Contents, steps: Steps) -> Tolerances:
     steps = Steps(*(positive(name, step) for name, step in steps._asdict().items()))
-    own = _circuit_settings if design.experiment is None else _parameters
+    own = _circuit_settings if design.specification.experiment is None else _parameters
     settings = [*own(design, steps), *_transmissions(design, steps.transmission)]
     report = Tolerances(_tolerance(design, setting) for setting in settings)
-    report._heading = _heading(design.figure)
+    report._heading = _heading(design.specification.figure)
     return report
 
 
@@ -98,13 +97,13 @@ def _heading(figure: Figure) -> str:
     return f"{quality_name(figure)} ({figure.unit})" if figure.unit else quality_name(figure)
 
 
-def _tolerance(design: Design, setting: Setting) -> Tolerance:
+def _tolerance(design: Contents, setting: Adjustment) -> Tolerance:
     def changes(error: float) -> tuple[float, float]:
         accepted = setting.assess(error)
         if not accepted:
             return math.nan, math.nan
-        relative = total_probability(accepted) / design.probability - 1
-        return worst_quality(accepted) - design.quality, relative
+        relative = total_probability(accepted) / design.best.probability - 1
+        return worst_quality(accepted) - design.best.quality, relative
 
     down, up = changes(-setting.step), changes(setting.step)
     return Tolerance(
@@ -116,8 +115,8 @@ def _tolerance(design: Design, setting: Setting) -> Tolerance:
     )
 
 
-def _circuit_settings(design: Design, steps: Steps) -> Iterator[Setting]:
-    gates, patterns = _gates(design), [entry.pattern for entry in design.accepted]
+def _circuit_settings(design: Contents, steps: Steps) -> Iterator[Adjustment]:
+    gates, patterns = _gates(design), design.patterns
 
     def off(place: int, argument: str, direction: complex, error: float) -> Sequence[Accepted]:
         state = GaussianState.vacuum(design.state.modes)
@@ -125,27 +124,29 @@ def _circuit_settings(design: Design, steps: Steps) -> Iterator[Setting]:
             if k == place:
                 arguments = arguments | {argument: arguments[argument] + direction * error}
             state = getattr(state, name)(*modes, **arguments)
-        return assess(design._specification, state, patterns)
+        return assess(design.specification, state, patterns)
 
     for place, (name, modes, arguments) in enumerate(gates):
         label, vary = f"{name} {', '.join(map(str, modes))}", partial(off, place)
         if name == "squeeze":
             r = arguments["r"]
             stronger = partial(vary, "r", math.copysign(1 / DECIBELS, r))
-            yield Setting(f"{label}: dB", abs(r) * DECIBELS, steps.squeezing_db, stronger)
+            yield Adjustment(f"{label}: dB", abs(r) * DECIBELS, steps.squeezing_db, stronger)
         if name == "beamsplitter":
-            yield Setting(f"{label}: θ", arguments["theta"], steps.angle, partial(vary, "theta", 1))
+            yield Adjustment(
+                f"{label}: θ", arguments["theta"], steps.angle, partial(vary, "theta", 1)
+            )
         if name == "displace":
             alpha, step = arguments["alpha"], steps.displacement
-            yield Setting(f"{label}: Re α", alpha.real, step, partial(vary, "alpha", 1))
-            yield Setting(f"{label}: Im α", alpha.imag, step, partial(vary, "alpha", 1j))
+            yield Adjustment(f"{label}: Re α", alpha.real, step, partial(vary, "alpha", 1))
+            yield Adjustment(f"{label}: Im α", alpha.imag, step, partial(vary, "alpha", 1j))
         else:
-            yield Setting(f"{label}: φ", arguments["phi"], steps.phase, partial(vary, "phi", 1))
+            yield Adjustment(f"{label}: φ", arguments["phi"], steps.phase, partial(vary, "phi", 1))
 
 
-def _gates(design: Design) -> list[Gate]:
+def _gates(design: Contents) -> list[Gate]:
     """The circuit's gates, and a rotation wherever a drifting phase would be seen."""
-    circuit, blind = design.circuit, design._specification.outcomes.blind_modes
+    circuit, blind = design.simplest_circuit, design.specification.outcomes.blind_modes
     squeezings, alphas = circuit.squeezing.tolist(), circuit.displacements.tolist()
     gates = [Gate("squeeze", (k,), {"r": r, "phi": 0.0}) for k, r in enumerate(squeezings) if r]
     gates += [Gate("beamsplitter", (i, j), {"theta": t, "phi": p}) for i, j, t, p in circuit.mesh]
@@ -157,8 +158,8 @@ def _gates(design: Design) -> list[Gate]:
     return gates + [Gate("displace", (k,), {"alpha": z}) for k, z in enumerate(alphas) if z]
 
 
-def _parameters(design: Design, steps: Steps) -> Iterator[Setting]:
-    specification, values = design._specification, dict(design.values or {})
+def _parameters(design: Contents, steps: Steps) -> Iterator[Adjustment]:
+    specification, values = design.specification, dict(design.values or {})
 
     def off(symbol: sympy.Symbol, error: float) -> Sequence[Accepted]:
         assert specification.experiment is not None
@@ -168,23 +169,23 @@ def _parameters(design: Design, steps: Steps) -> Iterator[Setting]:
             listed = listed_patterns(specification, moved)
         except SymheraldError:  # It has left its physical range.
             return ()
-        return assess(specification, state, listed or [entry.pattern for entry in design.accepted])
+        return assess(specification, state, listed or design.patterns)
 
     for symbol, value in values.items():
-        yield Setting(symbol.name, value, steps.parameter, partial(off, symbol))
+        yield Adjustment(symbol.name, value, steps.parameter, partial(off, symbol))
 
 
-def _transmissions(design: Design, step: float) -> Iterator[Setting]:
+def _transmissions(design: Contents, step: float) -> Iterator[Adjustment]:
     modes = design.state.modes
-    kept = design.transmission or (1.0,) * modes
+    kept = design.specification.transmission or (1.0,) * modes
 
     def off(mode: int, error: float) -> Sequence[Accepted]:
         shares = [share + error if k == mode else share for k, share in enumerate(kept)]
         if not 0 <= round(shares[mode], 12) <= 1:
             return ()
         moved = read_transmission([min(max(share, 0), 1) for share in shares], modes)
-        patterns = [entry.pattern for entry in design.accepted]
-        return assess(replace(design._specification, transmission=moved), design.state, patterns)
+        patterns = design.patterns
+        return assess(replace(design.specification, transmission=moved), design.state, patterns)
 
     for mode, share in enumerate(kept):
-        yield Setting(f"transmission {mode}", share, step, partial(off, mode))
+        yield Adjustment(f"transmission {mode}", share, step, partial(off, mode))

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...optics.states import Circuit, GaussianState
-from ..objectives.layouts import parameter_values, state_of
-from ..objectives.planning import Plan
-from ..objectives.running import Run
-from ..request.specifications import Specification
-from ..search.candidates import Candidate, Objective, nonzero_directions
-from ..search.multistart import Multistart
-from ..search.stopping import Stop
+from ..objectives.planning import DesignObjective, SearchPlan, carry_out
+from ..objectives.spaces import nonzero_directions, parameter_values, state_of
+from ..request.specifications import Specification, Values
+from ..search.candidates import Candidate, Stop
+from ..search.multistart import Effort, Multistart, Search
 from .assessing import (
     Accepted,
-    Values,
     assess,
     likeliest,
     patterns_to_accept,
@@ -25,9 +21,15 @@ from .assessing import (
     worst_quality,
 )
 from .designs import Design, assemble
-from .pruning import pruned, retuned
 from .records import Contents, Ranked, Statistics, rank_key
-from .simplifying import plainer_points, simplest_circuit, with_positive_angles, without_phases
+from .simplifying import (
+    plainer_points,
+    pruned,
+    retuned,
+    simplest_circuit,
+    with_positive_angles,
+    without_phases,
+)
 
 _PRICE = 1e-7  # What a simpler circuit may cost, in log P or in quality.
 _ROUNDING = 1e-5
@@ -60,7 +62,7 @@ class Verifier(NamedTuple):
     """Checks the results of one objective."""
 
     specification: Specification
-    objective: Objective
+    objective: DesignObjective
     stop: Stop
 
     def best(self, pool: list[Candidate]) -> Checked:
@@ -102,7 +104,7 @@ class Verifier(NamedTuple):
             if self.stop.due:
                 break
             candidate = self.objective.refit(x, nonzero_directions(x), self.stop)
-            if candidate.polished and candidate.merit > merit - _PRICE:
+            if candidate.feasible and candidate.merit > merit - _PRICE:
                 plainer = self._point(candidate)
                 if plainer.entry.meets_demands:
                     return plainer
@@ -153,24 +155,28 @@ class Verifier(NamedTuple):
 class Entrant(NamedTuple):
     """One pattern's best, among those to be ranked."""
 
-    multistart: Multistart
+    multistart: Multistart[DesignObjective]
     verifier: Verifier
     checked: Checked
 
 
-def best_design(plan: Plan, run: Run) -> Design | None:
-    """The best design of a plan that has run, whether or not it meets the demand."""
-    with run.stop.armed() as stop:
-        entrants = []
-        for specification, multistart in zip(plan.specifications, plan.wanted, strict=True):
-            if multistart.pool:
-                verifier = Verifier(specification, multistart.objective, stop)
-                entrants.append(Entrant(multistart, verifier, verifier.best(multistart.pool)))
-        if not entrants:
-            return None
-        entrants.sort(key=lambda e: rank_key(plan.specifications[0], e.checked.entry))
-        multistart, verifier, checked = entrants[0]
-        checked = verifier.simplest(checked)
+def best_designs(plans: Sequence[SearchPlan], effort: Effort) -> list[Design | None]:
+    """Search, and give each plan's best design, whether or not it meets the demand."""
+    search = carry_out(plans, effort)
+    return search.finish(lambda stop: [_best_design(plan, search, stop) for plan in plans])
+
+
+def _best_design(plan: SearchPlan, search: Search, stop: Stop) -> Design | None:
+    entrants = []
+    for specification, multistart in zip(plan.specifications, plan.wanted, strict=True):
+        if multistart.pool:
+            verifier = Verifier(specification, multistart.objective, stop)
+            entrants.append(Entrant(multistart, verifier, verifier.best(multistart.pool)))
+    if not entrants:
+        return None
+    entrants.sort(key=lambda e: rank_key(plan.specifications[0], e.checked.entry))
+    multistart, verifier, checked = entrants[0]
+    checked = verifier.simplest(checked)
     found = Contents(
         specification=verifier.specification,
         state=checked.state,
@@ -178,12 +184,12 @@ def best_design(plan: Plan, run: Run) -> Design | None:
         values=checked.values,
         accepted=checked.accepted,
         ranking=(checked.entry, *(entrant.checked.entry for entrant in entrants[1:])),
-        seed=run.seed,
-        status=run.status,
+        seed=search.seed,
+        status=search.status,
         statistics=Statistics(
             starts=len(multistart.merits),
             hits=multistart.hits(),
-            seconds=time.monotonic() - run.began,
+            seconds=search.seconds,
         ),
     )
     return assemble(found)

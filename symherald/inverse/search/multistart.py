@@ -6,18 +6,25 @@ order of submission. So the outcome is the same on any executor with any number 
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
-from ...arguments import Array
-from ...progress import Advance
-from ..results.records import COMPLETE, INTERRUPTED, OUT_OF_TIME, WORKER_FAILED
-from .candidates import Candidate, Objective, Start, standing
-from .stopping import Stop
+from ... import limits
+from ...arguments import Array, integer, positive
+from ...errors import SymheraldError, invalid
+from ...numeric.threads import cores
+from ...progress import Advance, progress_bar
+from .candidates import Candidate, Objective, Start, Stop, standing
+
+# How a search can end.
+COMPLETE, OUT_OF_TIME, INTERRUPTED = "complete", "time budget", "interrupted"
+WORKER_FAILED = "worker failed"
 
 _ROUNDS = (1, 2, 4, 8, 16, 16, 17)  # Shares of the starts: early records let later ones stop early.
 _POOL = 8
@@ -25,6 +32,39 @@ _SAME = 2e-3
 _TASK_WORK = 400_000
 _GLANCE = 0.25  # Seconds of waiting, short enough that Ctrl-C is felt on every platform.
 _GRACE = 0.3  # Seconds for running tasks to hand in what they have, once told to stop.
+_FINISHING = 0.3  # Seconds past the budget, for the last steps on the best points.
+
+Climber = TypeVar("Climber", bound=Objective)
+Result = TypeVar("Result")
+
+
+class Effort(NamedTuple):
+    """How a search is run. ``starts`` is None where the user leaves their number to us."""
+
+    seed: int
+    starts: int | None
+    seconds: float
+    executor: Executor | None
+    progress: bool | None
+
+
+def read_effort(
+    *,
+    seed: int,
+    starts: int | None,
+    time_budget: float | None,
+    executor: Executor | None,
+    progress: bool | None,
+) -> Effort:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise invalid("executor", "be an Executor", executor, "pass a ProcessPoolExecutor, say")
+    return Effort(
+        seed=integer("seed", seed, 0),
+        starts=None if starts is None else integer("starts", starts, 1, limits.DESIGN_STARTS),
+        seconds=math.inf if time_budget is None else positive("time_budget", time_budget),
+        executor=executor,
+        progress=progress,
+    )
 
 
 class Source(NamedTuple):
@@ -35,10 +75,10 @@ class Source(NamedTuple):
 
 
 @dataclass(eq=False)
-class Multistart:
+class Multistart(Generic[Climber]):
     """The search on one objective, with its best few distinct results in ``pool``."""
 
-    objective: Objective
+    objective: Climber
     starts: int
     sources: list[Source] = field(default_factory=list)
     pool: list[Candidate] = field(default_factory=list)
@@ -49,17 +89,17 @@ class Multistart:
         return self.pool[0] if self.pool else None
 
     def add(self, candidates: list[Candidate]) -> None:
-        self.merits += [c.merit if c.polished else -math.inf for c in candidates]
+        self.merits += [c.merit if c.feasible else -math.inf for c in candidates]
         pool: list[Candidate] = []
         for candidate in sorted(self.pool + candidates, key=standing):
             if candidate.merit > -math.inf and not any(_alike(candidate, kept) for kept in pool):
                 pool.append(candidate)
         self.pool = pool[:_POOL]
 
-    def change_objective(self, objective: Objective, stop: Stop) -> None:
-        """Begin again with a new demand, letting the results that meet it climb in merit."""
-        self.objective, pool, self.pool, self.merits = objective, self.pool, [], []
-        self.add([objective.finish(candidate, stop) for candidate in pool])
+    def restart(self, objective: Climber, candidates: list[Candidate]) -> None:
+        """Begin again with another objective, from these results of it."""
+        self.objective, self.pool, self.merits = objective, [], []
+        self.add(candidates)
 
     def hits(self) -> int:
         """How many starts came within 0.2% of the best probability, or 0.002 dB of the quality."""
@@ -82,9 +122,9 @@ class Multistart:
 
 
 def _alike(one: Candidate, other: Candidate) -> bool:
-    if one.polished != other.polished or abs(one.merit - other.merit) > _SAME:
+    if one.feasible != other.feasible or abs(one.merit - other.merit) > _SAME:
         return False
-    return one.polished or math.isclose(one.shortfall, other.shortfall, rel_tol=0.01)
+    return one.feasible or math.isclose(one.shortfall, other.shortfall, rel_tol=0.01)
 
 
 def run_starts(
@@ -101,25 +141,37 @@ class Task(NamedTuple):
 
 
 class Search:
-    """Runs multistarts. ``status`` says whether anything cut it short, and ``failure`` is the
-    first error of a worker. ``note`` describes the best so far, for the progress bar."""
+    """Runs multistarts, until ``stop``. ``status`` says whether anything cut it short.
+
+    Made by `searching`.
+    """
 
     def __init__(
-        self, seed: int, executor: Executor, advance: Advance, note: Callable[[], str]
+        self, effort: Effort, executor: Executor, advance: Advance, note: Callable[[], str]
     ) -> None:
-        self._seed, self._executor, self._advance, self._note = seed, executor, advance, note
-        self.status = COMPLETE
-        self.failure: BaseException | None = None
-        self._halted = False
+        self.seed, self.stop, self.status = effort.seed, Stop.after(effort.seconds), COMPLETE
+        self._executor, self._advance, self._note = executor, advance, note
+        self._began, self._halted = time.monotonic(), False
+        self._failure: BaseException | None = None  # The first error of a worker.
+
+    @property
+    def seconds(self) -> float:
+        """The time since it began."""
+        return time.monotonic() - self._began
 
     def run(
-        self, multistarts: Sequence[Multistart], stop: Stop, until: Callable[[], bool] | None = None
+        self,
+        multistarts: Sequence[Multistart],
+        *,
+        until: Callable[[], bool] | None = None,
+        share: float = 1,
     ) -> None:
-        """Make every start, unless ``until()`` holds after some round."""
+        """Make every start, in this ``share`` of the time left, or rounds ``until()`` holds."""
+        stop = self.stop if share == 1 else Stop.after(share * self.stop.remaining)
         marks = [0, *itertools.accumulate(_ROUNDS)]
         for before, after in itertools.pairwise(marks):
             batches = [
-                [Task(m, s) for s in m.tasks(self._seed, before / marks[-1], after / marks[-1])]
+                [Task(m, s) for s in m.tasks(self.seed, before / marks[-1], after / marks[-1])]
                 for m in multistarts
             ]
             # The objectives take turns, so that a time budget is shared among them.
@@ -128,19 +180,58 @@ class Search:
             if self._halted or stop.due or (until and until()):
                 break
 
-    def exchange(self, multistarts: Sequence[Multistart], stop: Stop) -> None:
+    def exchange(self, multistarts: Sequence[Multistart]) -> None:
         """Start each from the very points of its sources, for as long as that gains."""
         for _ in multistarts:
             before = [m.best for m in multistarts]
             tasks = [
-                Task(m, [Start(self._seed, k, x, exact=True)])
+                Task(m, [Start(self.seed, k, x, exact=True)])
                 for m in multistarts
                 for k, x in enumerate(m.borrowed())
             ]
-            self._round(tasks, stop)
+            self._round(tasks, self.stop)
             pairs = zip(before, (m.best for m in multistarts), strict=True)
             if all(old is new or (old and new and _alike(old, new)) for old, new in pairs):
                 break
+
+    def require(self, multistarts: Sequence[Multistart], otherwise: str) -> None:
+        """Raise the reason, if none has a result. ``otherwise`` is that of a complete search."""
+        if any(multistart.pool for multistart in multistarts):
+            return
+        if self.status == INTERRUPTED:
+            raise KeyboardInterrupt
+        if self._failure is not None:
+            raise SymheraldError(
+                f"no start came back from the executor ({self._failure!r}); check that its workers "
+                "are alive and have this version of symherald, or leave executor out"
+            ) from self._failure
+        hurried = "the search ended before any start did; raise time_budget"
+        raise SymheraldError(otherwise if self.status == COMPLETE else hurried)
+
+    def finish(self, steps: Callable[[Stop], Result]) -> Result:
+        """The result of last ``steps`` on this machine, which should hurry once their stop is due.
+
+        They run in a thread, since Ctrl-C does not reach compiled code. The first Ctrl-C makes
+        their stop due, and a second is raised.
+        """
+        stop, helper = Stop.after(_FINISHING + self.stop.remaining), ThreadPoolExecutor(1)
+        try:
+            with stop.armed():
+                future = helper.submit(steps, stop)
+                try:
+                    _wait(future, Stop())
+                except KeyboardInterrupt:
+                    stop.now()
+                    self._interrupt()
+                    _wait(future, Stop())
+                return future.result()
+        finally:
+            stop.now()
+            helper.shutdown(wait=False)
+
+    def _interrupt(self) -> None:
+        self.status, self._halted = INTERRUPTED, True
+        self.stop.now()
 
     def _round(self, tasks: list[Task], stop: Stop) -> None:
         if self._halted:
@@ -152,8 +243,8 @@ class Search:
             if tasks and not delivered and not stop.due:
                 self._halted = True
         except KeyboardInterrupt:
-            self.status, self._halted = INTERRUPTED, True
             stop.now()
+            self._interrupt()
         finally:
             running = {future: m for future, m in pending.items() if not future.cancel()}
         if stop.due:
@@ -196,12 +287,12 @@ class Search:
         return delivered
 
     def _fail(self, error: BaseException) -> None:
-        if self.failure is None:
-            self.failure = error
+        if self._failure is None:
+            self._failure = error
             self.status = f"{WORKER_FAILED}: {type(error).__name__}"
 
 
-def _wait(future: Future[list[Candidate]], patience: Stop) -> bool:
+def _wait(future: Future[Result], patience: Stop) -> bool:
     """Whether the task ended in time. Its own errors, even a TimeoutError, are not raised."""
     while not future.done() and not patience.due:
         try:
@@ -209,3 +300,24 @@ def _wait(future: Future[list[Candidate]], patience: Stop) -> bool:
         except (TimeoutError, CancelledError):
             continue
     return future.done()
+
+
+@contextlib.contextmanager
+def searching(label: str, effort: Effort, starts: int, note: Callable[[], str]) -> Iterator[Search]:
+    """A search with its workers, its clock, and a bar for so many ``starts`` in all.
+
+    ``note()`` describes the best so far. Compile first, before the clock starts and before any
+    worker needs the code.
+    """
+    threads = ThreadPoolExecutor(cores())  # Compiled climbs release the GIL.
+    with progress_bar(label, starts, "starts", show=effort.progress) as advance:
+        search = Search(effort, effort.executor or threads, advance, note)
+        try:
+            yield search
+        except BaseException:
+            search.stop.now()
+            raise
+        finally:
+            threads.shutdown(wait=not search.stop.due, cancel_futures=True)
+    if search._failure is not None and effort.executor is None:
+        raise search._failure
