@@ -165,10 +165,14 @@ class Search:
         *,
         until: Callable[[], bool] | None = None,
         share: float = 1,
+        rounds: Sequence[int] = _ROUNDS,
     ) -> None:
-        """Make every start, in this ``share`` of the time left, or rounds ``until()`` holds."""
+        """Make every start within this ``share`` of the time left, or stop once ``until()`` holds.
+
+        The starts are shared among the ``rounds`` in that proportion.
+        """
         stop = self.stop if share == 1 else Stop.after(share * self.stop.remaining)
-        marks = [0, *itertools.accumulate(_ROUNDS)]
+        marks = [0, *itertools.accumulate(rounds)]
         for before, after in itertools.pairwise(marks):
             batches = [
                 [Task(m, s) for s in m.tasks(self.seed, before / marks[-1], after / marks[-1])]
