@@ -42,7 +42,8 @@ _MEANINGS = {
 class Result(NamedTuple):
     """What is called ``key``, written as ``letter`` at a ``point``, with its ``value``.
 
-    It is ``real`` if physics says so, whatever its formula holds.
+    It is ``real`` if physics says so, whatever its formula holds. One that is an ``aside`` is stated
+    with the results, and kept among the definitions.
     """
 
     key: str
@@ -51,6 +52,7 @@ class Result(NamedTuple):
     point: tuple[Expr, ...] = ()
     caption: str = ""
     real: bool = False
+    aside: bool = False
 
 
 class Formulas:
@@ -88,7 +90,7 @@ class Formulas:
             if len(values) == 1:
                 del self.definitions[self._probability]
         self.results: dict[str, Expr] = {
-            result.key: value for result, value in zip(results, values, strict=True)
+            x.key: value for x, value in zip(results, values, strict=True) if not x.aside
         }
         self._stated = [
             result._replace(letter=left.name, value=value)
