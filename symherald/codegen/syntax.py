@@ -1,108 +1,289 @@
-"""Fixed values as source code. Only the symbols and functions listed here can reach it."""
+"""Expressions as source code for NumPy, JAX, C and Mathematica.
+
+Only the functions listed here, and the names that the caller gives, can reach the code. On a branch
+cut it takes SymPy's side, whatever the sign of a zero: √−1 = i, and log −1 = iπ. The functions that
+a language lacks are in the templates `helpers.*.j2`. Importing this loads no SymPy.
+"""
 
 from __future__ import annotations
 
+import keyword
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, SupportsComplex
 
 from ..errors import invalid
+from ..symbolic import elementary
 
 if TYPE_CHECKING:
     from sympy import Expr, Symbol
 
-_ANALYTIC = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_ENTIRE = ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_RECIPROCALS = {
+    **{"cot": "tan", "sec": "cos", "csc": "sin"},
+    **{"coth": "tanh", "sech": "cosh", "csch": "sinh"},
+}
+_OF_REALS = ("atan2", "Min", "Max", "factorial", "binomial")
+_ALWAYS_REAL = ("re", "im", "Abs", "arg", *_OF_REALS)
+_REAL_FOR_REALS = ("Add", "Mul", "conjugate", "sign", *_ENTIRE, *_RECIPROCALS)
 _LONGEST_PRODUCT = 8
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)  # How tightly a piece of code binds.
+
+Code = tuple[str, int]
+"""Text, and how tightly it binds."""
 
 
 @dataclass(frozen=True)
 class Syntax:
-    """Formats for a complex number, a power, a root and SymPy's functions by name.
+    """The formats of one language: ``functions`` by SymPy's names, and any that differ for reals.
 
-    A language without ``number`` keeps numbers exact, and has SymPy's ``constants``.
+    Among them are "sqrt", "Pow", and "whole_power" for an integer exponent. A language without a
+    format for a complex ``number`` keeps numbers exact.
     """
 
     number: str | None
-    power: str
-    root: str
     functions: Mapping[str, str]
-    constants: Mapping[str, str]
+    real_functions: Mapping[str, str] = field(default_factory=dict)
+    power_sign: str | None = None
 
-    def literal(self, value: SupportsComplex) -> str:
-        """A number, rounded to doubles."""
+    def literal(self, value: SupportsComplex, subject: str = "each value of fixed") -> str:
+        """A complex number, rounded to doubles."""
         assert self.number is not None
-        try:
-            z = complex(value)
-        except OverflowError:
-            z = complex("inf")
-        if z * 0 != 0:
-            raise invalid("each value of fixed", "fit in a double", value, "scale it")
+        z = _double(value, subject)
         return self.number.format(z.real, z.imag)
 
-    def write(self, x: Expr, names: Mapping[Expr, str]) -> str:
-        """``x`` as an operand, with ``names`` for its symbols."""
-        if x in names:
-            return names[x]
-        kind = type(x).__name__
-        if x.is_number and self.number:
-            return self.literal(x)
-        if x.is_Rational or x.is_Float:
-            from sympy import Rational
 
-            return str(x) if x.is_Integer and x >= 0 else f"({Rational(str(x))})"
-        if kind in self.constants and x.is_number:
-            return self.constants[kind]
-        operands = [self.write(argument, names) for argument in x.args]
-        if x.is_Add or x.is_Mul:
-            return f"({(' + ' if x.is_Add else '*').join(operands)})"
-        if x.is_Pow:
-            return self._power(x.exp, *operands)
-        if kind in self.functions and len(operands) == 1:
-            return self.functions[kind].format(*operands)
-        rule = f"hold no function but sqrt, {', '.join(self.functions)} to become code"
-        raise invalid("each value of fixed", rule, x, "fix it at a symbol, and pass that")
-
-    def _power(self, exponent: Expr, base: str, above: str) -> str:
-        if 2 * exponent == 1:
-            return self.root.format(base)
-        if self.number and exponent.is_Integer and abs(exponent) <= _LONGEST_PRODUCT:
-            product = "*".join([base] * abs(int(exponent)))  # A complex power of 0 can be NaN.
-            return f"({product})" if exponent > 0 else f"(1/({product}))"
-        return self.power.format(base, above)
+def _double(value: SupportsComplex, subject: str) -> complex:
+    try:
+        z = complex(value)
+    except OverflowError:
+        z = complex("inf")
+    if z * 0 != 0:
+        raise invalid(subject, "fit in a double", value, "scale it")
+    return z
 
 
-def _python(module: str) -> Syntax:
-    functions = {name: f"{module}.{name}({{}})" for name in _ANALYTIC}
-    functions["conjugate"] = f"{module}.conj({{}})"
-    for name, own in (("re", "real"), ("im", "imag"), ("Abs", "abs")):
-        functions[name] = f"({module}.{own}({{}}) + 0j)"
-    return Syntax(
-        number="complex({!r}, {!r})",
-        power=f"{module}.power({{}}, {{}})",
-        root=f"{module}.sqrt({{}})",
-        functions=functions,
-        constants={},
-    )
+def _inverses(asin: str, atanh: str, i: str) -> dict[str, str]:
+    """The inverse functions, from two odd ones. Each of these formats has `{}` in it."""
+    return {
+        "asin": asin.format("{}"),
+        "acos": f"(1.5707963267948966 - {asin.format('{}')})",
+        "asinh": f"(-{i}*{asin.format(i + '*({})')})",
+        "atanh": atanh.format("{}"),
+        "atan": f"(-{i}*{atanh.format(i + '*({})')})",
+        "acoth": atanh.format("1/({})"),
+        "acot": f"(-{i}*{atanh.format(i + '/({})')})",
+    }
 
 
-NUMPY, JAX = _python("np"), _python("jnp")
+def _python(np: str, above: str) -> Syntax:
+    """``above`` formats z as a complex number whose imaginary part is not −0."""
+    functions = {name: f"{np}.{name}({{}})" for name in (*_ENTIRE, "sign")}
+    functions |= {name: f"(1/{np}.{of}({{}}))" for name, of in _RECIPROCALS.items()}
+    functions |= {name: f"_{name}({{}})" for name in ("factorial", "binomial", "whole_power")}
+    functions |= _inverses(f"_odd({np}.arcsin, {{}})", f"_odd({np}.arctanh, {{}})", "1j")
+    cut = {"sqrt": "sqrt", "log": "log", "acosh": "arccosh", "arg": "angle"}
+    functions |= {name: f"{np}.{own}({above})" for name, own in cut.items()}
+    others = {"conjugate": "conj", "re": "real", "im": "imag", "Abs": "abs"}
+    others |= {"Min": "minimum", "Max": "maximum"}
+    functions |= {name: f"{np}.{own}({{}})" for name, own in others.items()}
+    functions["atan2"] = f"{np}.arctan2({{0}} + 0.0, {{1}})" if np == "np" else "_atan2({})"
+    functions["Pow"] = f"{np}.power({above.format('{0}')}, {{1}})"
+    return Syntax("complex({!r}, {!r})", functions, power_sign="**")
+
+
+NUMPY, JAX = _python("np", "{} + 0j"), _python("jnp", "_above({})")
 C99 = Syntax(
     number="({!r} + {!r}*I)",
-    power="cpow({}, {})",
-    root="csqrt({})",
-    functions={name: f"c{name}({{}})" for name in _ANALYTIC}
-    | {"conjugate": "conj({})", "re": "creal({})", "im": "cimag({})", "Abs": "cabs({})"},
-    constants={},
+    functions={
+        **{name: f"c{name}({{}})" for name in _ENTIRE},
+        **{name: f"(1/c{of}({{}}))" for name, of in _RECIPROCALS.items()},
+        **{name: f"c{name}({{}} + 0.0*I)" for name in ("sqrt", "log", "acosh", "arg")},
+        **{name: f"{name}({{}})" for name in ("factorial", "binomial")},
+        **_inverses("odd(casin, {})", "odd(catanh, {})", "I"),
+        **{"conjugate": "conj({})", "re": "creal({})", "im": "cimag({})", "Abs": "cabs({})"},
+        **{"sign": "sign({})", "Min": "fmin({})", "Max": "fmax({})"},
+        "atan2": "atan2({0} + 0.0, {1})",
+        "Pow": "cpow({0} + 0.0*I, {1})",
+        "whole_power": "whole_power({})",
+    },
+    real_functions={
+        **{name: f"{name}({{}})" for name in _ENTIRE},
+        **{name: f"(1/{of}({{}}))" for name, of in _RECIPROCALS.items()},
+        "whole_power": "pow({})",
+    },
 )
 MATHEMATICA = Syntax(
     number=None,
-    power="({}^{})",
-    root="Sqrt[{}]",
-    functions={name: f"{name.title()}[{{}}]" for name in (*_ANALYTIC, "conjugate", "re", "im")}
-    | {"Abs": "Abs[{}]"},
-    constants={"ImaginaryUnit": "I", "Pi": "Pi", "Exp1": "E"},
+    functions={
+        **{name: f"{name.title()}[{{}}]" for name in (*elementary.FUNCTIONS, *_OF_REALS, "sqrt")},
+        **{
+            name: f"Arc{name[1:].title()}[{{}}]"
+            for name in elementary.OF_ONE
+            if name[0] == "a" and name != "arg"
+        },
+        "atan2": "ArcTan[{1}, {0}]",
+        "Pow": "({0})^({1})",
+        "whole_power": "If[{1} == 0, 1, ({0})^({1})]",
+    },
+    power_sign="^",
 )
+
+
+class ExpressionWriter:
+    """Writes expressions in one ``syntax``, with ``names`` for their symbols.
+
+    Those are complex, unless they are among the ``reals`` or the ``integers``. A refusal speaks of
+    the ``subject``.
+    """
+
+    def __init__(
+        self,
+        syntax: Syntax,
+        names: Mapping[Expr, str],
+        *,
+        reals: Collection[Symbol] = (),
+        integers: Collection[Symbol] = (),
+        subject: str = "each value of fixed",
+    ) -> None:
+        self.syntax, self.names, self._subject = syntax, dict(names), subject
+        self.reals, self.integers = {*reals, *integers}, set(integers)
+
+    def write(self, x: Expr) -> str:
+        return self._code(x)[0]
+
+    def operand(self, x: Expr, binding: int = _ATOM) -> str:
+        """``x``, in brackets unless it binds so tightly."""
+        text, own = self._code(x)
+        return text if own >= binding else f"({text})"
+
+    def is_real(self, x: Expr) -> bool:
+        """Whether ``x`` is real for all values of its symbols. A root need not be."""
+        kind = _kind(x)
+        if x.is_Symbol:
+            return x in self.reals
+        if self._is_literal(x):
+            return not _double(x, self._subject).imag
+        if x.is_Pow:
+            return self._is_whole(x.exp) and self.is_real(x.base)
+        return kind in _ALWAYS_REAL or (kind in _REAL_FOR_REALS and all(map(self.is_real, x.args)))
+
+    def _is_literal(self, x: Expr) -> bool:
+        return bool(x.is_number)
+
+    def _is_whole(self, x: Expr) -> bool:
+        if x.is_Add or x.is_Mul or _kind(x) in ("Min", "Max"):
+            return all(map(self._is_whole, x.args))
+        return x.is_Integer or x in self.integers
+
+    def _has_its_integers(self, kind: str, arguments: Sequence[Expr]) -> bool:
+        """Factorials and binomials are written for integers only."""
+        return kind not in ("factorial", "binomial") or all(map(self._is_whole, arguments))
+
+    def _code(self, x: Expr) -> Code:
+        kind = _kind(x)
+        if x in self.names:
+            return self.names[x], _ATOM
+        if self.syntax.number and self._is_literal(x):
+            z = _double(x, self._subject)
+            if z.imag:
+                return self.syntax.literal(z), _ATOM
+            return repr(z.real), _SUM if z.real < 0 else _ATOM
+        if x.is_Rational or x.is_Float:
+            exact = _fraction(x)
+            return str(exact), _SUM if exact < 0 else _ATOM if exact.is_Integer else _PRODUCT
+        if kind in elementary.CONSTANTS and x.is_number:
+            return elementary.CONSTANTS[kind].title(), _ATOM
+        if kind == "UnevaluatedExpr":
+            return self._code(x.args[0])
+        if x.is_Add:
+            first, *rest = sorted(x.args, key=_is_negative)
+            return " ".join([self.write(first), *map(self._later_term, rest)]), _SUM
+        if x.is_Mul or (x.is_Pow and x.exp.is_Rational and x.exp < 0):
+            return self._product(x)
+        if x.is_Pow:
+            return self._power(*x.args)
+        if kind in self.syntax.functions and self._has_its_integers(kind, x.args):
+            return self._function(kind, x), _ATOM
+        rule = f"hold no function but sqrt, {', '.join(elementary.FUNCTIONS)} to become code"
+        raise invalid(self._subject, rule, x, "put a symbol in its place, and pass its value")
+
+    def _later_term(self, x: Expr) -> str:
+        sign, size = ("-", -x) if _is_negative(x) else ("+", x)
+        return f"{sign} {self.operand(size, _PRODUCT)}"
+
+    def _product(self, x: Expr) -> Code:
+        if _is_negative(x):
+            return f"-{self.operand(-x, _PRODUCT)}", _SUM
+        above, below = [], []
+        for factor in x.args if x.is_Mul else [x]:
+            if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+                below.append(self.operand(factor.base**-factor.exp, _POWER))
+            else:
+                above.append(self.operand(factor, _PRODUCT))
+        return "/".join(["*".join(above) or "1", *below]), _PRODUCT
+
+    def _power(self, base: Expr, exponent: Expr) -> Code:
+        """Whole powers are products, and those of a root too: a complex power is never real."""
+        if self._is_whole(exponent):
+            return self._whole_power(self._code(base), exponent, real=self.is_real(base))
+        if 2 * exponent == 1 or (self.syntax.number and self._is_whole(2 * exponent)):
+            root = self.syntax.functions["sqrt"].format(self.write(base))
+            return self._whole_power((root, _ATOM), 2 * exponent, real=False)
+        return self.syntax.functions["Pow"].format(self.write(base), self.write(exponent)), _POWER
+
+    def _whole_power(self, base: Code, exponent: Expr, *, real: bool) -> Code:
+        text = base[0] if base[1] == _ATOM else f"({base[0]})"
+        if exponent == 1:
+            return base
+        if exponent.is_Integer and self.syntax.power_sign:
+            return f"{text}{self.syntax.power_sign}{exponent}", _POWER
+        if exponent.is_Integer and 0 < exponent <= _LONGEST_PRODUCT and len(text) * exponent < 100:
+            return "*".join([text] * int(exponent)), _PRODUCT
+        return self._format("whole_power", [base[0], self.write(exponent)], real=real), _ATOM
+
+    def _function(self, kind: str, x: Expr) -> str:
+        arguments = [self.write(argument) for argument in x.args]
+        if kind in _OF_REALS and self.syntax.number:
+            arguments = [
+                text if self.is_real(argument) else self._format("re", [text])
+                for text, argument in zip(arguments, x.args, strict=True)
+            ]
+        while kind in ("Min", "Max") and len(arguments) > 2:
+            arguments[-2:] = [self._format(kind, arguments[-2:])]
+        return self._format(kind, arguments, real=self.is_real(x))
+
+    def _format(self, kind: str, arguments: list[str], *, real: bool = False) -> str:
+        pattern = self.syntax.functions[kind]
+        if real and self.reals:
+            pattern = self.syntax.real_functions.get(kind, pattern)
+        if "{0}" in pattern:
+            return pattern.format(*arguments)
+        return pattern.format(", ".join(arguments))
+
+
+def _kind(x: Expr) -> str:
+    """SymPy's name for what ``x`` is. A user's own function is none of its, whatever its name."""
+    known = (kind for kind in type(x).__mro__ if str(kind.__module__).startswith("sympy."))
+    return next(known).__name__
+
+
+def _is_negative(x: Expr) -> bool:
+    return bool(x.as_coeff_Mul()[0] < 0)
+
+
+def _fraction(number: Expr) -> Expr:
+    """A float as the decimal that it prints as."""
+    from sympy import Rational
+
+    return Rational(str(number))
+
+
+def helpers_in(code: Iterable[str]) -> set[str]:
+    """The names of all the functions that ``code`` calls, without a leading underscore."""
+    return set(re.findall(r"([a-z]\w*)\(", " ".join(code)))
 
 
 def own_names(symbols: Iterable[Symbol], usable: str, prefix: str = "") -> dict[Symbol, str]:
@@ -111,6 +292,12 @@ def own_names(symbols: Iterable[Symbol], usable: str, prefix: str = "") -> dict[
         symbol: prefix + symbol.name if re.fullmatch(usable, symbol.name) else f"own{k}"
         for k, symbol in enumerate(symbols)
     }
+
+
+def is_python_name(name: str) -> bool:
+    """Whether Python reads it as this very name."""
+    is_name = name.isidentifier() and unicodedata.normalize("NFKC", name) == name
+    return is_name and not keyword.iskeyword(name)
 
 
 def commented(symbol: Symbol) -> str:

@@ -42,8 +42,8 @@ _MEANINGS = {
 class Result(NamedTuple):
     """What is called ``key``, written as ``letter`` at a ``point``, with its ``value``.
 
-    It is ``real`` if physics says so, whatever its formula holds. One that is an ``aside`` is stated
-    with the results, and kept among the definitions.
+    It is ``real`` if physics says so, whatever its formula holds. One that is an ``aside`` is
+    stated with the results, and kept among the definitions.
     """
 
     key: str

@@ -1,7 +1,5 @@
-import ctypes
 import inspect
 import pickle
-import subprocess
 
 import numpy as np
 import pytest
@@ -9,8 +7,9 @@ import sympy
 from numpy.testing import assert_allclose
 
 import symherald as sh
+from tests.codegen.programs import compile_c
 from tests.reference import DATA, random_point, values_of
-from tests.tools import python, tool
+from tests.tools import python
 
 PATTERNS = [(0,), (1,), (3, 0, 2), (1,) * 6, (75,)]
 
@@ -47,16 +46,9 @@ def test_numpy(pattern):
         assert_close(ours, theirs)
 
 
-def compiled(source, folder):
-    (folder / "k.c").write_text(source)
-    flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC"]
-    subprocess.run([tool("cc", "gcc"), *flags, "k.c", "-o", "k.so", "-lm"], cwd=folder, check=True)
-    return ctypes.CDLL(folder / "k.so")
-
-
 @pytest.mark.parametrize("pattern", PATTERNS)
 def test_c(pattern, tmp_path):
-    library, (mu, f) = compiled(sh.kernel(pattern).source("c"), tmp_path), point(pattern)
+    library, (mu, f) = compile_c(sh.kernel(pattern).source("c"), tmp_path), point(pattern)
     expected = sh.kernel(pattern).value_and_jacobian(mu, f)
     out, by_mu, by_f = (np.full(x.shape, np.nan, complex) for x in expected)
     library.ratios(mu.ctypes, f.ctypes, out.ctypes)
@@ -180,7 +172,7 @@ void both(double complex *x, double complex *m, double complex *a, double comple
           double complex *c) {{ {name}(x, m{own}, a); jacobian(x, m{own}, b, c); }}
 """
     in_c = [np.full(x.shape, np.nan, complex) for x in expected]
-    compiled(forms.source("c") + caller, tmp_path).both(
+    compile_c(forms.source("c") + caller, tmp_path).both(
         *(x.ctypes for x in (*arguments[:2], *in_c))
     )
     for ours, theirs in zip([*in_numpy, *in_c], expected * 2, strict=True):

@@ -8,13 +8,12 @@ from sympy import Expr
 
 from ... import limits
 from ...errors import SymheraldError, invalid
+from ...symbolic import elementary
 
-FUNCTIONS = {
-    **{name: getattr(sympy, name) for name in ("sqrt", "exp", "log", "conjugate", "re", "im")},
-    **{name: getattr(sympy, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    "abs": sympy.Abs,
-}
+FUNCTIONS = {name: getattr(sympy, name) for name in ("sqrt", *elementary.FUNCTIONS)}
+FUNCTIONS["abs"] = sympy.Abs
 _CONSTANTS = {"i": sympy.I, "I": sympy.I, "pi": sympy.pi}
+_NEVER_NAMES = ("sqrt", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _NUMBER = re.compile(r"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?)([ij]?)")
 _NAME = re.compile(r"[^\W\d_]\w*")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{_NAME.pattern}|\*\*|\S")
@@ -91,9 +90,23 @@ class _Parser:
         if not _NAME.fullmatch(token):
             raise self._unexpected()
         self.expect(token)
-        if token in FUNCTIONS:
-            return FUNCTIONS[token](self._moderate(self._bracketed()))
+        if token in FUNCTIONS and self._tokens[0] == "(":
+            return self._applied(token)
+        if token in _NEVER_NAMES:
+            raise self._unexpected()
         return _CONSTANTS.get(token, sympy.Symbol(token))
+
+    def _applied(self, function: str) -> Expr:
+        self.expect("(")
+        arguments = [self._moderate(self.sum())]
+        while function in elementary.OF_SEVERAL and self._take(","):
+            arguments.append(self._moderate(self.sum()))
+        self.expect(")")
+        try:
+            return FUNCTIONS[function](*arguments)
+        except (TypeError, ValueError):
+            rule = f"give {function} two real arguments"
+            raise invalid(self._name, rule, self._text, "correct them") from None
 
     def _bracketed(self) -> Expr:
         self.expect("(")

@@ -6,7 +6,7 @@ import functools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ...codegen.syntax import Syntax, own_names
+from ...codegen.syntax import ExpressionWriter, Syntax, helpers_in, own_names
 from ..algebra.cases import Case
 from ..algebra.factors import Number, Variable
 
@@ -69,6 +69,10 @@ class Definitions:
             for pair, name in self.slope_names.items():
                 yield name, self._write(self._slopes[pair])
 
+    def helpers(self, *, slopes: bool = False) -> set[str]:
+        """The functions that `values` call."""
+        return helpers_in(code for _, code in self.values(slopes))
+
     def _write(self, expression: Expr) -> str:
         from ..algebra.expressions import factor_expression
 
@@ -77,4 +81,4 @@ class Definitions:
             held, name = factor_expression(variable), input_name(variable)
             names[held] = name
             names[held.conjugate()] = self._syntax.functions["conjugate"].format(name)
-        return self._syntax.write(expression, names)
+        return ExpressionWriter(self._syntax, names).write(expression)

@@ -1,24 +1,22 @@
 """The ratios, or the coefficients of several outputs, as a plain function of named scalars."""
 
 import inspect
-import keyword
 import linecache
 import re
-import unicodedata
 from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
 from ...arguments import Array, finite
 from ...codegen.rendering import render
-from ...codegen.syntax import NUMPY
+from ...codegen.syntax import NUMPY, is_python_name
 from ...errors import SymheraldError
 from ..algebra.cases import Case
 from .definitions import Definitions
 from .sources import described, function_name, inputs
 from .straight_line import unroll
 
-_TAKEN = re.compile(r"np|complex|map|batch|own.*|__.*")
+_TAKEN = re.compile(r"np|complex|map|batch|own.*|_odd|__.*")
 
 
 class ScalarFunction:
@@ -64,6 +62,7 @@ def scalar_function(case: Case) -> ScalarFunction:
         **described(case),
         arguments=[*(variable.name for variable in case.free), *own.values()],
         own=own,
+        helpers=definitions.helpers(),
         inputs=inputs(case, program),
         ratios=program,
     )
@@ -72,5 +71,4 @@ def scalar_function(case: Case) -> ScalarFunction:
 
 def _is_usable(name: str) -> bool:
     """Whether a user's symbol can keep its name as an argument."""
-    is_name = name.isidentifier() and unicodedata.normalize("NFKC", name) == name
-    return is_name and not keyword.iskeyword(name) and not _TAKEN.fullmatch(name)
+    return is_python_name(name) and not _TAKEN.fullmatch(name)

@@ -9,7 +9,7 @@ from fractions import Fraction
 from flint import fmpq, fmpz, fmpz_mpoly
 
 from ...codegen.rendering import render
-from ...codegen.syntax import MATHEMATICA, commented, own_names
+from ...codegen.syntax import MATHEMATICA, ExpressionWriter, commented, own_names
 from ...files import PathLike
 from ..algebra.cases import Case
 from ..algebra.factors import Factor, Number, Root, Value, Variable
@@ -84,7 +84,7 @@ class _Writer:
         from sympy import Symbol
 
         names = self.own | {Symbol(v.name): self.name(v) for v in self._case.variables}
-        return MATHEMATICA.write(value, names)
+        return ExpressionWriter(MATHEMATICA, names).operand(value)
 
     def coefficients(self, form: ClosedForm) -> Iterator[tuple[str, str]]:
         """The left and right side of each definition."""

@@ -39,6 +39,7 @@ def kernel_source(case: Case, language: str, templates: PathLike | None) -> str:
         **described(case),
         fixed=list(definitions.values()),
         own={name: syntax.commented(symbol) for symbol, name in definitions.own.items()},
+        helpers=definitions.helpers(slopes=differentiates),
         ratios=unroll(definitions),
         jacobian=unroll(definitions, jacobian=True) if differentiates else None,
         inputs=functools.partial(inputs, case),
