@@ -78,8 +78,8 @@ def _inverses(asin: str, atanh: str, i: str) -> dict[str, str]:
     }
 
 
-def _python(np: str, above: str) -> Syntax:
-    """``above`` formats z as a complex number whose imaginary part is not −0."""
+def _python(np: str, plus_zero: str, above: str) -> Syntax:
+    """``plus_zero`` formats a real that is not −0, and ``above`` a complex with no part −0i."""
     functions = {name: f"{np}.{name}({{}})" for name in (*_ENTIRE, "sign")}
     functions |= {name: f"(1/{np}.{of}({{}}))" for name, of in _RECIPROCALS.items()}
     functions |= {name: f"_{name}({{}})" for name in ("factorial", "binomial", "whole_power")}
@@ -89,12 +89,13 @@ def _python(np: str, above: str) -> Syntax:
     others = {"conjugate": "conj", "re": "real", "im": "imag", "Abs": "abs"}
     others |= {"Min": "minimum", "Max": "maximum"}
     functions |= {name: f"{np}.{own}({{}})" for name, own in others.items()}
-    functions["atan2"] = f"{np}.arctan2({{0}} + 0.0, {{1}})" if np == "np" else "_atan2({})"
+    functions["atan2"] = f"{np}.arctan2({plus_zero.format('{0}')}, {{1}})"
     functions["Pow"] = f"{np}.power({above.format('{0}')}, {{1}})"
     return Syntax("complex({!r}, {!r})", functions, power_sign="**")
 
 
-NUMPY, JAX = _python("np", "{} + 0j"), _python("jnp", "_above({})")
+NUMPY = _python("np", "{} + 0.0", "{} + 0j")
+JAX = _python("jnp", "_plus_zero({})", "_above({})")
 C99 = Syntax(
     number="({!r} + {!r}*I)",
     functions={
