@@ -1,11 +1,16 @@
-"""Finding and rendering the Jinja2 templates."""
+"""Finding and rendering the Jinja2 templates, and running the Python that they make."""
 
 import functools
+import inspect
+import linecache
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 
 import jinja2
+from numpy.typing import ArrayLike
 
+from ..arguments import Array, finite
 from ..errors import SymheraldError, invalid
 from ..files import PathLike, as_path
 
@@ -29,6 +34,35 @@ def render(name: str, folder: PathLike | None, /, **context: object) -> str:
         raise SymheraldError(
             f"template {_place(error) or name}: {_reason(error)}; correct the template"
         ) from error
+
+
+class ScalarFunction:
+    """A generated function that can be pickled, with its ``source`` visible in tracebacks."""
+
+    def __init__(self, source: str, name: str = "ratios") -> None:
+        self.source, self._name = source, name
+        filename = f"<symherald {name} {hash(source):x}>"
+        linecache.cache[filename] = (len(source), None, source.splitlines(True), filename)
+        namespace: dict[str, Callable[..., Array]] = {}
+        exec(compile(source, filename, "exec"), namespace)
+        self._function = namespace[name]
+        self.__signature__ = inspect.signature(self._function)
+
+    def __call__(self, /, *args: ArrayLike, **kwargs: ArrayLike) -> Array:
+        try:
+            given = self.__signature__.bind(*args, **kwargs).arguments
+            return self._function(*(finite(name, value) for name, value in given.items()))
+        except SymheraldError:
+            raise
+        except (TypeError, ValueError) as error:
+            call = f"{self._name}{self.__signature__}"
+            raise SymheraldError(f"cannot call {call}: {error}") from error
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return ScalarFunction, (self.source, self._name)
+
+    def __repr__(self) -> str:
+        return f"<function {self._name}{self.__signature__}>"
 
 
 def _place(error: Exception) -> str | None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, overload
 from .. import limits
 from ..arguments import choice, integer
 from ..codegen import latex
+from ..codegen.rendering import ScalarFunction
 from ..errors import SymheraldError, brief, invalid
 from ..files import PathLike
 from ..numeric.indexing import monomials
@@ -21,8 +22,7 @@ from .algebra.independence import jacobian_rank
 from .algebra.minors import admit_probability, probability_form
 from .algebra.polynomials import ClosedForm, closed_form
 from .export import mathematica, tables
-from .export.functions import ScalarFunction, scalar_function
-from .export.sources import LANGUAGES, kernel_source
+from .export.sources import LANGUAGES, kernel_source, scalar_function
 
 if TYPE_CHECKING:
     from sympy import Expr, ImmutableMatrix, Symbol
@@ -37,10 +37,10 @@ class _FockIndexError(SymheraldError, IndexError):
     """No such coefficient."""
 
 
-def _sympy() -> ModuleType:
-    from .algebra import expressions
+def _values() -> ModuleType:
+    from .algebra import values
 
-    return expressions
+    return values
 
 
 class _Derivation:
@@ -59,7 +59,7 @@ class _Derivation:
     @property
     def fixed(self) -> dict[Symbol, Expr]:
         """The symbols that were fixed, with their values."""
-        return _sympy().substitution(self._case.fixed)
+        return _values().substitution(self._case.fixed)
 
     @property
     def terms(self) -> int:
@@ -75,8 +75,10 @@ class _Derivation:
 
     def _expression(self, index: tuple[int, ...]) -> Expr:
         if index not in self._expressions:
+            from .algebra.expressions import expression
+
             form = self._form
-            self._expressions[index] = _sympy().expression(form.coefficients[index], form.variables)
+            self._expressions[index] = expression(form.coefficients[index], form.variables)
         return self._expressions[index]
 
     def latex(
@@ -175,17 +177,17 @@ class Ratios(_Derivation):
     @property
     def mu(self) -> tuple[Symbol, ...]:
         """The symbols mu_2, mu_3, …: one for each detector."""
-        return _sympy().symbol_vector("mu", self._case.detector_modes)
+        return _values().symbol_vector("mu", self._case.detector_modes)
 
     @property
     def f(self) -> ImmutableMatrix:
         """The symmetric K×K matrix of symbols f_2_2, f_2_3, …; the ratios hold their conjugates."""
-        return _sympy().symbol_matrix("f", self._case.detector_modes)
+        return _values().symbol_matrix("f", self._case.detector_modes)
 
     @property
     def kappa(self) -> tuple[Symbol, ...]:
         """The symbols kappa_2, kappa_3, …: each detector's coupling to the output."""
-        return _sympy().symbol_vector("kappa", self._case.detector_modes)
+        return _values().symbol_vector("kappa", self._case.detector_modes)
 
     @functools.cached_property
     def probability(self) -> Expr:
@@ -194,7 +196,7 @@ class Ratios(_Derivation):
         >>> derive((1,), fixed={"mu": 0, "f": 0}).probability
         sqrt(Abs(kappa_2)**4 - 2*Abs(kappa_2)**2 + 1)*Abs(kappa_2)**2
         """
-        from .algebra.probability_expressions import probability_expression
+        from .algebra.expressions import probability_expression
 
         admit_probability(self._case, self._max_terms)
         return probability_expression(probability_form(self._case), self)
@@ -265,12 +267,12 @@ class MultimodeCoefficients(_Derivation):
     @property
     def y(self) -> tuple[Symbol, ...]:
         """The symbols y_{M+1}, …: one for each detector."""
-        return _sympy().symbol_vector("y", self._case.detector_modes)
+        return _values().symbol_vector("y", self._case.detector_modes)
 
     @property
     def b(self) -> ImmutableMatrix:
         """The symmetric N×N matrix of symbols b_1_1, …; the coefficients hold their conjugates."""
-        return _sympy().symbol_matrix("b", self._case.matrix_modes)
+        return _values().symbol_matrix("b", self._case.matrix_modes)
 
     def __iter__(self) -> Iterator[tuple[int, ...]]:
         total = self._case.photons
@@ -289,7 +291,7 @@ class MultimodeCoefficients(_Derivation):
                 f"the index must be {self._case.outputs} photon numbers, one for each output, "
                 f"got {brief(index)}"
             )
-        return self._expression(key) if sum(key) <= self._case.photons else _sympy().sympy.S.Zero
+        return self._expression(key) if sum(key) <= self._case.photons else _values().sympy.S.Zero
 
     def items(self) -> Iterator[tuple[tuple[int, ...], Expr]]:
         """Each index with its expression."""

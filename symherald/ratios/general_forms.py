@@ -12,7 +12,7 @@ from .. import limits
 from ..arguments import integer
 from ..errors import invalid
 from ..patterns import PatternLike, as_pattern
-from .algebra.expressions import symbol_matrix, symbol_vector
+from .algebra.values import symbol_matrix, symbol_vector
 
 Limit = tuple[Symbol, Expr, Expr]
 

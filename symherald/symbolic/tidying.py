@@ -66,7 +66,7 @@ def write(
     if not fraction.top:
         return sympy.S.Zero
     fraction = field.rationalised(fraction)
-    writer = _Writer(field, collect)
+    writer = _FactorWriter(field, collect)
     if fraction.bottom.is_constant() and all(x.is_number for x in writer.present(fraction.top)):
         if len(fraction.top) > most_terms:
             raise TooLargeError
@@ -91,7 +91,7 @@ def _length(fraction: Fraction) -> int:
     return sum(len(factor) for part in fraction for factor, _ in part.factor()[1])
 
 
-class _Writer:
+class _FactorWriter:
     """Writes a field's polynomials as SymPy expressions."""
 
     def __init__(self, field: Field, collect: Collection[Expr]) -> None:

@@ -156,8 +156,7 @@ class Case:
         return Number.from_double(scalar(name, value))
 
     def _read_expression(self, name: str, value: object) -> Expr:
-        from ...symbolic.reading import as_expression
-        from .parsing import parse
+        from ...symbolic.reading import as_expression, parse
 
         if not isinstance(value, str):
             return as_expression(name, value)

@@ -1,50 +1,21 @@
-"""From integer polynomials to SymPy expressions."""
+"""Closed forms as SymPy expressions: coefficients, the probability, and fixed values' slopes."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 import sympy
 from flint import fmpz, fmpz_mpoly
 from sympy import Expr
 
 from ...progress import progress_bar
-from .factors import Factor, Number, Opaque, Root, Value, Variable
+from .cases import Case
+from .factors import Factor, Variable
+from .minors import ProbabilityForm, Product
 from .polynomials import LONG, Coefficient, terms_of
+from .values import factor_expression, symbol_vector, value_expression
 
-
-def symbol_vector(letter: str, modes: Sequence[int]) -> tuple[sympy.Symbol, ...]:
-    """One complex symbol for each mode number."""
-    return tuple(sympy.Symbol(Variable(letter, (k,)).name) for k in modes)
-
-
-def symbol_matrix(letter: str, modes: Sequence[int]) -> sympy.ImmutableMatrix:
-    """A symmetric matrix of complex symbols."""
-    names = [[Variable(letter, (min(i, j), max(i, j))).name for j in modes] for i in modes]
-    return sympy.ImmutableMatrix([[sympy.Symbol(name) for name in row] for row in names])
-
-
-def factor_expression(factor: Factor) -> Expr:
-    """A factor as it stands in the formulas: a starred variable is a conjugate."""
-    if isinstance(factor, Root):
-        return sympy.sqrt(factor.square)
-    if isinstance(factor, Opaque):
-        return factor.expression
-    symbol = sympy.Symbol(factor.name)
-    return sympy.conjugate(symbol) if factor.starred else symbol
-
-
-def value_expression(value: Value) -> Expr:
-    """A fixed value. A number that was given as a double is a float again."""
-    if not isinstance(value, Number):
-        return value
-    if value.rounded:
-        return sympy.sympify(complex(value))
-    return sympy.Rational(value.real) + sympy.I * sympy.Rational(value.imag)
-
-
-def substitution(fixed: Mapping[Variable, Value]) -> dict[sympy.Symbol, Expr]:
-    """Fixed values as ``subs`` takes them."""
-    return {sympy.Symbol(v.name): value_expression(value) for v, value in fixed.items()}
+NOT_ANALYTIC = sympy.conjugate, sympy.re, sympy.im, sympy.Abs, sympy.arg
+_MANY_MINORS = 1000
 
 
 def expression(coefficient: Coefficient, variables: Sequence[Factor]) -> Expr:
@@ -79,3 +50,60 @@ def polynomial_expression(polynomial: fmpz_mpoly, variables: Sequence[Factor]) -
     ranked = sorted((len(row), sorted(map(rank.__getitem__, row))) for row in rows)
     products = [sympy.Mul._from_args([used[k] for k in row], True) for _, row in ranked]
     return sympy.Add._from_args(sorted(products, key=order), True)
+
+
+def probability_expression(form: ProbabilityForm, ratios: Iterable[Expr]) -> Expr:
+    """P, as `minors` gives it. Moduli and real parts stay whole, since SymPy would expand them."""
+    sizes = [sympy.Abs(kappa) for kappa in symbol_vector("kappa", form.case.detector_modes)]
+
+    def squared(x: Expr) -> Expr:
+        return sympy.Abs(x, evaluate=x.is_number or not x.has(sympy.Add)) ** 2
+
+    def term(product: Product) -> Expr:
+        first = polynomial_expression(product.first, form.variables)
+        if product.first == product.second:
+            value = squared(first)
+        else:
+            both = first * polynomial_expression(product.second, form.variables).conjugate()
+            value = sympy.re(both, evaluate=both.is_number)
+        powers = map(sympy.Pow, sizes, product.powers)
+        return sympy.Mul(sympy.Rational(product.weight), *powers, value)
+
+    products, terms = form.determinant + form.exponent, []
+    show = None if len(products) > _MANY_MINORS else False
+    with progress_bar("building", len(products), "minors", show=show) as advance:
+        for product in products:
+            terms.append(term(product))
+            advance(1)
+    split = len(form.determinant)
+    determinant, exponent = sympy.Add(*terms[:split]), sympy.Add(*terms[split:])
+    return sympy.Mul(
+        form.multinomial,
+        *(size ** (2 * n) for size, n in zip(sizes, form.case.pattern, strict=True)),
+        sympy.Add(*map(squared, ratios)),
+        sympy.sqrt(determinant),
+        sympy.exp(-exponent / determinant, evaluate=not form.exponent),
+    )
+
+
+def entry_expression(case: Case, variable: Variable) -> Expr:
+    """What stands in the formulas for a fixed variable: for a pair, its value's conjugate."""
+    value = value_expression(case.fixed[variable])
+    return value.conjugate() if variable.starred else value
+
+
+def slope(expression: Expr, variable: Variable) -> Expr:
+    """The derivative by a variable as the formulas hold it, with its conjugate held constant."""
+    symbol = sympy.Symbol(variable.name)
+    if not expression.has(symbol):
+        return sympy.S.Zero
+    held, other = sympy.Dummy(), sympy.Dummy()
+    own = factor_expression(variable)
+    apart = expression.xreplace({own: held, own.conjugate(): other})
+    if not any(x.has(held, other) for x in apart.atoms(*NOT_ANALYTIC)):
+        return apart.diff(held).xreplace({held: own, other: own.conjugate()})
+    x, y = sympy.Dummy(real=True), sympy.Dummy(real=True)
+    in_parts = expression.xreplace({symbol: x + sympy.I * y})
+    sign = 1 if variable.starred else -1
+    derivative = (in_parts.diff(x) + sign * sympy.I * in_parts.diff(y)) / 2
+    return derivative.xreplace({x: sympy.re(symbol), y: sympy.im(symbol)})

@@ -1,4 +1,4 @@
-"""Users' expressions as the values of fixed variables."""
+"""The variables as SymPy symbols, and users' expressions as the values of those that are fixed."""
 
 import functools
 import graphlib
@@ -12,11 +12,45 @@ from sympy import Expr
 from ... import limits
 from ...errors import invalid
 from ...symbolic.reading import as_expression
-from .expressions import factor_expression, value_expression
 from .factors import Factor, Number, Opaque, Root, Terms, Value, Variable, monomial
 
 _EXPANDED_POWER = 16
 _FACTORED_RADICAND = 10**9
+
+
+def symbol_vector(letter: str, modes: Sequence[int]) -> tuple[sympy.Symbol, ...]:
+    """One complex symbol for each mode number."""
+    return tuple(sympy.Symbol(Variable(letter, (k,)).name) for k in modes)
+
+
+def symbol_matrix(letter: str, modes: Sequence[int]) -> sympy.ImmutableMatrix:
+    """A symmetric matrix of complex symbols."""
+    names = [[Variable(letter, (min(i, j), max(i, j))).name for j in modes] for i in modes]
+    return sympy.ImmutableMatrix([[sympy.Symbol(name) for name in row] for row in names])
+
+
+def factor_expression(factor: Factor) -> Expr:
+    """A factor as it stands in the formulas: a starred variable is a conjugate."""
+    if isinstance(factor, Root):
+        return sympy.sqrt(factor.square)
+    if isinstance(factor, Opaque):
+        return factor.expression
+    symbol = sympy.Symbol(factor.name)
+    return sympy.conjugate(symbol) if factor.starred else symbol
+
+
+def value_expression(value: Value) -> Expr:
+    """A fixed value. A number that was given as a double is a float again."""
+    if not isinstance(value, Number):
+        return value
+    if value.rounded:
+        return sympy.sympify(complex(value))
+    return sympy.Rational(value.real) + sympy.I * sympy.Rational(value.imag)
+
+
+def substitution(fixed: Mapping[Variable, Value]) -> dict[sympy.Symbol, Expr]:
+    """Fixed values as ``subs`` takes them."""
+    return {sympy.Symbol(v.name): value_expression(value) for v, value in fixed.items()}
 
 
 def resolved(

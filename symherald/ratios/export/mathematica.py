@@ -26,7 +26,7 @@ def definitions(
 ) -> str:
     """A file with a definition for each coefficient of each closed form."""
     widest = max((form.case for form in forms), key=lambda case: len(case.pattern))
-    writer = _Writer(widest)
+    writer = _DefinitionWriter(widest)
     tables = []
     for form in forms:
         lines = list(writer.coefficients(form))
@@ -64,7 +64,7 @@ def _sum(terms: Sequence[str]) -> str:
     return " + ".join(terms).replace("+ -", "- ") or "0"
 
 
-class _Writer:
+class _DefinitionWriter:
     """Writes in the names of one case, which serve its narrower cases too."""
 
     def __init__(self, case: Case) -> None:

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ... import limits
+from ...codegen.syntax import ExpressionWriter, Syntax, helpers_in, own_names
 from ...errors import invalid
 from ...numeric.indexing import Sums, shifted_sums
 from ...numeric.recurrence import fill, gather, substitute
 from ...patterns import Pattern, lattice_size
 from ..algebra.cases import Case
-from ..algebra.factors import Variable
+from ..algebra.factors import Number, Variable
 from ..algebra.output_sums import Column, output_sums
-from .definitions import Definitions, input_name
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 _TERMS_PER_LINE = 4  # Short statements keep every compiler's recursion shallow.
 _NAME = re.compile(r"[a-z]\w*")
@@ -79,7 +84,7 @@ class Output:
 
 
 @dataclass(frozen=True)
-class Program:
+class Unrolled:
     """The fixed values and the lattice, then the sums that give ``outputs`` from them."""
 
     lattice: list[Assignment]
@@ -93,6 +98,76 @@ class Program:
     def reads(self) -> set[str]:
         """Every name on a right-hand side."""
         return set(_NAME.findall(" ".join(line.value for line in self.lattice + self.sums)))
+
+
+def input_name(variable: Variable) -> str:
+    """What programs call their inputs: mu_2, and fc_2_3 for the conjugate of f_2_3."""
+    return variable.name.replace("_", "c_", 1) if variable.starred else variable.name
+
+
+class FixedValues:
+    """A case's fixed values as code. SymPy loads only if one is more than a number."""
+
+    def __init__(self, case: Case, syntax: Syntax) -> None:
+        self.case, self._syntax = case, syntax
+        self.zeros = {v for v, x in case.fixed.items() if isinstance(x, Number) and not x.terms()}
+        self.own = own_names(case.own_symbols, usable=r"[A-Za-z0-9_]+", prefix="own_")
+        """The user's symbols, which become further arguments."""
+
+    @functools.cached_property
+    def _entries(self) -> dict[Variable, Expr]:
+        """The entries that are more than numbers."""
+        tied = [v for v, value in self.case.fixed.items() if not isinstance(value, Number)]
+        if not tied:
+            return {}
+        from ..algebra.expressions import entry_expression
+
+        return {variable: entry_expression(self.case, variable) for variable in tied}
+
+    @functools.cached_property
+    def _slopes(self) -> dict[tuple[Variable, Variable], Expr]:
+        if not self._entries:
+            return {}
+        from ..algebra.expressions import slope
+
+        slopes = {(v, u): slope(x, u) for v, x in self._entries.items() for u in self.case.free}
+        return {pair: value for pair, value in slopes.items() if value != 0}
+
+    @property
+    def slope_names(self) -> dict[tuple[Variable, Variable], str]:
+        """The name of each fixed variable's derivative by a free one, unless that is zero."""
+        return {(v, u): f"{input_name(v)}_by_{input_name(u)}" for v, u in self._slopes}
+
+    @property
+    def tied(self) -> list[Variable]:
+        """The fixed variables that change with the free ones."""
+        return list(dict.fromkeys(variable for variable, _ in self._slopes))
+
+    def values(self, slopes: bool = False) -> Iterator[tuple[str, str]]:
+        """The name and the code of each fixed entry, and then of the ``slopes``."""
+        for variable, value in self.case.fixed.items():
+            if isinstance(value, Number):
+                entry = value.conjugate() if variable.starred else value
+                yield input_name(variable), self._syntax.literal(entry)
+            else:
+                yield input_name(variable), self._write(self._entries[variable])
+        if slopes:
+            for pair, name in self.slope_names.items():
+                yield name, self._write(self._slopes[pair])
+
+    def helpers(self, *, slopes: bool = False) -> set[str]:
+        """The functions that `values` call."""
+        return helpers_in(code for _, code in self.values(slopes))
+
+    def _write(self, expression: Expr) -> str:
+        from ..algebra.values import factor_expression
+
+        names = dict(self.own)
+        for variable in self.case.free:
+            held, name = factor_expression(variable), input_name(variable)
+            names[held] = name
+            names[held.conjugate()] = self._syntax.functions["conjugate"].format(name)
+        return ExpressionWriter(self._syntax, names).write(expression)
 
 
 def admit_export(case: Case, *, jacobian: bool) -> None:
@@ -113,14 +188,14 @@ def admit_export(case: Case, *, jacobian: bool) -> None:
         raise invalid("pattern", rule, case.pattern, "call its kernel itself")
 
 
-def unroll(definitions: Definitions, *, jacobian: bool = False) -> Program:
+def unroll(fixed: FixedValues, *, jacobian: bool = False) -> Unrolled:
     """The program for a case's values, or for their derivatives by its free variables."""
-    case = definitions.case
+    case = fixed.case
     admit_export(case, jacobian=jacobian)
     if jacobian:
-        steps, columns = _derivatives(definitions)
+        steps, columns = _derivatives(fixed)
     else:
-        steps, [values] = _table(definitions, [()])
+        steps, [values] = _table(fixed, [()])
         columns = {None: values}
     lines, outputs = [], []
     for variable, values in columns.items():
@@ -132,8 +207,8 @@ def unroll(definitions: Definitions, *, jacobian: bool = False) -> Program:
             name = f"d{number}_{input_name(variable)}" if variable else f"c{number}"
             lines += _assign(name, value * _prefactor(case, index))
             outputs.append(Output(name, n, index, case.index(variable) if variable else ()))
-    fixed = [Assignment(name, value, True, 0) for name, value in definitions.values(jacobian)]
-    return Program(_needed(fixed + steps, lines), lines, outputs)
+    given = [Assignment(name, value, True, 0) for name, value in fixed.values(jacobian)]
+    return Unrolled(_needed(given + steps, lines), lines, outputs)
 
 
 def _prefactor(case: Case, index: tuple[int, ...]) -> float:
@@ -143,15 +218,15 @@ def _prefactor(case: Case, index: tuple[int, ...]) -> float:
 
 
 def _table(
-    definitions: Definitions, columns: Sequence[Column]
+    fixed: FixedValues, columns: Sequence[Column]
 ) -> tuple[list[Assignment], list[list[_Sum]]]:
     """The intermediate steps, and each column's entries without their prefactors."""
-    case = definitions.case
+    case = fixed.case
     detectors = case.detector_modes
 
     def entry(*modes: int) -> _Sum:
         variable = case.variable(*modes)
-        return _ZERO if variable in definitions.zeros else _Sum.of(input_name(variable))
+        return _ZERO if variable in fixed.zeros else _Sum.of(input_name(variable))
 
     if not columns:
         return [], []
@@ -182,14 +257,14 @@ def _gathered(values: list[_Sum], plan: Sums) -> list[_Sum]:
 
 
 def _derivatives(
-    definitions: Definitions,
+    fixed: FixedValues,
 ) -> tuple[list[Assignment], Mapping[Variable | None, list[_Sum]]]:
     """The steps, and each free variable's column plus those of the variables tied to it."""
-    case = definitions.case
-    varying = [*case.free, *definitions.tied]
-    steps, table = _table(definitions, list(map(case.index, varying)))
+    case = fixed.case
+    varying = [*case.free, *fixed.tied]
+    steps, table = _table(fixed, list(map(case.index, varying)))
     columns = dict(zip(varying, table, strict=True))
-    for (tied, free), name in definitions.slope_names.items():
+    for (tied, free), name in fixed.slope_names.items():
         pairs = zip(columns[free], columns[tied], strict=True)
         columns[free] = [own + _Sum.of(name) * other for own, other in pairs]
     return steps, {variable: columns[variable] for variable in case.free}
@@ -237,7 +312,7 @@ def _assign(name: str, value: _Sum) -> list[Assignment]:
 
 def _needed(steps: list[Assignment], sums: list[Assignment]) -> list[Assignment]:
     """The steps without those that nothing reads."""
-    wanted = Program([], sums, []).reads()
+    wanted = Unrolled([], sums, []).reads()
     kept = []
     for line in reversed(steps):
         if line.name in wanted:

@@ -1,19 +1,55 @@
-"""Closed forms as LaTeX tables."""
+"""Closed forms as LaTeX tables. Widths are in points."""
 
+import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import fmpz_mpoly
 
 from ...codegen.latex import Layout, Row, wrap
 from ...codegen.rendering import render
 from ...progress import progress_bar
-from ..algebra.minors import probability_form
-from ..algebra.polynomials import LONG, ClosedForm
-from .coefficient_lines import Formula, Typesetter, left_width, probability_formulas
+from ..algebra.cases import Case
+from ..algebra.factors import Value, Variable
+from ..algebra.minors import ProbabilityForm, Product, probability_form
+from ..algebra.polynomials import LONG, ClosedForm, Coefficient, terms_of
+from .numerals import (
+    BRACKET,
+    DIGIT,
+    DOT,
+    FRACTION,
+    SCRIPT,
+    SCRIPT_SPACE,
+    SIGN,
+    THIN,
+    Piece,
+    enclosed,
+    followed,
+    group,
+    joined,
+    radical,
+    superscript,
+)
+from .polynomial_terms import SCRIPT_COMMA, TermWriter
 
 # The relation, the indent and an equation number of four digits; or the gaps of the columns.
 _MARGINS = {"equation": 64.0, "tabular": 30.0}
 _ROWS = {"equation": 200, "tabular": 4}  # TeX holds an align in memory and cannot split a tabular.
 _PREVIEW_FORMULAS, _PREVIEW_TERMS, _PREVIEW_WIDTH = 8, 16, 420.0
 _PREVIEW_WHOLE = 200
+_BAR, _STAR, _REAL_PART = 3.4, 4.6, 15.0
+_CONTINUATIONS = ("+", "-", r"\times")
+
+
+@dataclass(frozen=True)
+class Formula:
+    """One printed formula. Its label ends in ``name``."""
+
+    name: str
+    left: str
+    relation: str
+    lines: list[str]
 
 
 def tables(forms: Sequence[ClosedForm], layout: Layout) -> str:
@@ -72,3 +108,166 @@ def aligned(form: ClosedForm, *, shorten: bool) -> str:
     rows = [row for formula in formulas for row in _rows(formula)]
     fixed = [condition.replace(r"\allowbreak ", "") for condition in typesetter.conditions()]
     return render("latex/notebook.tex.j2", None, rows=rows, fixed=fixed, note=note).strip()
+
+
+def left_width(case: Case) -> float:
+    """The width of the widest left-hand side."""
+    digits = len(str(case.photons)) * case.outputs
+    commas = case.outputs - 1 if case.photons > 9 else 0
+    return 4.4 + SCRIPT_SPACE + FRACTION + SCRIPT * digits + SCRIPT_COMMA * commas
+
+
+class Typesetter:
+    """Writes the coefficients of one closed form, with right-hand sides of ``width``."""
+
+    def __init__(self, form: ClosedForm, width: float) -> None:
+        self._form, self._width = form, width
+        self._writer = TermWriter(form.case, form.variables, width)
+
+    def indices(self) -> list[tuple[int, ...]]:
+        """The coefficients worth printing: not zeros, nor c_nT/c_nT unless it is the only one."""
+        indices = [index for index, c in self._form.coefficients.items() if c.rational]
+        return (indices[1:] or indices) if self._form.case.ratios else indices
+
+    def formula(self, index: tuple[int, ...], most: int | None = None) -> Formula:
+        """The formula for c_index, shortened to ``most`` terms if that is given."""
+        case = self._form.case
+        comma = "," if case.photons > 9 else ""
+        left = f"c_{group(comma.join(map(str, index)))}"
+        if case.ratios:
+            left = rf"\frac{{{left}}}{{c_{group(str(case.photons))}}}"
+        return Formula(
+            name="c" + "-".join(map(str, index)),
+            left=left,
+            relation="=" if case.ratios else r"\propto",
+            lines=_break(self._pieces(self._form.coefficients[index], most), self._width),
+        )
+
+    def conditions(self) -> list[str]:
+        """What is fixed, as an equation for each value."""
+        by_value: dict[Value, list[Variable]] = {}
+        for variable, value in self._form.case.fixed.items():
+            by_value.setdefault(value, []).append(variable)
+        return [self._condition(variables, value) for value, variables in by_value.items()]
+
+    def _condition(self, variables: list[Variable], value: Value) -> str:
+        names = [self._writer.variable(variable)[0] for variable in variables]
+        lines = _break(self._writer.value(value), self._width)
+        return " = ".join([*names, r" \allowbreak ".join(lines)])
+
+    def _pieces(self, coefficient: Coefficient, most: int | None) -> list[Piece]:
+        front = radical(coefficient.rational, coefficient.radicand, self._writer.width)
+        count = len(coefficient.polynomial)
+        pieces = self._writer.terms(itertools.islice(coefficient.terms(), most))
+        if most is not None and count > most:
+            pieces.append((rf"+ \cdots\ \text{{({count:,} terms)}}", 90.0))
+        if not front:
+            return pieces
+        if count > 1:
+            return followed(front, (r"\bigl(", BRACKET)) + followed(pieces, (r"\bigr)", BRACKET))
+        return _times(front, pieces, self._writer.width)
+
+
+def _times(number: list[Piece], term: list[Piece], width: float) -> list[Piece]:
+    """A number times a single term, whose sign moves to the front."""
+    text, size = term[0]
+    if text.startswith("- "):
+        number = enclosed(("-", SIGN), number)
+        text, size = text.removeprefix("- "), size - SIGN
+    if text == "1":
+        return number
+    if number[-1][1] + THIN + size > width:
+        return [*number, (text, size), *term[1:]]
+    return followed(number, (rf"\,{text}", THIN + size)) + term[1:]
+
+
+def probability_formulas(form: ProbabilityForm, width: float) -> list[Formula]:
+    """P, and the Δ and E in which it is stated."""
+    case = form.case
+    writer = _ProductWriter(form, width)
+    last = group(str(case.photons))
+    probability = [
+        *radical(Fraction(form.multinomial), 1, width),
+        *writer.couplings([2 * n for n in case.pattern]),
+        (r"\sqrt{\Delta}\,e^{-E/\Delta}", 48.0),
+        (
+            rf"\sum_{{n=0}}^{last}\Bigl|\frac{{c_n}}{{c_{last}}}\Bigr|^2",
+            34.0 + left_width(case),
+        ),
+    ]
+    sides = [
+        ("P", "P", probability),
+        ("Delta", r"\Delta", writer.sum(form.determinant)),
+        ("E", "E", writer.sum(form.exponent)),
+    ]
+    return [Formula(name, left, "=", _break(pieces, width)) for name, left, pieces in sides]
+
+
+class _ProductWriter:
+    """Writes the sums of products of minors that make Δ and E."""
+
+    def __init__(self, form: ProbabilityForm, width: float) -> None:
+        self._modes, self._width = form.case.detector_modes, width
+        self._starred = [isinstance(x, Variable) and x.starred for x in form.variables]
+        inside = width - _REAL_PART - BRACKET
+        self._writer = TermWriter(form.case, form.variables, inside)
+        self._conjugates = TermWriter(form.case, form.variables, inside, stars=False)
+
+    def sum(self, products: list[Product]) -> list[Piece]:
+        pieces: list[Piece] = []
+        for product in products:
+            front = radical(abs(product.weight), 1, self._writer.width)
+            front += self.couplings(product.powers)
+            minors = self._minors(product.first, product.second)
+            sign = "- " if product.weight < 0 else "+ " if pieces else ""
+            term = joined(front, self._writer.width) + joined(minors, self._width - SIGN)
+            pieces += joined(enclosed((sign, SIGN), term or [("1", DIGIT)]), self._width)
+        return pieces or [("0", DIGIT)]
+
+    def couplings(self, powers: Sequence[int]) -> list[Piece]:
+        """Π|κ_j|^powers_j."""
+        pieces = []
+        for mode, power in zip(self._modes, powers, strict=True):
+            if power:
+                kappa, width = self._writer.variable(Variable("kappa", (mode,)))
+                above, more = superscript(power)
+                pieces.append((f"|{kappa}|{above}", width + 2 * _BAR + more))
+        return pieces
+
+    def _minors(self, first: fmpz_mpoly, second: fmpz_mpoly) -> list[Piece]:
+        """Re(first · second*)."""
+        degrees = zip(self._starred, second.degrees(), strict=True)
+        in_f_alone = all(starred or not degree for starred, degree in degrees)
+        writer = self._conjugates if in_f_alone else self._writer
+        if first == second:
+            modulus = enclosed(("|", _BAR), writer.terms(terms_of(second)), ("|^2", _BAR + _STAR))
+            return [] if first.is_one() else modulus
+        pieces = [] if first.is_one() else self._factor(self._writer, first)
+        if not in_f_alone:
+            pieces += enclosed(("(", BRACKET), writer.terms(terms_of(second)), (")^*", 2 * _STAR))
+        elif not second.is_one():
+            pieces += self._factor(writer, second)
+        opening = r"\operatorname{Re}\bigl[", _REAL_PART + BRACKET
+        return enclosed(opening, pieces, (r"\bigr]", BRACKET))
+
+    def _factor(self, writer: TermWriter, polynomial: fmpz_mpoly) -> list[Piece]:
+        pieces = writer.terms(terms_of(polynomial))
+        if len(polynomial) > 1:
+            pieces = enclosed(("(", BRACKET), pieces, (")", BRACKET))
+        return joined(pieces, writer.width)
+
+
+def _break(pieces: list[Piece], width: float) -> list[str]:
+    """Fill lines with ``pieces``. A line that goes on with a product begins with a cross."""
+    lines, line, used = [], pieces[0][0], pieces[0][1]
+    for text, size in itertools.islice(pieces, 1, None):
+        used += size
+        if used <= width:
+            line += " " + text
+            continue
+        lines.append(line)
+        if text.startswith(_CONTINUATIONS) or line.endswith(r"\bigl("):
+            line, used = text, size
+        else:
+            line, used = r"\times " + text.removeprefix(DOT), size + SIGN
+    return [*lines, line]
