@@ -11,10 +11,10 @@ from ..errors import invalid
 from ..heralding.heralded import HeraldedState
 from ..patterns import Pattern, as_pattern, lattice_size
 from . import plot
-from .extras import require
+from .drawing import require
+from .plotted_states import StateLike
 from .sliders import Slider
 from .subjects import Subject
-from .views import StateLike
 
 if TYPE_CHECKING:
     from ipywidgets import FloatSlider

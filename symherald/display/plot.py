@@ -16,14 +16,15 @@ from numpy.typing import ArrayLike
 from ..arguments import Array, finite_real, integer, positive
 from ..codegen.schematics import Schematic
 from ..errors import invalid
+from ..experiments import labels
 from ..experiments.circuits import Experiment
 from ..heralding.surveys import Survey
 from ..inverse.results.designs import Design
 from ..measurements.detect import Counts
 from ..optics.states import Circuit, GaussianState
-from . import charts, diagrams, views
-from .extras import require
-from .views import State, StateLike
+from . import drawing, plotted_states
+from .drawing import require
+from .plotted_states import State, StateLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,12 +56,12 @@ def wigner(
 
     It shows |q| and |p| up to ``extent``, or by default the region that the state occupies.
     """
-    shown, points = views.one_mode(state), integer("points", points, 2, 2001)
+    shown, points = plotted_states.one_mode(state), integer("points", points, 2, 2001)
     if extent is None:
-        q, p = views.square(shown, points)
+        q, p = plotted_states.square(shown, points)
     else:
         q = p = _line(extent, points)
-    values = views.wigner(shown, q, p)
+    values = plotted_states.wigner(shown, q, p)
     ax, top = _axes(ax, (4.8, 3.9)), np.abs(values).max() or 1.0
     mesh = ax.pcolormesh(q, p, values, cmap="RdBu_r", vmin=-top, vmax=top, rasterized=True)
     ax.set(xlabel="$q$", ylabel="$p$", aspect="equal")
@@ -72,9 +73,9 @@ def wigner(
 def fock_bars(state: StateLike, *, ax: Axes | None = None, cutoff: int | None = None) -> Axes:
     """The probability of each photon number below ``cutoff``; with several modes, the likeliest."""
     cutoff = None if cutoff is None else integer("cutoff", cutoff, 1)
-    table = views.photon_distribution(views.as_state(state), cutoff)
+    table = plotted_states.photon_distribution(plotted_states.as_state(state), cutoff)
     ax = _axes(ax, (4.8, 3.2))
-    charts.draw_bars(ax, table, whole=cutoff is not None)
+    drawing.draw_bars(ax, table, whole=cutoff is not None)
     return ax
 
 
@@ -128,7 +129,13 @@ def marginal(
             label = _QUADRATURES.get(theta, f"angle {theta:.3g}")
             if len(compared) > 1:
                 label = f"{name}, {label}"
-            ax.plot(x, views.marginal(one, x, theta), color=f"C{k}", label=label, **_STYLES[name])
+            ax.plot(
+                x,
+                plotted_states.marginal(one, x, theta),
+                color=f"C{k}",
+                label=label,
+                **_STYLES[name],
+            )
     ax.set(xlabel="quadrature", ylabel="probability density")
     ax.legend(fontsize="small")
     return ax
@@ -142,8 +149,8 @@ def survey(survey: Survey, *, ax: Axes | None = None) -> Axes:
     if not isinstance(survey, Survey):
         raise invalid("survey", "be a Survey", survey, "pass survey(state, bounds, figure)")
     ax = _axes(ax, (5.2, 3.6))
-    charts.label_trade_off(ax, survey.figure)
-    charts.draw_patterns(ax, survey.probability, survey.quality)
+    drawing.label_trade_off(ax, survey.figure)
+    drawing.draw_patterns(ax, survey.probability, survey.quality)
     return ax
 
 
@@ -161,7 +168,7 @@ def frontier(
         raise invalid("designs", "share a figure of merit", sorted(names), "plot them apart")
     listed.sort(key=lambda design: design.quality)
     ax = _axes(ax, (5.2, 3.6))
-    charts.label_trade_off(ax, listed[0].figure)
+    drawing.label_trade_off(ax, listed[0].figure)
     ax.plot([d.probability for d in listed], [d.quality for d in listed], "o-", label=label)
     if label is not None:
         ax.legend(fontsize="small")
@@ -179,8 +186,8 @@ def circuit(
     An experiment may have ``counts``, as `herald` takes them, to show its detectors.
     """
     schematic = _schematic(source, counts)
-    ax = _axes(ax, diagrams.inches(schematic))
-    diagrams.draw(ax, schematic)
+    ax = _axes(ax, drawing.inches(schematic))
+    drawing.draw_schematic(ax, schematic)
     return ax
 
 
@@ -194,13 +201,13 @@ def _schematic(
     if isinstance(source, Design):
         if source.experiment is not None:
             return source.experiment._schematic(source.counts)
-        return diagrams.of_circuit(source.circuit, source.counts)
+        return labels.of_circuit(source.circuit, source.counts)
     if isinstance(source, GaussianState):
-        return diagrams.of_circuit(source.circuit())
+        return labels.of_circuit(source.circuit())
     if not isinstance(source, Circuit):
         rule = "be a Circuit, GaussianState, Experiment or Design"
         raise invalid("source", rule, source, "pass one")
-    return diagrams.of_circuit(source)
+    return labels.of_circuit(source)
 
 
 def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
@@ -214,14 +221,16 @@ def _compared(state: StateLike, target: StateLike | None) -> dict[str, State]:
     if target is None and isinstance(state, Design):
         target = state.target
     given = {"state": state, "target": target}
-    return {name: views.one_mode(one) for name, one in given.items() if one is not None}
+    return {name: plotted_states.one_mode(one) for name, one in given.items() if one is not None}
 
 
 def _abscissae(states: Iterable[State], angles: Iterable[float], extent: float | None) -> Array:
     """Points up to ``extent``, or else enough to resolve each state at each angle."""
     if extent is not None:
         return _line(extent, _CURVE_POINTS)
-    spans = [views.span(state, angle, faintest=1e-4) for state in states for angle in angles]
+    spans = [
+        plotted_states.span(state, angle, faintest=1e-4) for state in states for angle in angles
+    ]
     return np.unique([np.linspace(low, high, _CURVE_POINTS) for low, high in spans])
 
 

@@ -1,4 +1,4 @@
-"""What the diagram of an experiment says about each gate and detector."""
+"""What the diagram of an experiment or a circuit says about each gate and detector."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,11 +8,14 @@ from sympy.printing.pretty.pretty_symbology import greek_unicode
 from sympy.printing.str import StrPrinter
 
 from ..codegen.schematics import Element, Schematic, lay_out, subscript
-from ..measurements.detect import Detector
+from ..codegen.summaries import number
+from ..measurements.detect import Counts, Detector, read_counts
 from ..numeric.maths import Scalar
 from ..optics.gates import Gate
+from ..optics.states import Circuit
 
 _LONGEST = 28
+_VISIBLE = 5e-4  # A smaller phase or displacement is left out of a circuit's diagram.
 _GATES = {  # The kind of element, and its heading.
     "squeeze": ("source", "squeeze"),
     "two_mode_squeeze": ("source", "squeeze"),
@@ -38,10 +41,32 @@ _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def schematic(modes: int, gates: Sequence[Gate], detectors: Mapping[int, Detector]) -> Schematic:
     """The diagram of ``gates`` on the vacuum of so many ``modes``, and then of the detectors."""
-    return lay_out([_element(gate) for gate in gates], ends(modes, detectors))
+    return lay_out([_element(gate) for gate in gates], _ends(modes, detectors))
 
 
-def ends(modes: int, detectors: Mapping[int, Detector]) -> list[Element]:
+def of_circuit(circuit: Circuit, counts: Counts = ()) -> Schematic:
+    """Squeezers, mesh, phases and displacements, and the detectors of ``counts``."""
+    gates = [
+        Element("source", (mode,), ["squeeze p" if r < 0 else "squeeze q", f"{db:.2f} dB"])
+        for mode, (r, db) in enumerate(zip(circuit.squeezing, circuit.squeezing_db, strict=True))
+    ]
+    for first, second, theta, phi in circuit.mesh:
+        phase = [f"φ = {_rounded(phi)}"] if abs(phi) > _VISIBLE else []
+        gates.append(Element("mixer", (first, second), [f"θ = {theta:.2f}", *phase]))
+    for kind, name, values in (
+        ("passive", "rotate", circuit.phases),
+        ("shift", "displace", circuit.displacements),
+    ):
+        gates += [
+            Element(kind, (mode,), [name, _rounded(z)])
+            for mode, z in enumerate(values)
+            if abs(z) > _VISIBLE
+        ]
+    modes = len(circuit.squeezing)
+    return lay_out(gates, _ends(modes, read_counts(counts or {}, modes)))
+
+
+def _ends(modes: int, detectors: Mapping[int, Detector]) -> list[Element]:
     """A detector or an output for each mode."""
     return [
         Element("detector", (mode,), _detector_label(detectors[mode]))
@@ -87,6 +112,10 @@ def _text(value: Scalar) -> str:
     return _Printer().doprint(sympy.sympify(value, strict=True))
 
 
+def _rounded(z: complex) -> str:
+    return number(round(z.real, 2) + 1j * round(z.imag, 2)).strip("()")
+
+
 def _cut(text: str) -> str:
     shown = "".join(sign if sign.isprintable() else "?" for sign in text)
     return shown if len(shown) <= _LONGEST else shown[: _LONGEST - 1] + "…"
@@ -104,11 +133,11 @@ class _Printer(StrPrinter):
         parts = re.fullmatch(r"\\?([A-Za-z]+)(?:_?([0-9]{1,9})|(_.*))?", symbol.name)
         if not parts:
             return symbol.name
-        head, number, rest = parts.groups("")
-        return greek_unicode.get(head, head) + subscript(number) + rest
+        head, digits, rest = parts.groups("")
+        return greek_unicode.get(head, head) + subscript(digits) + rest
 
-    def _print_Float(self, number: sympy.Float) -> str:
-        return f"{float(number):.4g}"
+    def _print_Float(self, value: sympy.Float) -> str:
+        return f"{float(value):.4g}"
 
     def _print_Pi(self, _: sympy.Expr) -> str:
         return "π"

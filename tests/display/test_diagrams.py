@@ -5,7 +5,7 @@ import matplotlib.pyplot as plt
 import sympy
 
 import symherald as sh
-from symherald.display import diagrams
+from symherald.display import drawing
 
 r, theta, eta = sympy.symbols("r theta1 eta_d")
 EXPERIMENT = (
@@ -33,8 +33,8 @@ def test_an_experiment_shows_itself():
 
 def test_no_labels_overlap():
     schematic = EXPERIMENT._schematic(COUNTS)
-    figure, ax = plt.subplots(figsize=diagrams.inches(schematic), layout="constrained")
-    diagrams.draw(ax, schematic)
+    figure, ax = plt.subplots(figsize=drawing.inches(schematic), layout="constrained")
+    drawing.draw_schematic(ax, schematic)
     figure.canvas.draw()
     assert {"click", "dark = 0.0001", "homodyne (-0.1, 0.1)"} < {x.get_text() for x in ax.texts}
     extents = [text.get_window_extent() for text in ax.texts]

@@ -1,13 +1,18 @@
-"""Drawing probabilities, and qualities against them, on Matplotlib axes."""
+"""Drawing charts and diagrams on Matplotlib axes. Matplotlib is imported only at first use."""
 
 from __future__ import annotations
 
+import importlib
 import textwrap
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arguments import Array
+from ..codegen import schematics
+from ..codegen.schematics import Line, Rectangle, Schematic
+from ..errors import SymheraldError
 from ..measurements.figures import Figure
 
 if TYPE_CHECKING:
@@ -18,6 +23,50 @@ _FAINT = 1e-4  # A bar this much lower than the highest cannot be seen.
 _MOST_VECTOR_POINTS = 2000
 _ALWAYS_NOTABLE = 5
 _LABEL_SIZE = (0.03, 0.06)  # A digit with its comma, and a line, as shares of the axes.
+_PIXELS_IN_AN_INCH, _POINTS_IN_AN_INCH = 96, 72
+
+
+class _MissingExtraError(SymheraldError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """The module, which the extra of that name installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise _MissingExtraError(
+            f'this needs {package}; run pip install ".[{extra}]" in the symherald checkout, which '
+            f"installs the extra symherald[{extra}], or pip install {package}"
+        ) from error
+
+
+def inches(schematic: Schematic) -> tuple[float, float]:
+    """The natural width and height of a figure that holds it."""
+    return schematic.width / _PIXELS_IN_AN_INCH, schematic.height / _PIXELS_IN_AN_INCH
+
+
+def draw_schematic(ax: Axes, schematic: Schematic) -> None:
+    """Fill the axes with it, text and all."""
+    patches = require("matplotlib.patches", "plot")
+    ax.set(xlim=(0, schematic.width), ylim=(schematic.height, 0), aspect="equal")
+    ax.set_axis_off()
+    scale = min(ax.bbox.width / schematic.width, ax.bbox.height / schematic.height)
+    points = schematics.FONT * scale * _POINTS_IN_AN_INCH / ax.figure.dpi
+    for layer, shape in enumerate(schematic.shapes):
+        if isinstance(shape, Line):
+            ends = zip(shape.start, shape.end, strict=True)
+            ax.plot(*ends, color=shape.colour, linewidth=1.1, zorder=layer)
+        elif isinstance(shape, Rectangle):
+            box = patches.FancyBboxPatch(
+                (shape.x, shape.y), shape.width, shape.height, "round,pad=0,rounding_size=3.5"
+            )
+            box.set(facecolor=shape.colour, edgecolor=schematics.FRAME, zorder=layer)
+            ax.add_patch(box)
+        else:
+            text = ax.text(shape.x, shape.y, shape.text, ha="center", va="center_baseline")
+            text.set(fontsize=points, color=schematics.INK, zorder=layer, parse_math=False)
 
 
 def draw_bars(ax: Axes, table: Array, *, whole: bool) -> None:
