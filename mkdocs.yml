@@ -23,7 +23,11 @@ extra_css: [site/style.css]
 
 plugins:
   - search:
-      separator: '[\s\-.,:=()\[\]]+'
+      # "sh." is no word: as one, it would find "shell" and every example.
+      separator: '\bsh\.|[\s\-.,:=()\[\]]+'
+      # At the usual 1000, one word of a query in a heading outweighs all of them in the text.
+      fields:
+        title: {boost: 8}
 
 markdown_extensions:
   - attr_list

@@ -3,6 +3,8 @@
 The manual is written to be read in the repository, so its links are pointed at the site's copies.
 """
 
+import doctest
+import html
 import os
 import posixpath
 import re
@@ -18,6 +20,7 @@ ROOT = Path(__file__).resolve().parents[2]
 README = ROOT / "README.md"
 
 _FENCE = re.compile(r"(^```.*?^```$)", re.MULTILINE | re.DOTALL)
+_HIGHLIGHTED = re.compile(r'<div class="highlight">(.*?)</div>', re.DOTALL)
 _LOCAL_LINK = re.compile(r"(?<=\]\()(?![a-z]+:)[^)#\s]+(?=(?:#[^)\s]*)?\))")
 
 
@@ -43,6 +46,21 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         {"Reference": list(references)},
     ]
     return files
+
+
+def on_page_content(content: str, **_: object) -> str:
+    """Let the copy button take a session's statements alone, without prompts and outputs."""
+
+    def with_statements(block: re.Match[str]) -> str:
+        session = html.unescape(re.sub(r"<[^>]*>", "", block[1]))
+        if not session.startswith(">>> "):
+            return block[0]
+        sources = [example.source for example in doctest.DocTestParser().get_examples(session)]
+        # At Python's prompt, only a blank line ends a loop or a definition.
+        code = "".join(text + "\n" * (text.count("\n") > 1) for text in sources)
+        return f'<div class="highlight" data-copy="{html.escape(code)}">{block[1]}</div>'
+
+    return _HIGHLIGHTED.sub(with_statements, content)
 
 
 def _manual() -> list[Path]:

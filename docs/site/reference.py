@@ -12,13 +12,15 @@ from types import FunctionType, MethodType, ModuleType
 import symherald
 
 _OPENINGS = {
-    "functions": "# Functions\n\nThese follow `import symherald as sh`.",
-    "classes": "# Classes\n\nThese follow `import symherald as sh`.",
+    "functions": "# Functions",
+    "classes": "# Classes",
     "results": "# Other results\n\nFunctions and methods return these. You need not import them.",
 }
+_IMPORTS = "The examples follow ``import numpy as np, sympy, symherald as sh``."
 _MEMBER_TYPES = FunctionType, MethodType, property, functools.cached_property
 _WIDTH = 88
 _EXAMPLE = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
+_USED_NAME = re.compile(r"(?<![\w.])\w+(?=[(.])")
 _QUOTED_NAME = re.compile(r"(?<![`\[])`([\w.]+)`(?!`)")
 
 
@@ -35,10 +37,12 @@ def pages() -> dict[str, str]:
         name: f"# sh.{name}\n\n{_prose(module.__doc__)}" for name, module in modules.items()
     }
     links = {name: f"{page}.md#{name}" for page, group in groups.items() for name in group}
-    return {
-        f"reference/{page}.md": _linked("\n\n".join([openings[page], *_entries(group)]), links)
-        for page, group in groups.items()
-    }
+    texts = {}
+    for page, group in groups.items():
+        text = "\n\n".join([openings[page], _IMPORTS, *_entries(group)])
+        qualified = _qualified(text, [*group, *public] if page in modules else [*public])
+        texts[f"reference/{page}.md"] = _linked(qualified, links)
+    return texts
 
 
 def _exports(module: ModuleType, prefix: str = "") -> dict[str, object]:
@@ -144,6 +148,23 @@ def _prose(docstring: str | None) -> str:
     pieces = re.split(r"(^```(?s:.*?)^```$|^    .*|`+[^`]+`+)", fenced, flags=re.MULTILINE)
     pieces[::2] = [re.sub(r"[*_\[]", r"\\\g<0>", text) for text in pieces[::2]]
     return "".join(pieces)
+
+
+def _qualified(page: str, names: list[str]) -> str:
+    """Examples as a user types them. A docstring's stand inside their module, with bare names."""
+    full = {name.rpartition(".")[2]: f"sh.{name}" for name in reversed(names)}
+
+    def qualify(example: re.Match[str]) -> str:
+        own = re.findall(r"^>>> ([\w, ]+) = ", example[0], re.MULTILINE)
+        known = {name: full[name] for name in full.keys() - set(re.findall(r"\w+", " ".join(own)))}
+        return "\n".join(
+            _USED_NAME.sub(lambda name: known.get(name[0], name[0]), line)
+            if line.startswith((">>> ", "... "))
+            else line
+            for line in example[0].splitlines()
+        )
+
+    return _EXAMPLE.sub(qualify, page)
 
 
 def _linked(page: str, links: dict[str, str]) -> str:
