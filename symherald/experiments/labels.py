@@ -26,14 +26,6 @@ _GATES = {  # The kind of element, and its heading.
     "symplectic": ("source", "symplectic"),
     "loss": ("loss", "loss"),
 }
-_RESULTS = {
-    "photons": "n = {n}",
-    "at_least": "n ≥ {n}",
-    "clicks": "{k} of {of} click",
-    "homodyne": "homodyne {x}",
-    "heterodyne": "heterodyne {alpha}",
-    "ignore": "ignored",
-}
 _LETTERS = {"theta": "θ", "phi": "φ", "alpha": "α", "transmission": "η"}
 _ZERO_BY_DEFAULT = ("phi", "thermal")
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -91,14 +83,8 @@ def _element(gate: Gate) -> Element:
 
 
 def _detector_label(detector: Detector) -> list[str]:
-    arguments = detector._arguments()
-    result = _RESULTS[detector._name].format_map({k: _text(x) for k, x in arguments.items()})
-    options = [
-        _setting(name, arguments[name])
-        for name, default in detector._defaults.items()
-        if arguments.get(name, default) != default
-    ]
-    return [_cut("click" if result == "1 of 1 click" else result), *options]
+    options = [_setting(name, value) for name, value in detector._options().items()]
+    return [_cut(detector._label(_text)), *options]
 
 
 def _setting(name: str, value: Scalar) -> str:
