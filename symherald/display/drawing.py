@@ -18,6 +18,9 @@ from ..measurements.figures import Figure
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+DIVERGING = "RdBu_r"
+"""The colours of Wigner functions."""
+
 _MOST_BARS = 24
 _FAINT = 1e-4  # A bar this much lower than the highest cannot be seen.
 _MOST_VECTOR_POINTS = 2000

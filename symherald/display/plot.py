@@ -1,7 +1,8 @@
 """Plots, which need the extra ``plot``. Each draws on ``ax``, or on new axes, and returns them.
 
-A ``state`` is a heralded state, a design, a target, an approximation or a vector of Fock
-amplitudes.
+A ``state`` is a heralded or bred state, a design, a target, an approximation, Fock amplitudes or a
+density matrix. A square array that obeys the rules of a density matrix is read as one: to mean a
+ket of two modes, pass ``targets.fock(array)``.
 """
 
 from __future__ import annotations
@@ -63,7 +64,7 @@ def wigner(
         q = p = _line(extent, points)
     values = plotted_states.wigner(shown, q, p)
     ax, top = _axes(ax, (4.8, 3.9)), np.abs(values).max() or 1.0
-    mesh = ax.pcolormesh(q, p, values, cmap="RdBu_r", vmin=-top, vmax=top, rasterized=True)
+    mesh = ax.pcolormesh(q, p, values, cmap=drawing.DIVERGING, vmin=-top, vmax=top, rasterized=True)
     ax.set(xlabel="$q$", ylabel="$p$", aspect="equal")
     if colorbar:
         ax.figure.colorbar(mesh, ax=ax, label="$W(q, p)$")

@@ -2,50 +2,117 @@
 
 import cmath
 import math
+import warnings
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..arguments import Array
-from ..errors import invalid
+from ..arguments import Array, numeric
+from ..errors import SymheraldError, invalid
 from ..heralding.heralded import HeraldedState
 from ..inverse.results.designs import Design
 from ..measurements.gated_kets import radius
-from ..measurements.kets import mean_amplitudes, trimmed
+from ..measurements.kets import as_density_matrix, could_be_density_matrix, mean_amplitudes, trimmed
 from ..measurements.targets import Approximation, Target, fock
 
-State = HeraldedState | Target
-StateLike = State | Design | Approximation | ArrayLike
-
-_INVISIBLE = 1e-6  # The norm of the Fock amplitudes that a picture can do without.
+_INVISIBLE = 1e-6  # The norm of Fock amplitudes, or the weight of a ket, that no picture shows.
+_NEARLY = 1e-2  # How far a measured density matrix may be from Hermitian, or its trace from 1.
 _FAINTEST_COLOUR = 2e-3
 _SEARCH_POINTS = 1201
 
 
+class Mixture(NamedTuple):
+    """Σ_k weights[k] |kets[k]⟩⟨kets[k]|, for a state that was given in the Fock basis."""
+
+    weights: list[float]
+    kets: list[Target]
+
+    def wavefunction(self, q: Array) -> Array:
+        if len(self.kets) > 1:
+            raise SymheraldError("a mixed state has no wavefunction; plot its marginal or wigner")
+        return self.kets[0].wavefunction(q)
+
+
+State = HeraldedState | Mixture
+StateLike = HeraldedState | Target | Design | Approximation | ArrayLike
+
+
 def as_state(state: StateLike) -> State:
-    """The heralded state or the target that stands for ``state``."""
+    """The heralded state or the mixture that stands for ``state``.
+
+    An array that obeys the rules of a density matrix is one. Any other is a ket.
+    """
     if isinstance(state, Design):
         return state.heralded
+    if isinstance(state, HeraldedState):
+        return state
     if isinstance(state, Approximation):
-        return state.target()
-    return state if isinstance(state, HeraldedState | Target) else fock(state)
+        state = state.target()
+    if hasattr(state, "dims") and could_be_density_matrix(state):  # A QuTiP operator.
+        return _eigenstates(state, len(state.dims[0]))
+    if isinstance(state, np.ndarray | list | tuple):
+        array = numeric("the state", state)
+        if _is_density_matrix(array):
+            return _eigenstates(array, array.ndim // 2)
+    return Mixture([1.0], [state if isinstance(state, Target) else fock(state)])
 
 
 def one_mode(given: StateLike) -> State:
-    """As `as_state`, for the plots that need a single mode."""
+    """As `as_state`, for plots of a single mode. Here any square array is a density matrix."""
+    if isinstance(given, np.ndarray | list | tuple):
+        array = numeric("the state", given)
+        if array.ndim == 2 and array.shape[0] == array.shape[1]:
+            return _eigenstates(array, 1)
     state = as_state(given)
-    modes = state.modes if isinstance(state, Target) else len(state.outputs)
-    if modes != 1:
-        raise invalid("the state", "have one mode for this plot", modes, "use fock_bars")
+    if modes_of(state) != 1:
+        raise invalid("the state", "have one mode for this plot", modes_of(state), "use fock_bars")
     return state
+
+
+def _is_density_matrix(array: Array) -> bool:
+    """Whether it is one, with an axis for each ket and then each bra. It warns if in doubt."""
+    half = array.shape[: array.ndim // 2]
+    if array.shape != half * 2 or math.prod(half) < 2:
+        return False
+    matrix = array.reshape(math.prod(half), -1)
+    ket = f"a ket of {array.ndim} modes"
+    obeys = could_be_density_matrix(matrix)
+    if obeys and math.isclose(np.linalg.norm(matrix), 1):
+        doubt = f"is read as a pure density matrix, but could be {ket}"
+    elif not obeys and max(abs(matrix.trace() - 1), abs(matrix - matrix.T.conj()).max()) < _NEARLY:
+        doubt = f"is read as {ket}, since it narrowly breaks the rules of a density matrix"
+    else:
+        return obeys
+    remedy = "pass targets.fock(array) to mean the ket, or a QuTiP operator for the density matrix"
+    warnings.warn(f"this array {doubt}; {remedy}", stacklevel=4)
+    return obeys
+
+
+def _eigenstates(density_matrix: object, modes: int) -> Mixture:
+    read = as_density_matrix(density_matrix, modes)
+    if read is None:
+        raise invalid("a density matrix", "be square", density_matrix, "check its shape")
+    weights, vectors = np.linalg.eigh(read[0])
+    seen = weights > _INVISIBLE / len(weights)
+    # Dividing by its largest amplitude gives each ket a definite phase.
+    kets = [fock(v.reshape(read[1]) / v[np.abs(v).argmax()]) for v in vectors.T[seen]]
+    return Mixture(weights[seen].tolist(), kets)
+
+
+def modes_of(state: State) -> int:
+    return state.kets[0].modes if isinstance(state, Mixture) else len(state.outputs)
 
 
 def photon_distribution(state: State, cutoff: int | None) -> Array:
     """The probabilities of the Fock states below ``cutoff``, with an axis for each mode."""
-    if isinstance(state, Target):
-        return np.abs(state.amplitudes[(slice(cutoff),) * state.modes]) ** 2
-    modes = len(state.outputs)
+    modes = modes_of(state)
+    if isinstance(state, Mixture):
+        table = np.zeros(np.max([ket.amplitudes.shape for ket in state.kets], axis=0))
+        for weight, ket in zip(*state, strict=True):
+            table[tuple(map(slice, ket.amplitudes.shape))] += weight * np.abs(ket.amplitudes) ** 2
+        return table[(slice(cutoff),) * modes]
     if cutoff is None:
         mean = state.mean_photon_number
         cutoff = int(mean + 6 * math.sqrt(mean) + 9 if modes == 1 else 2 * mean + 2)
@@ -56,30 +123,34 @@ def photon_distribution(state: State, cutoff: int | None) -> Array:
 
 def marginal(state: State, x: Array, angle: float) -> Array:
     """The density of q cos(angle) + p sin(angle)."""
-    if isinstance(state, Target):
-        return np.abs(state.rotate(-angle).wavefunction(x)) ** 2
-    return state.marginal(x, angle=angle)
+    if isinstance(state, HeraldedState):
+        return state.marginal(x, angle=angle)
+    return np.dot(state.weights, [abs(k.rotate(-angle).wavefunction(x)) ** 2 for k in state.kets])
 
 
 def wigner(state: State, q: Array, p: Array) -> Array:
     """W with a row for each p and a column for each q."""
     if isinstance(state, HeraldedState):
         return state.wigner(q, p[:, None])
-    # A target may have thousands of amplitudes, and Wigner's integral avoids a sum over all pairs.
-    visible = fock(trimmed(state.amplitudes, _INVISIBLE))
-    extent = radius(len(visible.amplitudes))
+    # A target may have thousands of amplitudes, and Wigner's integral avoids a sum over all pairs:
+    # W(q, p) = ∫ ⟨q − y|ρ|q + y⟩ exp(2ipy) dy / π.
+    kets = [fock(trimmed(ket.amplitudes, _INVISIBLE)) for ket in state.kets]
+    lengths = [len(ket.amplitudes) for ket in kets]
+    extent = radius(max(lengths))
     step = math.pi / (2 * extent)
-    y = np.arange(0, extent, step)
+    y = np.arange(0, extent, step)[:, None]
     limits.afford(
-        f"the Wigner function of a target of {len(visible.amplitudes):,} Fock states",
+        f"the Wigner function of a state of {max(lengths):,} Fock states",
         "use fewer points",
         size=64 * len(y) * len(q),
-        nanoseconds=20 * len(y) * len(q) * len(visible.amplitudes),
+        nanoseconds=20 * len(y) * len(q) * sum(lengths),
     )
-    products = visible.wavefunction(q + y[:, None]).conj() * visible.wavefunction(q - y[:, None])
-    products[1:] *= 2  # The negative y give the conjugates.
+    kernel = np.zeros((len(y), len(q)), complex)
+    for weight, ket in zip(state.weights, kets, strict=True):
+        kernel += weight * ket.wavefunction(q - y) * ket.wavefunction(q + y).conj()
+    kernel[1:] *= 2  # The negative y give the conjugates.
     waves = np.exp(2j * np.outer(np.clip(p, -extent, extent), y))
-    return (waves @ products).real * (step / math.pi)
+    return (waves @ kernel).real * (step / math.pi)
 
 
 def span(state: State, angle: float, *, faintest: float) -> tuple[float, float]:
@@ -105,5 +176,7 @@ def _moments(state: State) -> tuple[complex, float]:
     """⟨a⟩ and ⟨a†a⟩."""
     if isinstance(state, HeraldedState):
         return state.moment(0, 1), state.mean_photon_number
-    ket = state.amplitudes
-    return mean_amplitudes(ket)[0], np.abs(ket) ** 2 @ np.arange(len(ket))
+    kets = [ket.amplitudes for ket in state.kets]
+    means = [mean_amplitudes(ket)[0] for ket in kets]
+    photons = [np.abs(ket) ** 2 @ np.arange(len(ket)) for ket in kets]
+    return np.dot(state.weights, means), np.dot(state.weights, photons)

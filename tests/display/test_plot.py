@@ -53,6 +53,41 @@ def test_fock_bars(ax):
     ]
 
 
+def test_a_density_matrix_is_qutips(ax):
+    rho = qutip.rand_dm(6, seed=1)
+    line = np.linspace(-4, 4, 21)
+    for given in (rho, rho.full(), rho.full().tolist()):
+        mesh = sh.plot.wigner(given, ax=ax, extent=4, points=21, colorbar=False).collections[-1]
+        np.testing.assert_allclose(mesh.get_array(), qutip.wigner(rho, line, line), atol=1e-9)
+    x, density = sh.plot.marginal(rho, angle=0.7).get_lines()[0].get_data()
+    quadrature = qutip.position(6) * np.cos(0.7) + qutip.momentum(6) * np.sin(0.7)
+    assert np.trapezoid(x * density, x) == approx(qutip.expect(quadrature, rho), abs=1e-3)
+
+
+def bars(state):
+    ax = sh.plot.fock_bars(state)
+    plt.close(ax.figure)
+    return [bar.get_height() for bar in ax.patches]
+
+
+def test_bars_tell_density_matrices_from_kets():
+    assert bars(np.diag([0.3, 0.7])) == approx([0.3, 0.7])
+    assert bars(sh.targets.fock(np.diag([0.3, 0.7]))) == approx([9 / 58, 49 / 58])
+    assert bars([[0.6, 0], [0, 0.8]]) == approx([0.36, 0.64])
+    pair = qutip.tensor(qutip.Qobj(np.diag([0.3, 0.7])), qutip.fock_dm(3, 2))
+    assert bars(pair) == bars(pair.full().reshape(2, 3, 2, 3)) == approx([0.3, 0.7])
+    with pytest.warns(UserWarning, match="read as a pure density matrix.*targets.fock"):
+        assert bars(np.outer([0.6, 0.8], [0.6, 0.8])) == approx([0.36, 0.64])
+    with pytest.warns(UserWarning, match="read as a ket of 2 modes"):
+        bars(np.diag([0.3, 0.71, -0.01]))
+
+
+def test_a_pure_density_matrix_has_a_wavefunction(ax):
+    ket = np.array([0.8, 0, -0.6])
+    q, psi = sh.plot.wavefunction(np.outer(ket, ket), ax=ax).get_lines()[0].get_data()
+    np.testing.assert_allclose(psi, sh.targets.fock(ket).wavefunction(q).real, atol=1e-12)
+
+
 def test_the_diagram_shows_every_gate(ax, design):
     labels = " ".join(text.get_text() for text in sh.plot.circuit(design, ax=ax).texts)
     assert [labels.count(word) for word in ("dB", "θ", "displace", "n = ")] == [3, 3, 3, 2]
@@ -146,6 +181,9 @@ def test_a_frontier_is_drawn_in_order_and_names_stay_text(ax):
         lambda: sh.plot.marginal([1], angle=[]),
         lambda: sh.plot.marginal([1], angle=1j),
         lambda: sh.plot.wavefunction([1], extent=0),
+        lambda: sh.plot.wavefunction(np.diag([0.3, 0.7])),
+        lambda: sh.plot.wigner(np.eye(2)),
+        lambda: sh.plot.wigner(sh.targets.cat(sympy.Symbol("a"))),
         lambda: sh.plot.survey(np.ones(3)),
         lambda: sh.plot.circuit(sh.GaussianState.vacuum(2), (1,)),
         lambda: sh.plot.frontier([]),
