@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,71 +15,98 @@ from ..experiments.circuits import Experiment
 from ..inverse.results.designs import Design
 from ..measurements.detect import Counts, read_counts
 from ..measurements.figures import Figure
-from ..measurements.parameters import detectors_at, settings, symbols_of
+from ..measurements.parameters import detectors_at
 from ..optics.states import Circuit, GaussianState
 from ..patterns import PatternLike, as_pattern
 from ..ratios.closed_forms import Ratios
-from .panels import Panel
-from .sliders import Travel, Travels
-from .subjects import Built, FreeRatios, Symbolic
+from .drawing import require
+from .sliders import Ranges
+from .subjects import Builder, Built, FreeRatios, Measured, Subject, Symbolic
 
 if TYPE_CHECKING:
-    from ipywidgets import VBox
+    from .panels import Explorer
 
-Builder = Callable[..., GaussianState]
+Light = Experiment | Design | GaussianState | Builder
 
 
 def explore(
-    subject: PatternLike | Ratios | Experiment | Design | GaussianState | Builder = (2,),
+    subject: PatternLike | Ratios | Light = (2,),
     pattern: Counts | None = None,
     *figures: Figure,
-    sliders: Travels | None = None,
+    sliders: Ranges | None = None,
     mu: ArrayLike | None = None,
     f: ArrayLike | None = None,
-) -> VBox:
+) -> Explorer:
     """A notebook widget in which a heralded state and its Wigner function follow sliders.
 
     - ``explore(experiment, counts, *figures)`` has a slider for each symbol, and shows the
-      probability and the figures. ``sliders={r: (0, 2), eta: 0.9}`` sets a range or holds a value.
+      probability and the figures.
     - ``explore((2, 2))`` has sliders for μ and f, which start at ``mu`` and ``f`` if given.
     - ``explore(design)`` and ``explore(state, pattern)`` have sliders for the circuit's parameters.
     - ``explore(build, pattern, sliders={"r": (0, 1.5)})`` does so for a function ``build(r=…)``
       that returns a `GaussianState`.
 
-    A range is (least, greatest) or (least, greatest, start). The photon counts can be edited.
+    For each of these, ``sliders={r: (0, 2), eta: 0.9}`` sets a range or holds a value. A range is
+    (least, greatest) or (least, greatest, start). The photon counts can be edited.
+
+    The widget's ``values`` are {symbol: value} as the sliders stand, and ``heralded`` is that
+    state. A function's or a circuit's values have names as keys. For μ and f, ``heralded`` is the
+    core, as a target.
     """
     for figure in figures:
         if not isinstance(figure, Figure):
             raise invalid("each figure", "come from symherald.figures", figure, "call it")
-    if sliders is not None and not isinstance(sliders, Mapping):
+    ranges = {} if sliders is None else sliders
+    if not isinstance(ranges, Mapping):
         raise invalid("sliders", "be a dictionary", sliders, "write sliders={'r': (0, 1.5)}")
-    if isinstance(subject, Design):
-        pattern = _counts_with_symbols(subject) if pattern is None else pattern
-        figures = figures or (subject.figure,)
-        subject, sliders = _knobs(subject, pattern)
-    elif isinstance(subject, GaussianState):
-        subject, sliders = _adjustable(subject.circuit())
-    if isinstance(subject, Experiment):
-        if pattern is None:
-            raise invalid("an experiment", "come with counts", None, "write explore(x, {1: 2})")
-        return Panel(Symbolic(subject, pattern, figures, sliders or {})).box
-    if callable(subject):
-        if sliders is None or pattern is None:
-            remedy = "write explore(build, (2,), sliders={'r': (0, 1.5)})"
-            raise invalid(
-                "a circuit", "come with a pattern and sliders", (pattern, sliders), remedy
-            )
-        return Panel(Built(subject, pattern, figures, sliders)).box
-    if figures:
+    shown: Subject
+    if isinstance(subject, Experiment | Design | GaussianState) or callable(subject):
+        if mu is not None or f is not None:
+            remedy = "give a start as sliders={r: (0, 2, 0.5)}"
+            raise invalid("mu and f", "come with a pattern alone", subject, remedy)
+        shown = _measured(subject, pattern, figures, ranges)
+    elif figures:
         raise invalid("figures", "come with a circuit", figures, "explore an Experiment")
-    if isinstance(subject, Ratios):
-        pattern = subject.pattern
-    return Panel(FreeRatios(as_pattern(subject if pattern is None else pattern), mu, f)).box
+    else:
+        given = subject if pattern is None else pattern
+        counts = subject.pattern if isinstance(subject, Ratios) else as_pattern(given)
+        shown = FreeRatios(counts, mu, f, ranges)
+    require("ipywidgets", "notebook")
+    require("matplotlib", "notebook")
+    from .panels import Explorer
+
+    return Explorer(shown)
+
+
+def _measured(
+    light: Light, counts: Counts | None, figures: Sequence[Figure], ranges: Ranges
+) -> Measured:
+    own: Ranges | None = None
+    if isinstance(light, Design):
+        counts = _counts_with_symbols(light) if counts is None else counts
+        figures = figures or (light.figure,)
+        light, own = _settings_of(light)
+    elif isinstance(light, GaussianState):
+        light, own = _adjustable(light.circuit())
+    if counts is None:
+        remedy = "write explore(x, {1: 2}), or for a function explore(build, (2,), sliders=…)"
+        raise invalid("a circuit", "come with counts", None, remedy)
+    measured: Measured
+    if isinstance(light, Experiment):
+        measured = Symbolic(light, counts, figures)
+    elif own or ranges:
+        measured = Built(light, list(own or ranges), counts, figures)
+    else:
+        remedy = "write explore(build, (2,), sliders={'r': (0, 1.5)})"
+        raise invalid("a function", "come with sliders", None, remedy)
+    measured.choose(ranges, own)
+    return measured
 
 
 def _counts_with_symbols(design: Design) -> Counts:
     """A design's best result as it was asked for, before its detectors were given their values."""
-    outcomes, modes = design._specification.outcomes, design.state.modes
+    outcomes = design._specification.outcomes
+    modes = design._specification.modes
     best = read_counts(design.counts, modes)
     for counts in map(outcomes.counts, outcomes.listed):
         if detectors_at(read_counts(counts, modes), design.values or {}) == best:
@@ -87,33 +114,34 @@ def _counts_with_symbols(design: Design) -> Counts:
     return design.counts
 
 
-def _knobs(design: Design, counts: Counts) -> tuple[Experiment | Builder, Travels]:
-    """What a design's sliders turn, starting from its own settings."""
+def _settings_of(design: Design) -> tuple[Experiment | Builder, Ranges]:
+    """A design's circuit with its loss, and ranges that start at its own settings."""
     if design.experiment is None:
         return _adjustable(design.circuit, design.transmission)
-    bounds, values = design._specification.bounds, design.values
+    experiment, bounds, values = design.experiment, design._specification.bounds, design.values
     assert bounds is not None and values is not None
-    experiment = design.experiment
-    used = symbols_of(settings(experiment._gates, read_counts(counts, experiment.modes)))
+    for mode, share in enumerate(design.transmission or ()):
+        if share != 1:
+            experiment = experiment.loss(mode, transmission=share)
     return experiment, {
-        symbol.name: (low, high, values[symbol]) if low < high else low
+        symbol: (low, high, values[symbol]) if low < high else low
         for symbol, (low, high) in bounds.items()
-        if symbol in used
     }
 
 
 def _adjustable(
     circuit: Circuit, transmission: Sequence[float] | None = None
-) -> tuple[Builder, Travels]:
+) -> tuple[Builder, Ranges]:
     """A circuit as a function of its squeezings, its beamsplitters and a further, common loss."""
     modes = range(len(circuit.squeezing))
     shares = transmission or [1] * len(modes)
-    travels = {
+    ranges = {
         f"r_{k}": _from_zero(r, max(2, 1.2 * abs(r))) for k, r in enumerate(circuit.squeezing)
     }
     for k, gate in enumerate(circuit.mesh):
-        travels[f"theta_{k}"] = _from_zero(gate.theta, max(math.pi / 2, abs(gate.theta)))
-        travels[f"phi_{k}"] = (-math.pi, math.pi, gate.phi)
+        ranges[f"theta_{k}"] = _from_zero(gate.theta, max(math.pi / 2, abs(gate.theta)))
+        half_turn = max(math.pi, abs(gate.phi))
+        ranges[f"phi_{k}"] = (-half_turn, half_turn, gate.phi)
 
     def build(**values: float) -> GaussianState:
         mesh = tuple(
@@ -126,8 +154,8 @@ def _adjustable(
             state = state.loss(mode, transmission=share * (1 - values["loss"]))
         return state
 
-    return build, travels | {"loss": (0, 0.6, 0)}
+    return build, ranges | {"loss": (0, 0.6, 0)}
 
 
-def _from_zero(start: float, size: float) -> Travel:
+def _from_zero(start: float, size: float) -> tuple[float, float, float]:
     return (-size, 0, start) if start < 0 else (0, size, start)

@@ -5,21 +5,24 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import sympy
 
-from ..arguments import real
-from ..codegen.text import symbol
+from ..arguments import real, scalar
+from ..codegen import text
 from ..errors import invalid
-from ..measurements.parameters import Setting
+from ..measurements.parameters import Setting, by_symbol, complex_symbols
 
-Travel = tuple[float, ...]
-"""(least, greatest) or (least, greatest, start)."""
+STEPS = 600
+"""A slider's handle stands at a whole position from 0 to this."""
 
-Travels = Mapping[sympy.Symbol | str, Travel | complex]
-"""A range for some symbols or names, or the one value at which to hold a symbol."""
+Parameter: TypeAlias = sympy.Symbol | str
+"""A symbol, or the name of a function's argument."""
+
+Ranges = Mapping[Parameter, Sequence[complex] | complex]
+"""For some parameters (least, greatest), (least, greatest, start), or a value to hold."""
 
 # The least and the greatest value of each argument, and the starts that its sliders take in turn.
 # These differ, since equal squeezers or a balanced tap make a special case.
@@ -35,71 +38,137 @@ _USUAL = {
     "x": (-3, 3, (0,)),
     "alpha": (-2, 2, (0.3,)),
 }
+# A target's first α is a cat's, if it is one, and its gates start by doing nothing.
+_USUAL_IN_TARGETS = _USUAL | {
+    "alpha": (-3, 3, (1.5, 0)),
+    "phase": (-math.pi, math.pi, (0,)),
+    "amplitude": (-2, 2, (0.5,)),
+    "r": (-1.5, 1.5, (0,)),
+}
 _UNKNOWN = (0.0, 1.0, 0.5)
+_WIDE = 1000  # A positive range whose ends have this ratio gets a logarithmic scale.
+_LOGARITHMIC_DEPTH = 1e-7  # A logarithmic scale from 0 begins at this share of its greatest value.
 
 
 class Slider(NamedTuple):
-    """A real number called ``name``, or its ``part`` "Re" or "Im". ``latex`` overrides a label."""
+    """The range of the parameter ``name``, which is held at its ``start`` if the range is empty.
+
+    ``is_faint`` marks one whose order of magnitude matters. ``latex`` overrides the label.
+    """
 
     name: str
     low: float
     high: float
-    start: float
-    part: str = ""
+    start: complex
+    is_complex: bool = False
+    is_faint: bool = False
     latex: str = ""
 
     @property
-    def key(self) -> str:
-        """Its plain name."""
-        return f"{self.part} {self.name}" if self.part else self.name
-
-    @property
     def label(self) -> str:
-        """Its name for MathJax."""
-        prefix = rf"\operatorname{{{self.part}}} " if self.part else ""
-        return rf"\({prefix}{self.latex or symbol(self.name)}\)"
+        """Its name as mathematics."""
+        return self.latex or text.symbol(self.name)
 
-    def parts(self, start: complex) -> list[Slider]:
-        """Two sliders for a complex number, the second of them centred on zero."""
-        size = max(abs(self.low), abs(self.high), abs(start.imag))
+    def parts(self) -> list[Slider]:
+        """The real sliders to show: none, itself, or the real and the imaginary part."""
+        if self.low == self.high:
+            return []
+        if not self.is_complex:
+            return [self]
+        size = max(abs(self.low), abs(self.high), abs(self.start.imag))
+        parts = {"Re": (self.low, self.high, self.start.real), "Im": (-size, size, self.start.imag)}
         return [
-            self._replace(part="Re", start=start.real),
-            self._replace(part="Im", low=-size, high=size, start=start.imag),
+            Slider(f"{part} {self.name}", *numbers, latex=rf"\operatorname{{{part}}} {self.label}")
+            for part, numbers in parts.items()
         ]
 
+    def value_at(self, position: int) -> float:
+        """The value for a position of the handle, without digits that its steps cannot tell."""
+        if position in (0, STEPS):
+            return self.high if position else self.low
+        if least := self._least_on_logarithmic_scale:
+            return float(f"{least * (self.high / least) ** (position / STEPS):.4g}")
+        step = (self.high - self.low) / STEPS
+        return round(self.low + position * step, 1 - math.floor(math.log10(step))) + 0.0
 
-def given_slider(name: str, travel: Travel | complex) -> Slider:
-    """The slider that the user asked for."""
-    if not isinstance(travel, tuple | list) or len(travel) not in (2, 3):
-        raise invalid(f"slider {name!r}", "be (least, greatest[, start])", travel, "write (0, 1.5)")
-    low = real(f"the least {name}", travel[0])
-    high = real(f"the greatest {name}", travel[1], np.nextafter(low, np.inf))
-    if len(travel) == 2:
-        return Slider(name, low, high, (low + high) / 2)
-    return Slider(name, low, high, real(f"the start of {name}", travel[2], low, high))
+    def position_of(self, value: float) -> int:
+        """The position of the handle that is nearest to ``value``."""
+        value = min(max(value, self.low), self.high)
+        if least := self._least_on_logarithmic_scale:
+            return round(STEPS * math.log(max(value / least, 1), self.high / least))
+        return round(STEPS * (value - self.low) / (self.high - self.low))
+
+    @property
+    def _least_on_logarithmic_scale(self) -> float | None:
+        """None if the scale is linear."""
+        if self.low > 0 and self.high >= (10 if self.is_faint else _WIDE) * self.low:
+            return self.low
+        return _LOGARITHMIC_DEPTH * self.high if self.low == 0 and self.is_faint else None
 
 
-def usual_sliders(symbols: Sequence[sympy.Symbol], used: Sequence[Setting]) -> Iterator[Slider]:
-    """For each symbol, the usual travel of the first argument that is linear in it alone."""
-    starts = {argument: itertools.cycle(usual[2]) for argument, usual in _USUAL.items()}
-    for parameter in symbols:
-        low, high, start = _UNKNOWN
+Sliders = dict[Parameter, Slider]
+
+
+def usual_sliders(symbols: Sequence[sympy.Symbol], used: Sequence[Setting]) -> Sliders:
+    """For each symbol, the usual range of the first argument that is linear in it alone."""
+    turns: dict[tuple[float, ...], Iterator[float]] = {}
+    complex_ones, sliders = complex_symbols(used), Sliders()
+    for symbol in symbols:
+        (low, high, start), is_faint = _UNKNOWN, False
         for setting in used:
-            if setting.argument in _USUAL and (line := _line(setting.expression, parameter)):
-                offset, slope = line
-                values = [*_USUAL[setting.argument][:2], next(starts[setting.argument])]
+            usual = _USUAL_IN_TARGETS if setting.owner == "the target" else _USUAL
+            if setting.argument in usual and (line := _line(setting.expression, symbol)):
+                (offset, slope), (least, greatest, starts) = line, usual[setting.argument]
+                values = [least, greatest, next(turns.setdefault(starts, itertools.cycle(starts)))]
                 *ends, start = ((value - offset) / slope for value in values)
-                low, high = sorted(ends)
+                (low, high), is_faint = sorted(ends), setting.argument == "dark"
                 break
-        if parameter.is_nonnegative and low < 0 < high:
+        if symbol.is_nonnegative and low < 0 < high:
             low, start = 0, min(abs(start), high)
-        yield Slider(parameter.name, low, high, start)
+        elif symbol.is_nonpositive and low < 0 < high:
+            high, start = 0, max(-abs(start), low)
+        sliders[symbol] = Slider(symbol.name, low, high, start, symbol in complex_ones, is_faint)
+    return sliders
 
 
-def _line(expression: sympy.Expr, parameter: sympy.Symbol) -> tuple[float, float] | None:
-    """The real offset and slope, if ``expression`` is linear in ``parameter`` alone."""
-    offset, rest = expression.as_independent(parameter, as_Add=True)
-    slope, variable = rest.as_independent(parameter, as_Add=False)
-    if variable == parameter and all(x.is_number and x.is_real for x in (offset, slope)):
+def with_ranges(sliders: Sliders, ranges: Ranges, *, keep_starts: bool) -> Sliders:
+    """The ``sliders``, with the user's ``ranges`` for some of them.
+
+    A range without a start begins in its middle; with ``keep_starts``, at the former start if it
+    holds that.
+    """
+    given = by_symbol([sympy.Symbol(x.name) for x in sliders.values()], ranges, "sliders")
+    named = {symbol.name: entry for symbol, entry in given.items()}
+    return {
+        key: _with_range(x, named[x.name], keep_starts) if x.name in named else x
+        for key, x in sliders.items()
+    }
+
+
+def _with_range(slider: Slider, entry: Sequence[complex] | complex, keep_start: bool) -> Slider:
+    name, read = slider.name, scalar if slider.is_complex else real
+    if not isinstance(entry, tuple | list) and not np.ndim(entry):
+        return slider._replace(low=0, high=0, start=read(f"the value of {name}", entry))
+    if not isinstance(entry, Sequence | np.ndarray) or len(entry) not in (2, 3):
+        raise invalid(f"slider {name!r}", "be (least, greatest[, start])", entry, "write (0, 1.5)")
+    low, high = real(f"the least {name}", entry[0]), real(f"the greatest {name}", entry[1])
+    if not 0 < (high - low) / STEPS < math.inf:
+        rule = "exceed the least by a finite amount"
+        raise invalid(f"the greatest {name}", rule, entry, "to hold it fixed, give one number")
+    slider = slider._replace(low=low, high=high)
+    if len(entry) == 3:
+        start = read(f"the start of {name}", entry[2])
+        real(f"the start of {name}", start.real, low, high)
+        return slider._replace(start=start)
+    if keep_start and low <= slider.start.real <= high:
+        return slider
+    return slider._replace(start=slider.value_at(STEPS // 2))
+
+
+def _line(expression: sympy.Expr, symbol: sympy.Symbol) -> tuple[float, float] | None:
+    """The real offset and slope, if ``expression`` is linear in ``symbol`` alone."""
+    offset, rest = expression.as_independent(symbol, as_Add=True)
+    slope, variable = rest.as_independent(symbol, as_Add=False)
+    if variable == symbol and all(x.is_number and x.is_real for x in (offset, slope)):
         return float(offset), float(slope)
     return None

@@ -2,52 +2,48 @@
 
 from __future__ import annotations
 
-import dataclasses
-import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
+import sympy
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..arguments import Array, finite, scalar
+from ..arguments import finite
 from ..codegen import summaries, text
 from ..errors import SymheraldError, invalid
 from ..experiments.circuits import Experiment
 from ..heralding.heralded import HeraldedState, herald
 from ..measurements import parameters
-from ..measurements.detect import Counts, Detector, Photons, read_counts
+from ..measurements.detect import Counts, Detector, read_counts
 from ..measurements.figures import Figure
+from ..measurements.targets import Target, fock
 from ..optics.states import GaussianState
 from ..patterns import Pattern, variable_name, variables
 from ..ratios.closed_forms import derive
 from ..ratios.kernels import coefficients
-from .sliders import Slider, Travels, given_slider, usual_sliders
+from .sliders import Parameter, Ranges, Slider, Sliders, usual_sliders, with_ranges
 
 _FORMULA_TERMS = 20_000
 
-Positions = Mapping[str, float]
-"""The value of each slider, under its key."""
-
-
-class View(NamedTuple):
-    """A state to plot, if there is one, and ``lines`` of text about it."""
-
-    state: HeraldedState | Array | None
-    lines: list[str]
+Builder = Callable[..., GaussianState]
+Values = Mapping[Parameter, complex]
 
 
 class Subject:
-    """Something with sliders. Each method takes the photon counts, which the user can edit."""
+    """Something with sliders. Its methods take the photon counts, which the user can edit."""
 
     pattern: Pattern
     """The counts to start with."""
 
-    def sliders(self, pattern: Pattern) -> list[Slider]:
+    def sliders(self, pattern: Pattern) -> Sliders:
         raise NotImplementedError
 
-    def view(self, pattern: Pattern, positions: Positions) -> View:
+    def state(self, pattern: Pattern, values: Values) -> HeraldedState | Target:
+        raise NotImplementedError
+
+    def summary(self, state: HeraldedState | Target, values: Values) -> list[str]:
+        """Lines of text about the `state` at these ``values``."""
         raise NotImplementedError
 
     def formula(self, pattern: Pattern) -> str:
@@ -65,148 +61,148 @@ class Subject:
 class FreeRatios(Subject):
     """The core as a function of μ and f."""
 
-    def __init__(self, pattern: Pattern, mu: ArrayLike | None, f: ArrayLike | None) -> None:
+    def __init__(
+        self, pattern: Pattern, mu: ArrayLike | None, f: ArrayLike | None, ranges: Ranges
+    ) -> None:
         self.pattern, size = pattern, len(pattern)
         mu = np.zeros(size) if mu is None else finite("mu", mu, (size,))
         f = np.full((size, size), 0.5) if f is None else finite("f", f, (size, size))
-        self._starts = {v: complex((mu if len(v) == 1 else f)[v]) for v in variables(size)}
+        starts = {v: complex((mu if len(v) == 1 else f)[v]) for v in variables(size)}
+        self._chosen = with_ranges(_ratio_sliders(starts), ranges, keep_starts=True)
 
-    def sliders(self, pattern: Pattern) -> list[Slider]:
-        sliders = []
-        for variable in variables(len(pattern)):
-            start = self._starts.get(variable, 0.0 if len(variable) == 1 else 0.5)
-            high = max(3.0, 2 * abs(start))
-            name = variable_name(variable)
-            as_in_tables = text.symbol(name).replace(",", "")
-            sliders += Slider(name, -high, high, start=0, latex=as_in_tables).parts(start)
-        return sliders
+    def sliders(self, pattern: Pattern) -> Sliders:
+        usual = _ratio_sliders({v: 0 if len(v) == 1 else 0.5 for v in variables(len(pattern))})
+        return {symbol: self._chosen.get(symbol, slider) for symbol, slider in usual.items()}
 
-    def view(self, pattern: Pattern, positions: Positions) -> View:
+    def state(self, pattern: Pattern, values: Values) -> Target:
         size = len(pattern)
         mu, f = np.zeros(size, complex), np.zeros((size, size), complex)
         for variable in variables(size):
             array = mu if len(variable) == 1 else f
-            array[variable] = array[variable[::-1]] = _number(variable_name(variable), positions)
-        core = coefficients(pattern, mu, f)
-        return View(core, [f"core: {summaries.ket(core)}"])
+            array[variable] = array[variable[::-1]] = values[sympy.Symbol(variable_name(variable))]
+        return fock(coefficients(pattern, mu, f), name="core")
+
+    def summary(self, state: HeraldedState | Target, values: Values) -> list[str]:
+        assert isinstance(state, Target)
+        return [f"core: {summaries.ket(state.amplitudes)}"]
 
 
-class Built(Subject):
-    """The state that a function builds from keyword arguments."""
+def _ratio_sliders(starts: Mapping[tuple[int, ...], complex]) -> Sliders:
+    sliders = Sliders()
+    for variable, start in starts.items():
+        name, high = variable_name(variable), max(3.0, 2 * abs(start))
+        as_in_tables = text.symbol(name).replace(",", "")
+        slider = Slider(name, -high, high, start, is_complex=True, latex=as_in_tables)
+        sliders[sympy.Symbol(name)] = slider
+    return sliders
+
+
+class Measured(Subject):
+    """Light on detectors, judged by figures.
+
+    ``used`` are the settings of its gates, and ``modes`` is their number, or a bound on it.
+    """
 
     def __init__(
         self,
-        build: Callable[..., GaussianState],
+        used: Sequence[parameters.Setting],
+        modes: int,
         counts: Counts,
         figures: Sequence[Figure],
-        travels: Travels,
     ) -> None:
-        self._build, self._counts, self._figures = build, counts, figures
-        self.pattern = _pattern(read_counts(counts, limits.MODES))
-        self._sliders = [given_slider(str(name), travel) for name, travel in travels.items()]
+        detectors = read_counts(counts, modes)
+        self._counts, self._figures = counts, figures
+        self.pattern = tuple(x._count for x in detectors.values() if x._count is not None)
+        self._is_ideal = {x._ideal_count is not None for x in detectors.values()} == {True}
+        used = [*used, *parameters.settings([], detectors, figures)]
+        self._sliders = usual_sliders(parameters.symbols_of(used), used)
 
-    def sliders(self, pattern: Pattern) -> list[Slider]:
+    def choose(self, ranges: Ranges, own: Ranges | None = None) -> None:
+        """Give the sliders the subject's ``own`` ranges, such as a design's, then the user's."""
+        known = {key: entry for key, entry in (own or {}).items() if key in self._sliders}
+        sliders = with_ranges(self._sliders, known, keep_starts=False)
+        self._sliders = with_ranges(sliders, ranges, keep_starts=own is not None)
+
+    def sliders(self, pattern: Pattern) -> Sliders:
         return self._sliders
 
-    def view(self, pattern: Pattern, positions: Positions) -> View:
-        state = self._build(**positions)
+    def summary(self, state: HeraldedState | Target, values: Values) -> list[str]:
+        assert isinstance(state, HeraldedState)
+        lines = [f"probability: {state.probability:.5g}"]
+        if not state.outputs:
+            return lines
+        for figure in self._figures:
+            quality = figure._at({x: values[x] for x in figure._symbols})(state)
+            lines.append(f"{figure.name}: {quality:.5g} {figure.unit}".rstrip())
+        if not state.is_pure:
+            return [*lines, f"mixed state, purity {state.purity:.4f}"]
+        lines.append(f"core: {summaries.ket(state.core)}")
+        if gates := summaries.gates(state.displacement, state.squeezing):
+            lines.append(f"then {gates}")
+        return lines
+
+    def _detectors(self, modes: int, pattern: Pattern) -> dict[int, Detector]:
+        """The detectors, with ``pattern`` on the counters. Ideal ones may change in number."""
+        detectors = read_counts(self._counts, modes)
+        counters = {mode: x for mode, x in detectors.items() if x._count is not None}
+        if len(pattern) == len(counters):
+            pairs = zip(counters.items(), pattern, strict=True)
+            return detectors | {mode: x._with(n=n) for (mode, x), n in pairs}
+        if not self._is_ideal:
+            rule = f"have {len(counters)} entries"
+            raise invalid("the pattern", rule, pattern, "give one for each photon counter")
+        return read_counts(pattern, modes)
+
+
+class Built(Measured):
+    """The state that a function builds from the keyword arguments ``names``."""
+
+    def __init__(
+        self,
+        build: Builder,
+        names: Sequence[Parameter],
+        counts: Counts,
+        figures: Sequence[Figure],
+    ) -> None:
+        super().__init__([], limits.MODES, counts, figures)
+        taken = {slider.name for slider in self._sliders.values()}
+        self._build, self._names = build, [str(x) for x in names if str(x) not in taken]
+        self._sliders = {name: Slider(name, 0, 1, 0) for name in self._names} | self._sliders
+
+    def state(self, pattern: Pattern, values: Values) -> HeraldedState:
+        state = self._build(**{name: values[name] for name in self._names})
         if not isinstance(state, GaussianState):
             raise invalid("the function", "return a GaussianState", state, "end it with return")
-        return _view(herald(state, _reading(self._counts, state.modes, pattern)), self._figures)
+        return herald(state, parameters.detectors_at(self._detectors(state.modes, pattern), values))
 
     def formula(self, pattern: Pattern) -> str:
         """The ratios, which hold for ideal counters only."""
-        return super().formula(pattern) if _is_ideal(self._counts) else ""
+        return super().formula(pattern) if self._is_ideal else ""
 
 
-class Symbolic(Subject):
-    """An experiment and its detectors. A symbol that is given one number gets no slider."""
+class Symbolic(Measured):
+    """An experiment and its detectors."""
 
-    def __init__(
-        self,
-        experiment: Experiment,
-        counts: Counts,
-        figures: Sequence[Figure],
-        travels: Travels,
-    ) -> None:
-        self._experiment, self._figures = experiment, figures
-        self._reading = functools.partial(_reading, counts, experiment.modes)
-        detectors = read_counts(counts, experiment.modes)
-        self.pattern = _pattern(detectors)
-        for figure in figures:
-            figure._check_outputs(experiment.modes - len(detectors))
-        used = parameters.settings(experiment._gates, detectors)
-        self._symbols, complex_ones = parameters.symbols_of(used), parameters.complex_symbols(used)
-        given = parameters.by_symbol(self._symbols, travels, "sliders")
-        self._fixed: dict[str, complex] = {}
-        self._sliders: list[Slider] = []
-        for symbol, usual in zip(self._symbols, usual_sliders(self._symbols, used), strict=True):
-            travel = given.get(symbol, (usual.low, usual.high, usual.start))
-            if isinstance(travel, tuple | list):
-                slider = given_slider(symbol.name, travel)
-                self._sliders += slider.parts(slider.start) if symbol in complex_ones else [slider]
-            else:
-                self._fixed[symbol.name] = scalar(f"the value of {symbol}", travel)
+    def __init__(self, experiment: Experiment, counts: Counts, figures: Sequence[Figure]) -> None:
+        self._experiment, self._modes = experiment, experiment.modes
+        outputs = self._modes - len(read_counts(counts, self._modes))
+        figures = [figure._on(outputs) for figure in figures]
+        super().__init__(parameters.settings(experiment._gates), self._modes, counts, figures)
 
-    def sliders(self, pattern: Pattern) -> list[Slider]:
-        return self._sliders
-
-    def view(self, pattern: Pattern, positions: Positions) -> View:
-        values = self._fixed | {x.name: _number(x.name, positions) for x in self._sliders}
-        point = parameters.read_point(self._symbols, values)
-        detectors = parameters.detectors_at(self._reading(pattern), point)
-        return _view(herald(self._experiment._state_at(point), detectors), self._figures)
+    def state(self, pattern: Pattern, values: Values) -> HeraldedState:
+        point = parameters.read_point(list(values), values)
+        detectors = parameters.detectors_at(self._detectors(self._modes, pattern), point)
+        return herald(self._experiment._state_at(point), detectors)
 
     def formula(self, pattern: Pattern) -> str:
         """With the figures if they have a closed form, or else the probability alone."""
+        detectors = self._detectors(self._modes, pattern)
         for figures in (self._figures, ()):
             try:
-                exact = self._experiment.exact(self._reading(pattern))
-                return exact.formulas(*figures)._repr_latex_()
+                return self._experiment.exact(detectors).formulas(*figures)._repr_latex_()
             except SymheraldError:
                 continue
         return "There is no closed form short enough to show."
 
     def diagram(self, pattern: Pattern) -> str:
-        return self._experiment._schematic(self._reading(pattern)).svg()
-
-
-def _pattern(detectors: Mapping[int, Detector]) -> Pattern:
-    return tuple(x.n for x in detectors.values() if isinstance(x, Photons))
-
-
-def _is_ideal(counts: Counts) -> bool:
-    detectors = read_counts(counts, limits.MODES).values()
-    return bool(detectors) and all(isinstance(x, Photons) and x.ideal for x in detectors)
-
-
-def _reading(counts: Counts, modes: int, pattern: Pattern) -> dict[int, Detector]:
-    """The detectors, with ``pattern`` on the photon counters. Ideal ones may change in number."""
-    detectors = read_counts(counts, modes)
-    counters = {mode: x for mode, x in detectors.items() if isinstance(x, Photons)}
-    if len(pattern) == len(counters):
-        pairs = zip(counters.items(), pattern, strict=True)
-        return detectors | {mode: dataclasses.replace(x, n=n) for (mode, x), n in pairs}
-    if not _is_ideal(counts):
-        rule = f"have {len(counters)} entries"
-        raise invalid("the pattern", rule, pattern, "give one for each photon counter")
-    return read_counts(pattern, modes)
-
-
-def _number(name: str, positions: Positions) -> complex:
-    if name in positions:
-        return positions[name]
-    return complex(positions[f"Re {name}"], positions[f"Im {name}"])
-
-
-def _view(out: HeraldedState, figures: Sequence[Figure]) -> View:
-    lines = [f"probability: {out.probability:.5g}"]
-    if not out.outputs:
-        return View(None, lines)
-    lines += [f"{figure.name}: {figure(out):.5g} {figure.unit}".rstrip() for figure in figures]
-    if not out.is_pure:
-        return View(out, [*lines, f"mixed state, purity {out.purity:.4f}"])
-    lines.append(f"core: {summaries.ket(out.core)}")
-    if gates := summaries.gates(out.displacement, out.squeezing):
-        lines.append(f"then {gates}")
-    return View(out, lines)
+        return self._experiment._schematic(self._detectors(self._modes, pattern)).svg()

@@ -3,6 +3,7 @@ import pytest
 import sympy
 
 import symherald as sh
+from symherald.display.sliders import STEPS, Slider
 from tests.reference import DATA
 from tests.tools import approx
 
@@ -11,25 +12,29 @@ def parts(box):
     text, controls, summary, picture, formula = box.children[-5:]
     return (
         text,
-        {slider.tooltip: slider for slider in controls.children},
+        {control.slider.name: control.number for control in controls.children},
         summary,
         picture,
         formula,
     )
 
 
+def control(box, name):
+    return next(x for x in box.children[-4].children if x.slider.name == name)
+
+
 def test_sliders_and_the_pattern_drive_everything():
     box = sh.explore((1,), mu=[0.75])
     text, sliders, summary, picture, formula = parts(box)
     assert summary.value == "core: 0.6|0⟩ + 0.8|1⟩"
-    assert sliders["Re mu_2"].description == r"\(\operatorname{Re} \mu_{2}\)"
+    assert control(box, "Re mu_2").label.value == r"\(\operatorname{Re} \mu_{2}\)"
     before = bytes(picture.value)
     sliders["Re mu_2"].value, sliders["Im mu_2"].value = 0, -0.75
     assert summary.value == "core: -0.6i|0⟩ + 0.8|1⟩"
     assert bytes(picture.value) != before
     text.value = "1 1"
     assert "f_{23}" in formula.value
-    assert "f_{23}" in parts(box)[1]["Re f_2_3"].description
+    assert "f_{23}" in control(box, "Re f_2_3").label.value
     assert parts(box)[1]["Im mu_2"].value == -0.75
     for bad in ("<b>", "99,99"):
         text.value = bad
@@ -49,7 +54,7 @@ def test_a_circuit_shows_its_probability():
     sliders["r"].value = 0
     assert "impossible" in summary.value
     with pytest.raises(sh.SymheraldError, match="sliders"):
-        sh.explore(build)
+        sh.explore(build, (1,))
 
 
 def test_a_design_starts_at_its_optimum():
@@ -70,7 +75,7 @@ def test_an_experiment_has_a_slider_for_each_symbol():
     box = sh.explore(experiment, counts, sh.figures.fidelity([0, 1]), sliders={"r": (0, 2, 0.6)})
     text, sliders, summary, picture, formula = parts(box)
     assert list(sliders) == ["r", "Re alpha", "Im alpha", "loss", "eta"]
-    assert (sliders["eta"].description, sliders["eta"].max) == (r"\(\eta\)", 1)
+    assert (control(box, "eta").label.value, control(box, "eta").slider.high) == (r"\(\eta\)", 1)
     assert sliders["loss"].value == approx(0.1)
     assert r"\tanh" in formula.value
     assert "efficiency = η" in box.children[0].value
@@ -103,12 +108,84 @@ def test_a_design_of_an_experiment_turns_the_same_knobs():
         {1: sh.detect.click(efficiency=eta)},
         experiment=PAIR,
         bounds={r: (0.01, 1), eta: 0.8},
+        transmission=0.97,
         min_quality=0.9,
     )
-    _, sliders, summary, *_ = parts(sh.explore(design))
-    assert [(key, x.max, x.value) for key, x in sliders.items()] == [("r", 1, design.values[r])]
+    box = sh.explore(design)
+    _, sliders, summary, *_ = parts(box)
+    assert (list(sliders), control(box, "r").slider.high) == (["r"], 1)
+    assert box.values == design.values
     assert f"{design.probability:.5g}<" in summary.value
-    assert "superposition: 0.9<" in summary.value
+    assert design.figure(box.heralded) == approx(design.quality, rel=1e-12)
+    freed = sh.explore(design, sliders={r: (0, 3), eta: (0.5, 1)})
+    assert (list(parts(freed)[1]), freed.values) == (["r", "eta"], design.values)
+
+
+def test_ranges_serve_a_design_and_a_pattern():
+    box = sh.explore(sh.load(DATA / "design-version-1.json"), sliders={"loss": 0.1, "r_0": (5, 6)})
+    assert "loss" not in parts(box)[1]
+    assert (box.values["loss"], box.values["r_0"]) == (0.1, 5.5)
+    ratios = sh.derive((2,))
+    box = sh.explore(ratios, mu=[0.25j], sliders={ratios.mu[0]: (-9, 9), "f_2_2": 1 - 2j})
+    assert list(parts(box)[1]) == ["Re mu_2", "Im mu_2"]
+    assert control(box, "Re mu_2").slider.high == 9
+    assert list(box.values.values()) == [0.25j, 1 - 2j]
+    core = box.heralded.amplitudes
+    assert core[0] / core[2] == approx(complex(ratios[0].subs(box.values)))
+
+
+def test_a_refused_pattern_stays_refused():
+    box = sh.explore(PAIR, {1: 1})
+    text, sliders, summary, picture, formula = parts(box)
+    for refused in ("1, 1, 1", "99"):
+        text.value = refused
+        sliders["r"].value += 0.1
+        assert "must" in summary.value and "probability" not in summary.value
+        assert {x.layout.visibility for x in (box.children[0], picture, formula)} == {"hidden"}
+        with pytest.raises(sh.SymheraldError):
+            box.heralded  # noqa: B018
+    text.value = "1"
+    assert {x.layout.visibility for x in (box.children[0], picture, formula)} == {"visible"}
+    assert box.heralded.probability == approx(np.tanh(1) ** 2 / np.cosh(1) ** 2, rel=1e-12)
+
+
+def test_values_are_exact_and_dark_counts_have_a_logarithmic_scale():
+    dark = sympy.Symbol("d")
+    box = sh.explore(PAIR, {1: sh.detect.click(dark=dark)}, sliders={dark: (0, 0.1, 5e-5), r: 0.01})
+    counts = control(box, "d")
+    assert box.values == {r: 0.01, dark: 5e-5}
+    assert box.heralded.probability == approx(1 - np.exp(-5e-5) / np.cosh(0.01) ** 2)
+    counts.handle.value += 1
+    assert 5e-5 < box.values[dark] < 5.3e-5
+    counts.number.value = 1.23456789e-12
+    assert (counts.handle.value, box.values[dark]) == (0, 1.23456789e-12)
+    counts.number.value = 0.5
+    assert (counts.handle.value, box.values[dark]) == (STEPS, 0.5)
+    counts.handle.value = 0
+    assert box.values[dark] == 0
+
+
+@pytest.mark.parametrize("is_faint", [False, True])
+@pytest.mark.parametrize(
+    "ends", [(0, 0.1), (-np.pi, np.pi), (1e-9, 1), (1549.9, 1550.1), (0.1, 1), (-3e-20, 1e-20)]
+)
+def test_each_position_has_its_own_value(ends, is_faint):
+    slider = Slider("x", *ends, start=0, is_faint=is_faint)
+    values = [slider.value_at(position) for position in range(STEPS + 1)]
+    assert (values[0], values[-1]) == ends
+    assert list(map(slider.position_of, values)) == list(range(STEPS + 1))
+
+
+def test_a_targets_symbols_get_sliders():
+    s = sympy.Symbol("s")
+    figure = sh.figures.fidelity(sh.targets.cat(alpha, parity="odd").squeeze(s))
+    from_function = sh.explore(lambda r: PAIR.state([r]), (1,), figure, sliders={"r": (0, 1)})
+    for box in (from_function,):
+        _, sliders, summary, *_ = parts(box)
+        assert list(sliders) == ["r", "Re alpha", "Im alpha", "s"]
+        sliders["Im alpha"].value = 0.5
+        assert (box.values[alpha], box.values[s]) == (1.5 + 0.5j, 0)
+        assert f": {2.5 / np.sinh(2.5):.5g}<" in summary.value
 
 
 @pytest.mark.parametrize(
@@ -118,6 +195,9 @@ def test_a_design_of_an_experiment_turns_the_same_knobs():
         (lambda: sh.explore(PAIR, (1,), sliders={theta: (0, 1)}), r"theta.*parameters are \(r\)"),
         (lambda: sh.explore(PAIR, (1,), sliders={r: (1, 0)}), "greatest r"),
         (lambda: sh.explore(PAIR, (1,), sliders=[(0, 1)]), "dictionary"),
+        (lambda: sh.explore((2,), sliders={"mu_3": (0, 1)}), "mu_3.*mu_2, f_2_2"),
+        (lambda: sh.explore(PAIR, (1,), mu=[1]), "pattern alone"),
+        (lambda: sh.explore(PAIR, {1: sympy.Symbol("n")}), "be numbers"),
         (lambda: sh.explore(PAIR, (1,), "fidelity"), "figure"),
         (lambda: sh.explore(PAIR, {}, sh.figures.negative_wigner()), "outputs"),
     ],

@@ -22,12 +22,18 @@ r, theta, eta = sympy.symbols("r theta_1 eta_in")
 x = sh.Experiment(2).squeeze(0, r).beamsplitter(0, 1, theta).loss(0, transmission=eta)
 display(x, x.exact((2,)))
 sh.explore(x, {1: sh.detect.click(efficiency=0.8)}, sh.figures.negative_wigner())"""
+FAINT = """dark = sympy.Symbol("dark_counts_in_each_gate")
+click = {1: sh.detect.click(dark=dark)}
+held = {r: 0.1, theta: 0.05, eta: (0, 1, 0.912345678912345), dark: (0, 0.1, 5e-5)}
+w = sh.explore(x, click, sh.figures.negative_wigner(), sliders=held)
+w"""
+TAKEN_BACK = "print(*w.values.values())"
 
 
 @pytest.fixture
 def lab(tmp_path):
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in CELLS])
-    notebook.cells.append(nbformat.v4.new_code_cell(EXPERIMENT))
+    cells = [*CELLS, EXPERIMENT, FAINT, TAKEN_BACK]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
     notebook.metadata.kernelspec = {
         "name": "python3",
         "display_name": "Python 3",
@@ -77,13 +83,36 @@ def drag(page, handle, pixels):
     page.mouse.up()
 
 
+def check_exact_values(page):
+    """The browser changes neither starting nor typed values, and shows a long name whole."""
+    faint, taken_back = (page.locator(".jp-CodeCell").nth(k) for k in (4, 5))
+    summary = faint.locator(".widget-html-content", has_text="probability:")
+
+    def expect_values(text):
+        taken_back.locator(".cm-content").click()
+        page.keyboard.press("Control+Enter")
+        expect(taken_back.locator(".jp-OutputArea-output")).to_have_text(text)
+
+    expect(faint.locator(".widget-label mjx-container")).to_have_count(2)
+    assert faint.locator(".widget-label").last.evaluate("x => x.scrollWidth <= x.clientWidth")
+    assert faint.locator("mjx-container").nth(1).bounding_box()["width"] > 100
+    typed, before = faint.locator("input[type=number]").last, summary.inner_text()
+    typed.fill("1.234567e-9")
+    typed.press("Enter")
+    expect(summary).not_to_have_text(before, use_inner_text=True)
+    expect_values("0.1 0.05 0.912345678912345 1.234567e-09")
+    drag(page, faint.locator(".noUi-handle").last, 400)
+    expect(typed).to_have_value("0.1")
+    expect_values("0.1 0.05 0.912345678912345 0.1")
+
+
 def test_moving_a_slider(lab, tmp_path):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=tool("chromium", "chromium-browser", "google-chrome"),
             args=QUIET_BROWSER,
         )
-        page = browser.new_page(viewport={"width": 1300, "height": 3200})
+        page = browser.new_page(viewport={"width": 1300, "height": 3400})
         page.set_default_timeout(180_000)
         expect.set_options(timeout=180_000)
         page.goto(lab)
@@ -117,6 +146,19 @@ def test_moving_a_slider(lab, tmp_path):
         expect(experiment.locator(".jp-RenderedSVG img")).to_be_visible()
         drag(page, experiment.locator(".noUi-handle").last, -90)
         expect(summary).to_contain_text("negative Wigner value at (0, 0): -0.")
+        check_exact_values(page)
+
+        ratios.get_by_label("pattern").fill("99, 99")
+        ratios.get_by_label("pattern").press("Enter")
+        page.evaluate(
+            "() => { window.jupyterapp.commands.execute("
+            "'apputils:change-theme', {theme: 'JupyterLab Dark'}) }"
+        )
+        expect(page.locator("body")).to_have_attribute("data-jp-theme-light", "false")
+        expect(page.locator("#jupyterlab-splash")).to_have_count(0)
+        error = ratios.get_by_text("the explorer's pattern must")
+        expect(error).to_have_css("background-color", "rgb(253, 236, 234)")
+        expect(picture).to_be_hidden()
         page.screenshot(path=tmp_path / "after.png")
         assert page.locator("mjx-merror, .jp-RenderedText[data-mime-type*=stderr]").count() == 0
         browser.close()
