@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 _MODULES = {
     "closed_forms": "ratios.closed_forms",
-    "codegen.functions": "ratios.export.functions",
+    "codegen.functions": "codegen.rendering",
     "documents": "ratios.documents",
     "evaluators": "ratios.kernels",
     "experiments.evaluation": "evaluator.evaluation",

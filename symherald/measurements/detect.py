@@ -12,7 +12,7 @@ import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,14 @@ __all__ = [
 
 def __dir__() -> list[str]:
     return __all__
+
+
+class Readings(NamedTuple):
+    """The readings of a ``device`` from ``low`` up to, but without, ``high``."""
+
+    device: tuple[object, ...]
+    low: float
+    high: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,6 +86,11 @@ class Detector:
     def _keeps_ket(self) -> bool:
         """Whether it projects on one vector, so that a pure state stays pure."""
         return self._ideal_count is not None
+
+    @property
+    def _readings(self) -> Readings:
+        """What it stands for. Two results exclude each other if these are apart on one device."""
+        return Readings((self,), -math.inf, math.inf)
 
     @property
     def _window(self) -> HomodyneWindow | None:
@@ -151,6 +164,10 @@ class Photons(Detector):
     def _fewest(self) -> int:
         return self.n
 
+    @property
+    def _readings(self) -> Readings:
+        return Readings((self.efficiency, self.dark), self.n, self.n + 1)
+
     def _responses(self, maths: Maths) -> list[Response]:
         return [_counted({self.n: 1}, self.efficiency, self.dark, maths)]
 
@@ -182,6 +199,10 @@ class AtLeast(_Threshold):
     def _fewest(self) -> int:
         return self.n
 
+    @property
+    def _readings(self) -> Readings:
+        return Readings((self.efficiency, self.dark), self.n, math.inf)
+
     def _chance(self, counts: int) -> Fraction:
         return Fraction(1)
 
@@ -198,6 +219,11 @@ class _ClickArray(_Threshold):
     def _weights(self) -> dict[int, int]:
         """{l: the weight of the chance that all but a given l of the detectors stay silent}."""
         raise NotImplementedError
+
+    @property
+    def _device(self) -> tuple[object, ...]:
+        """One on/off detector is a counter that tells only 0 from more."""
+        return self.efficiency, self.dark, *([self.of] if self.of > 1 else [])
 
     def _exactly(self, clicks: int) -> dict[int, int]:
         """The `_weights` of exactly so many clicks, by inclusion and exclusion."""
@@ -232,6 +258,10 @@ class Clicks(_ClickArray):
     def _fewest(self) -> int:
         return self.k
 
+    @property
+    def _readings(self) -> Readings:
+        return Readings(self._device, self.k, math.inf if self.k == self.of else self.k + 1)
+
     def _weights(self) -> dict[int, int]:
         return self._exactly(self.k)
 
@@ -255,6 +285,10 @@ class AtLeastClicks(_ClickArray):
     @property
     def _fewest(self) -> int:
         return self.n
+
+    @property
+    def _readings(self) -> Readings:
+        return Readings(self._device, self.n, math.inf)
 
     def _weights(self) -> dict[int, int]:
         fewer = [self._exactly(clicks) for clicks in range(self.n)]
@@ -320,6 +354,10 @@ class HomodyneWindow(Detector):
     x: tuple[float, float]
     angle: Scalar
     efficiency: Scalar
+
+    @property
+    def _readings(self) -> Readings:
+        return Readings((self.efficiency, self.angle, self._name), *self.x)
 
     @property
     def _window(self) -> HomodyneWindow:
