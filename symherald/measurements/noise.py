@@ -1,0 +1,118 @@
+"""Averages over normal errors, as weighted sums.
+
+P and P·⟨operator⟩ are linear in the state, so those are what is averaged; a figure is formed
+afterwards. An engine raises the level of the rule until two levels agree within `tolerance`.
+"""
+
+from __future__ import annotations
+
+import collections
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..numeric.maths import Maths, Scalar
+
+PRODUCT_ERRORS = 3
+"""Up to so many errors the rule is a product of one for each. For more it is Smolyak's."""
+
+_POINTS = (3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160)  # For one error, at each level.
+_SPARSE_LEVELS = 6
+_SPARSE_TOLERANCE = 1e-4
+_WIDE_ANGLE = 0.3
+
+
+class Sample(NamedTuple):
+    """A value for each error, and its weight. Those of a sparse rule may be negative."""
+
+    weight: Scalar
+    errors: tuple[Scalar, ...]
+
+
+def suits_circle(sigma: Scalar) -> Scalar:
+    """Whether an angle with this numeric σ needs fewer even nodes than Gauss–Hermite's."""
+    return sigma > _WIDE_ANGLE
+
+
+def levels(errors: int) -> range:
+    """The levels of the rule for so many errors."""
+    return range(len(_POINTS) if errors <= PRODUCT_ERRORS else _SPARSE_LEVELS)
+
+
+def tolerance(errors: int) -> float:
+    """How well a level must agree with the one before. Its own error is much smaller."""
+    return limits.TOLERANCE if errors <= PRODUCT_ERRORS else _SPARSE_TOLERANCE
+
+
+def count(on_circle: Sequence[bool], level: int | Sequence[int]) -> int:
+    """At most how many `nodes` there are, found without making them."""
+    if len(on_circle) <= PRODUCT_ERRORS:
+        return math.prod(_product_sizes(on_circle, level))
+    assert isinstance(level, int)
+    return math.comb(2 * len(on_circle) + level + 1, level + 1) * 7 ** sum(on_circle)
+
+
+def nodes(
+    sigmas: Sequence[Scalar], on_circle: Sequence[bool], level: int | Sequence[int], maths: Maths
+) -> list[Sample]:
+    """The rule for errors of these ``sigmas``, which are numbers of ``maths``.
+
+    An angle ``on_circle`` takes even nodes. A product may have a level for each error.
+    """
+    if len(sigmas) <= PRODUCT_ERRORS:
+        products = [(1, _product_sizes(on_circle, level))]
+    else:
+        assert isinstance(level, int)
+        products = list(_smolyak(on_circle, degree=level + 1))
+
+    @functools.cache
+    def single(k: int, points: int) -> dict[float, Scalar]:
+        return _circle(sigmas[k], points, maths) if on_circle[k] else _gauss_hermite(points)
+
+    weights: dict[tuple[float, ...], Scalar] = {}
+    for multiple, sizes in products:
+        for choice in itertools.product(*(single(k, n).items() for k, n in enumerate(sizes))):
+            place = tuple(x for x, _ in choice)
+            weights[place] = weights.get(place, 0) + multiple * math.prod(w for _, w in choice)
+    units = [maths.number(1) if circle else x for x, circle in zip(sigmas, on_circle, strict=True)]
+    return [
+        Sample(weight, tuple(unit * x for unit, x in zip(units, place, strict=True)))
+        for place, weight in weights.items()
+    ]
+
+
+def _product_sizes(on_circle: Sequence[bool], level: int | Sequence[int]) -> list[int]:
+    each = [level] * len(on_circle) if isinstance(level, int) else level
+    return [_POINTS[k] * (3 if circle else 1) for k, circle in zip(each, on_circle, strict=True)]
+
+
+def _smolyak(on_circle: Sequence[bool], degree: int) -> Iterator[tuple[int, list[int]]]:
+    """Multiples of small products, whose sum is exact for polynomials of degree 2·degree + 1."""
+    errors = len(on_circle)
+    for total in range(max(0, degree - errors + 1), degree + 1):
+        multiple = (-1) ** (degree - total) * math.comb(errors - 1, degree - total)
+        for refined in itertools.combinations_with_replacement(range(errors), total):
+            steps = collections.Counter(refined)
+            yield multiple, [(steps[k] + 1) * (7 if on_circle[k] else 1) for k in range(errors)]
+
+
+@functools.cache
+def _gauss_hermite(points: int) -> dict[float, float]:
+    """{node: weight} for a standard normal error."""
+    places, weights = np.polynomial.hermite_e.hermegauss(points)
+    return dict(zip(places.tolist(), (weights / weights.sum()).tolist(), strict=True))
+
+
+def _circle(sigma: Scalar, points: int, maths: Maths) -> dict[float, Scalar]:
+    """{angle: weight} by the trapezoid rule, with the wrapped normal density's Fourier series."""
+    harmonics = {k: maths.exp(-sigma * sigma * (k * k / 2)) for k in range(1, points)}
+    angles = (2 * math.pi * j / points for j in range(points))
+    return {
+        angle: (1 + sum(size * (2 * math.cos(k * angle)) for k, size in harmonics.items())) / points
+        for angle in angles
+    }
