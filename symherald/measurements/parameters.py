@@ -63,6 +63,11 @@ class Setting(NamedTuple):
         """The least and the greatest value of a real setting."""
         return _RANGES.get(self.argument, (-math.inf, math.inf))
 
+    @property
+    def is_bounded(self) -> bool:
+        """Whether it has a least or a greatest value."""
+        return self.argument in _RANGES and math.isfinite(self.bounds[0])
+
     def check(self, value: complex) -> None:
         """Refuse a value that this setting cannot take."""
         low, high = self.bounds
@@ -93,14 +98,16 @@ def settings(
         Setting(owner, argument, entry)
         for owner, arguments in owners
         for argument, value in arguments.items()
-        for entry in sympy.flatten([value])
+        for entry in (sympy.flatten(value) if isinstance(value, list | tuple) else [value])
         if getattr(entry, "free_symbols", None)
     ] + [Setting("the target", *setting) for figure in figures for setting in figure._settings()]
 
 
-def symbols_of(used: Iterable[Setting]) -> tuple[sympy.Symbol, ...]:
+def symbols_of(
+    used: Iterable[Setting], after: Iterable[sympy.Symbol] = ()
+) -> tuple[sympy.Symbol, ...]:
     """The symbols in order of first use; within one expression, in the order of their names."""
-    named: dict[str, sympy.Symbol] = {}
+    named = {symbol.name: symbol for symbol in after}
     for setting in used:
         for symbol in sorted(setting.expression.free_symbols, key=str):
             if not isinstance(symbol, sympy.Symbol):
@@ -194,8 +201,12 @@ def check_assumptions(symbol: sympy.Symbol, value: complex) -> None:
 
 def number_at(expression: sympy.Expr, point: Point) -> complex:
     """The value of ``expression``, as a float if it is real. NaN where it is undefined."""
+    if isinstance(expression, float | complex | int):
+        return expression
     if expression in point:
         number = complex(point[expression])
+    elif expression.is_Number:
+        return float(expression)
     else:
         numbers = {
             symbol: sympy.Float(point[symbol].real, 30)
@@ -231,7 +242,7 @@ def detectors_at(detectors: Mapping[int, Detector], point: Point) -> dict[int, D
         used = settings([], {mode: detector})
         _check(used, point)
         numbers = {setting.argument: number_at(setting.expression, point) for setting in used}
-        numeric[mode] = detector._with(**numbers)
+        numeric[mode] = detector._with(**numbers) if numbers else detector
     return numeric
 
 

@@ -1,10 +1,12 @@
 """Checks of the expressions that users give to gates."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy
 
+from .. import limits
 from ..arguments import unmasked
 from ..errors import SymheraldError, invalid
 from ..numeric.maths import Rows, Scalar
@@ -22,14 +24,29 @@ def read_gate(
     name: str, modes: Sequence[int] | None, arguments: Mapping[str, Scalar], count: int
 ) -> Gate:
     """A gate on some of ``count`` modes. What no values of its symbols could mend is refused."""
-    chosen = distinct_modes(range(count) if modes is None else modes, count)
-    for key, value in arguments.items():
-        unmasked(key, value)
-    read = {
-        key: _matrix(key, value, len(chosen)) if key in _ROWS_FOR_A_MODE else _scalar(key, value)
-        for key, value in arguments.items()
-    }
+    chosen = (
+        [] if name == "jitter" else distinct_modes(range(count) if modes is None else modes, count)
+    )
+    read = {key: _argument(key, value, len(chosen)) for key, value in arguments.items()}
     return Gate(name, tuple(chosen), read)
+
+
+def _argument(name: str, value: Scalar, modes: int) -> Scalar:
+    unmasked(name, value)
+    if name in _ROWS_FOR_A_MODE:
+        return _matrix(name, value, modes)
+    return _shares(value) if name == "schmidt" else _scalar(name, value)
+
+
+def _shares(given: Scalar) -> tuple[sympy.Expr, ...]:
+    remedy = "write them as [0.9, 0.1]"
+    listed = given.tolist() if isinstance(given, np.ndarray) else given
+    if not isinstance(listed, list | tuple) or not 1 <= len(listed) <= limits.MODES:
+        raise invalid("schmidt", f"list 1 to {limits.MODES} shares", given, remedy)
+    shares = tuple(_scalar("schmidt", share) for share in listed)
+    if shares[0].is_zero or any((b - a).is_positive for a, b in itertools.pairwise(shares)):
+        raise invalid("schmidt", "list falling shares, the first above 0", given, remedy)
+    return shares
 
 
 def _scalar(name: str, value: Scalar) -> sympy.Expr:

@@ -21,6 +21,9 @@ RANGES = {
     "phi": (-math.inf, math.inf),
     "transmission": (0, 1),
     "thermal": (0, 1e12),
+    "overlap": (0, 1),
+    "schmidt": (0, 1),
+    "sigma": (0, 1e6),
 }
 """The least and the greatest value of each real argument."""
 

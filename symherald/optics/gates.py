@@ -58,6 +58,12 @@ def _beamsplitter(maths: Maths, theta: Scalar, phi: Scalar) -> Action:
     return Action(u=[[cos, -maths.phase(-phi) * sin], [maths.phase(phi) * sin, cos]])
 
 
+def _overlap(maths: Maths, overlap: Scalar) -> Action:
+    """A mismatch: the first mode keeps this share of its power, and the second gets the rest."""
+    kept, lost = maths.sqrt(overlap), maths.sqrt(1 - overlap)
+    return Action(u=[[kept, -lost], [lost, kept]])
+
+
 def _interferometer(maths: Maths, unitary: Rows) -> Action:
     return Action(u=unitary)
 
@@ -85,6 +91,7 @@ _ACTIONS: dict[str, Callable[..., Action]] = {
     "displace": _displace,
     "rotate": _rotate,
     "beamsplitter": _beamsplitter,
+    "overlap": _overlap,
     "interferometer": _interferometer,
     "symplectic": _symplectic,
     "loss": _loss,

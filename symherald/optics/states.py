@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,7 @@ from ..arguments import (
 )
 from ..codegen.summaries import html_table, text_table
 from ..errors import SymheraldError, invalid
+from ..numeric.maths import Scalar
 from . import channels, covariances, loading, meshes
 from .conventions import DECIBELS, distinct_modes
 from .gate_arguments import checked
@@ -235,6 +237,38 @@ class Circuit:
         for mode, (phi, alpha) in enumerate(zip(self.phases, self.displacements, strict=True)):
             state = state.rotate(mode, phi).displace(mode, alpha)
         return state
+
+    def experiment(
+        self, *, schmidt: Sequence[Scalar] | None = None, overlap: Scalar = 1, sigma: Scalar = 0
+    ) -> tuple[Any, dict[Scalar, float]]:
+        """This circuit as an `Experiment` with a symbol for each setting, and {symbol: value}.
+
+        They are r_k for the squeezers, theta_k and phi_k for the beamsplitters, psi_k for the
+        rotations and x_k + i y_k for the displacements. Each source can be given ``schmidt``
+        shares, a mismatch to ``overlap`` and a dephasing of ``sigma``, before the beams meet.
+        """
+        import sympy
+
+        # Experiments are built on this layer, so the class is taken by its public name.
+        x = importlib.import_module("symherald").Experiment(len(self.squeezing))
+        values: dict[Scalar, float] = {}
+
+        def symbol(name: str, value: float) -> Scalar:
+            values[made := sympy.Symbol(name, real=True)] = float(value)
+            return made
+
+        for k, r in enumerate(self.squeezing):
+            x = x.squeeze(k, symbol(f"r_{k}", r), schmidt=schmidt)
+            x = x if overlap == 1 else x.mismatch(k, overlap=overlap)
+            x = x if sigma == 0 else x.dephase(k, sigma)
+        for k, (first, second, theta, phi) in enumerate(self.mesh):
+            x = x.beamsplitter(first, second, symbol(f"theta_{k}", theta), symbol(f"phi_{k}", phi))
+        for k in np.flatnonzero(self.phases):
+            x = x.rotate(k, symbol(f"psi_{k}", self.phases[k]))
+        for k in np.flatnonzero(self.displacements):
+            alpha = self.displacements[k]
+            x = x.displace(k, symbol(f"x_{k}", alpha.real) + sympy.I * symbol(f"y_{k}", alpha.imag))
+        return x, values
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [
