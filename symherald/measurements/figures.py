@@ -82,6 +82,11 @@ class Figure:
         return False
 
     @property
+    def _stabiliser(self) -> float | None:
+        """The b of exp(−ibq) and exp(ibp), if the means of these two are all that it reads."""
+        return None
+
+    @property
     def _centre(self) -> Array:
         """The amplitude ⟨a⟩ of each output about which good states lie. It needs numbers."""
         return np.zeros(self._modes, complex)
@@ -144,6 +149,10 @@ class EffectiveSqueezing(Figure):
     @property
     def unit(self) -> str:
         return "dB"
+
+    @property
+    def _stabiliser(self) -> float:
+        return math.sqrt(2 * math.pi * _GRID_AREAS[self.grid])
 
     def _observables(self, maths: Maths) -> list[Observable | Projector]:
         alpha = maths.sqrt(_GRID_AREAS[self.grid] * maths.pi)
