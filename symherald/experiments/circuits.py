@@ -20,10 +20,10 @@ from ..measurements.figures import Figure
 from ..measurements.parameters import (
     Point,
     Values,
+    read_gate,
     settings,
     symbols_of,
 )
-from ..measurements.recording import read_gate
 from ..numeric.maths import Scalar
 from ..optics.gates import Gate, Gates
 from ..optics.states import GaussianState
