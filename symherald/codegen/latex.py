@@ -1,5 +1,11 @@
-"""The layout of LaTeX fragments and documents."""
+"""The layout of LaTeX: the widths of signs, the breaking of lines, and whole documents.
 
+Widths are in points, for 10 pt Computer Modern, and are rounded up from its font metrics.
+"""
+
+import itertools
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +17,22 @@ from .text import escape, label_prefix
 
 STYLES = ("equation", "tabular")
 _COLUMN, _PAGE = 246.0, 469.0  # A REVTeX column, and the text of our one-column documents.
+
+DIGIT, LETTER, _CAPITAL, _WIDE = 5.01, 6.0, 8.6, 10.9
+SCRIPT_DIGIT, SCRIPT_COMMA, SCRIPT_MINUS, SCRIPT_SPACE = 4.0, 2.4, 6.3, 0.5
+SCRIPT_SCALE = 0.8
+SIGN, MINUS, THIN = 12.3, 7.8, 1.7
+BRACKET, TALL_BRACKET, ROOT, TALL_ROOT, FRACTION = 4.6, 9.0, 8.4, 10.6, 2.4
+_LETTER_WIDTHS = {r"\mu": 6.03, r"\kappa": 5.77, "f": 5.98, "y": 5.27, "b": 4.3}
+
+DOT = r"{\cdot}"
+"""Begins each later factor of a number. At the start of a line it is printed as a cross."""
+
+MORE_DIGITS, LONG_BRACKET = "{}", r"\Bigl["
+_CONTINUATIONS = ("+", "-", r"\times", MORE_DIGITS)
+
+Piece = tuple[str, float]
+"""LaTeX that cannot be broken, and its width."""
 
 
 @dataclass(frozen=True)
@@ -58,3 +80,40 @@ def wrap(body: str, layout: Layout, title: str) -> str:
         twocolumn=layout.twocolumn,
         title=escape(layout.title or title),
     )
+
+
+def as_rows(left: str, lines: Sequence[str], label: str = "", relation: str = "=") -> list[Row]:
+    """The rows of one formula."""
+    blanks = [""] * (len(lines) - 1)
+    return list(map(Row, [left, *blanks], [relation] * len(lines), lines, [*blanks, label]))
+
+
+def text_width(text: str) -> float:
+    """The width of a name or a few signs, with nothing raised or lowered."""
+    if text in _LETTER_WIDTHS:
+        return _LETTER_WIDTHS[text]
+    letters = re.sub(r"\\(text|operatorname|math[a-z]+|bar|hat|tilde)\b|[{}$^_]", "", text)
+    letters = re.sub(r"\\([A-Za-z])[a-z]*", r"\1", letters)  # A command is one sign.
+    return sum(
+        _WIDE if x in "MWmw" else _CAPITAL if x.isupper() else DIGIT if x.isdigit() else LETTER
+        for x in letters
+    )
+
+
+def break_lines(pieces: Sequence[Piece], width: float) -> list[Piece]:
+    """Fill lines of ``width`` with ``pieces``. One that goes on with a product begins with a cross.
+
+    A bracket that is too long for a line does not open in the second half of one.
+    """
+    lines, (line, used) = [], pieces[0]
+    for text, size in itertools.islice(pieces, 1, None):
+        if used + size <= width and not (2 * used > width and text.startswith(LONG_BRACKET)):
+            line += " " + text
+            used += size
+            continue
+        lines.append((line, used))
+        if text.startswith(_CONTINUATIONS) or line.endswith(r"\bigl("):
+            line, used = text, size
+        else:
+            line, used = r"\times " + text.removeprefix(DOT), size + SIGN
+    return [*lines, (line, used)]

@@ -1,12 +1,8 @@
-"""Any SymPy expression as lines of LaTeX that fit a given width.
-
-Widths are in points, for 10 pt Computer Modern, and are rounded up from its font metrics.
-"""
+"""Any SymPy expression as lines of LaTeX that fit a width in points."""
 
 from __future__ import annotations
 
 import functools
-import re
 import textwrap
 from typing import NamedTuple
 
@@ -15,12 +11,26 @@ from sympy import Expr
 from sympy.codegen.cfunctions import log10
 from sympy.core.function import AppliedUndef
 
+from .latex import (
+    BRACKET,
+    DIGIT,
+    FRACTION,
+    LETTER,
+    LONG_BRACKET,
+    MINUS,
+    MORE_DIGITS,
+    SCRIPT_SCALE,
+    SCRIPT_SPACE,
+    SIGN,
+    TALL_BRACKET,
+    TALL_ROOT,
+    THIN,
+    Piece,
+    break_lines,
+    text_width,
+)
 from .text import symbol
 
-_DIGIT, _LETTER, _CAPITAL, _WIDE = 5.01, 6.0, 8.6, 10.9
-_SCRIPT = 0.8
-_SIGN, _MINUS, _THIN = 12.3, 7.8, 1.7
-_BRACKET, _TALL_BRACKET, _ROOT, _FRACTION = 4.6, 9.0, 10.6, 2.5
 _DIGITS_IN_A_PIECE, _DECIMALS = 20, 6
 _NAMED = {
     sympy.log: r"\ln",
@@ -40,27 +50,16 @@ class Box(NamedTuple):
     tall: bool = False
 
 
-def lines(expression: Expr, width: float) -> list[Box]:
+def lines(expression: Expr, width: float) -> list[Piece]:
     """``expression`` in as few lines of this width as its sums and products allow."""
-    first, *pieces = _pieces(expression, width - _SIGN)
-    result = [first]
-    for piece in pieces:
-        inline, room = piece, width - result[-1].width
-        if re.match(r"\\times \D", piece.text):
-            inline = Box(piece.text.removeprefix(r"\times "), piece.width - _SIGN + _THIN)
-        opens_late = piece.text.startswith(r"\times \Bigl[") and room < width / 2
-        if inline.width <= room and not opens_late:
-            result[-1] = _row(result[-1], inline)
-        else:
-            result.append(piece)
-    return result
+    return break_lines([piece[:2] for piece in _pieces(expression, width - SIGN)], width)
 
 
 @functools.lru_cache(maxsize=2048, typed=True)
 def box(x: Expr) -> Box:
     """``x`` on one line."""
     if _is_negative(x):
-        return _row(Box("-", _MINUS), _factor(-x))
+        return _row(Box("-", MINUS), _factor(-x))
     if _has_common_denominator(x):
         return _fraction(x)
     if x.is_Add:
@@ -93,7 +92,7 @@ def _unsigned(x: Expr) -> Expr:
 
 
 def _sign(x: Expr) -> Box:
-    return Box("-" if _is_negative(x) else "+", _SIGN)
+    return Box("-" if _is_negative(x) else "+", SIGN)
 
 
 def _terms(total: Expr) -> list[Expr]:
@@ -106,15 +105,8 @@ def _terms(total: Expr) -> list[Expr]:
 def _name(name: str) -> Box:
     text = symbol(name)
     head, _, below = text.partition("_{")
-    return Box(text, _text_width(head) + (_SCRIPT * _text_width(below) + 0.5 if below else 0))
-
-
-def _text_width(text: str) -> float:
-    letters = re.sub(r"\\(text|operatorname)\b|[{}$]", "", text)
-    letters = re.sub(r"\\([A-Za-z])[a-z]*", r"\1", letters)  # A command is one sign.
-    return sum(
-        _WIDE if x in "MWmw" else _CAPITAL if x.isupper() else _DIGIT if x.isdigit() else _LETTER
-        for x in letters
+    return Box(
+        text, text_width(head) + (SCRIPT_SCALE * text_width(below) + SCRIPT_SPACE if below else 0)
     )
 
 
@@ -122,21 +114,21 @@ def _number(x: Expr) -> Box:
     digits, _, exponent = (
         str(x) if x.is_Integer else sympy.sstr(x.evalf(15), full_prec=False)
     ).partition("e")
-    number = Box(digits, _DIGIT * len(digits))
+    number = Box(digits, DIGIT * len(digits))
     if not exponent:
         return number
-    return _row(number, _raised(Box(r"\cdot 10", 2 * _DIGIT + 7.3), box(sympy.Integer(exponent))))
+    return _row(number, _raised(Box(r"\cdot 10", 2 * DIGIT + 7.3), box(sympy.Integer(exponent))))
 
 
 def _raised(base: Box, exponent: Box) -> Box:
-    width = base.width + _SCRIPT * exponent.width + 0.5
+    width = base.width + SCRIPT_SCALE * exponent.width + SCRIPT_SPACE
     return Box(f"{base.text}^{{{exponent.text}}}", width, base.tall)
 
 
 def _bracketed(inner: Box) -> Box:
     if inner.tall:
-        return Box(rf"\left({inner.text}\right)", inner.width + 2 * _TALL_BRACKET, tall=True)
-    return Box(f"({inner.text})", inner.width + 2 * _BRACKET)
+        return Box(rf"\left({inner.text}\right)", inner.width + 2 * TALL_BRACKET, tall=True)
+    return Box(f"({inner.text})", inner.width + 2 * BRACKET)
 
 
 def _factor(x: Expr) -> Box:
@@ -145,7 +137,7 @@ def _factor(x: Expr) -> Box:
 
 def _exponent(x: Expr) -> Box:
     return (
-        Box(str(x), (_MINUS - _DIGIT) * bool(x < 0) + _DIGIT * len(str(x)))
+        Box(str(x), (MINUS - DIGIT) * bool(x < 0) + DIGIT * len(str(x)))
         if x.is_Rational
         else box(x)
     )
@@ -156,7 +148,7 @@ def _power(base: Expr, exponent: Expr) -> Box:
     if exponent == 1:
         return _factor(base)
     if exponent == sympy.S.Half:
-        return Box(rf"\sqrt{{{inner.text}}}", inner.width + _ROOT, inner.tall)
+        return Box(rf"\sqrt{{{inner.text}}}", inner.width + TALL_ROOT, inner.tall)
     if (
         type(base) in _NAMED
         and not isinstance(base, sympy.exp)
@@ -166,7 +158,7 @@ def _power(base: Expr, exponent: Expr) -> Box:
         return _applied(_raised(_operator(base), _exponent(exponent)), base.args[0])
     raised = _raised(inner if base.is_Symbol else _bracketed(inner), _exponent(exponent))
     if base.is_Symbol and inner.text.endswith("}") and exponent.is_Integer and 0 < exponent < 10:
-        return raised._replace(width=inner.width + 0.1 + _LETTER * ("_{" not in inner.text))
+        return raised._replace(width=inner.width + 0.1 + LETTER * ("_{" not in inner.text))
     return raised
 
 
@@ -207,7 +199,7 @@ def _product(factors: list[tuple[Expr, Expr]], *, alone: bool) -> Box:
     """``alone`` above or below a bar, a single sum needs no brackets. Roots share one sign."""
     roots = [(base, sympy.S.One) for base, exponent in factors if exponent == sympy.S.Half]
     if not factors:
-        return Box("1", _DIGIT)
+        return Box("1", DIGIT)
     if alone and len(factors) == 1 and factors[0][1] == 1:
         return box(factors[0][0])
     boxes = []
@@ -216,7 +208,7 @@ def _product(factors: list[tuple[Expr, Expr]], *, alone: bool) -> Box:
             boxes.append(_power(base, exponent))
         elif base == roots[-1][0]:
             inner = _product(roots, alone=True)
-            boxes.append(Box(rf"\sqrt{{{inner.text}}}", inner.width + _ROOT, inner.tall))
+            boxes.append(Box(rf"\sqrt{{{inner.text}}}", inner.width + TALL_ROOT, inner.tall))
     return _row(*boxes)
 
 
@@ -242,7 +234,7 @@ def _in_base_ten(product: Expr) -> Expr:
 
 
 def _over(top: Box, bottom: Box) -> Box:
-    width = max(top.width, bottom.width) + _FRACTION
+    width = max(top.width, bottom.width) + FRACTION
     return Box(rf"\frac{{{top.text}}}{{{bottom.text}}}", width, tall=True)
 
 
@@ -251,7 +243,7 @@ def _operator(function: Expr) -> Box:
     text = _NAMED.get(type(function), rf"\operatorname{{{name}}}")
     if isinstance(function, AppliedUndef) or not name.isalnum():
         return _name(name)
-    return Box(text, _DIGIT * len(name) + 2 * _THIN + 2)
+    return Box(text, DIGIT * len(name) + 2 * THIN + 2)
 
 
 def _applied(operator: Box, argument: Expr) -> Box:
@@ -270,9 +262,9 @@ def _is_typed_decimal(x: Expr) -> bool:
 def _function(x: Expr) -> Box:
     inner = box(x.args[0])
     if isinstance(x, sympy.exp) and not inner.tall and inner.width < 70:
-        return _raised(Box("e", _DIGIT), inner)
+        return _raised(Box("e", DIGIT), inner)
     if isinstance(x, sympy.Abs):
-        return Box(rf"\left|{inner.text}\right|", inner.width + 2 * _BRACKET, inner.tall)
+        return Box(rf"\left|{inner.text}\right|", inner.width + 2 * BRACKET, inner.tall)
     if isinstance(x, sympy.conjugate):
         return Box(rf"\overline{{{inner.text}}}", inner.width, inner.tall)
     if isinstance(x, AppliedUndef):
@@ -284,7 +276,7 @@ def _foreign(x: Expr) -> Box:
     """Whatever else SymPy has, by its own printer."""
     x = x.xreplace({f: sympy.Symbol(str(f)) for f in x.atoms(AppliedUndef)})
     text = sympy.latex(x, symbol_names={s: symbol(s.name) for s in x.free_symbols})
-    return Box(text, _text_width(text), tall=not x.is_Atom)
+    return Box(text, text_width(text), tall=not x.is_Atom)
 
 
 def _pieces(x: Expr, width: float) -> list[Box]:
@@ -293,7 +285,7 @@ def _pieces(x: Expr, width: float) -> list[Box]:
     if whole.width <= width:
         return [whole]
     if _is_negative(x):
-        return _opened(Box("-", _MINUS), _factor_pieces(-x, sympy.S.One, width - _MINUS))
+        return _opened(Box("-", MINUS), _factor_pieces(-x, sympy.S.One, width - MINUS))
     if x.is_Add:
         first, *rest = _terms(x)
         pieces = _pieces(first, width)
@@ -302,7 +294,9 @@ def _pieces(x: Expr, width: float) -> list[Box]:
         return pieces
     if x.is_Integer:
         digits = textwrap.wrap(str(x), _DIGITS_IN_A_PIECE)
-        return [Box(part, _DIGIT * len(part)) for part in digits]
+        return [
+            Box(MORE_DIGITS * bool(k) + part, DIGIT * len(part)) for k, part in enumerate(digits)
+        ]
     if x.is_Function and len(x.args) == 1:
         return _enclosed(_operator(x), x.args[0], Box("", 0), width)
     if x.is_Mul or x.is_Rational or (x.is_Pow and x.exp.is_Rational):
@@ -322,7 +316,9 @@ def _product_pieces(x: Expr, width: float) -> list[Box]:
     pieces = [box(front)] if front != 1 else []
     for base, exponent in long:
         factor = _factor_pieces(base, exponent, width)
-        pieces += _opened(Box(r"\times", _SIGN), factor) if pieces else factor
+        if pieces and factor[0].text[0].isdigit():
+            factor = _opened(Box(r"\times", SIGN), factor)
+        pieces += factor
     return pieces
 
 
@@ -336,8 +332,8 @@ def _factor_pieces(base: Expr, exponent: Expr, width: float) -> list[Box]:
 
 
 def _enclosed(before: Box, inner: Expr, after: Box, width: float) -> list[Box]:
-    opening = _row(before, Box(r"\Bigl[", _TALL_BRACKET))
-    closing = _row(Box(r"\Bigr]", _TALL_BRACKET), after)
+    opening = _row(before, Box(LONG_BRACKET, TALL_BRACKET))
+    closing = _row(Box(r"\Bigr]", TALL_BRACKET), after)
     *pieces, last = _opened(opening, _pieces(inner, width - max(opening.width, closing.width)))
     return [*pieces, _row(last, closing)]
 

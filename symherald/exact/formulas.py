@@ -135,15 +135,15 @@ class Formulas:
         last, used = None, 0.0
         for name, value in shown.items():
             left, lines = typesetting.box(name), typesetting.lines(value, width)
-            more = _GAP + left.width + _RELATION + lines[0].width
+            more = _GAP + left.width + _RELATION + lines[0][1]
             if last is not None and len(lines) == 1 and used + more <= width:
-                last = last._replace(text=rf"{last.text},\quad {left.text} = {lines[0].text}")
+                last = last._replace(text=rf"{last.text},\quad {left.text} = {lines[0][0]}")
                 used += more
                 continue
             if last is not None:
                 yield last._replace(text=last.text + ",")
             *full, last = _as_rows(left.text, lines)
-            used = width if full else lines[0].width
+            used = width if full else lines[0][1]
             yield from full
         if last is not None:
             yield last._replace(text=last.text + ".")
@@ -217,5 +217,5 @@ def _left(result: Result) -> typesetting.Box:
     return typesetting.Box(f"{name.text}({', '.join(x.text for x in point)})", width)
 
 
-def _as_rows(left: str, lines: Sequence[typesetting.Box]) -> list[Row]:
-    return [Row("" if k else left, "=", line.text, "") for k, line in enumerate(lines)]
+def _as_rows(left: str, lines: Sequence[tuple[str, float]]) -> list[Row]:
+    return [Row("" if k else left, "=", text, "") for k, (text, _) in enumerate(lines)]

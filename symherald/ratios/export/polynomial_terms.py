@@ -1,32 +1,45 @@
-"""Polynomials as pieces of LaTeX, between which a line may break."""
+"""Polynomials and numbers as pieces of LaTeX, between which a line may break.
+
+A number that is too long for a line becomes a product of prime powers.
+"""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from flint import fmpz
 
+from ...codegen.latex import (
+    BRACKET,
+    DIGIT,
+    DOT,
+    FRACTION,
+    ROOT,
+    SCRIPT_COMMA,
+    SCRIPT_DIGIT,
+    SCRIPT_MINUS,
+    SCRIPT_SPACE,
+    SIGN,
+    THIN,
+    Piece,
+    text_width,
+)
+from ...codegen.text import symbol
 from ..algebra.cases import Case
 from ..algebra.factors import Factor, Number, Opaque, Root, Value, Variable
 from ..algebra.polynomials import Term
-from . import numerals
-from .numerals import BRACKET, DIGIT, SCRIPT, SCRIPT_SPACE, SIGN, THIN, Piece, enclosed, group
 
 if TYPE_CHECKING:
     from sympy import Expr
 
-SCRIPT_COMMA = 2.4
-_LETTERS = {
-    "mu": (r"\mu", 6.03),
-    "kappa": (r"\kappa", 5.77),
-    "f": ("f", 5.98),
-    "y": ("y", 5.27),
-    "b": ("b", 4.3),
-}
+_DOT_WIDTH = 2.8
+_GROUP = 12
+_SIEVED = 2**14
 
 
 class TermWriter:
@@ -91,11 +104,11 @@ class TermWriter:
         held = sorted((k for k, power in enumerate(powers) if power), key=self._place)
         squares = [root.square for k in held if isinstance(root := self._factors[k], Root)]
         radicand = abs(math.prod(squares))
-        pieces = numerals.radical(Fraction(abs(int(number))), radicand, self.width - SIGN)
+        pieces = radical(Fraction(abs(int(number))), radicand, self.width - SIGN)
         for position in held:
             pieces += self._factor(position, int(powers[position]))
         sign = "- " if number < 0 else "+ "
-        return numerals.joined(enclosed((sign, SIGN), pieces or [("1", DIGIT)]), self.width)
+        return joined(enclosed((sign, SIGN), pieces or [("1", DIGIT)]), self.width)
 
     def _place(self, position: int) -> int:
         """Numbers and the user's symbols come first, and then the variables as in the paper."""
@@ -114,19 +127,19 @@ class TermWriter:
 
     def variable(self, variable: Variable, *, star: bool = False, power: int = 1) -> Piece:
         """A power of a variable or of its conjugate."""
-        letter, width = _LETTERS[variable.letter]
+        letter = symbol(variable.letter)
         below = self._comma.join(map(str, variable.modes))
         above = ("*" if star else "") + (str(power) if power != 1 else "")
         text = f"{letter}_{group(below)}" + (f"^{group(above)}" if above else "")
-        below_width = SCRIPT * len(below) - (SCRIPT - SCRIPT_COMMA) * below.count(",")
+        below_width = SCRIPT_DIGIT * len(below) - (SCRIPT_DIGIT - SCRIPT_COMMA) * below.count(",")
         if variable.letter == "f":
             below_width -= 1.07  # The subscript tucks under the hook.
-        return text, width + max(below_width, 4.1 * len(above)) + SCRIPT_SPACE
+        return text, text_width(letter) + max(below_width, 4.1 * len(above)) + SCRIPT_SPACE
 
     def value(self, value: Value) -> list[Piece]:
         """What a variable is fixed at."""
         if isinstance(value, Number):
-            return numerals.number(value, self.width)
+            return _fixed_number(value, self.width)
         return self._expression(value)
 
     def _opaque(self, factor: Opaque, power: int) -> list[Piece]:
@@ -140,11 +153,11 @@ class TermWriter:
         if isinstance(base, sympy.conjugate) and base.args[0].is_Symbol:
             above = "*" + (str(power) if power != 1 else "")
             star = f"^{group(above)}", 5 * len(above)
-            return numerals.followed(self._expression(base.args[0]), star)
+            return followed(self._expression(base.args[0]), star)
         pieces = self._expression(base)
         if not base.is_Atom:
             pieces = enclosed((r"\bigl(", BRACKET + THIN), pieces, (r"\bigr)", BRACKET))
-        return numerals.followed(pieces, numerals.superscript(power))
+        return followed(pieces, superscript(power))
 
     def _expression(self, expression: Expr) -> list[Piece]:
         import sympy
@@ -157,5 +170,136 @@ class TermWriter:
             sympy.Symbol(v.name): sympy.Symbol(f"{v.letter}_{comma.join(map(str, v.modes))}")
             for v in self._case.variables
         }
-        boxes = lines(expression.xreplace(names), self.width - SIGN - 2 * BRACKET)
-        return [(box.text, box.width) for box in boxes]
+        return lines(expression.xreplace(names), self.width - SIGN - 2 * BRACKET)
+
+
+def group(script: str) -> str:
+    """A subscript or a superscript."""
+    return script if len(script) == 1 else f"{{{script}}}"
+
+
+def enclosed(before: Piece, pieces: list[Piece], after: Piece = ("", 0.0)) -> list[Piece]:
+    """``pieces``, with something tied to the first and to the last."""
+    text, width = pieces[0]
+    return followed([(before[0] + text, before[1] + width), *pieces[1:]], after)
+
+
+def followed(pieces: list[Piece], after: Piece) -> list[Piece]:
+    """``pieces``, with something tied to the last."""
+    text, width = pieces[-1]
+    return [*pieces[:-1], (text + after[0], width + after[1])]
+
+
+def joined(pieces: list[Piece], width: float) -> list[Piece]:
+    """``pieces`` as one, if together they fit in ``width``."""
+    total = sum(size for _, size in pieces)
+    return [(" ".join(text for text, _ in pieces), total)] if 0 < total <= width else pieces
+
+
+def radical(rational: Fraction, radicand: int, width: float) -> list[Piece]:
+    """The positive rational · √radicand in pieces of about ``width`` at most, or none for 1."""
+    if rational == 1 and radicand == 1:
+        return []
+    whole = _fraction(rational, radicand)
+    if whole[1] <= max(width, _GROUP * DIGIT):
+        return [whole]
+    exponents: Counter[int] = Counter()  # In halves.
+    for integer, halves in ((rational.numerator, 2), (rational.denominator, -2), (radicand, 1)):
+        for base, power in _factors(integer).items():
+            exponents[base] += halves * power
+    return _product({base: Fraction(halves, 2) for base, halves in exponents.items()})
+
+
+def _fraction(rational: Fraction, radicand: int) -> Piece:
+    """With the root above the bar or below it, whichever makes smaller numbers."""
+    shared = math.gcd(radicand, rational.denominator)
+    if shared**2 > radicand:
+        top = _times_root(rational.numerator * radicand // shared, 1)
+        bottom = _times_root(rational.denominator // shared, radicand)
+    else:
+        top = _times_root(rational.numerator, radicand)
+        bottom = _times_root(rational.denominator, 1)
+    if bottom[0] == "1":
+        return top
+    return rf"\frac{{{top[0]}}}{{{bottom[0]}}}", max(top[1], bottom[1]) + FRACTION
+
+
+def _times_root(whole: int, radicand: int) -> Piece:
+    digits = str(fmpz(whole)) if whole > 1 or radicand == 1 else ""
+    if radicand == 1:
+        return digits, DIGIT * len(digits)
+    inside = str(fmpz(radicand))
+    return rf"{digits}\sqrt{{{inside}}}", DIGIT * (len(digits) + len(inside)) + ROOT
+
+
+@functools.cache
+def _primes() -> list[int]:
+    return [p for p in range(2, _SIEVED) if fmpz(p).is_prime()]
+
+
+def _factors(integer: int) -> Counter[int]:
+    """The small primes of ``integer`` with their powers, and whatever is left."""
+    factors: Counter[int] = Counter()
+    for prime in _primes():
+        if integer < prime * prime:
+            break
+        while integer % prime == 0:
+            integer //= prime
+            factors[prime] += 1
+    if integer > 1:
+        factors[integer] += 1
+    return factors
+
+
+def _product(exponents: Mapping[int, Fraction]) -> list[Piece]:
+    pieces: list[Piece] = []
+    for base, exponent in sorted(exponents.items()):
+        dot = (DOT, _DOT_WIDTH) if pieces else ("", 0.0)
+        pieces += enclosed(dot, _digits(base), superscript(exponent))
+    return pieces
+
+
+def superscript(exponent: Fraction | int) -> Piece:
+    """An exponent, which is not written if it is 1."""
+    if exponent == 1:
+        return "", 0.0
+    minus = SCRIPT_MINUS if exponent < 0 else 0
+    return f"^{group(str(exponent))}", SCRIPT_DIGIT * len(str(abs(exponent))) + minus + SCRIPT_SPACE
+
+
+def _digits(integer: int) -> list[Piece]:
+    """An integer that has no small factor. A long one is a sum by powers of ten."""
+    digits = str(fmpz(integer))
+    if len(digits) <= _GROUP:
+        return [(digits, DIGIT * len(digits))]
+    pieces: list[Piece] = []
+    for power in reversed(range(0, len(digits), _GROUP)):
+        part = str(int(digits[: len(digits) - power][-_GROUP:]))
+        text, width = part, DIGIT * len(part)
+        if power:
+            above, more = superscript(power)
+            text, width = f"{part}{DOT}10{above}", width + _DOT_WIDTH + 2 * DIGIT + more
+        pieces.append((f"+ {text}", width + SIGN) if pieces else (text, width))
+    return enclosed(("(", BRACKET), pieces, (")", BRACKET))
+
+
+def _fixed_number(value: Number, width: float) -> list[Piece]:
+    """A fixed value: with the decimals that were given, or else exactly."""
+    pieces: list[Piece] = []
+    for part, unit in ((value.real, ""), (value.imag, "i")):
+        if not part:
+            continue
+        size = _decimal(abs(part)) if value.rounded else radical(abs(part), 1, width)
+        if abs(part) == 1:
+            size = [("", 0.0) if unit else ("1", DIGIT)]
+        sign = "-" if part < 0 else "+" if pieces else ""
+        pieces += enclosed((sign, SIGN), size, (unit, DIGIT))
+    return pieces or [("0", DIGIT)]
+
+
+def _decimal(value: Fraction) -> list[Piece]:
+    digits, _, exponent = repr(float(value)).removesuffix(".0").partition("e")
+    pieces = [(digits, DIGIT * len(digits))]
+    if exponent:
+        pieces += enclosed((DOT, _DOT_WIDTH), _digits(10), superscript(int(exponent)))
+    return pieces

@@ -7,31 +7,29 @@ from fractions import Fraction
 
 from flint import fmpz_mpoly
 
-from ...codegen.latex import Layout, Row, wrap
+from ...codegen.latex import (
+    BRACKET,
+    DIGIT,
+    FRACTION,
+    SCRIPT_COMMA,
+    SCRIPT_DIGIT,
+    SCRIPT_SPACE,
+    SIGN,
+    THIN,
+    Layout,
+    Piece,
+    Row,
+    as_rows,
+    break_lines,
+    wrap,
+)
 from ...codegen.rendering import render
 from ...progress import progress_bar
 from ..algebra.cases import Case
 from ..algebra.factors import Value, Variable
 from ..algebra.minors import ProbabilityForm, Product, probability_form
 from ..algebra.polynomials import LONG, ClosedForm, Coefficient, terms_of
-from .numerals import (
-    BRACKET,
-    DIGIT,
-    DOT,
-    FRACTION,
-    SCRIPT,
-    SCRIPT_SPACE,
-    SIGN,
-    THIN,
-    Piece,
-    enclosed,
-    followed,
-    group,
-    joined,
-    radical,
-    superscript,
-)
-from .polynomial_terms import SCRIPT_COMMA, TermWriter
+from .polynomial_terms import TermWriter, enclosed, followed, group, joined, radical, superscript
 
 # The relation, the indent and an equation number of four digits; or the gaps of the columns.
 _MARGINS = {"equation": 64.0, "tabular": 30.0}
@@ -39,7 +37,6 @@ _ROWS = {"equation": 200, "tabular": 4}  # TeX holds an align in memory and cann
 _PREVIEW_FORMULAS, _PREVIEW_TERMS, _PREVIEW_WIDTH = 8, 16, 420.0
 _PREVIEW_WHOLE = 200
 _BAR, _STAR, _REAL_PART = 3.4, 4.6, 15.0
-_CONTINUATIONS = ("+", "-", r"\times")
 
 
 @dataclass(frozen=True)
@@ -50,6 +47,9 @@ class Formula:
     left: str
     relation: str
     lines: list[str]
+
+    def rows(self, stem: str = "") -> list[Row]:
+        return as_rows(self.left, self.lines, stem + self.name, self.relation)
 
 
 def tables(forms: Sequence[ClosedForm], layout: Layout) -> str:
@@ -68,11 +68,11 @@ def table(form: ClosedForm, layout: Layout) -> str:
     size = form.size
     with progress_bar("typesetting", size, "terms", show=None if size > LONG else False) as advance:
         for index in typesetter.indices():
-            rows += _rows(typesetter.formula(index), stem)
+            rows += typesetter.formula(index).rows(stem)
             advance(len(form.coefficients[index].polynomial))
     if layout.probability:
         for formula in probability_formulas(probability_form(case), width):
-            rows += _rows(formula, stem)
+            rows += formula.rows(stem)
     step = _ROWS[layout.style]
     comma = r",\allowbreak " if len(case.pattern) > 6 else ", "
     return render(
@@ -88,13 +88,6 @@ def table(form: ClosedForm, layout: Layout) -> str:
     )
 
 
-def _rows(formula: Formula, stem: str = "") -> list[Row]:
-    blanks = [""] * (len(formula.lines) - 1)
-    relations = [formula.relation] * len(formula.lines)
-    lefts, labels = [formula.left, *blanks], [*blanks, stem + formula.name]
-    return list(map(Row, lefts, relations, formula.lines, labels))
-
-
 def aligned(form: ClosedForm, *, shorten: bool) -> str:
     """Mathematics without its delimiters. ``shorten`` keeps it to a size that renders at once."""
     typesetter = Typesetter(form, _PREVIEW_WIDTH)
@@ -105,7 +98,7 @@ def aligned(form: ClosedForm, *, shorten: bool) -> str:
     else:
         formulas = [typesetter.formula(index) for index in indices]
         note = "coefficients that vanish are left out" if form.vanishing else ""
-    rows = [row for formula in formulas for row in _rows(formula)]
+    rows = [row for formula in formulas for row in formula.rows()]
     fixed = [condition.replace(r"\allowbreak ", "") for condition in typesetter.conditions()]
     return render("latex/notebook.tex.j2", None, rows=rows, fixed=fixed, note=note).strip()
 
@@ -114,7 +107,7 @@ def left_width(case: Case) -> float:
     """The width of the widest left-hand side."""
     digits = len(str(case.photons)) * case.outputs
     commas = case.outputs - 1 if case.photons > 9 else 0
-    return 4.4 + SCRIPT_SPACE + FRACTION + SCRIPT * digits + SCRIPT_COMMA * commas
+    return 4.4 + SCRIPT_SPACE + FRACTION + SCRIPT_DIGIT * digits + SCRIPT_COMMA * commas
 
 
 class Typesetter:
@@ -258,16 +251,4 @@ class _ProductWriter:
 
 
 def _break(pieces: list[Piece], width: float) -> list[str]:
-    """Fill lines with ``pieces``. A line that goes on with a product begins with a cross."""
-    lines, line, used = [], pieces[0][0], pieces[0][1]
-    for text, size in itertools.islice(pieces, 1, None):
-        used += size
-        if used <= width:
-            line += " " + text
-            continue
-        lines.append(line)
-        if text.startswith(_CONTINUATIONS) or line.endswith(r"\bigl("):
-            line, used = text, size
-        else:
-            line, used = r"\times " + text.removeprefix(DOT), size + SIGN
-    return [*lines, line]
+    return [text for text, _ in break_lines(pieces, width)]
