@@ -1,86 +1,120 @@
-"""Any SymPy expression as lines of LaTeX that fit a width in points."""
+"""Any SymPy expression as an author writes it: as lines of LaTeX of a given width, or as text.
+
+Both put a positive term first, as in 1 − x, and write 9/10 as 0.9. Widths are in points.
+"""
 
 from __future__ import annotations
 
 import functools
 import textwrap
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import sympy
-from sympy import Expr
+from sympy import Expr, Symbol
 from sympy.codegen.cfunctions import log10
 from sympy.core.function import AppliedUndef
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
 
-from .latex import (
-    BRACKET,
-    DIGIT,
-    FRACTION,
-    LETTER,
-    LONG_BRACKET,
-    MINUS,
-    MORE_DIGITS,
-    SCRIPT_SCALE,
-    SCRIPT_SPACE,
-    SIGN,
-    TALL_BRACKET,
-    TALL_ROOT,
-    THIN,
-    Piece,
-    break_lines,
-    text_width,
-)
-from .text import symbol
+from . import latex
+from .latex import BRACKET, DIGIT, MINUS, SIGN, TALL_BRACKET, THIN, Piece, text_width
+from .text import distinct, symbol
 
-_DIGITS_IN_A_PIECE, _DECIMALS = 20, 6
+_DIGITS_IN_A_PIECE, _TYPED_DIGITS = 20, 6
+_SUM, _CDOT, _LONGEST_EXPONENT = 14.5, 7.3, 70.0
 _NAMED = {
     sympy.log: r"\ln",
     log10: r"\log_{10}",
     sympy.exp: r"\exp",
     sympy.re: r"\operatorname{Re}",
     sympy.im: r"\operatorname{Im}",
-    **{f: rf"\{f.__name__}" for f in (sympy.sin, sympy.cos, sympy.sinh, sympy.cosh, sympy.tanh)},
+    **{f: rf"\arc{f.__name__[1:]}" for f in (sympy.asin, sympy.acos, sympy.atan)},
+    **{f: rf"\{f.__name__}" for f in (sympy.sin, sympy.cos, sympy.tan)},
+    **{f: rf"\{f.__name__}" for f in (sympy.sinh, sympy.cosh, sympy.tanh)},
 }
+_POLYNOMIALS = {
+    **{sympy.legendre: "P", sympy.gegenbauer: "C", sympy.hermite: "H"},
+    **{sympy.laguerre: "L", sympy.assoc_laguerre: "L"},
+}
+
+Power = tuple[Expr, Expr]
+"""A base and its exponent."""
 
 
 class Box(NamedTuple):
-    """LaTeX that cannot be broken. It is ``tall`` if it holds a fraction."""
+    """LaTeX that cannot be broken. It is ``tall`` if it holds a fraction or a sum's sign."""
 
     text: str
     width: float
     tall: bool = False
 
 
+class Typeset(Symbol):
+    """A symbol whose name is its LaTeX."""
+
+    __slots__ = ()
+
+
+def told_apart(symbols: Iterable[Symbol], taken: Iterable[str] = ()) -> dict[Symbol, Symbol]:
+    """Replacements for those ``symbols`` that would print like another, or as LaTeX ``taken``."""
+    ordered = sorted(symbols, key=sympy.default_sort_key)
+    pairs = zip(ordered, distinct([x.name for x in ordered], taken), strict=True)
+    return {x: Typeset(text, **x.assumptions0) for x, text in pairs if text != symbol(x.name)}
+
+
 def lines(expression: Expr, width: float) -> list[Piece]:
     """``expression`` in as few lines of this width as its sums and products allow."""
-    return break_lines([piece[:2] for piece in _pieces(expression, width - SIGN)], width)
+    return latex.break_lines([piece[:2] for piece in _pieces(expression, width - SIGN)], width)
 
 
-@functools.lru_cache(maxsize=2048, typed=True)
-def box(x: Expr) -> Box:
-    """``x`` on one line."""
-    if _is_negative(x):
-        return _row(Box("-", MINUS), _factor(-x))
-    if _has_common_denominator(x):
-        return _fraction(x)
-    if x.is_Add:
-        first, *rest = _terms(x)
-        return _row(box(first), *(_row(_sign(term), _factor(_unsigned(term))) for term in rest))
-    if x.is_Symbol:
-        return _name(x.name)
-    if x.is_Integer or x.is_Float:
-        return _number(x)
-    if x.is_Mul or x.is_Rational or (x.is_Pow and x.exp.is_Rational and x.exp < 0):
-        return _fraction(x)
-    if x.is_Pow:
-        return _power(x.base, x.exp)
-    if x.is_Function and len(x.args) == 1:
-        return _function(x)
-    return _foreign(x)
+def as_text(expression: Expr) -> str:
+    """``expression`` in SymPy's notation.
+
+    >>> a, x = sympy.symbols("a x")
+    >>> as_text(1 - a * (1 - 9 * x / 10) ** 2)
+    '1 - a*(1 - 0.9*x)**2'
+    """
+    return _TextPrinter().doprint(expression)
 
 
-def _row(*boxes: Box) -> Box:
-    text = " ".join(part.text for part in boxes if part.text)
-    return Box(text, sum(part.width for part in boxes), any(part.tall for part in boxes))
+class _TextPrinter(StrPrinter):
+    def _as_ordered_terms(self, total: Expr, order: str | None = None) -> list[Expr]:
+        return _terms(total)
+
+    def _print_Float(self, number: Expr) -> str:
+        return _decimal(number)
+
+    def _print_Rational(self, number: Expr) -> str:
+        return _decimal(number) if _is_typed_decimal(number) else super()._print_Rational(number)
+
+    def _print_Mul(self, product: Expr) -> str:
+        number, rest = product.as_coeff_Mul()
+        if not _is_typed_decimal(number):
+            return super()._print_Mul(product)
+        text = self.parenthesize(rest, PRECEDENCE["Mul"], strict=True)
+        return _decimal(number) + (text[1:] if text.startswith("1/") else "*" + text)
+
+
+def _is_typed_decimal(x: Expr) -> bool:
+    """Whether it is a fraction such as 73/100, which reads better as 0.73."""
+    if not (x.is_Rational and x.q % 10 in (0, 5) and 5 < x.q < 10**30 and abs(x) < 1000):
+        return False
+    return bool(sympy.Rational(f"{float(x):.{_TYPED_DIGITS}g}") == x)
+
+
+def _decimal(x: Expr) -> str:
+    """At most 15 digits, and 1e-5 for 0.00001."""
+    text = sympy.sstr(x.evalf(15), full_prec=False, min=-4, max=15)
+    return text.replace(".0e", "e").replace("e+", "e")
+
+
+def _terms(total: Expr) -> list[Expr]:
+    """A number first, unless photons are counted; and in any case a term with a plus."""
+    counts = all(x.is_integer for x in total.free_symbols) and not total.has(sympy.Pow)
+    terms = sorted(total.as_ordered_terms(), key=lambda term: term.is_Number == counts)
+    first = next((term for term in terms if not _is_negative(term)), terms[0])
+    return [first, *(term for term in terms if term is not first)]
 
 
 def _is_negative(x: Expr) -> bool:
@@ -91,37 +125,59 @@ def _unsigned(x: Expr) -> Expr:
     return -x if _is_negative(x) else x
 
 
+@functools.lru_cache(maxsize=2048, typed=True)
+def box(x: Expr) -> Box:
+    """``x`` on one line."""
+    if isinstance(x, sympy.UnevaluatedExpr):
+        return _factor(x.args[0])
+    if _is_negative(x):
+        return _row(Box("-", MINUS), _factor(-x))
+    if _has_common_denominator(x):
+        return _fraction(x)
+    if x.is_Add:
+        first, *rest = _terms(x)
+        return _row(box(first), *(_row(_sign(term), _factor(_unsigned(term))) for term in rest))
+    if x.is_Symbol:
+        return _name(_symbol(x))
+    if x.is_Integer or x.is_Float or _is_typed_decimal(x):
+        return _number(x)
+    if x.is_Mul or x.is_Rational or x.is_Pow:
+        return _fraction(x)
+    if isinstance(x, sympy.Sum):
+        return _row(*_sum_signs(x), _factor(x.function))
+    return _function(x) if x.is_Function else _foreign(x)
+
+
+def _row(*boxes: Box) -> Box:
+    text = " ".join(part.text for part in boxes if part.text)
+    return Box(text, sum(part.width for part in boxes), any(part.tall for part in boxes))
+
+
 def _sign(x: Expr) -> Box:
     return Box("-" if _is_negative(x) else "+", SIGN)
 
 
-def _terms(total: Expr) -> list[Expr]:
-    """A number first, and if there is none then a term with a plus."""
-    terms = sorted(total.as_ordered_terms(), key=lambda term: not term.is_Number)
-    first = next((term for term in terms if not _is_negative(term)), terms[0])
-    return [first, *(term for term in terms if term is not first)]
+def _symbol(x: Symbol) -> str:
+    return x.name if isinstance(x, Typeset) else symbol(x.name)
 
 
-def _name(name: str) -> Box:
-    text = symbol(name)
+def _name(text: str) -> Box:
     head, _, below = text.partition("_{")
-    return Box(
-        text, text_width(head) + (SCRIPT_SCALE * text_width(below) + SCRIPT_SPACE if below else 0)
-    )
+    script = latex.SCRIPT_SCALE * text_width(below) + latex.SCRIPT_SPACE if below else 0
+    return Box(text, text_width(head) + script)
 
 
 def _number(x: Expr) -> Box:
-    digits, _, exponent = (
-        str(x) if x.is_Integer else sympy.sstr(x.evalf(15), full_prec=False)
-    ).partition("e")
+    digits, _, exponent = (str(x) if x.is_Integer else _decimal(x)).partition("e")
     number = Box(digits, DIGIT * len(digits))
     if not exponent:
         return number
-    return _row(number, _raised(Box(r"\cdot 10", 2 * DIGIT + 7.3), box(sympy.Integer(exponent))))
+    power = _raised(Box("10", 2 * DIGIT), box(sympy.Integer(exponent)))
+    return power if digits == "1" else _row(number, Box(r"\cdot", _CDOT), power)
 
 
 def _raised(base: Box, exponent: Box) -> Box:
-    width = base.width + SCRIPT_SCALE * exponent.width + SCRIPT_SPACE
+    width = base.width + latex.SCRIPT_SCALE * exponent.width + latex.SCRIPT_SPACE
     return Box(f"{base.text}^{{{exponent.text}}}", width, base.tall)
 
 
@@ -135,12 +191,17 @@ def _factor(x: Expr) -> Box:
     return _bracketed(box(x)) if x.is_Add else box(x)
 
 
-def _exponent(x: Expr) -> Box:
-    return (
-        Box(str(x), (MINUS - DIGIT) * bool(x < 0) + DIGIT * len(str(x)))
-        if x.is_Rational
-        else box(x)
-    )
+def _script(x: Expr) -> Box:
+    """An exponent or a limit, whose fractions have a slash and whose signs have no space."""
+    if x.is_Add:
+        first, *rest = _terms(x)
+        later = (_row(_sign(term)._replace(width=MINUS), _script(_unsigned(term))) for term in rest)
+        return _row(_script(first), *later)
+    denominator = x.as_coeff_Mul(rational=True)[0].q
+    if denominator == 1:
+        return box(x)
+    above = _factor(x * denominator)
+    return Box(f"{above.text}/{denominator}", above.width + DIGIT * len(f"/{denominator}"))
 
 
 def _power(base: Expr, exponent: Expr) -> Box:
@@ -148,80 +209,40 @@ def _power(base: Expr, exponent: Expr) -> Box:
     if exponent == 1:
         return _factor(base)
     if exponent == sympy.S.Half:
-        return Box(rf"\sqrt{{{inner.text}}}", inner.width + TALL_ROOT, inner.tall)
-    if (
-        type(base) in _NAMED
-        and not isinstance(base, sympy.exp)
-        and exponent.is_Integer
-        and exponent > 0
-    ):
-        return _applied(_raised(_operator(base), _exponent(exponent)), base.args[0])
-    raised = _raised(inner if base.is_Symbol else _bracketed(inner), _exponent(exponent))
-    if base.is_Symbol and inner.text.endswith("}") and exponent.is_Integer and 0 < exponent < 10:
-        return raised._replace(width=inner.width + 0.1 + LETTER * ("_{" not in inner.text))
+        return _root(inner)
+    if type(base) in _NAMED and type(base) is not sympy.exp and not _is_below(exponent):
+        return _applied(_raised(_operator(base), _script(exponent)), base.args[0])
+    bare = base.is_Symbol or (base.is_Integer and base > 0) or isinstance(base, sympy.Abs)
+    bare = bare and not (base.is_Symbol and "^" in inner.text)
+    raised = _raised(inner if bare else _bracketed(inner), _script(exponent))
+    if bare and base.is_Symbol and "_{" in inner.text and exponent in range(2, 10):
+        return raised._replace(width=inner.width + 0.1)  # It stands over the subscript.
     return raised
 
 
-def _factors(product: Expr) -> list[tuple[Expr, Expr]]:
+def _root(inner: Box) -> Box:
+    return Box(rf"\sqrt{{{inner.text}}}", inner.width + latex.TALL_ROOT, inner.tall)
+
+
+def _is_below(exponent: Expr) -> bool:
+    """Whether a power with this exponent belongs below a fraction's bar."""
+    return all(map(_is_negative, sympy.Add.make_args(exponent)))
+
+
+def _factors(product: Expr) -> list[Power]:
     """Bases and exponents. A sum's common denominator is a factor of its own."""
-    number, rest = product.as_coeff_Mul(rational=True)
+    number, rest = _in_base_ten(product).as_coeff_Mul(rational=True)
     factors = []
     for factor in rest.as_ordered_factors():
         if _has_common_denominator(factor):
             content, factor = factor.primitive()
             number *= content
-        whole = factor.is_Pow and factor.exp.is_Rational
-        factors.append(factor.args if whole else (factor, sympy.S.One))
-    factors += [(sympy.Integer(number.p), sympy.S.One), (sympy.Integer(number.q), -sympy.S.One)]
+        factors.append(factor.args if factor.is_Pow else (factor, sympy.S.One))
+    if _is_typed_decimal(number):
+        factors.append((number, sympy.S.One))
+    else:
+        factors += [(sympy.S(number.p), sympy.S.One), (sympy.S(number.q), -sympy.S.One)]
     return sorted((factor for factor in factors if factor[0] != 1), key=_place)
-
-
-def _has_common_denominator(x: Expr) -> bool:
-    if not x.is_Add:
-        return False
-    fractions = [not term.as_coeff_Mul(rational=True)[0].is_Integer for term in x.args]
-    plain = not any(power.exp.is_negative for power in x.atoms(sympy.Pow))
-    return plain and 2 * sum(fractions) > len(fractions)
-
-
-def _place(factor: tuple[Expr, Expr]) -> tuple[int, str, int]:
-    """Numbers come first, then symbols by their letter and number, sums, and functions."""
-    base, exponent = factor
-    if base.is_Number:
-        return (0 if exponent.is_Integer else 1), "", 0
-    if base.is_Symbol:
-        stem = base.name.rstrip("0123456789")
-        return (3 if exponent.is_Integer else 4), stem, len(base.name)
-    return (6 if base.is_Function else 2 if base.is_Atom else 5), "", 0
-
-
-def _product(factors: list[tuple[Expr, Expr]], *, alone: bool) -> Box:
-    """``alone`` above or below a bar, a single sum needs no brackets. Roots share one sign."""
-    roots = [(base, sympy.S.One) for base, exponent in factors if exponent == sympy.S.Half]
-    if not factors:
-        return Box("1", DIGIT)
-    if alone and len(factors) == 1 and factors[0][1] == 1:
-        return box(factors[0][0])
-    boxes = []
-    for base, exponent in factors:
-        if exponent != sympy.S.Half:
-            boxes.append(_power(base, exponent))
-        elif base == roots[-1][0]:
-            inner = _product(roots, alone=True)
-            boxes.append(Box(rf"\sqrt{{{inner.text}}}", inner.width + TALL_ROOT, inner.tall))
-    return _row(*boxes)
-
-
-def _fraction(x: Expr) -> Box:
-    factors = _factors(_in_base_ten(x))
-    above = [(base, exponent) for base, exponent in factors if exponent > 0]
-    below = [(base, -exponent) for base, exponent in factors if exponent < 0]
-    if not below:
-        return _product(above, alone=False)
-    tall = [factor for factor in above if _power(*factor).tall]
-    top = _product([factor for factor in above if factor not in tall], alone=True)
-    fraction = _over(top, _product(below, alone=True))
-    return _row(fraction, _product(tall, alone=False)) if tall else fraction
 
 
 def _in_base_ten(product: Expr) -> Expr:
@@ -233,49 +254,129 @@ def _in_base_ten(product: Expr) -> Expr:
     return product * sympy.log(10) / logarithms[0] * log10(*logarithms[0].args, evaluate=False)
 
 
-def _over(top: Box, bottom: Box) -> Box:
-    width = max(top.width, bottom.width) + FRACTION
-    return Box(rf"\frac{{{top.text}}}{{{bottom.text}}}", width, tall=True)
+def _has_common_denominator(x: Expr) -> bool:
+    if not x.is_Add:
+        return False
+    numbers = [term.as_coeff_Mul(rational=True)[0] for term in x.args]
+    fractions = sum(not (n.is_Integer or _is_typed_decimal(n)) for n in numbers)
+    if 2 * fractions <= len(numbers):
+        return False
+    return not any(_is_below(power.exp) for power in x.atoms(sympy.Pow))
+
+
+def _place(factor: Power) -> tuple[int, str, int]:
+    """Numbers come first, then factorials, symbols by letter and number, brackets and functions."""
+    base, exponent = factor
+    if base.is_Number:
+        return (0 if exponent.is_Integer else 1), "", 0
+    if base.is_Symbol:
+        return (
+            (5 if exponent == sympy.S.Half else 4),
+            base.name.rstrip("0123456789"),
+            len(base.name),
+        )
+    kinds = {sympy.factorial: 3, sympy.binomial: 3, sympy.Abs: 6, sympy.conjugate: 6, sympy.Sum: 9}
+    other = 8 if type(base) in _NAMED and type(base) is not sympy.exp else 7
+    usual = other if base.is_Function else 2 if base.is_Atom else 6
+    return next((place for kind, place in kinds.items() if isinstance(base, kind)), usual), "", 0
+
+
+def _product(factors: list[Power], *, alone: bool) -> Box:
+    """``alone`` above or below a bar, a single sum needs no brackets."""
+    if not factors:
+        return Box("1", DIGIT)
+    if alone and len(factors) == 1 and factors[0][1] == 1:
+        return box(factors[0][0])
+    # √a √b is √(ab) only if one of the two cannot be negative.
+    roots = [base for base, exponent in factors if exponent == sympy.S.Half]
+    joined = [base for base in roots if base.is_nonnegative]
+    joined += [base for base in roots if base not in joined][:1]
+    boxes: list[Box] = []
+    for place, (base, exponent) in enumerate(factors):
+        if exponent == sympy.S.Half and base in joined:
+            if base != joined[-1]:
+                continue
+            part = _root(_product([(x, sympy.S.One) for x in joined], alone=True))
+        elif isinstance(base, sympy.Sum) and exponent == 1 and place < len(factors) - 1:
+            part = _bracketed(box(base))
+        else:
+            part = _power(base, exponent)
+        boxes += [Box(r"\cdot", _CDOT), part] if boxes and part.text[0].isdigit() else [part]
+    return _row(*boxes)
+
+
+def _fraction(x: Expr) -> Box:
+    factors = _factors(x)
+    above = [(base, exponent) for base, exponent in factors if not _is_below(exponent)]
+    below = [(base, -exponent) for base, exponent in factors if _is_below(exponent)]
+    if not below:
+        return _product(above, alone=False)
+    tall = [factor for factor in above if _power(*factor).tall]
+    top = _product([factor for factor in above if factor not in tall], alone=True)
+    bottom = _product(below, alone=True)
+    width = max(top.width, bottom.width) + latex.FRACTION
+    fraction = Box(rf"\frac{{{top.text}}}{{{bottom.text}}}", width, tall=True)
+    return _row(fraction, _product(tall, alone=False)) if tall else fraction
+
+
+def _sum_signs(total: Expr) -> list[Box]:
+    """A sign for each index, the outermost first."""
+    signs = []
+    for index, low, high in reversed(total.limits):
+        below, above = _row(box(index), Box("=", MINUS), _script(low)), _script(high)
+        width = max(_SUM, latex.SCRIPT_SCALE * max(below.width, above.width)) + 2 * THIN
+        signs.append(Box(rf"\sum\limits_{{{below.text}}}^{{{above.text}}}", width, tall=True))
+    return signs
 
 
 def _operator(function: Expr) -> Box:
     name = type(function).__name__
-    text = _NAMED.get(type(function), rf"\operatorname{{{name}}}")
+    if type(function) in _POLYNOMIALS:
+        degree, *order, _ = map(_script, function.args)
+        letter = _name(f"{_POLYNOMIALS[type(function)]}_{{{degree.text}}}")
+        return _raised(letter, _bracketed(order[0])) if order else letter
     if isinstance(function, AppliedUndef) or not name.isalnum():
-        return _name(name)
-    return Box(text, DIGIT * len(name) + 2 * THIN + 2)
+        return _name(symbol(name))
+    text = _NAMED.get(type(function), rf"\operatorname{{{name}}}")
+    return Box(text, DIGIT * (len(name) + 2 * text.startswith(r"\arc")) + 2 * THIN + 2)
 
 
 def _applied(operator: Box, argument: Expr) -> Box:
-    if _is_typed_decimal(argument):
-        argument = sympy.Float(argument)
-    plain = argument.is_Symbol or argument.is_Integer or (argument.is_Float and argument > 1e-4)
-    bare = plain and operator.text.startswith("\\")
-    return _row(operator, box(argument) if bare else _bracketed(box(argument)))
-
-
-def _is_typed_decimal(x: Expr) -> bool:
-    """Whether it is a fraction such as 73/100, which reads better as 0.73."""
-    return bool(x.is_Rational and x.q % 5 == 0 and 10**_DECIMALS % x.q == 0 and abs(x) < 1000)
+    inner = _number(argument) if argument.is_Rational and argument.q == 5 else box(argument)
+    bare = argument.is_Symbol or inner.text.replace(".", "").isdigit()
+    return _row(operator, inner if bare else _bracketed(inner))
 
 
 def _function(x: Expr) -> Box:
-    inner = box(x.args[0])
-    if isinstance(x, sympy.exp) and not inner.tall and inner.width < 70:
+    inner = box(x.args[-1])
+    if isinstance(x, sympy.exp) and not inner.tall and inner.width < _LONGEST_EXPONENT:
         return _raised(Box("e", DIGIT), inner)
     if isinstance(x, sympy.Abs):
         return Box(rf"\left|{inner.text}\right|", inner.width + 2 * BRACKET, inner.tall)
     if isinstance(x, sympy.conjugate):
-        return Box(rf"\overline{{{inner.text}}}", inner.width, inner.tall)
-    if isinstance(x, AppliedUndef):
+        return _raised(inner if x.args[0].is_Symbol else _bracketed(inner), Box("*", DIGIT))
+    if isinstance(x, sympy.factorial):
+        inner = inner if x.args[0].is_Atom else _bracketed(inner)
+        return Box(rf"{inner.text}!\,", inner.width + 3 + THIN, inner.tall)
+    if isinstance(x, sympy.binomial):
+        top = _script(x.args[0])
+        width = max(top.width, inner.width) + 2 * TALL_BRACKET
+        return Box(rf"\binom{{{top.text}}}{{{inner.text}}}", width, tall=True)
+    if isinstance(x, sympy.floor):
+        content, rest = x.args[0].as_content_primitive()
+        inner = _script(sympy.Mul(content, rest, evaluate=content == 1))
+        return Box(rf"\lfloor {inner.text} \rfloor", inner.width + 2 * BRACKET)
+    if type(x) in _POLYNOMIALS or (isinstance(x, AppliedUndef) and len(x.args) == 1):
         return _row(_operator(x), _bracketed(inner))
-    return _applied(_operator(x), x.args[0])
+    if len(x.args) == 1:
+        return _applied(_operator(x), x.args[0])
+    return _foreign(x)
 
 
 def _foreign(x: Expr) -> Box:
     """Whatever else SymPy has, by its own printer."""
-    x = x.xreplace({f: sympy.Symbol(str(f)) for f in x.atoms(AppliedUndef)})
-    text = sympy.latex(x, symbol_names={s: symbol(s.name) for s in x.free_symbols})
+    x = x.xreplace({f: Symbol(str(f)) for f in x.atoms(AppliedUndef)})
+    text = sympy.latex(x, symbol_names={s: _symbol(s) for s in x.atoms(Symbol)})
     return Box(text, text_width(text), tall=not x.is_Atom)
 
 
@@ -294,32 +395,48 @@ def _pieces(x: Expr, width: float) -> list[Box]:
         return pieces
     if x.is_Integer:
         digits = textwrap.wrap(str(x), _DIGITS_IN_A_PIECE)
-        return [
-            Box(MORE_DIGITS * bool(k) + part, DIGIT * len(part)) for k, part in enumerate(digits)
-        ]
-    if x.is_Function and len(x.args) == 1:
-        return _enclosed(_operator(x), x.args[0], Box("", 0), width)
-    if x.is_Mul or x.is_Rational or (x.is_Pow and x.exp.is_Rational):
-        return _product_pieces(x, width)
-    return [whole]
+        digits[1:] = [latex.MORE_DIGITS + part for part in digits[1:]]
+        return [Box(part, DIGIT * _DIGITS_IN_A_PIECE) for part in digits]
+    if isinstance(x, sympy.Sum):
+        return _joined(_sum_signs(x), _factor_pieces(x.function, sympy.S.One, width))
+    if isinstance(x, sympy.conjugate):
+        return _enclosed(Box("", 0), x.args[0], Box("^*", DIGIT), width)
+    if isinstance(x, sympy.UnevaluatedExpr):
+        return _factor_pieces(x.args[0], sympy.S.One, width)
+    if x.is_Function and (len(x.args) == 1 or type(x) in _POLYNOMIALS):
+        return _enclosed(_operator(x), x.args[-1], Box("", 0), width)
+    return _product_pieces(x, width) if x.is_Mul or x.is_Rational or x.is_Pow else [whole]
 
 
 def _product_pieces(x: Expr, width: float) -> list[Box]:
-    """One fraction of the short factors, and then each long one."""
-    front, long = sympy.S.One, []
-    factors = sorted(_factors(_in_base_ten(x)), key=lambda factor: _power(*factor).width)
+    """Fractions of the short factors, and then each long one, and the sums over an index."""
+    fractions, long = [sympy.S.One], []
+    factors = sorted(_factors(x), key=lambda factor: _power(*factor).width)
     for base, exponent in sorted(factors, key=lambda factor: not factor[0].is_Number):
-        if box(longer := front * base**exponent).width <= width and not longer.is_Add:
-            front = longer
+        factor = base**exponent
+        options = [fraction * factor for fraction in fractions] + [factor]
+        fits = [k for k, y in enumerate(options) if box(y).width <= width and not y.is_Add]
+        if fits and not isinstance(base, sympy.Sum):
+            fractions[fits[0] : fits[0] + 1] = [options[fits[0]]]
         else:
             long.append((base, exponent))
-    pieces = [box(front)] if front != 1 else []
-    for base, exponent in long:
-        factor = _factor_pieces(base, exponent, width)
-        if pieces and factor[0].text[0].isdigit():
-            factor = _opened(Box(r"\times", SIGN), factor)
-        pieces += factor
+    pieces: list[Box] = []
+    for fraction in fractions:
+        pieces = _joined(pieces, [box(fraction)]) if fraction != 1 else pieces
+    long.sort(key=lambda factor: isinstance(factor[0], sympy.Sum))
+    for place, (base, exponent) in enumerate(long, 1):
+        if isinstance(base, sympy.Sum) and exponent == 1 and place < len(long):
+            pieces = _joined(pieces, _enclosed(Box("", 0), base, Box("", 0), width))
+        else:
+            pieces = _joined(pieces, _factor_pieces(base, exponent, width))
     return pieces
+
+
+def _joined(pieces: list[Box], factor: list[Box]) -> list[Box]:
+    """A product with one more factor, which needs a cross if it begins with a digit."""
+    if pieces and factor[0].text[0].isdigit():
+        factor = _opened(Box(r"\times", SIGN), factor)
+    return pieces + factor
 
 
 def _factor_pieces(base: Expr, exponent: Expr, width: float) -> list[Box]:
@@ -327,12 +444,12 @@ def _factor_pieces(base: Expr, exponent: Expr, width: float) -> list[Box]:
         return _pieces(base, width)
     if (whole := _power(base, exponent)).width <= width:
         return [whole]
-    power = Box("", 0) if exponent == 1 else _raised(Box("", 0), _exponent(exponent))
+    power = Box("", 0) if exponent == 1 else _raised(Box("", 0), _script(exponent))
     return _enclosed(Box("", 0), base, power, width)
 
 
 def _enclosed(before: Box, inner: Expr, after: Box, width: float) -> list[Box]:
-    opening = _row(before, Box(LONG_BRACKET, TALL_BRACKET))
+    opening = _row(before, Box(latex.LONG_BRACKET, TALL_BRACKET))
     closing = _row(Box(r"\Bigr]", TALL_BRACKET), after)
     *pieces, last = _opened(opening, _pieces(inner, width - max(opening.width, closing.width)))
     return [*pieces, _row(last, closing)]

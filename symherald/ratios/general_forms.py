@@ -7,14 +7,18 @@ from collections.abc import Iterator, Sequence
 import sympy
 from sympy import Expr, Symbol, factorial
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.printer import Printer
 
 from .. import limits
 from ..arguments import integer
+from ..codegen import typesetting
 from ..errors import invalid
 from ..patterns import PatternLike, as_pattern
 from .algebra.values import symbol_matrix, symbol_vector
 
 Limit = tuple[Symbol, Expr, Expr]
+
+_CELL_WIDTH = 420.0
 
 
 class FiniteSum(sympy.Sum):
@@ -38,25 +42,31 @@ class FiniteSum(sympy.Sum):
         return None if total is self else total._eval_evalf(prec)
 
     def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
-        """A sign for each index, the outermost first."""
-        write = _CountsPrinter({"symbol_names": printer._settings["symbol_names"]}).doprint
-        signs = (
-            rf"\sum_{{{write(index)}={write(low)}}}^{{{write(high)}}}"
-            for index, low, high in reversed(self.limits)
-        )
-        text = " ".join([*signs, write(self.function)])
+        """In lines that fit a notebook's cell, with what no index changes in front."""
+        names = typesetting.told_apart(self.free_symbols)
+        given = printer._settings["symbol_names"]
+        names |= {x: typesetting.Typeset(name) for x, name in given.items()}
+        front, term = self.function.as_independent(*self.variables, as_Add=False)
+        total = (front * self.func(term, *self.limits)).xreplace(names)
+        text, *more = (line for line, _ in typesetting.lines(total, _CELL_WIDTH))
+        if more:
+            text = r"\begin{aligned} &" + r" \\ &\quad ".join([text, *more]) + r" \end{aligned}"
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
+    def _pythoncode(self, printer: Printer) -> str:
+        """For `sympy.lambdify`, whose own loops would run in the wrong order, or over floats."""
+        names = {index: Symbol(f"_index{k}") for k, index in enumerate(self.variables)}
 
-class _CountsPrinter(LatexPrinter):
-    """Writes a count before what is taken from it, and halves the whole difference."""
+        def write(x: Expr) -> str:
+            return printer._print(x.xreplace(names))
 
-    def _print_Add(self, total: Expr, order: str | None = None) -> str:
-        terms = sorted(total.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
-        return super()._print_Add(sympy.Add(*terms, evaluate=False), order="none")
+        loops = (
+            f"for {write(index)} in range(int({write(low)}), int({write(high)}) + 1)"
+            for index, low, high in reversed(self.limits)
+        )
+        return f"builtins.sum({write(self.function)} {' '.join(loops)})"
 
-    def _print_floor(self, floor: Expr, exp: str | None = None) -> str:
-        return rf"\lfloor ({self.doprint(2 * floor.args[0])})/2 \rfloor"
+    _numpycode = _mpmathcode = _jaxcode = _pythoncode
 
 
 def _index_values(
@@ -113,8 +123,7 @@ def general_ratio(pattern: PatternLike | Expr | Sequence[int | Expr], n: int | E
         factors.append((starred[i, i] / 2) ** pairs / factorial(pairs))
         factors.append(mu[i] ** loops / factorial(loops))
     front = sympy.sqrt(factorial(photon) / factorial(sum(counts)))
-    total = FiniteSum(sympy.Mul(*factors), *reversed(outer_first))
-    return front * sympy.Mul(*map(factorial, counts)) * total
+    return FiniteSum(sympy.Mul(front, *map(factorial, counts), *factors), *reversed(outer_first))
 
 
 def _counts(pattern: PatternLike | Expr | Sequence[int | Expr]) -> list[Expr]:

@@ -4,7 +4,7 @@ import pytest
 import sympy
 
 import symherald as sh
-from tests.tools import approx
+from tests.tools import approx, compile_latex
 
 n = sympy.Symbol("n")
 
@@ -41,8 +41,32 @@ def test_it_stays_a_short_sum_while_it_holds_symbols():
     general = sh.general_ratio(sympy.symbols("n1 n2"), n)
     assert general.has(sympy.Sum)
     assert general.doit() == general
-    assert r"\sum_{j_{2}=0}^{n} \sum_{k_{2 3}=0}^{n_{1} - j_{2}}" in sympy.latex(general**2)
+    assert r"\sum\limits_{k_{2,3} = 0}^{n_{1} - j_{2}}" in sympy.latex(general**2)
     assert general.free_symbols == set(sympy.symbols("n n1 n2 mu_2 mu_3 f_2_2 f_2_3 f_3_3"))
+
+
+@pytest.mark.parametrize("modules", [None, "numpy", "math", "mpmath"])
+def test_it_lambdifies_with_any_counts(modules):
+    counts, ratios = sympy.symbols("n1 n2"), sh.derive((3, 2))
+    symbols = [*ratios.mu, *sorted(ratios.f.free_symbols, key=str)]
+    values = [0.3, 0, 0.5, -0.2, 0.7] if modules == "math" else [0.3j, 0, 0.5 + 1j, -0.2, 0.7]
+    general = sh.general_ratio(counts, n)
+    if modules == "math":
+        general = general.xreplace({f.conjugate(): f for f in ratios.f})
+    numbered = general.subs(dict(zip(counts, (3, 2), strict=True)))
+    for k, ratio in enumerate(ratios):
+        expected = approx(complex(ratio.subs(dict(zip(symbols, values, strict=True)))), rel=1e-12)
+        assert sympy.lambdify(symbols, numbered.subs(n, k), modules)(*values) == expected
+        assert (
+            sympy.lambdify([*counts, n, *symbols], general, modules)(3, 2, k, *values) == expected
+        )
+
+
+def test_its_lines_fit_a_page(tmp_path):
+    formulas = (sympy.latex(sh.general_ratio(sympy.symbols(f"n:{k}"), n)) for k in (1, 2, 3, 4))
+    body = "".join(rf"\[{formula}\]" for formula in formulas)
+    preamble = r"\documentclass{article}\usepackage{amsmath}\textwidth=435pt\begin{document}"
+    compile_latex(preamble + body + r"\end{document}", tmp_path)
 
 
 def test_the_users_names_are_not_captured_by_an_index():

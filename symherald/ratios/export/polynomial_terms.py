@@ -162,7 +162,7 @@ class TermWriter:
     def _expression(self, expression: Expr) -> list[Piece]:
         import sympy
 
-        from ...codegen.typesetting import lines
+        from ...codegen.typesetting import lines, told_apart
 
         # Under these names the pattern's symbols are printed as they are in the terms.
         comma = "_" if self._comma else ""
@@ -170,6 +170,7 @@ class TermWriter:
             sympy.Symbol(v.name): sympy.Symbol(f"{v.letter}_{comma.join(map(str, v.modes))}")
             for v in self._case.variables
         }
+        names |= told_apart(self._case.own_symbols, [symbol(x.name) for x in names.values()])
         return lines(expression.xreplace(names), self.width - SIGN - 2 * BRACKET)
 
 
