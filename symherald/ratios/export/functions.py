@@ -1,1 +1,0 @@
-from ...codegen.rendering import ScalarFunction  # noqa: F401
