@@ -1,22 +1,48 @@
-"""A covariance as people have it, rounded, typed or measured: is it pure, and is it physical?"""
+"""A covariance as people have it, rounded, typed or measured: is it pure, and is it physical?
 
+If it is refused, the message says what to do. Another ħ or order would turn a near miss into a
+wrong state with no further error, so they are named only where rounding cannot be the cause.
+"""
+
+import math
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Array, finite_real
-from ..errors import invalid
-from . import advice, covariances, rounding
+from ..errors import SymheraldError, invalid
 from .channels import simplest
+from .covariances import (
+    eigenvalue_uncertainty,
+    in_xxpp,
+    is_positive,
+    ket_matrix,
+    operator_matrix,
+    physical_within,
+    pure_within,
+    symplectic_eigenvalues,
+)
 from .gaussian import check_norm
-from .repairs import physical_within, pure_within
+from .rounding import (
+    ROUNDING,
+    arithmetic_rounding,
+    coarsest_rounding,
+    visible_rounding,
+    written_rounding,
+)
 
 _TYPED_DIGITS = 3
 _LARGEST_SHARE = 1e-4  # Rounding that does not show in the digits changes no variance by more.
 _NEARLY_PURE = 1e-2
 _LOSS_THAT_MATTERS = 1e-2
+
+_FEWEST_DIGITS = 2
+_NOISE = 0.1  # How far noise may plausibly lower a symplectic eigenvalue.
+_SLIGHT_NOISE = 0.01  # The same, against the stronger evidence that another order fits exactly.
+_USUAL_HBARS = (2, 1, 0.5)
 
 
 class _Entries(NamedTuple):
@@ -42,37 +68,37 @@ def bargmann_matrix(
     entries = _read(given, hbar, order, tolerance, typed=pure is not None)
     if pure is None and (cov := _if_it_looks_pure(entries)) is not None:
         _warn_of_hidden_loss(cov, entries)
-        return covariances.ket_matrix(cov)
+        return ket_matrix(cov)
     for allowance in entries.allowances:
         if pure and (cov := pure_within(entries.cov, allowance)) is not None:
-            return covariances.ket_matrix(cov)
+            return ket_matrix(cov)
     for allowance in entries.allowances:
         if (cov := physical_within(entries.cov, allowance)) is None:
             continue
         if pure:
-            raise advice.not_pure(given, hbar, order)
-        matrix = covariances.operator_matrix(cov)
+            raise _not_pure(given, hbar, order)
+        matrix = operator_matrix(cov)
         return simplest(matrix) if pure is None else matrix
-    raise advice.unphysical(given, hbar, order)
+    raise _unphysical(given, hbar, order)
 
 
 def _read(
     given: Array, hbar: float, order: str, tolerance: ArrayLike | None, *, typed: bool
 ) -> _Entries:
     """``typed`` lets entries of fewer than six digits move within their last one."""
-    raw, unit = covariances.in_xxpp(given, order), hbar / 2
+    raw, unit = in_xxpp(given, order), hbar / 2
     cov, skew = (raw + raw.T) / (2 * unit), np.abs(raw - raw.T) / (2 * unit)
-    least = rounding.arithmetic_rounding(np.r_[1, cov.ravel()])
+    least = arithmetic_rounding(np.r_[1, cov.ravel()])
     if tolerance is None:
-        uncertainty = rounding.visible_rounding(raw) / unit
+        uncertainty = visible_rounding(raw) / unit
         allowances = _allowances(raw, unit, typed=typed)
     else:
-        stated = covariances.in_xxpp(_tolerances(tolerance, len(raw)), order)
+        stated = in_xxpp(_tolerances(tolerance, len(raw)), order)
         uncertainty = np.minimum(stated, np.abs(raw).max() + unit) / unit
         allowances = [uncertainty]
     allowances = [np.minimum(bounds, bounds.T) for bounds in allowances]
     if np.any(skew > allowances[-1] + least):
-        raise advice.asymmetric(given)
+        raise _asymmetric(given)
     return _Entries(
         cov=cov,
         uncertainty=np.maximum(uncertainty, least),
@@ -83,13 +109,13 @@ def _read(
 
 def _allowances(raw: Array, unit: float, *, typed: bool) -> list[Array]:
     """Ever wider bounds on how far the digits let each entry move, in the vacuum's ``unit``."""
-    readings = [rounding.written_rounding(raw), rounding.visible_rounding(raw)]
-    six_digits = rounding.coarsest_rounding(raw / unit) * unit
+    readings = [written_rounding(raw), visible_rounding(raw)]
+    six_digits = coarsest_rounding(raw / unit) * unit
     if np.all(readings[-1] < six_digits / 5):  # It may have been rounded, then computed with.
         deviations = np.sqrt(np.abs(np.diag(raw)))
         readings.append(np.minimum(six_digits, _LARGEST_SHARE * np.outer(deviations, deviations)))
     if typed:
-        readings.insert(1, rounding.written_rounding(raw, _TYPED_DIGITS))
+        readings.insert(1, written_rounding(raw, _TYPED_DIGITS))
     return list(np.maximum.accumulate(readings) / unit)
 
 
@@ -105,9 +131,9 @@ def _if_it_looks_pure(entries: _Entries) -> Array | None:
     """The nearby pure covariance, if the uncertainty alone can account for the impurity."""
     cov = entries.cov
     allowances = [bounds for bounds in entries.allowances if np.all(bounds <= entries.uncertainty)]
-    if covariances.is_positive(cov):
-        excess = covariances.symplectic_eigenvalues(cov)[-1] - 1
-        if excess > (1 + excess) * covariances.eigenvalue_uncertainty(cov, entries.uncertainty):
+    if is_positive(cov):
+        excess = symplectic_eigenvalues(cov)[-1] - 1
+        if excess > (1 + excess) * eigenvalue_uncertainty(cov, entries.uncertainty):
             return None
         if excess <= _NEARLY_PURE:
             allowances = entries.allowances
@@ -136,3 +162,113 @@ def _warn_of_hidden_loss(pure: Array, entries: _Entries) -> None:
             "pure=False, or keep more digits",
             stacklevel=4,
         )
+
+
+def _asymmetric(given: Array) -> SymheraldError:
+    """The error for mirrored entries that differ by more than their uncertainty."""
+    needed = _rounded_up(float(np.abs(given - given.T).max()) / 2)
+    remedy = f"if it was measured, pass its entries' uncertainty as tolerance=, {needed:g} or more"
+    return invalid("cov", "be symmetric", given, remedy)
+
+
+def _not_pure(given: Array, hbar: float, order: str) -> SymheraldError:
+    """The error for ``pure=True`` with a covariance that is physical, but mixed."""
+    cov = _standard(given, hbar, order)
+    remedy = "leave pure out"
+    matching = _pure_hbar(given, order) if is_positive(cov) else None
+    if matching and matching > hbar * (1 + _NOISE):
+        remedy += f", or check the convention: it would be pure with hbar={matching:.15g}"
+    elif needed := _tolerance_for(pure_within, given, hbar, order):
+        remedy += f", or pass tolerance={needed:g} if the entries can be that far off"
+    return SymheraldError(
+        f"pure=True, but no pure state lies within the uncertainty of cov's entries; {remedy}"
+    )
+
+
+def _unphysical(given: Array, hbar: float, order: str) -> SymheraldError:
+    """The error for a covariance with no physical state within its uncertainty."""
+    cov = _standard(given, hbar, order)
+    digits = visible_rounding(in_xxpp(given, order), _FEWEST_DIGITS) / (hbar / 2)
+    is_rounded = physical_within(cov, digits + digits.T + ROUNDING) is not None
+    if not is_positive(cov):
+        remedy = "check its entries, or pass their uncertainty as tolerance= if it was measured"
+        if is_rounded:
+            remedy = _for_noise(given, hbar, order)
+        return invalid("cov", "be positive definite", given, remedy)
+    least = symplectic_eigenvalues(cov)[0]
+    convention = None if is_rounded else _other_convention(given, hbar, order, miss=1 - least)
+    return SymheraldError(
+        "cov is unphysical: it breaks the uncertainty principle, with a symplectic eigenvalue of "
+        f"{least * hbar / 2:.6g} below hbar/2 = {hbar / 2:g}; "
+        f"{convention or _for_noise(given, hbar, order)}"
+    )
+
+
+def _standard(given: Array, hbar: float, order: str) -> Array:
+    return in_xxpp(given + given.T, order) / hbar
+
+
+def _for_noise(given: Array, hbar: float, order: str) -> str:
+    needed = _tolerance_for(physical_within, given, hbar, order)
+    enough = f" ({needed:g} is enough)" if needed else ""
+    return (
+        "if rounding or noise did that, keep more digits, or pass the entries' uncertainty as "
+        f"tolerance={enough}"
+    )
+
+
+def _tolerance_for(
+    repair: Callable[[Array, Array], Array | None], given: Array, hbar: float, order: str
+) -> float | None:
+    """A round tolerance, near the least with which ``repair`` succeeds."""
+    cov = _standard(given, hbar, order)
+    repaired = repair(cov, np.full(cov.shape, np.abs(cov).max() + 1))
+    if repaired is None:
+        return None
+    return _rounded_up(float(np.abs(repaired * (hbar / 2) - in_xxpp(given, order)).max()) * 1.05)
+
+
+def _rounded_up(value: float) -> float:
+    """To one significant digit."""
+    unit = 10.0 ** math.floor(math.log10(value))
+    return math.ceil(value / unit) * unit
+
+
+def _other_convention(given: Array, hbar: float, order: str, miss: float) -> str | None:
+    """The order or the ħ that would fit, where the ``miss`` is too large to be noise."""
+    # Swapping x with p changes no symplectic eigenvalue, so only xpxp is a true alternative.
+    other = "xxpp" if order == "xpxp" else "xpxp"
+    reordered = _standard(given, hbar, other)
+    if miss > _SLIGHT_NOISE:
+        digits = visible_rounding(in_xxpp(given, other), _FEWEST_DIGITS + 1) / (hbar / 2)
+        if physical_within(reordered, digits + coarsest_rounding(reordered)) is not None:
+            return f"it would be physical with order={other!r}"
+    if miss <= _NOISE:
+        return None
+    orders = {order: "", other: f" and order={other!r}"}
+    for candidate, named in orders.items():
+        if matching := _pure_hbar(given, candidate):
+            return (
+                f"it would be pure with hbar={matching:.15g}{named}, and mixed with a smaller "
+                "hbar: check which its source uses"
+            )
+    for usual in _USUAL_HBARS:
+        for candidate, named in orders.items():
+            least = symplectic_eigenvalues(_standard(given, usual, candidate))[0]
+            if usual < hbar and least >= 1 - _NOISE:
+                nearly = "" if least >= 1 - 1e-6 else "nearly "
+                return f"it would be {nearly}physical with hbar={usual:g}{named}"
+    return None
+
+
+def _pure_hbar(given: Array, order: str) -> float | None:
+    """The ħ at which a positive definite matrix is pure, to the digits that its entries decide."""
+    raw = in_xxpp(given + given.T, order) / 2
+    hbars = 2 * symplectic_eigenvalues(raw)
+    uncertainty = eigenvalue_uncertainty(raw, visible_rounding(raw, _FEWEST_DIGITS + 1))
+    middle = float(hbars[0] + hbars[-1]) / 2
+    for digits in range(1, 16):
+        candidate = float(f"{middle:.{digits}g}")
+        if np.all(np.abs(hbars / candidate - 1) <= min(uncertainty, _NOISE)):
+            return candidate
+    return None

@@ -16,7 +16,6 @@ from .algebra.cases import Case, FixedLike
 from .export.sources import kernel_source
 from .numerics import checking, couplings
 from .numerics.batches import over_batch
-from .numerics.best_couplings import best_couplings
 from .numerics.couplings import one_probability
 from .numerics.plans import Plan, plan_for
 from .numerics.points import one_expanded_point, one_point
@@ -153,7 +152,7 @@ class Kernel(_Table):
         [0.666666666667]
         """
         return over_batch(
-            self._plan, (mu, f), best_couplings, dtype=float, entries=len(self.pattern)
+            self._plan, (mu, f), couplings.best_couplings, dtype=float, entries=len(self.pattern)
         )
 
     def source(

@@ -8,6 +8,7 @@ import numpy as np
 from flint import arb
 
 from ...arguments import Array
+from ...caching import cached_property
 from ...errors import brief
 from ...numeric import expansions, recurrence
 from ...numeric.balls import Scaled, precision, root_factorials
@@ -72,7 +73,7 @@ class Plan(abc.ABC):
         """What the compiled evaluators do after they have gathered the sums, if anything."""
         return None
 
-    @functools.cached_property
+    @cached_property
     def tables(self) -> tuple[Array, Array]:
         """The integers and the doubles that the compiled evaluators unpack.
 
@@ -83,12 +84,12 @@ class Plan(abc.ABC):
         head = [len(self.pattern), self.side, lattice_size(self.pattern), len(ends), *self.pattern]
         return np.concatenate([head, ends, sources]), np.append(*self._scaled_weights())
 
-    @functools.cached_property
+    @cached_property
     def wide_weights(self) -> Array:
         """The weights as double-doubles, without prefactors."""
         return DoubleDoubles().array(self.sums.weights.tolist())
 
-    @functools.cached_property
+    @cached_property
     def _double_weights(self) -> Array:
         return Doubles().array(self.sums.weights.tolist()).real.copy()
 
@@ -137,11 +138,11 @@ class RatioPlan(Plan):
         tables = entries * (10 + self.photons // 100) + math.prod(self.shape)
         return expansions.lattice_cost(self.pattern) + Cost(tables, entries, longest_sum + 6)
 
-    @functools.cached_property
+    @cached_property
     def sums(self) -> Sums:
         return shifted_sums(self.pattern, self.columns)
 
-    @functools.cached_property
+    @cached_property
     def prefactors(self) -> Scaled:
         with precision(80):
             roots = Scaled.from_balls(self._roots())
@@ -211,7 +212,7 @@ class OutputsPlan(Plan):
             depth=one.depth + 6,
         )
 
-    @functools.cached_property
+    @cached_property
     def _steps(self) -> OutputSums:
         return output_sums(self.pattern, self.outputs, self.columns)
 
@@ -219,7 +220,7 @@ class OutputsPlan(Plan):
     def sums(self) -> Sums:
         return self._steps.weighing
 
-    @functools.cached_property
+    @cached_property
     def prefactors(self) -> Scaled:
         entries = np.tile(np.arange(self.shape[1]), self.shape[0])
         indices = np.unravel_index(np.arange(self.shape[1]), (self.photons + 1,) * self.outputs)
@@ -228,7 +229,7 @@ class OutputsPlan(Plan):
     def _scaled_weights(self) -> tuple[float, Array]:
         return 1.0, self._double_weights
 
-    @functools.cached_property
+    @cached_property
     def expansion(self) -> Expansion:
         steps = self._steps
         present = np.diff(steps.placing.ends, prepend=0) > 0
