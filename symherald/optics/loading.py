@@ -1,7 +1,8 @@
 """A covariance as people have it, rounded, typed or measured: is it pure, and is it physical?
 
 If it is refused, the message says what to do. Another ħ or order would turn a near miss into a
-wrong state with no further error, so they are named only where rounding cannot be the cause.
+wrong state with no further error, so they are named only where rounding cannot be the cause, and
+after noise wherever that can.
 """
 
 import math
@@ -42,6 +43,7 @@ _LOSS_THAT_MATTERS = 1e-2
 _FEWEST_DIGITS = 2
 _NOISE = 0.1  # How far noise may plausibly lower a symplectic eigenvalue.
 _SLIGHT_NOISE = 0.01  # The same, against the stronger evidence that another order fits exactly.
+_NOISE_OF_LARGEST = 0.02  # A plausible error of an entry, as a share of the largest.
 _USUAL_HBARS = (2, 1, 0.5)
 
 
@@ -176,10 +178,12 @@ def _not_pure(given: Array, hbar: float, order: str) -> SymheraldError:
     cov = _standard(given, hbar, order)
     remedy = "leave pure out"
     matching = _pure_hbar(given, order) if is_positive(cov) else None
-    if matching and matching > hbar * (1 + _NOISE):
-        remedy += f", or check the convention: it would be pure with hbar={matching:.15g}"
-    elif needed := _tolerance_for(pure_within, given, hbar, order):
+    suspect = matching is not None and matching > hbar * (1 + _NOISE)
+    needed = _tolerance_for(pure_within, given, hbar, order)
+    if needed and (_could_be_noise(needed, given, hbar) or not suspect):
         remedy += f", or pass tolerance={needed:g} if the entries can be that far off"
+    if suspect:
+        remedy += f", or check the convention: it would be pure with hbar={matching:.15g}"
     return SymheraldError(
         f"pure=True, but no pure state lies within the uncertainty of cov's entries; {remedy}"
     )
@@ -190,17 +194,23 @@ def _unphysical(given: Array, hbar: float, order: str) -> SymheraldError:
     cov = _standard(given, hbar, order)
     digits = visible_rounding(in_xxpp(given, order), _FEWEST_DIGITS) / (hbar / 2)
     is_rounded = physical_within(cov, digits + digits.T + ROUNDING) is not None
+    needed = _tolerance_for(physical_within, given, hbar, order)
+    noisy = needed is not None and _could_be_noise(needed, given, hbar)
+    remedy = (
+        "if rounding or noise did that, keep more digits, or pass the entries' uncertainty as "
+        f"tolerance={f' ({needed:g} is enough)' if needed else ''}"
+    )
     if not is_positive(cov):
-        remedy = "check its entries, or pass their uncertainty as tolerance= if it was measured"
-        if is_rounded:
-            remedy = _for_noise(given, hbar, order)
+        if not (is_rounded or noisy):
+            remedy = "check its entries, or pass their uncertainty as tolerance= if it was measured"
         return invalid("cov", "be positive definite", given, remedy)
     least = symplectic_eigenvalues(cov)[0]
-    convention = None if is_rounded else _other_convention(given, hbar, order, miss=1 - least)
+    if not is_rounded and (convention := _other_convention(given, hbar, order, miss=1 - least)):
+        fits_exactly = any(_pure_hbar(given, x) in (hbar, *_USUAL_HBARS) for x in ("xxpp", "xpxp"))
+        remedy = f"{remedy}; otherwise {convention}" if noisy and not fits_exactly else convention
     return SymheraldError(
         "cov is unphysical: it breaks the uncertainty principle, with a symplectic eigenvalue of "
-        f"{least * hbar / 2:.6g} below hbar/2 = {hbar / 2:g}; "
-        f"{convention or _for_noise(given, hbar, order)}"
+        f"{least * hbar / 2:.6g} below hbar/2 = {hbar / 2:g}; {remedy}"
     )
 
 
@@ -208,13 +218,9 @@ def _standard(given: Array, hbar: float, order: str) -> Array:
     return in_xxpp(given + given.T, order) / hbar
 
 
-def _for_noise(given: Array, hbar: float, order: str) -> str:
-    needed = _tolerance_for(physical_within, given, hbar, order)
-    enough = f" ({needed:g} is enough)" if needed else ""
-    return (
-        "if rounding or noise did that, keep more digits, or pass the entries' uncertainty as "
-        f"tolerance={enough}"
-    )
+def _could_be_noise(error: float, given: Array, hbar: float) -> bool:
+    """Whether a measurement may plausibly leave the entries so far off."""
+    return error <= max(_NOISE * hbar / 2, _NOISE_OF_LARGEST * np.abs(given).max())
 
 
 def _tolerance_for(

@@ -132,6 +132,26 @@ def test_a_large_miss_gets_the_hbar_at_which_the_state_is_pure(hbar):
     assert f"pure with hbar={hbar}" in refusal(cov, hbar / 2, pure=True)
 
 
+@pytest.mark.parametrize(
+    ("q_block", "convention"),
+    [([[1.79, 1.37], [1.37, 1.65]], "order='xpxp'"), ([[3.9, 3.8], [3.8, 3.9]], "hbar=")],
+)
+def test_noise_is_named_before_another_convention_and_its_advice_works(q_block, convention):
+    cov = np.kron(np.diag([1, 0]), q_block) + np.kron(
+        np.diag([0, 1]), q_block * (2 * np.eye(2) - 1)
+    )
+    cov += 1e-5 * np.pi * np.eye(4) * (convention == "hbar=")  # So that rounding cannot be blamed.
+    message = refusal(cov)
+    assert message.index("tolerance=") < message.index(convention)
+    enough = float(re.search(r"\((\S+) is enough", message)[1])
+    assert moved(State.from_covariance(cov, hbar=2, pure=False, tolerance=enough), cov).max() < 0.08
+
+
+def test_a_matrix_in_another_order_is_not_blamed_on_noise():
+    message = refusal(symplectic.xxpp_to_xpxp(pure_covariance(1, 8)))
+    assert "order='xpxp'" in message and "tolerance" not in message
+
+
 def test_a_mixed_state_gets_the_usual_hbar_that_fits():
     assert "physical with hbar=1" in refusal(with_loss(pure_covariance(1, 8)) / 2)
 
