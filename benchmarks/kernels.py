@@ -49,6 +49,18 @@ def _two_outputs(rng: np.random.Generator, pattern: tuple[int, ...]) -> None:
     speedup(f"One call, two outputs, {pattern}", *race(lambda: kernel(detected, b), peer))
 
 
+def _checked_and_plain(rng: np.random.Generator, pattern: tuple[int, ...]) -> list[float]:
+    """The mean time of a call at random physical points, checked and not."""
+    points = [physical_point(rng, len(pattern)) for _ in range(100)]
+    checked, plain = (sh.kernel(pattern, checked=choice) for choice in (True, False))
+    for point in points[:3]:
+        require_equal(plain(*point), checked(*point), 1e-4)
+    times = race(
+        lambda: [checked(*point) for point in points], lambda: [plain(*point) for point in points]
+    )
+    return [time / len(points) for time in times]
+
+
 def main() -> None:
     rng = np.random.default_rng(0)
     speedup_heading()
@@ -86,6 +98,9 @@ def main() -> None:
     slowdown("One probability, (5, 7)", ours, "the ratios", value)
     ours, batch = race(lambda: kernel.probability(mu, f, kappa), lambda: kernel(mu, f))
     slowdown("100,000 probabilities, (5, 7)", ours, "the ratios", batch)
+    for pattern in (20, 20), (8, 8, 8, 8):
+        ours, plain = _checked_and_plain(np.random.default_rng(2), pattern)
+        slowdown(f"A checked call, {pattern}, the mean of 100 points", ours, "unchecked", plain)
     mu, f = physical_point(rng, 28)
     clicks, matrix = sh.kernel((1,) * 28, checked=False), f.conj()
     hafnian = thewalrus.loop_hafnian(matrix, mu)

@@ -27,6 +27,7 @@ from numba.core.base import BaseContext
 from numba.core.compiler import CompileResult
 from numba.extending import is_jitted
 
+from ..caching import cached_property
 from ..progress import notice
 
 Signature = tuple[numba.types.Type, ...]
@@ -52,7 +53,7 @@ class CodeCache(caching.NullCache):
         self.function = function
         self.was_asked = False
 
-    @functools.cached_property
+    @cached_property
     def cache_path(self) -> str | None:
         """The folder that numba would choose, or None if none is writable."""
         try:
@@ -60,7 +61,7 @@ class CodeCache(caching.NullCache):
         except (RuntimeError, OSError):
             return None
 
-    @functools.cached_property
+    @cached_property
     def source_digest(self) -> str:
         """Taken at first use, when numba too reads the function's globals."""
         return digest((self.function, _extensions_digest()))

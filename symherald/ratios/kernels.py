@@ -11,6 +11,7 @@ from .. import limits
 from ..arguments import Array, integer, numeric
 from ..errors import invalid
 from ..files import PathLike
+from ..numeric.expansions import prefers_sieve
 from ..patterns import Pattern, PatternLike, as_pattern
 from .algebra.cases import Case, FixedLike
 from .export.sources import kernel_source
@@ -27,7 +28,7 @@ _empty = np.empty
 
 
 class _Table:
-    """Evaluates one plan. A single unchecked point goes straight to compiled code."""
+    """Evaluates one plan. A single point goes straight to compiled code."""
 
     __slots__ = (
         "_checked",
@@ -41,7 +42,7 @@ class _Table:
 
     def __init__(self, plan: Plan, checked: bool) -> None:
         self._plan, self._checked, self._entries = plan, checked, plan.shape[0] * plan.shape[1]
-        self._direct = not checked and not plan.sieved
+        self._direct = checking.is_quick_to_check(plan) if checked else not plan.sieved
         if self._direct:
             self._integers, self._doubles = plan.tables
             self._expansion = plan.expansion
@@ -69,13 +70,19 @@ class _Table:
             if mu.ndim == 1 and f.ndim == 2:
                 out = _empty(self._entries, _COMPLEX)
                 if self._expansion is None:
-                    if one_point(mu, f, self._integers, self._doubles, out):
-                        return out
-                elif one_expanded_point(mu, f, self._integers, self._doubles, self._expansion, out):
+                    done = one_point(mu, f, self._integers, self._doubles, out)
+                else:
+                    tables = self._integers, self._doubles, self._expansion
+                    done = one_expanded_point(mu, f, *tables, out)
+                if done and (not self._checked or self._certifies(mu, f, out)):
                     return out
         return over_batch(
             self._plan, (mu, f), checking.checked if self._checked else checking.unchecked
         )
+
+    def _certifies(self, mu: Array, f: Array, out: Array) -> bool:
+        """Whether ``out``, which this may improve, is within the tolerance."""
+        return not checking.refine(self._plan, mu[None].copy(), f[None].copy(), out[None])
 
 
 def _complex_if_single(name: str, value: ArrayLike, dimensions: int) -> Array:
@@ -127,7 +134,7 @@ class Kernel(_Table):
         >>> print(kernel((2,)).probability([0], [[0]], [0.5]).round(12))
         0.046875
         """
-        if self._direct:
+        if self._direct and not self._checked:
             if type(mu) is not _ARRAY or mu.dtype is not _COMPLEX:
                 mu = _complex_if_single("mu", mu, 1)
             if type(f) is not _ARRAY or f.dtype is not _COMPLEX:
@@ -245,7 +252,7 @@ def _split(plan: Plan, flat: Array, axes: tuple[int, ...]) -> tuple[Array, Array
 
 def _is_checked(checked: bool | None, pattern: Pattern, outputs: int | None = None) -> bool:
     if checked is None:
-        return sum(pattern) > limits.SAFE_PHOTONS or plan_for(pattern, False, outputs).sieved
+        return sum(pattern) > limits.SAFE_PHOTONS or (outputs is None and prefers_sieve(pattern))
     if not isinstance(checked, bool | np.bool_):
         raise invalid("checked", "be True, False or None", checked, "leave it out for the default")
     return bool(checked)
@@ -263,8 +270,8 @@ def kernel(pattern: PatternLike, *, checked: bool | None = None) -> Kernel:
     """A compiled evaluator of the ratios c_n/c_nT. It needs no closed form.
 
     A ``checked`` kernel bounds its error and widens its arithmetic until the ratios are within
-    1e-10 of their 2-norm. By default kernels are checked past 16 photons and on the
-    many-detector route, and otherwise work in plain doubles.
+    1e-10 of their 2-norm. By default kernels are checked past 16 photons and for many
+    detectors with few photons each, and otherwise work in plain doubles.
 
     >>> kernel((1, 1))([1, 2], [[0, 1j], [1j, 0]]).round(4).tolist()
     [(1.4142-0.7071j), (2.1213+0j), (1+0j)]

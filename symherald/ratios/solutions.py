@@ -21,10 +21,10 @@ from ..symbolic.zeros import vanishes
 from .algebra.cases import Case
 from .algebra.counting import count_terms
 from .algebra.elimination import eliminate
-from .algebra.expressions import expression, factor_expression
+from .algebra.expressions import NOT_ANALYTIC, entry_expression, expression
 from .algebra.factors import Variable
 from .algebra.polynomials import closed_form
-from .algebra.slopes import NOT_ANALYTIC, entry_expression
+from .algebra.values import factor_expression
 from .kernels import coefficients
 from .numerics.roots import RatioSystem, Ties, lies_in_family
 

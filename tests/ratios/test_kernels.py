@@ -162,6 +162,17 @@ def test_a_ratio_past_a_doubles_range_is_an_error():
     assert_allclose(sh.coefficients((40,), [1e10], [[1]])[0], 1)
 
 
+@pytest.mark.parametrize("pattern", [(20, 20), (45, 45), (1,) * 12])
+def test_a_checked_point_is_right_alone_in_a_pair_and_in_lanes(pattern, rng):
+    kernel = sh.kernel(pattern)
+    mu, f = map(np.array, zip(*(physical_point(rng, len(pattern)) for _ in range(3)), strict=True))
+    exact = sh.coefficients(pattern, mu[0], f[0], digits=20).astype(complex)
+    assert kernel.checked
+    strided = np.repeat(mu[0], 2)[::2], f[0].T
+    for ratios in kernel(*strided), kernel(mu[:2], f[:2])[0], kernel(mu, f)[0]:
+        assert np.linalg.norm(ratios / np.linalg.norm(ratios) - exact) < 1e-10
+
+
 def test_plain_doubles_stay_in_range_for_many_photons():
     mu, f = [0.3 + 0.1j], [[0.2j]]
     assert distance(sh.kernel((600,), checked=False)(mu, f), exact_core((600,), mu, f, 300)) < 1e-10

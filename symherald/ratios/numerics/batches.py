@@ -39,6 +39,12 @@ def over_batch(
     arrays, batch = _broadcast(plan, arguments)
     points, table, operations = math.prod(batch), math.prod(plan.shape), plan.cost.operations
     entries = entries or table
+    if not batch:  # The plan has afforded one point, and all that follows would take longer.
+        rows = [np.array(array[None], complex, order="C") for array in arrays]
+        out = np.empty((1, entries), dtype)
+        _check(plan, rows, 0, batch)
+        evaluate(plan, *rows, out)
+        return out[0]
     limits.afford(
         f"{plan.name} at {limits.amount(points)} points",
         "split the batch",

@@ -1,6 +1,7 @@
 """A plan at rows of (μ, f) or (y, b): in plain doubles, checked, normalised, or to many digits."""
 
 import math
+from collections.abc import Sequence
 
 import mpmath
 import numpy as np
@@ -8,16 +9,15 @@ from flint import arb
 
 from ...arguments import Array
 from ...compiler.jit import compiled
-from ...compiler.packed import LANES, VECTOR, WIDE_VECTOR, parts_of
+from ...compiler.packed import LANES, VECTOR, WIDE, WIDE_VECTOR, parts_of
 from ...errors import SymheraldError
 from ...numeric.balls import Scaled, precision
 from ...numeric.certifying import SHARE, ball_attempts, certify, in_norm
 from ...numeric.rings import DOUBLE_ROUNDING, WIDE_ROUNDING, Doubles
-from ...patterns import lattice_size
 from .plans import UNSCALED_PHOTONS, Plan
-from .points import many_points, one_expanded_point, one_point, regions_length
+from .points import many_points, one_expanded_point, one_point
 
-_VECTOR_POINTS = 2**17  # More than this is worked one point at a time, to spare memory.
+_FEWEST_IN_LANES = 3  # Fewer points are quicker one at a time.
 _LEAST_LOG_NORM = math.log(1e-300)  # Doubles hold a shorter column to fewer than ten digits.
 _LEAST_SQUARE = 1e-280
 
@@ -79,10 +79,10 @@ def in_doubles(plan: Plan, mu: Array, f: Array, out: Array) -> bool:
     if plan.sieved:
         for p in range(len(out)):
             with np.errstate(over="ignore", invalid="ignore"):
-                out[p] = plan.job(mu[p], f[p]).compute(Doubles()) * plan.prefactors.doubles()
+                out[p] = plan.job(mu[p], f[p]).compute(Doubles()) * plan.double_prefactors
         return bool(np.isfinite(out).all())
     integers, doubles = plan.tables
-    if len(out) >= 3 and not _too_large_for_lanes(plan):
+    if len(out) >= _FEWEST_IN_LANES and plan.fits_lanes:
         return _in_lanes(plan, mu, f, out, VECTOR, doubles[1:])
     finite = True
     for p in range(len(out)):
@@ -93,42 +93,47 @@ def in_doubles(plan: Plan, mu: Array, f: Array, out: Array) -> bool:
     return finite
 
 
-def _too_large_for_lanes(plan: Plan) -> bool:
-    table = 0 if plan.expansion is None else math.prod(plan.shape)
-    return max(lattice_size(plan.pattern), table) > _VECTOR_POINTS
-
-
 def _in_lanes(plan: Plan, mu: Array, f: Array, out: Array, dtype: np.dtype, weights: Array) -> bool:
     integers, doubles = plan.tables
-    elements = lattice_size(plan.pattern) + len(plan.pattern) * (plan.side + 1)
-    elements += len(plan.sums.ends)
-    if plan.expansion is not None:
-        elements += regions_length(plan.expansion) + out.shape[1]
-    length = elements * dtype.itemsize
-    memory = np.zeros(length + 8 * LANES, np.uint8)
-    start = -memory.ctypes.data % (8 * LANES)  # A vector that straddles cache lines is slow.
-    work = memory[start : start + length].view(dtype)
+    if dtype is WIDE:
+        work = np.zeros(plan.lane_elements, dtype)
+    else:  # A vector that straddles cache lines is slow.
+        length = plan.lane_elements * dtype.itemsize
+        memory = np.zeros(length + 8 * LANES, np.uint8)
+        start = -memory.ctypes.data % (8 * LANES)
+        work = memory[start : start + length].view(dtype)
     return many_points(
         mu, f, integers, doubles[0], weights, plan.expansion, work, parts_of(work), out
     )
 
 
-def uncertain_rows(plan: Plan, mu: Array, f: Array, out: Array) -> Array:
+def uncertain_rows(plan: Plan, mu: Array, f: Array, out: Array) -> Sequence[int]:
     """Fill the rows that doubles or double-doubles can certify at once, and return the others."""
-    if plan.sieved or plan.photons > UNSCALED_PHOTONS or _too_large_for_lanes(plan):
-        return np.arange(len(out))
-    majorant, length = _majorant(plan, mu, f), plan.shape[1]
+    if not is_quick_to_check(plan):
+        return range(len(out))
     in_doubles(plan, mu, f, out)
+    return refine(plan, mu, f, out)
+
+
+def is_quick_to_check(plan: Plan) -> bool:
+    """Whether `refine` serves this plan."""
+    return not plan.sieved and plan.photons <= UNSCALED_PHOTONS and plan.fits_lanes
+
+
+def refine(plan: Plan, mu: Array, f: Array, out: Array) -> list[int]:
+    """Redo the doubtful rows of plain doubles in double-doubles. Returns those still in doubt."""
+    majorant, length = _majorant(plan, mu, f), plan.shape[1]
     rows = _doubtful(out, majorant, length, plan.cost.depth * DOUBLE_ROUNDING / SHARE)
     if not len(rows):
-        return rows
-    wide = np.empty((len(rows), out.shape[1]), complex)
-    _in_lanes(plan, mu[rows], f[rows], wide, WIDE_VECTOR, plan.wide_weights)
+        return []
+    chosen = slice(None) if len(rows) == len(out) else rows  # A slice copies nothing.
+    wide, dtype = out[chosen], WIDE_VECTOR if len(rows) >= _FEWEST_IN_LANES else WIDE
+    _in_lanes(plan, mu[chosen], f[chosen], wide, dtype, plan.wide_weights)
     if plan.expansion is None:  # An expansion has applied the prefactors itself.
-        with np.errstate(invalid="ignore", under="ignore"):
-            wide *= plan.prefactors.doubles()
-    out[rows] = wide
-    return rows[_doubtful(wide, majorant[rows], length, plan.cost.depth * WIDE_ROUNDING / SHARE)]
+        _scale_rows(wide, plan.double_prefactors)
+    out[chosen] = wide
+    still = _doubtful(wide, majorant[chosen], length, plan.cost.depth * WIDE_ROUNDING / SHARE)
+    return rows[still].tolist()
 
 
 def _majorant(plan: Plan, mu: Array, f: Array) -> Array:
@@ -137,13 +142,30 @@ def _majorant(plan: Plan, mu: Array, f: Array) -> Array:
     With a floor on |μ| and on the outputs' couplings, no step's result is below 1e-200.
     """
     floor = 10.0 ** (-200 / max(plan.photons, 1))
-    with np.errstate(over="ignore"):
-        vector, matrix = np.maximum(np.abs(mu), floor), np.abs(f)
-    if plan.expansion is not None:
-        matrix = np.maximum(matrix, floor)
+    vector, matrix = mu.copy(), f.copy()
+    _make_absolute(vector.reshape(-1), floor)
+    _make_absolute(matrix.reshape(-1), 0.0 if plan.expansion is None else floor)
     majorant = np.empty((len(mu), math.prod(plan.shape)), complex)
-    in_doubles(plan, vector + 0j, matrix + 0j, majorant)
+    if not in_doubles(plan, vector, matrix, majorant) and len(mu) < _FEWEST_IN_LANES:
+        majorant[:] = np.inf  # A single point whose size overflows is left unwritten.
     return majorant
+
+
+# NumPy would take microseconds for each of these, and as long again to silence its warnings.
+
+
+@compiled
+def _make_absolute(values: Array, floor: float) -> None:
+    for k in range(len(values)):
+        size = abs(values[k])
+        values[k] = size if size > floor else floor
+
+
+@compiled
+def _scale_rows(rows: Array, factors: Array) -> None:
+    for p in range(len(rows)):
+        for k in range(len(factors)):
+            rows[p, k] *= factors[k]
 
 
 @compiled

@@ -18,10 +18,13 @@ from ...numeric.recurrence import Buffer
 from ...numeric.rings import DoubleDoubles, Doubles, Ring
 from ...patterns import Pattern, derivative, lattice_size
 from ..algebra.output_sums import Column, OutputSums, output_sums, parts_needed
-from .points import Expansion
+from .points import Expansion, regions_length
 
 UNSCALED_PHOTONS = 170
 """Past this, n_T! overflows, and plain doubles need the variables scaled to stay in range."""
+
+_VECTOR_POINTS = 2**17
+_QUICK_LATTICE = 2**15  # Up to this size, a lattice takes less time than setting up the sieve.
 
 
 class Plan(abc.ABC):
@@ -90,6 +93,24 @@ class Plan(abc.ABC):
         return DoubleDoubles().array(self.sums.weights.tolist())
 
     @cached_property
+    def double_prefactors(self) -> Array:
+        return self.prefactors.doubles()
+
+    @cached_property
+    def lane_elements(self) -> int:
+        """The storage that `many_points` needs."""
+        elements = lattice_size(self.pattern) + len(self.pattern) * (self.side + 1)
+        if self.expansion is not None:
+            elements += regions_length(self.expansion) + math.prod(self.shape)
+        return elements + len(self.sums.ends)
+
+    @cached_property
+    def fits_lanes(self) -> bool:
+        """Larger plans are worked one point at a time, to spare memory."""
+        table = 0 if self.expansion is None else math.prod(self.shape)
+        return max(lattice_size(self.pattern), table) <= _VECTOR_POINTS
+
+    @cached_property
     def _double_weights(self) -> Array:
         return Doubles().array(self.sums.weights.tolist()).real.copy()
 
@@ -121,7 +142,7 @@ class RatioPlan(Plan):
     out_of_range = "use coefficients(pattern, mu, f), which normalises the core"
 
     def __init__(self, pattern: Pattern, jacobian: bool) -> None:
-        self.sieved = expansions.prefers_sieve(pattern)
+        self.sieved = lattice_size(pattern) > _QUICK_LATTICE and expansions.prefers_sieve(pattern)
         super().__init__(pattern, jacobian, side=len(pattern), entries=sum(pattern) + 1)
 
     def _cost(self) -> Cost:

@@ -12,7 +12,6 @@ from numba import types
 
 from ...arguments import SYMMETRY, Array
 from ...compiler.jit import compiled
-from ...compiler.packed import LANES
 from ...numeric import recurrence
 
 HEAD = 4
@@ -143,7 +142,7 @@ def many_points(
     parts: Array,
     out: Array,
 ) -> bool:
-    """Fill the rows of ``out``, `LANES` points at a time; false if a result is not finite.
+    """Fill the rows of ``out``, a point in each lane; false if a result is not finite.
 
     ``work`` is zeroed packed storage for the lattice, μ, f* and the sums, and then for the regions
     and the table of an expansion. ``parts`` is the same memory as doubles, of shape (length, parts,
@@ -155,11 +154,12 @@ def many_points(
     lattice, g, c, sums = work[:size], work[size:first_c], work[first_c:], work[first_sum:]
     first_end = HEAD + axes
     ends, sources = integers[first_end : first_end + count], integers[first_end + count :]
-    zeros = np.zeros(LANES)
-    for lane in range(LANES):
+    width = parts.shape[2]
+    zeros = np.zeros(width)
+    for lane in range(width):
         parts[0, 0, lane] = 1
-    for start in range(0, len(out), LANES):
-        lanes = min(LANES, len(out) - start)
+    for start in range(0, len(out), width):
+        lanes = min(width, len(out) - start)
         for lane in range(lanes):
             for i in range(axes):
                 parts[size + i, 0, lane] = mu[start + lane, i].real * scale
@@ -182,7 +182,7 @@ def many_points(
             for k in range(len(results)):
                 out[start + lane, k] = complex(results[k, 0, lane], results[k, 1, lane])
         for k in range(len(results)):
-            for lane in range(LANES):
+            for lane in range(width):
                 zeros[lane] += results[k, 0, lane] * 0 + results[k, 1, lane] * 0
     total = 0.0
     for zero in zeros:
