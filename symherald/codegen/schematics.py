@@ -18,6 +18,7 @@ COLOURS = {
     "passive": "#e8e8e8",
     "shift": "#fbe3c8",
     "loss": "#f6d5d5",
+    "noise": "#e6dcf2",
     "detector": "#d5ecd4",
     "output": "#ffffff",
     "mixer": "#1f77b4",
@@ -94,8 +95,13 @@ class Schematic:
         return ElementTree.tostring(root, encoding="unicode")
 
 
-def lay_out(gates: Sequence[Element], ends: Sequence[Element]) -> Schematic:
-    """The ``gates``, each as far to the left as it can go, and one of the ``ends`` on each wire."""
+def lay_out(
+    gates: Sequence[Element], ends: Sequence[Element], notes: Sequence[str] = ()
+) -> Schematic:
+    """The ``gates``, each as far to the left as it can go, and one of the ``ends`` on each wire.
+
+    The ``notes`` belong to no wire, and stand in a box below.
+    """
     columns = [*_columns(gates, len(ends)), list(ends)]
     widths = [max(element.width for element in column) + _GAP for column in columns]
     edges = list(itertools.accumulate(widths, initial=_INPUT))
@@ -109,6 +115,12 @@ def lay_out(gates: Sequence[Element], ends: Sequence[Element]) -> Schematic:
         for element in column:
             draw = _mixer if element.kind == "mixer" else _box
             schematic.shapes += draw(element, left + width / 2, pitch)
+    if notes:
+        box, top = Element("noise", (), notes), schematic.height
+        schematic.shapes.append(Rectangle(_INPUT, top, box.width, box.height, COLOURS[box.kind]))
+        schematic.shapes += _label(box, _INPUT + box.width / 2, top + box.height / 2)
+        schematic.width = max(schematic.width, _INPUT + box.width + _PADDING)
+        schematic.height += box.height + _PADDING
     return schematic
 
 

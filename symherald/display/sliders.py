@@ -37,6 +37,9 @@ _USUAL = {
     "dark": (0, 0.1, (0,)),
     "x": (-3, 3, (0,)),
     "alpha": (-2, 2, (0.3,)),
+    "overlap": (0, 1, (0.95,)),
+    "schmidt": (0, 1, (0.9, 0.1, 0.03, 0.01)),
+    "sigma": (0, 0.5, (0.01,)),
 }
 # A target's first α is a cat's, if it is one, and its gates start by doing nothing.
 _USUAL_IN_TARGETS = _USUAL | {
@@ -110,7 +113,10 @@ Sliders = dict[Parameter, Slider]
 
 
 def usual_sliders(symbols: Sequence[sympy.Symbol], used: Sequence[Setting]) -> Sliders:
-    """For each symbol, the usual range of the first argument that is linear in it alone."""
+    """For each symbol, the usual range of the first argument that is linear in it alone.
+
+    It is narrowed to what the other arguments allow, such as a jitter or falling Schmidt shares.
+    """
     turns: dict[tuple[float, ...], Iterator[float]] = {}
     complex_ones, sliders = complex_symbols(used), Sliders()
     for symbol in symbols:
@@ -123,12 +129,21 @@ def usual_sliders(symbols: Sequence[sympy.Symbol], used: Sequence[Setting]) -> S
                 *ends, start = ((value - offset) / slope for value in values)
                 (low, high), is_faint = sorted(ends), setting.argument == "dark"
                 break
-        if symbol.is_nonnegative and low < 0 < high:
-            low, start = 0, min(abs(start), high)
-        elif symbol.is_nonpositive and low < 0 < high:
-            high, start = 0, max(-abs(start), low)
+        for least, greatest in _allowed(symbol, used):
+            if max(low, least) < min(high, greatest):
+                low, high = max(low, least), min(high, greatest)
+        start = next(x for x in (start, -start, (low + high) / 2) if low <= x <= high)
         sliders[symbol] = Slider(symbol.name, low, high, start, symbol in complex_ones, is_faint)
     return sliders
+
+
+def _allowed(symbol: sympy.Symbol, used: Sequence[Setting]) -> Iterator[list[float]]:
+    """The intervals to which its assumptions, and the settings that are linear in it, keep it."""
+    yield [0 if symbol.is_nonnegative else -math.inf, 0 if symbol.is_nonpositive else math.inf]
+    for setting in used:
+        if line := _line(setting.expression, symbol):
+            offset, slope = line
+            yield sorted((bound - offset) / slope for bound in setting.bounds)
 
 
 def with_ranges(sliders: Sliders, ranges: Ranges, *, keep_starts: bool) -> Sliders:

@@ -14,9 +14,10 @@ from ..codegen import summaries, text
 from ..errors import SymheraldError, invalid
 from ..experiments.circuits import Experiment
 from ..heralding.heralded import HeraldedState, herald
-from ..measurements import parameters
+from ..measurements.apparatus import Apparatus
 from ..measurements.detect import Counts, Detector, read_counts
 from ..measurements.figures import Figure
+from ..measurements.parameters import detectors_at
 from ..measurements.targets import Target, fock
 from ..optics.states import GaussianState
 from ..patterns import Pattern, variable_name, variables
@@ -100,22 +101,17 @@ def _ratio_sliders(starts: Mapping[tuple[int, ...], complex]) -> Sliders:
 class Measured(Subject):
     """Light on detectors, judged by figures.
 
-    ``used`` are the settings of its gates, and ``modes`` is their number, or a bound on it.
+    Its symbols are those of the ``apparatus``, the detectors and the figures.
     """
 
-    def __init__(
-        self,
-        used: Sequence[parameters.Setting],
-        modes: int,
-        counts: Counts,
-        figures: Sequence[Figure],
-    ) -> None:
-        detectors = read_counts(counts, modes)
+    def __init__(self, apparatus: Apparatus, counts: Counts, figures: Sequence[Figure]) -> None:
+        detectors = read_counts(counts, apparatus.beams)
         self._counts, self._figures = counts, figures
         self.pattern = tuple(x._count for x in detectors.values() if x._count is not None)
         self._is_ideal = {x._ideal_count is not None for x in detectors.values()} == {True}
-        used = [*used, *parameters.settings([], detectors, figures)]
-        self._sliders = usual_sliders(parameters.symbols_of(used), used)
+        self._sliders = usual_sliders(
+            apparatus.parameters(detectors, figures), apparatus.settings(detectors, figures)
+        )
 
     def choose(self, ranges: Ranges, own: Ranges | None = None) -> None:
         """Give the sliders the subject's ``own`` ranges, such as a design's, then the user's."""
@@ -164,7 +160,7 @@ class Built(Measured):
         counts: Counts,
         figures: Sequence[Figure],
     ) -> None:
-        super().__init__([], limits.MODES, counts, figures)
+        super().__init__(Apparatus(limits.MODES, ()), counts, figures)  # Its gates are hidden.
         taken = {slider.name for slider in self._sliders.values()}
         self._build, self._names = build, [str(x) for x in names if str(x) not in taken]
         self._sliders = {name: Slider(name, 0, 1, 0) for name in self._names} | self._sliders
@@ -173,7 +169,7 @@ class Built(Measured):
         state = self._build(**{name: values[name] for name in self._names})
         if not isinstance(state, GaussianState):
             raise invalid("the function", "return a GaussianState", state, "end it with return")
-        return herald(state, parameters.detectors_at(self._detectors(state.modes, pattern), values))
+        return herald(state, detectors_at(self._detectors(state.modes, pattern), values))
 
     def formula(self, pattern: Pattern) -> str:
         """The ratios, which hold for ideal counters only."""
@@ -187,12 +183,10 @@ class Symbolic(Measured):
         self._experiment, self._modes = experiment, experiment.modes
         outputs = self._modes - len(read_counts(counts, self._modes))
         figures = [figure._on(outputs) for figure in figures]
-        super().__init__(parameters.settings(experiment._gates), self._modes, counts, figures)
+        super().__init__(experiment._apparatus, counts, figures)
 
     def state(self, pattern: Pattern, values: Values) -> HeraldedState:
-        point = parameters.read_point(list(values), values)
-        detectors = parameters.detectors_at(self._detectors(self._modes, pattern), point)
-        return herald(self._experiment._state_at(point), detectors)
+        return self._experiment.herald(self._detectors(self._modes, pattern), values)
 
     def formula(self, pattern: Pattern) -> str:
         """With the figures if they have a closed form, or else the probability alone."""
@@ -202,7 +196,7 @@ class Symbolic(Measured):
                 return self._experiment.exact(detectors).formulas(*figures)._repr_latex_()
             except SymheraldError:
                 continue
-        return "There is no closed form short enough to show."
+        return "There is no short closed form to show."
 
     def diagram(self, pattern: Pattern) -> str:
         return self._experiment._schematic(self._detectors(self._modes, pattern)).svg()

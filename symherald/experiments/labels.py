@@ -25,15 +25,19 @@ _GATES = {  # The kind of element, and its heading.
     "interferometer": ("passive", "unitary"),
     "symplectic": ("source", "symplectic"),
     "loss": ("loss", "loss"),
+    "mismatch": ("loss", "mismatch"),
+    "dephase": ("noise", "dephase"),
 }
-_LETTERS = {"theta": "θ", "phi": "φ", "alpha": "α", "transmission": "η"}
+_LETTERS = {"theta": "θ", "phi": "φ", "alpha": "α", "transmission": "η", "sigma": "σ"}
 _ZERO_BY_DEFAULT = ("phi", "thermal")
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def schematic(modes: int, gates: Sequence[Gate], detectors: Mapping[int, Detector]) -> Schematic:
     """The diagram of ``gates`` on the vacuum of so many ``modes``, and then of the detectors."""
-    return lay_out([_element(gate) for gate in gates], _ends(modes, detectors))
+    elements = [_element(gate) for gate in gates if gate.name != "jitter"]
+    jitters = [_jitter(**gate.arguments) for gate in gates if gate.name == "jitter"]
+    return lay_out(elements, _ends(modes, detectors), notes=jitters)
 
 
 def of_circuit(circuit: Circuit, counts: Counts = ()) -> Schematic:
@@ -75,11 +79,17 @@ def _element(gate: Gate) -> Element:
         if isinstance(value, list):
             symbols = sorted(sympy.Matrix(value).free_symbols, key=str)
             label += [_cut(", ".join(map(_text, symbols)))] if symbols else []
+        elif name == "schmidt":
+            label.append(_cut(f"Schmidt {', '.join(map(_text, value))}"))
         elif value != 0 or name not in _ZERO_BY_DEFAULT:
             label.append(_setting(name, value))
     if list(gate.modes) != sorted(gate.modes):
         label.append(_cut(f"modes {', '.join(map(str, gate.modes))}"))
     return Element(kind, gate.modes, label)
+
+
+def _jitter(symbol: sympy.Symbol, sigma: Scalar) -> str:
+    return f"jitter of {_cut(_text(symbol))}: {_setting('sigma', sigma)}"
 
 
 def _detector_label(detector: Detector) -> list[str]:
