@@ -11,8 +11,7 @@ from sympy import ImmutableMatrix
 from .. import limits
 from ..arguments import integer
 from ..errors import invalid
-from ..measurements.parameters import settings
-from ..measurements.recording import read_gate
+from ..measurements.parameters import read_gate, settings
 from ..numeric.maths import Scalar
 from ..optics.gates import UnitaryGates
 from ..symbolic.tidying import tidy

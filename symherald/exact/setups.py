@@ -15,8 +15,9 @@ from ..errors import SymheraldError, invalid
 from ..measurements import detect
 from ..measurements.detect import Detector
 from ..measurements.operators import Response, coupling
-from ..measurements.parameters import complex_symbols, settings, symbols_of
+from ..measurements.parameters import complex_symbols, number_at, settings, symbols_of
 from ..numeric.maths import Scalar
+from ..optics.gate_arguments import checked
 from ..optics.gates import Gate
 from ..patterns import Pattern
 from ..ratios.algebra.counting import count_terms
@@ -28,6 +29,7 @@ from .stand_ins import StandIns
 from .worksheets import Worksheet
 
 _SHARES = ("transmission", "efficiency")
+_TRIAL_SCALES = (0.31, 0.031, 3.1)
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class CircuitSetup:
                 remedy = "pass a symbol x as a sharp result, and integrate over it"
                 raise invalid("a homodyne result in closed form", "be sharp", detector, remedy)
             afford(repr(detector), math.comb(getattr(detector, "n", 0) + 2, 2))
+        for gate in self.gates:
+            _require_real_roots(gate)
         admit(self.modes, len(self.gates), self._responses(self.new_sheet()))
 
     @property
@@ -185,6 +189,28 @@ def admit_core(pattern: Pattern, outputs: int) -> None:
             f"the core of the pattern {pattern} has more than the {limits.EXACT_TERMS:,} terms "
             f"that are heralded exactly; {USE_EVALUATOR}"
         )
+
+
+def _require_real_roots(gate: Gate) -> None:
+    """Refuse a matrix that is of its kind where one of its roots, taken to be real, is not."""
+    for name, rows in gate.arguments.items():
+        if not isinstance(rows, list):
+            continue
+        matrix = sympy.Matrix(rows)
+        roots = [x for x in matrix.atoms(sympy.Pow) if x.base.free_symbols and not x.exp.is_integer]
+        symbols = sorted(matrix.free_symbols, key=str)
+        for scale in _TRIAL_SCALES if roots else ():
+            point = {symbol: scale * (1 + 1 / (k + 2)) for k, symbol in enumerate(symbols)}
+            try:
+                checked(name, [[number_at(x, point) for x in row] for row in rows], len(gate.modes))
+            except SymheraldError:
+                continue
+            for root in sorted(roots, key=str):
+                base = number_at(root.base, point)
+                if not base.imag and base.real < 0:
+                    remedy = f"write it as {(-1) ** root.exp * (-root.base) ** root.exp}"
+                    raise invalid(f"in closed form, each root in {name}", "be real", root, remedy)
+            break
 
 
 def _is_ideal_counter(detector: Detector) -> bool:

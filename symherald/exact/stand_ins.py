@@ -39,6 +39,8 @@ class StandIns:
         if nonnegative:
             return self._symbol(expression, "share")
         factor, rest = expression.as_coeff_Mul(rational=True)
+        if rest.is_Float and rest < 0:
+            factor, rest = -factor, -rest
         return factor * self._symbol(rest, "knob")
 
     def number(
@@ -67,12 +69,21 @@ class StandIns:
         if isinstance(z, sympy.exp):
             x, y = parts(self._split(z.exp, real_roots))
             return sympy.exp(x) * (sympy.cos(y) + I * sympy.sin(y))
+        if z.is_Float:
+            return self._float(z)
         if z.is_real:
             return self._symbol(z, "part") if z.has(I, sympy.Float) else z
+        if z.is_Pow and z.base.is_negative:
+            turn = sympy.exp(I * sympy.pi * z.exp, evaluate=False)
+            return self._split((-z.base) ** z.exp, real_roots) * self._split(turn, real_roots)
         if real_roots and z.is_Pow and z.base.is_real and z.exp.is_real:
             return self._symbol(z, "part")
         x, y = z.as_real_imag()
         return self._part(x) + I * self._part(y)
+
+    def _float(self, x: sympy.Float) -> Expr:
+        """A zero is exact, and opposite floats share their stand-in."""
+        return sympy.sign(x) * self._symbol(abs(x), "part") if x else sympy.S.Zero
 
     def _part(self, x: Expr) -> Expr:
         plain = not x.free_symbols and not x.has(I, sympy.Float)

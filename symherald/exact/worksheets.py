@@ -12,7 +12,7 @@ from sympy import Expr, Symbol
 from .. import limits
 from ..symbolic.fractions import Field, TooLargeError
 from ..symbolic.tidying import size, tidy, write
-from .constants import Constant
+from .brackets import RealBracket, TypedDecimal, on_principal_branches
 from .stand_ins import StandIns
 from .sympy_maths import parts
 
@@ -21,7 +21,8 @@ _UNFOLDED_TERMS = 3000
 _SIMPLE_TERMS = 8
 _TEXTBOOK_TERMS = 60
 _LONGEST_UNNAMED = 24
-_LONGEST_BARE_NUMBER = 60
+_LONGEST_BARE_PART = 60
+_LONGEST_BARE_RESULT = 600
 
 DEFINITION = 3
 """What a definition costs the reader beyond its right side, as `size` counts."""
@@ -141,22 +142,23 @@ class Worksheet:
         return 1 if value.free_symbols and all(inexact) else size(value, self._lengths)
 
     def written_out(self, value: Expr) -> Expr:
-        """``value`` in the user's own symbols."""
-        known: dict[Expr, Expr] = dict(self.stand_ins.meanings)
-        numbers = {symbol for symbol, meaning in known.items() if meaning.is_number}
-        used = self.needed([value])
+        """``value`` in the user's own symbols, with brackets around what would hold SymPy up."""
+        known: dict[Expr, Expr] = {
+            symbol: on_principal_branches(meaning, roots=not symbol.is_real)
+            for symbol, meaning in self.stand_ins.meanings.items()
+        }
+        used, unwieldy = self.needed([value]), self.length(value) > _LONGEST_BARE_RESULT
         moduli = sympy.Tuple(value, *used.values()).atoms(sympy.Abs)
         for symbol, definition in used.items():
-            known[symbol] = definition.xreplace(known)
-            if definition.free_symbols <= numbers:
-                numbers.add(symbol)
-                if symbol.is_real and self._lengths[symbol] > _LONGEST_BARE_NUMBER:
-                    known[symbol] = _guarded(known[symbol])
+            known[symbol] = _with_decimals(definition).xreplace(known)
+            long = symbol.is_real and self._lengths[symbol] > _LONGEST_BARE_PART
+            if long and (unwieldy or not known[symbol].free_symbols):
+                known[symbol] = RealBracket(known[symbol])
             if not symbol.is_real:  # Only here is it still known that the stand-ins are real.
                 known[symbol.conjugate()] = definition.conjugate().xreplace(known)
             if abs(symbol) in moduli:
                 known[abs(symbol)] = _modulus(known[symbol], known[symbol.conjugate()])
-        return value.xreplace(known)
+        return _with_decimals(value).xreplace(known)
 
     def _named(self, value: Expr, letter: str) -> Expr:
         if _is_simple(value):
@@ -206,9 +208,11 @@ def _modulus(z: Expr, conjugate: Expr) -> Expr:
     return sympy.Abs(z, evaluate=False) if z == conjugate else sympy.sqrt(z * conjugate)
 
 
-def _guarded(number: Expr) -> Expr:
-    """Fractions alone will have come out as one fraction."""
-    return number if number.is_Atom else Constant(number)
+def _with_decimals(value: Expr) -> Expr:
+    """With exp(−1e-5), the chance of no dark count, for exp(−1/100000)."""
+    small = (x for x in value.atoms(sympy.exp) if x.exp.is_Rational and x.exp.q >= 1000)
+    typed = [x for x in small if x.exp == sympy.Rational(f"{float(x.exp):.6g}") < 0]
+    return value.xreplace({x: sympy.exp(-TypedDecimal(-x.exp)) for x in typed})
 
 
 def _is_simple(value: Expr) -> bool:
