@@ -15,6 +15,24 @@ from ..measurements.parameters import Values, in_order
 Pair = tuple[jax.Array, jax.Array]
 
 
+def _product(slopes: jax.Array, changes: jax.Array) -> jax.Array:
+    """slopes · changes, where 0 times an infinite or missing slope is 0.
+
+    So a cost keeps its gradient where a figure that it never reads has none. JAX can transpose only
+    what is linear in the changes, so ±∞ is the overflow of two finite factors, and NaN is ∞ − ∞.
+    """
+
+    def infinite(where: jax.Array) -> jax.Array:
+        # The ones stand outermost, so that no fused multiply-add hides the overflow.
+        ones = where.astype(slopes.dtype)
+        largest = ones * jnp.finfo(slopes.dtype).max
+        return ones * changes * largest * largest * ones
+
+    missing, finite = jnp.isnan(slopes), jnp.where(jnp.isfinite(slopes), slopes, 0)
+    up, down = infinite(missing | (slopes == jnp.inf)), infinite(missing | (slopes == -jnp.inf))
+    return finite * changes + up - down
+
+
 def as_jax(
     value: Callable[[Array], Array],
     value_and_jacobian: Callable[[Array], tuple[Array, Array]],
@@ -45,7 +63,7 @@ def as_jax(
     @alone.defjvp
     def first_derivative(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> Pair:
         results, jacobians = both(*primals)
-        return results, jnp.einsum("...kp,...p->...k", jacobians, *tangents)
+        return results, _product(jacobians, tangents[0][..., None, :]).sum(axis=-1)
 
     @both.defjvp
     def second_derivative(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> NoReturn:
