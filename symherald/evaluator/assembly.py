@@ -12,7 +12,6 @@ from .. import limits
 from ..arguments import Array
 from ..compiler.quads import QUAD
 from ..measurements import operators
-from ..measurements.detect import Photons
 from ..measurements.figures import Figure
 from . import programs
 from .bands import BandShape, shape_of
@@ -36,6 +35,13 @@ class Guard(NamedTuple):
     high: float
 
 
+class Noise(NamedTuple):
+    """The nodes that stand for a sample's weight and errors, and their values in each sample."""
+
+    given: Sequence[Node] = ()
+    samples: Sequence[Sequence[Node]] = ((),)
+
+
 class Assembled(NamedTuple):
     """A program, its exact literals, and roughly how many products its values take."""
 
@@ -50,13 +56,20 @@ class _Bundle(NamedTuple):
     terms: list[GaussianTerm]
     counts: list[int]
     tops: list[int]
+    counter_of: list[int]
 
     @property
     def lanes(self) -> int:
         return len(self.terms) * math.prod(top + 1 for top in self.tops)
 
+    @property
+    def dimensions(self) -> tuple[int, int, int, int]:
+        """What `shape_of` takes."""
+        most_watched = max(map(self.counter_of.count, self.counter_of), default=0)
+        return len(self.counts), len(self.counter_of), most_watched, self.lanes
+
     def shape(self, whole: bool) -> BandShape:
-        return shape_of.py_func(len(self.counts), self.lanes, whole)
+        return shape_of.py_func(*self.dimensions, whole)
 
     def size(self, whole: bool) -> int:
         return math.prod(n + 1 for n in self.counts) * self.shape(whole).block
@@ -75,19 +88,19 @@ def assemble(
     outcomes: Sequence[Outcome],
     figures: Sequence[Figure],
     guards: Sequence[Guard],
-    wary: bool = False,
+    noise: Noise,
+    twin_figures: bool,
 ) -> Assembled:
     """The program whose table has a row for each outcome: its probability, then the figures.
 
-    The probability always has a twin. If ``wary``, so has every sum, past `STABLE_PHOTONS`.
+    P always has a twin. With ``twin_figures`` so has every sum, past `STABLE_PHOTONS`.
     """
     maths = tape.maths
     outputs = [mode for mode in range(len(state.mean)) if mode not in outcomes[0]]
-    for figure in figures:
-        figure._check_outputs(len(outputs))
+    figures = [figure._on(len(outputs)) for figure in figures]
     outputs = outputs if figures else []
     detectors = {x for outcome in outcomes for x in outcome.values()}
-    pure = state.pure and all(isinstance(x, Photons) and x.ideal for x in detectors)
+    pure = state.pure and not noise.given and all(x._ideal_count is not None for x in detectors)
 
     probe, total = read(operators.moments({(0,) * 2 * len(outputs): 1}), pure, tape)
     probes, results = [probe], [total.real]
@@ -96,9 +109,10 @@ def assemble(
         probes += [probe for probe, _ in readings]
         results.append(figure._value([mean / total.real for _, mean in readings], maths))
 
-    detected, scale = detection(outcomes, tape), output_scale(probes)
+    share = noise.given[0] if noise.given else tape.number(1)
+    detected, scale = detection(outcomes, share, tape), output_scale(probes)
     photons = max(sum(x.counts) for entries in detected.entries.values() for x in entries)
-    twinned = len(probes) if wary and photons > STABLE_PHOTONS else min(photons, 1)
+    twinned = len(probes) if twin_figures and photons > STABLE_PHOTONS else min(photons, 1)
     twins = [probe._replace(twin=True) for probe in probes[:twinned]]
     listed = [_as_amplitude(x, tape) for x in terms(detected, probes + twins, scale, tape)]
     listed.sort(key=lambda term: [(i, j, entry.index) for i, j, entry in term.exponent.matrix])
@@ -106,14 +120,18 @@ def assemble(
     mean, covariance = _moments(state, scales, tape)
 
     wanted = [*results, *mean, *(x for row in covariance for x in row), *(x.node for x in guards)]
+    wanted += [x for sample in noise.samples for x in sample]
     for term in listed:
         wanted += [*_gaussian(term), term.exponent.constant]
         wanted += [x.weight for x in term.entries] + [x.coefficient for x in term.monomials]
     finished = tape.finish(wanted)
-    bundles = _bundles(listed, len(mean))
+    bundles = _bundles(listed, len(mean), detected.counter_of)
     widest = max(bundle.size(whole=False) for bundle in bundles)
-    products = sum(bundle.size(whole=False) * (len(bundle.counts) + 2) for bundle in bundles)
-    operations = len(finished.steps) + len(bundles) * 2 * len(mean) ** 3 + products
+    products = sum(bundle.size(whole=False) * (len(bundle.counter_of) + 2) for bundle in bundles)
+    marks = finished.starts[1:]
+    noisy_steps = marks[programs.SUMS] - marks[programs.NOISY]
+    each_sample = noisy_steps + len(bundles) * 2 * len(mean) ** 3 + products
+    operations = len(finished.steps) + len(noise.samples) * each_sample
     limits.afford("this evaluator", REMEDY, size=16 * widest, nanoseconds=2 * operations)
     sizes = [
         len(outcomes),
@@ -129,14 +147,16 @@ def assemble(
     program = Program(
         steps=finished.steps,
         constants=rounded_constants(finished.steps[: finished.starts[1]], finished.literals),
-        marks=np.array([*finished.starts[1:], *sizes], np.int64),
+        marks=np.array([*marks, *sizes], np.int64),
+        samples=np.array([slots(sample) for sample in noise.samples]),
         guarded=slots([guard.node for guard in guards]),
         ranges=np.array([(guard.low, guard.high) for guard in guards], float).reshape(-1, 2),
         covariance=slots([x for row in covariance for x in row]).reshape(len(mean), len(mean)),
         mean=slots(mean),
+        counter_of=np.array(detected.counter_of, np.int64),
         origins=np.array([_TWIN_ORIGIN if term.twin else 1 for term in listed], float),
         results=slots(results),
-        **_bundle_tables(bundles, finished, detected.counted),
+        **_bundle_tables(bundles, finished, len(set(detected.counter_of))),
         **_term_tables(bundles, finished),
     )
     return Assembled(program, finished.literals, operations)
@@ -174,10 +194,12 @@ def _gaussian(term: GaussianTerm) -> list[Node]:
     return [*(entry for _, _, entry in term.exponent.matrix), *term.exponent.vector]
 
 
-def _bundles(listed: Sequence[GaussianTerm], variables: int) -> list[_Bundle]:
+def _bundles(
+    listed: Sequence[GaussianTerm], variables: int, counter_of: list[int]
+) -> list[_Bundle]:
     bundles: list[_Bundle] = []
     for term in listed:
-        alone = _alone(term, variables)
+        alone = _alone(term, variables, counter_of)
         if bundles and bundles[-1].can_take(alone):
             bundles[-1].terms.append(term)
         else:
@@ -185,14 +207,14 @@ def _bundles(listed: Sequence[GaussianTerm], variables: int) -> list[_Bundle]:
     return bundles
 
 
-def _alone(term: GaussianTerm, variables: int) -> _Bundle:
+def _alone(term: GaussianTerm, variables: int, counter_of: list[int]) -> _Bundle:
     counts = _highest([entry.counts for entry in term.entries])
     outputs = _highest([monomial.powers for monomial in term.monomials])
     tops = [0] * (variables - len(outputs)) + outputs
     if term.amplitude:  # The counted photons join the lanes, as powers of a alone.
         tops[1 : 2 * len(counts) : 2] = counts
-        counts = []
-    return _Bundle(terms=[term], counts=counts, tops=tops)
+        counts, counter_of = [], []
+    return _Bundle(terms=[term], counts=counts, tops=tops, counter_of=counter_of)
 
 
 def _highest(rows: Sequence[Sequence[int]]) -> list[int]:
@@ -213,17 +235,24 @@ def _entry_row(entry: Entry, bundle: _Bundle, finished: FinishedTape) -> list[in
         lane = _position(entry.counts, bundle.tops[1 : 2 * len(entry.counts) : 2])
     else:
         point = _position(entry.counts, bundle.counts)
-    return [entry.outcome, lane, finished.slots[entry.weight], point, *entry.counts]
+    return [
+        entry.outcome,
+        lane,
+        finished.slots[entry.weight],
+        point,
+        sum(entry.counts),
+        *entry.counts,
+    ]
 
 
 def _bundle_tables(
-    bundles: Sequence[_Bundle], finished: FinishedTape, counted: int
+    bundles: Sequence[_Bundle], finished: FinishedTape, counters: int
 ) -> dict[str, Array]:
     """The fields of a `Program` that describe its bundles."""
     variables = len(bundles[0].tops)
     table = np.zeros((len(bundles), programs.BUNDLE_COLUMNS), np.int64)
     matrices = np.zeros((len(bundles), variables, variables), np.int64)
-    counts = np.zeros((len(bundles), counted), np.int64)
+    counts = np.zeros((len(bundles), counters), np.int64)
     first, band, last_matrix = 0, 0, None
     for b, bundle in enumerate(bundles):
         row, matrix = table[b], bundle.terms[0].exponent.matrix
@@ -232,7 +261,7 @@ def _bundle_tables(
         counts[b, : len(bundle.counts)] = bundle.counts
         nodes = [node for term in bundle.terms for node in _gaussian(term)]
         row[programs.FIRST_TERM], row[programs.LAST_TERM] = first, first + len(bundle.terms)
-        row[programs.COUNTED], row[programs.LANES] = len(bundle.counts), bundle.lanes
+        row[programs.COUNTERS : programs.LANES + 1] = bundle.dimensions
         row[programs.BAND] = band
         row[programs.AMPLITUDE] = bundle.terms[0].amplitude
         row[programs.NEW_MATRIX] = matrix != last_matrix
@@ -244,7 +273,8 @@ def _bundle_tables(
 
 def _term_tables(bundles: Sequence[_Bundle], finished: FinishedTape) -> dict[str, Array]:
     """The fields of a `Program` that describe its terms."""
-    slots, (sums, figures) = finished.slots, finished.starts[3:5]
+    slots, marks = finished.slots, finished.starts[1:]
+    sums, figures = marks[programs.SUMS], marks[programs.FIGURES]
     tables: dict[str, list[list[int]]] = {
         "terms": [],
         "vectors": [],

@@ -1,12 +1,21 @@
-"""H_m(g, C) for powers m that are equal in pairs on the counted modes, with its derivatives by g.
+"""The means of a monomial in the outputs times each pattern of counts, with their derivatives.
 
-The recurrence closes on a band about that diagonal (De Prins, Yao, Apte and Miatto,
-arXiv:2303.08879), whose entries are the first and second derivatives of H by the counted modes' g:
+Counter K measures N_K = Σ x_i x_ī over the modes that it watches, where ī is the partner of the
+variable i. For a pattern n let f_n = x^m Π N_K^(n_K)/n_K!. Its mean ⟨f_n⟩ in the Gaussian (g, C) is
+a sum of hafnians H. Wick's rule closes on a band of first and second derivatives:
 
-    band[point, r, i, lane] = ∂_r ∂_i H_(n, n, m) / n!
+    ⟨x_j f⟩ = g_j ⟨f⟩ + Σ_l C_jl ⟨∂_l f⟩
+    ∂_i f_n = x_ī f_(n − e_K)               for each variable i of the counter K
+    n_K f_n = Σ x_i ∂_i f_n                 over one variable of each mode of K
+
+With one mode for each counter, this is De Prins, Yao, Apte and Miatto's (arXiv:2303.08879). Then
+
+    band[point, r, i, lane] = ⟨∂_r ∂_i f_n⟩
 
 A point is a pattern n, and the last value of r or i means no derivative. The lanes hold either the
 whole lattice of the other variables' powers m, or up to four terms that differ only in g.
+
+`extended_precision` runs this text on double-doubles and on balls, with some globals swapped.
 """
 
 from typing import NamedTuple
@@ -18,14 +27,18 @@ from ..compiler.jit import compiled
 from ..compiler.pointers import flat
 from ..compiler.quads import QUAD, STEP, load, spread, store
 from ..numeric import recurrence
-from .tapes import reciprocal
+from .tapes import reciprocal, size
 
 fill = compiled(recurrence.fill)
 
 
-class BandShape(NamedTuple):
-    """A band's layout. One that is not ``whole`` has only the two rows r that H itself needs."""
+_NOT_KEPT = -1
 
+
+class BandShape(NamedTuple):
+    """A band's layout. One that is not ``whole`` has only the rows r that ⟨f⟩ itself needs."""
+
+    counters: int
     modes: int
     lanes: int
     width: int
@@ -33,16 +46,19 @@ class BandShape(NamedTuple):
     whole: bool
     row: int
     block: int
-    """The size of one point, which ends with H."""
+    """The size of one point, which ends with ⟨f⟩."""
 
 
 @compiled
-def shape_of(modes: int, lanes: int, whole: bool) -> BandShape:
-    """The layout for so many counted ``modes``. Python runs it too, as ``shape_of.py_func``."""
+def shape_of(counters: int, modes: int, most_watched: int, lanes: int, whole: bool) -> BandShape:
+    """The layout for so many ``counters`` on so many ``modes`` in all.
+
+    Python runs it too, as ``shape_of.py_func``.
+    """
     width = (lanes + QUAD - 1) // QUAD * QUAD
     row = (2 * modes + 1) * width
-    rows = 2 * modes + 1 if whole or not modes else 2
-    return BandShape(modes=modes, lanes=lanes, width=width, whole=whole, row=row, block=rows * row)
+    rows = 1 + (2 * modes if whole else most_watched)
+    return BandShape(counters, modes, lanes, width, whole, row, rows * row)
 
 
 @compiled
@@ -58,7 +74,7 @@ def begin_band(
 ) -> None:
     """Fill the point of no photons, for so many ``terms`` whose g follow one another.
 
-    Each term's H starts from its entry of ``origins``, and not from 1.
+    Each term's ⟨f⟩ starts from its entry of ``origins``, and not from 1.
     factors[j, lane] gets g_j for a counted variable j, and the lane's power m_j for any other.
     """
     variables, width = len(tops), shape.width
@@ -110,78 +126,93 @@ def _wick(
 
 
 @compiled
+def _place_rows(starts: Array, shape: BandShape, counter_of: Array, pivot: int) -> None:
+    """Write where each row r starts in a point. ⟨f⟩ needs one for each mode of the ``pivot``."""
+    start = 0
+    for r in range(2 * shape.modes):
+        starts[r] = _NOT_KEPT
+        if shape.whole or (r % 2 == 0 and counter_of[r // 2] == pivot):
+            starts[r] = start
+            start += shape.row
+    starts[2 * shape.modes] = shape.block - shape.row
+
+
+@compiled
 def complete_band(
     band: Array,
     shape: BandShape,
     counts: Array,
+    counter_of: Array,
     c: Array,
     tops: Array,
     factors: Array,
     variables: int,
-    n: Array,
+    scratch: Array,
 ) -> None:
-    """After `begin_band`, fill every point up to ``counts``. ``n`` is scratch.
+    """After `begin_band`, fill every point up to ``counts``. ``counter_of`` is for each mode.
 
-    The power (n, n) is x_i x_ī times an earlier one, so ∂_i of it is x_ī times that, up to the
-    count that cancels against n!. H comes in the same way from the row of a ``pivot`` variable.
+    ⟨f⟩ comes from the rows of the pivot, which is the last counter that has any photons.
     """
-    modes, lanes, width, whole, row, block = shape
-    none, points, pivot = 2 * modes, 1, 0
-    for k in range(modes):
+    counters, modes, lanes, width, whole, _, block = shape
+    n, strides, starts = scratch, flat(scratch, counters), flat(scratch, 2 * counters)
+    none, value, points, pivot = 2 * modes, block - width, 1, -1
+    for k in range(counters):
+        n[k], strides[k] = 0, points
         points *= counts[k] + 1
-        n[k] = 0
     for point in range(1, points):
         k = 0
         while n[k] == counts[k]:
             n[k] = 0
             k += 1
         n[k] += 1
-        pivot = max(pivot, 2 * k)
-        here, stride = flat(band, point * block), 1
-        for k in range(modes):
-            i = 2 * k
-            before = flat(band, (point - stride if n[k] else point) * block)
-            stride *= counts[k] + 1
-            for turn in range(i + 3 if whole else 2):  # The last row, then the others up to i + 1.
-                if turn == 0:
-                    r, start = none, block - row
-                elif whole:
-                    r, start = turn - 1, (turn - 1) * row
-                else:
-                    r, start = pivot, 0
-                # Whether the entry is not zero, and whether its row at the earlier point is not.
-                present = n[k] > 0 and (r == none or n[r // 2] > 0)
-                follows = present and (r // 2 != k or n[k] > 1)
+        if k > pivot:
+            pivot = k
+            _place_rows(starts, shape, counter_of, pivot)
+        here = flat(band, point * block)
+        for r in range(none + 1):
+            start = starts[r]
+            if start == _NOT_KEPT:
+                continue
+            # ∂_r takes a photon from its counter, and ∂_i then takes one from the counter k.
+            of_r = counter_of[r // 2] if r < none else -1
+            r_has_photons = r == none or n[of_r] > 0
+            for mode in range(r // 2 if whole and r < none else 0, modes):
+                k, i = counter_of[mode], 2 * mode
+                left = n[k] - int(k == of_r) if r_has_photons else 0
+                before = flat(band, (point - strides[k] if n[k] else point) * block)
                 for lane in range(0, lanes, STEP):
                     by_partner = by_i = spread(0j)
-                    if follows:
+                    if left > 0:
                         source = flat(before, start)
                         by_partner, by_i = _wick(
                             source, lane, i, shape, c, tops, factors, variables
                         )
-                    if present and r == i + 1:
-                        by_i = by_i + load(before, block - width + lane)
-                    if present and r == i:
-                        by_partner = by_partner + load(before, block - width + lane)
+                    if n[k] and r == i + 1:  # ∂_r acts on the factor x_ī itself.
+                        by_i = by_i + load(before, value + lane)
+                    if n[k] and r == i:
+                        by_partner = by_partner + load(before, value + lane)
                     store(here, start + i * width + lane, by_i)
                     store(here, start + (i + 1) * width + lane, by_partner)
-                    # The band is symmetric in r and i.
-                    if whole and r // 2 != k:
-                        store(here, i * row + r * width + lane, by_i)
-                        store(here, (i + 1) * row + r * width + lane, by_partner)
-                    elif r == none and i == pivot:
-                        store(here, none * width + lane, by_i)
-        source = flat(here, pivot * row if whole else 0)
-        share = spread(reciprocal(complex(n[pivot // 2])))
+                    if starts[i] != _NOT_KEPT:  # The band is symmetric in r and i.
+                        store(here, starts[i] + r * width + lane, by_i)
+                    if whole:
+                        store(here, starts[i + 1] + r * width + lane, by_partner)
+        share = spread(reciprocal(complex(n[pivot])))
         for lane in range(0, lanes, STEP):
-            total, _ = _wick(source, lane, pivot, shape, c, tops, factors, variables)
-            store(here, block - width + lane, total * share)
+            total = spread(0j)
+            for i in range(0, none, 2):
+                if counter_of[i // 2] == pivot:
+                    source = flat(here, starts[i])
+                    total = total + _wick(source, lane, i, shape, c, tops, factors, variables)[0]
+            store(here, value + lane, total * share)
 
 
 @compiled
 def add_derivatives(
     jets: Array,
+    jet_errors: Array,
     weight: complex,
+    relative_error: float,
     point: Array,
     lane: int,
     shape: BandShape,
@@ -189,12 +220,12 @@ def add_derivatives(
     side: int,
     scratch: Array,
 ) -> None:
-    """Add weight · ∂_r ∂_i H to jets[r, i] for r ≤ i < ``side``; the last means no derivative.
+    """Add weight · ⟨∂_r ∂_i f⟩ to jets[r, i] for r ≤ i < ``side``; the last means no derivative.
 
-    H is in one ``lane`` of a ``point`` of a whole band.
+    f is in one ``lane`` of a ``point`` of a whole band. Each part is taken to have that error.
     """
     none = 2 * shape.modes
-    powers, steps = scratch, flat(scratch, side)  # ∂_r H_m = m_r H_(m − e_r) within the lanes.
+    powers, steps = scratch, flat(scratch, side)  # ∂_r x^m = m_r x^(m − e_r) within the lanes.
     stride = 1
     for r in range(side):
         powers[r], steps[r] = 1, 0
@@ -203,7 +234,10 @@ def add_derivatives(
             stride *= tops[r] + 1
     for r in range(side):
         for i in range(r, side if powers[r] else 0):
-            times = powers[r] * (powers[i] - (i == r and steps[r] > 0))
+            lowered_already = int(i == r and steps[r] > 0)
+            times = powers[r] * (powers[i] - lowered_already)
             if times:
                 entry = min(r, none) * shape.row + min(i, none) * shape.width + lane
-                jets[r * side + i] += weight * times * point[entry - steps[r] - steps[i]]
+                part = weight * times * point[entry - steps[r] - steps[i]]
+                jets[r * side + i] += part
+                jet_errors[r * side + i] += relative_error * size(part)

@@ -3,19 +3,21 @@
     ⟨: x^m exp(½ xᵀM x + vᵀx) :⟩ = Z · H_m(g, C)
 
 Here x = (a†, a) for each mode in turn, with means μ and normally ordered covariance Σ; see
-`heralding.operators` for Z, g and C. Arguments named for μ, Σ, M and v hold slots of a tape.
+`measurements.operators` for Z, g and C. Arguments named for μ, Σ, M and v hold slots of a tape.
 
 By the state (X = Σ, x = μ) or by the operator (X = M, x = v), the changes have one form:
 
     dC = Bᵀ dX B        dg = Bᵀ(dx + dX y)        d log Z = yᵀdx + ½ tr (E + y yᵀ) dX
 
 For the state B = I + M C, E = B M and y = v + M g. For the operator B = E = C and y = g.
+
+`extended_precision` runs this text on double-doubles and on balls, with some globals swapped.
 """
 
 from ..arguments import Array
 from ..compiler.jit import compiled
 from ..compiler.pointers import flat
-from .tapes import reciprocal, size
+from .tapes import pivot_size, reciprocal, size
 
 
 @compiled
@@ -41,7 +43,7 @@ def solve(
         top = pivot = flat(system, k * width)
         sign = 1
         for i in range(k + 1, n):
-            if size(system[i * width + k]) > size(pivot[k]):
+            if pivot_size(system[i * width + k]) > pivot_size(pivot[k]):
                 pivot, sign = flat(system, i * width), -1
         determinant *= pivot[k] * sign
         scale = reciprocal(pivot[k])
@@ -105,14 +107,6 @@ def state_vector(y: Array, n: int, slots: Array, matrix: Array, vector: Array, g
 
 
 @compiled
-def summed_size(values: Array, count: int) -> float:
-    total = 0.0
-    for k in range(count):
-        total += size(values[k])
-    return total
-
-
-@compiled
 def chain_vector(
     adjoints: Array,
     matrix: Array,
@@ -130,8 +124,8 @@ def chain_vector(
     scratch.
     """
     for i in range(n):
-        total = 0j
-        for k in range(n):
+        total = b[i * n] * jets[n]
+        for k in range(1, n):
             total += b[i * n + k] * jets[k * (n + 1) + n]
         pulled[i], slope = total, total + of_z * y[i]
         adjoints[vector[i]] += slope
@@ -155,8 +149,8 @@ def chain_matrix(
     """Add the rest, which is the same for all terms of one M. ``jets`` holds their Σ Z ∂∂H."""
     for i in range(n):
         for j in range(n):
-            total = 0j
-            for k in range(n):
+            total = b[i * n] * jets[j]
+            for k in range(1, n):
                 total += b[i * n + k] * jets[min(j, k) * (n + 1) + max(j, k)]
             pulled[j] = total
         for j in range(i + 1):

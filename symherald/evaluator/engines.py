@@ -6,30 +6,33 @@ Evaluators and the search both stand on it. It refuses nothing, and says how far
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+import numba
 import numpy as np
 import sympy
 
 from .. import limits
 from ..arguments import Array
+from ..measurements import noise
+from ..measurements.apparatus import Apparatus, Error
 from ..measurements.figures import Figure
 from ..measurements.parameters import Setting, settings, symbols_of
 from ..numeric.maths import Maths, Rows, Scalar
 from ..numeric.threads import cores, in_threads
 from ..optics.gates import Gate
-from . import extended_precision
-from .assembly import Assembled, Guard, assemble
+from ..progress import progress_bar
+from . import extended_precision, sweeps
+from .assembly import Assembled, Guard, Noise, assemble
 from .moments import Moments
-from .programs import ROUNDING, forward, workspace
-from .rules import Rule, sampled
-from .sweeps import NO_JACOBIANS, SOUND, Loaded, direct_sweep, load_program
+from .programs import forward, workspace
+from .rules import sampled
+from .sweeps import LoadedProgram, load_program
+from .tapes import ROUNDING
 from .terms import Outcome
-from .tracing import STATE, Node, Tape, Translator
-
-if TYPE_CHECKING:
-    from ..experiments.circuits import Experiment
+from .tracing import NOISE, STATE, Node, Tape
 
 Prepare = Callable[[list[Scalar], Maths], Moments]
 """Makes a state from the parameters. It is traced once, so it cannot branch on their values."""
@@ -37,32 +40,57 @@ Prepare = Callable[[list[Scalar], Maths], Moments]
 MATRIX_DEFECT = 1e-11
 """How far a matrix of expressions may be from unitary or symplectic."""
 
-_FINE_WINDOWS = functools.partial(sampled, intervals=64)
+_WINDOW_INTERVALS = 64
 _IMAGINARY_PART = 1e-12
 _LARGEST = np.finfo(float).max
 _THREADED_OPERATIONS = 10**6
 _CHUNK_OPERATIONS = 10**8
-_NO_VERDICTS = np.empty(0, np.int8)
+_SAMPLE_BYTES = 2000
+_NO_JACOBIANS = np.empty((0, 0, 0))
 
 
-class Swept(NamedTuple):
-    """The first row of the table at each point, its Jacobian if wanted, and the verdict on them."""
+class Batch(NamedTuple):
+    """Points, the first row of the table at each, its Jacobian if wanted, and a verdict on them.
 
+    The arrays must be contiguous. The ``nudges`` are added to every point.
+    """
+
+    points: Array
     results: Array
     jacobians: Array
     verdicts: Array
+    nudges: Array
+
+    @staticmethod
+    def pending(points: Array, nudges: Array, columns: int, derivatives: bool) -> Batch:
+        count, parameters = points.shape
+        jacobians = np.empty((count, columns, parameters)) if derivatives else _NO_JACOBIANS
+        verdicts = np.empty(count, np.int8)
+        verdicts.fill(sweeps.PENDING)
+        return Batch(points, np.empty((count, columns)), jacobians, verdicts, nudges)
+
+    @property
+    def derivatives(self) -> bool:
+        return len(self.jacobians) > 0
+
+    def part(self, chunk: slice) -> Batch:
+        return Batch(*(array[chunk] for array in self[:-1]), self.nudges)
+
+    def places(self, wanted: int) -> Array:
+        """Those of the points that have one of the ``wanted`` verdicts."""
+        return np.flatnonzero(self.verdicts & wanted)
 
 
 class Engine:
     """A table of (probability, figures…) for each outcome. Rows are NaN for settings out of range.
 
-    ``parameters`` holds the symbols of an experiment, and is empty for a traced state.
+    ``parameters`` holds the symbols, whose values come last.
     """
 
     def __init__(self, assembled: Assembled, parameters: tuple[sympy.Symbol, ...]) -> None:
         self.program, self.literals, self.operations = assembled
         self.parameters = parameters
-        self._spare: dict[bool, list[Loaded]] = {False: [], True: []}
+        self._spare: dict[tuple[bool, bool], list[tuple[Callable[..., int], LoadedProgram]]] = {}
 
     def cost(self, derivatives: bool) -> int:
         """Roughly the products at one point."""
@@ -74,105 +102,210 @@ class Engine:
         forward(self.program, work, values, False)
         return work.table
 
-    def row(self, values: Array, derivatives: bool, checked: bool) -> tuple[Array, Array] | None:
-        """The first row and its Jacobian, if they are sound. It is `sweep`, quick for one point."""
-        columns = len(self.program.results)
-        results = np.empty((1, columns))
-        jacobians = np.empty((1, columns, len(values))) if derivatives else NO_JACOBIANS
-        sweep, loaded = self._sweep, self._borrow(derivatives)
-        verdict = sweep(loaded, values[None].copy(), results, jacobians, _NO_VERDICTS, checked)
-        self._spare[derivatives].append(loaded)
-        if verdict != SOUND:
-            return None
-        return results[0], jacobians[0] if derivatives else jacobians
+    def sweep(self, batch: Batch, wanted: int, checked: bool, wide: bool = False) -> int:
+        """`sweeps.sweep` in threads, on doubles or on ``wide`` double-doubles."""
+        if len(batch.points) == 1:
+            return self._sweep(batch, wanted, checked, wide)
+        cost = self.cost(batch.derivatives) * (extended_precision.DOUBLE_DOUBLE_COST if wide else 1)
+        places = batch.places(wanted)
+        if len(places) * cost <= _THREADED_OPERATIONS:
+            return self._sweep(batch, wanted, checked, wide)
+        work = f"this evaluator at {limits.amount(len(places))} points"
+        limits.afford(work, "split the batch", nanoseconds=len(places) * cost)
+        threads = max(1, min(cores(), limits.BYTES // (8 * cost)))
+        step = max(1, min(_CHUNK_OPERATIONS // cost, -(-len(places) // threads)))
+        with progress_bar("evaluating", len(places), "points") as advance:
 
-    def sweep(self, points: Array, derivatives: bool, checked: bool) -> Swept:
-        """The first rows for ``points`` of shape (count, parameters), in threads."""
-        (count, parameters), columns = points.shape, len(self.program.results)
-        operations = self.cost(derivatives)
-        work = f"this evaluator at {limits.amount(count)} points"
-        limits.afford(work, "split the batch", nanoseconds=count * operations)
-        swept = Swept(
-            results=np.empty((count, columns)),
-            jacobians=np.empty((count, columns, parameters)) if derivatives else NO_JACOBIANS,
-            verdicts=np.empty(count, np.int8),
+            def run(start: int) -> None:
+                own = places[start : start + step]
+                self._sweep(batch.part(slice(own[0], own[-1] + 1)), wanted, checked, wide)
+                advance(len(own))
+
+            in_threads(run, range(0, len(places), step), threads)
+        return int(np.bitwise_or.reduce(batch.verdicts))
+
+    def certify(self, batch: Batch, place: int) -> None:
+        """Redo one point in ball arithmetic."""
+        point, row = batch.points[place], batch.results[place]
+        jacobian = batch.jacobians[place] if batch.derivatives else None
+        batch.verdicts[place] = extended_precision.certify(
+            self.program, self.literals, point, batch.nudges, row, jacobian
         )
-        threads = cores() if count * operations > _THREADED_OPERATIONS else 1
-        threads = max(1, min(threads, limits.BYTES // (8 * operations)))
-        step = max(1, min(_CHUNK_OPERATIONS // operations, -(-count // threads)))
-        sweep = self._sweep
 
-        def run(start: int) -> None:
-            chunk, loaded = slice(start, start + step), self._borrow(derivatives)
-            own_points = np.require(points[chunk], float, ["C", "A"])
-            sweep(loaded, own_points, *(array[chunk] for array in swept), checked)
-            self._spare[derivatives].append(loaded)
-
-        in_threads(run, range(0, count, step), threads)
-        return swept
-
-    def certified(self, values: Array, derivatives: bool) -> extended_precision.Certified:
-        """The first row from ball arithmetic, with its Jacobian if that is wanted."""
-        return extended_precision.certified(self.program, self.literals, values, derivatives)
-
-    @functools.cached_property
-    def _sweep(self) -> Callable[..., int]:
-        loaded = self._borrow(False)
-        self._spare[False].append(loaded)
-        return direct_sweep(loaded)
-
-    def _borrow(self, derivatives: bool) -> Loaded:
-        """A loaded that no one else is using."""
+    def _sweep(self, batch: Batch, wanted: int, checked: bool, wide: bool) -> int:
+        """In a workspace that no other thread is using."""
+        derivatives = batch.derivatives
+        spare = self._spare.setdefault((derivatives, wide), [])
         try:
-            return self._spare[derivatives].pop()
+            sweep, loaded = spare.pop()
         except IndexError:
-            return load_program(self.program, workspace(self.program, derivatives))
+            make = extended_precision.wide_workspace if wide else workspace
+            loaded = load_program(self.program, make(self.program, derivatives))
+            sweep = _machine_code(numba.typeof(loaded), wide)
+        found = sweep(loaded, *batch, wanted, checked)
+        spare.append((sweep, loaded))
+        return found
 
     def __reduce__(self) -> tuple[type[Engine], tuple[Assembled, tuple[sympy.Symbol, ...]]]:
         return Engine, (Assembled(self.program, self.literals, self.operations), self.parameters)
 
 
+@functools.cache
+def _machine_code(loaded: numba.types.Type, wide: bool) -> Callable[..., int]:
+    """`sweeps.sweep`, without the microseconds that numba takes to find and check the types."""
+    sweep = extended_precision.on_double_doubles(sweeps.sweep) if wide else sweeps.sweep
+    others = *Batch.pending(np.empty((1, 1)), np.empty(1), 1, True), sweeps.PENDING, True
+    return sweep.compile((loaded, *map(numba.typeof, others)))
+
+
+def longest_series(
+    outcomes: Sequence[Outcome], most_extra: int = 14, most_terms: int = 500
+) -> int | None:
+    """The most ``extra`` photons with which their thresholds make so few terms, if that is any use.
+
+    A click is a difference of Gaussians, which cancels in weak light. There its series over photon
+    numbers, whose terms are positive, falls quickly.
+    """
+    thresholds = [sum(x._is_threshold for x in outcome.values()) for outcome in outcomes]
+    for extra in range(most_extra, 2, -1) if any(thresholds) else ():
+        if sum((extra + 1) ** count for count in thresholds) <= most_terms:
+            return extra
+    return None
+
+
 def engine_for_state(
-    prepare: Prepare, count: int, outcomes: Sequence[Outcome], figures: Sequence[Figure]
-) -> Engine:
-    """The engine for the state that ``prepare`` makes from ``count`` real parameters."""
-    tape = Tape(Translator())
-    state = prepare([tape.given(STATE) for _ in range(count)], tape.maths)
-    outcomes = [_FINE_WINDOWS(outcome, state, tape) for outcome in outcomes]
-    return Engine(assemble(tape, state, outcomes, figures, guards=[]), parameters=())
-
-
-def engine_for_experiment(
-    experiment: Experiment,
+    prepare: Prepare,
+    count: int,
     outcomes: Sequence[Outcome],
     figures: Sequence[Figure],
     *,
-    rules: Sequence[Rule] = (_FINE_WINDOWS,),
-    wary: bool = False,
+    extra: int | None = None,
 ) -> Engine:
-    """The engine whose parameters are the experiment's symbols, then the detectors'.
+    """The engine for the state that ``prepare`` makes from ``count`` real numbers.
 
-    The outcomes are repeated as each of the ``rules`` rewrites them. See `assemble` for ``wary``.
+    The symbols of the detectors and figures follow those. See `engine_for_apparatus` for ``extra``.
     """
-    used = settings(experiment._gates)
-    for mode, detector in dict.fromkeys(x for outcome in outcomes for x in outcome.items()):
-        used += settings([], {mode: detector})
-    parameters, translator = symbols_of(used), Translator()
-    tape = Tape(translator)
-    translator.nodes = {symbol: tape.given(STATE) for symbol in parameters}
-    guards = [Guard(node, -_LARGEST, _LARGEST) for node in translator.nodes.values()]
-    guards += [guard for setting in used for guard in _guards(setting, tape)]
-    state = Moments.vacuum(experiment.modes)
-    for gate in experiment._gates:
+    tape, used = Tape(), [*_settings_of(outcomes), *settings([], {}, figures)]
+    state = prepare([tape.given(STATE) for _ in range(count)], tape.maths)
+    parameters, guards = _declare(used, tape)
+    rows = _rows(outcomes, state, tape, extra, [_WINDOW_INTERVALS])
+    return Engine(assemble(tape, state, rows, figures, guards, Noise(), False), parameters)
+
+
+def engine_for_apparatus(
+    apparatus: Apparatus,
+    outcomes: Sequence[Outcome],
+    figures: Sequence[Figure],
+    *,
+    extra: int | None = None,
+    intervals: Sequence[int] = (_WINDOW_INTERVALS,),
+    level: int = 2,
+    on_circle: Sequence[bool] | None = None,
+    twin_figures: bool = False,
+) -> Engine:
+    """The engine whose parameters are the symbols of the apparatus, the detectors and the figures.
+
+    With ``extra``, thresholds are series of so many more photons, and the table lists the outcomes
+    again with a shorter one. It also lists them for each number of ``intervals`` in a window.
+    ``level`` and ``on_circle`` choose the samples of `noise.nodes`. See `assemble` for the rest.
+    """
+    tape = Tape()
+    used = [x for outcome in outcomes for x in settings([], outcome)] + settings([], {}, figures)
+    parameters = symbols_of([*settings(apparatus.written), *used])
+    used = [x for outcome in outcomes for x in apparatus.settings(outcome, figures)]
+    _, guards = _declare(list(dict.fromkeys(used)), tape, parameters)
+    apparatus = without_unseen_noise(apparatus, outcomes)
+    outcomes = [apparatus.detectors(outcome) for outcome in outcomes]
+    samples = _samples(apparatus.errors, level, on_circle, tape)
+    for setting in [*settings(apparatus.gates), *_settings_of(outcomes)] if samples.given else []:
+        guards += _hold_within_range(setting, tape)
+    state = Moments.vacuum(apparatus.modes)
+    for gate in apparatus.gates:
         traced = gate._replace(
             arguments={k: _traced(k, x, tape) for k, x in gate.arguments.items()}
         )
         state = state.after(traced, tape.maths)
         if any(isinstance(x, list) for x in gate.arguments.values()) and settings([gate]):
             guards += _commutators(traced, tape)
-    outcomes = [rule(outcome, state, tape) for rule in rules for outcome in outcomes]
-    assembled = assemble(tape, state, outcomes, figures, list(dict.fromkeys(guards)), wary)
-    return Engine(assembled, parameters)
+    rows, guards = _rows(outcomes, state, tape, extra, intervals), list(dict.fromkeys(guards))
+    return Engine(assemble(tape, state, rows, figures, guards, samples, twin_figures), parameters)
+
+
+def engine_for_experiment(experiment, outcomes, figures, *, rules=()):  # type: ignore[no-untyped-def]
+    """The former name of `engine_for_apparatus`."""
+    extra = rules[0].keywords["extra"] if rules else None
+    return engine_for_apparatus(experiment._apparatus, outcomes, figures, extra=extra)
+
+
+def without_unseen_noise(apparatus: Apparatus, outcomes: Sequence[Outcome]) -> Apparatus:
+    """Without the dephasing that none of the outcomes can see."""
+    seeing = {mode: x for outcome in outcomes for mode, x in outcome.items() if x._sees_phase}
+    return apparatus.seen_by({**outcomes[0], **seeing})
+
+
+def _settings_of(outcomes: Sequence[Outcome]) -> list[Setting]:
+    return list(dict.fromkeys(x for outcome in outcomes for x in settings([], outcome)))
+
+
+def _declare(
+    used: Sequence[Setting], tape: Tape, first: Sequence[sympy.Symbol] = ()
+) -> tuple[tuple[sympy.Symbol, ...], list[Guard]]:
+    """Put the symbols on the tape, and guard what they and these settings may be."""
+    parameters, guards = symbols_of(used, after=first), []
+    for symbol in parameters:
+        node = tape.expressions[symbol] = tape.given(STATE)
+        low = 0 if symbol.is_nonnegative or symbol.is_imaginary else -_LARGEST
+        high = 0 if symbol.is_nonpositive or symbol.is_imaginary else _LARGEST
+        guards.append(Guard(node, low, high))
+    return parameters, guards + [guard for setting in used for guard in _guards(setting, tape)]
+
+
+def _rows(
+    outcomes: Sequence[Outcome],
+    state: Moments,
+    tape: Tape,
+    extra: int | None,
+    intervals: Sequence[int],
+) -> list[Outcome]:
+    """The outcomes, with finite sums for their windows and perhaps their thresholds."""
+    if extra is not None:  # The shorter has two photons fewer, as squeezed light comes in pairs.
+        outcomes = [
+            {mode: x._as_series(length) for mode, x in outcome.items()}
+            for length in (extra, extra - 2)
+            for outcome in outcomes
+        ]
+    return [sampled(x, state, tape, intervals=n) for n in intervals for x in outcomes]
+
+
+def _samples(
+    errors: Sequence[Error], level: int, on_circle: Sequence[bool] | None, tape: Tape
+) -> Noise:
+    if not errors:
+        return Noise()
+    if on_circle is None:
+        numbers = [x.sigma if sympy.sympify(x.sigma).is_number else 0 for x in errors]
+        on_circle = [
+            x.is_angle and bool(noise.suits_circle(n)) for x, n in zip(errors, numbers, strict=True)
+        ]
+    count = noise.count(on_circle, level)
+    limits.afford(
+        f"an average over {limits.amount(count)} samples of the noise",
+        "use fewer noisy settings, or smaller sigmas",
+        size=count * (1 + len(errors)) * _SAMPLE_BYTES,
+    )
+    nodes = noise.nodes([tape.number(x.sigma).real for x in errors], on_circle, level, tape.maths)
+    given = [tape.given(NOISE) for _ in range(1 + len(errors))]
+    tape.expressions.update(zip((x.symbol for x in errors), given[1:], strict=True))
+    return Noise(given, [[tape.number(x) for x in (weight, *values)] for weight, values in nodes])
+
+
+def _hold_within_range(setting: Setting, tape: Tape) -> Iterator[Guard]:
+    """Guard a setting that holds errors. The rare samples beyond its range are put on its ends."""
+    node, (low, high) = tape.number(setting.expression), setting.bounds
+    if node.stage == NOISE and setting.is_bounded:
+        held = tape.greatest(node.real, low)
+        tape.expressions[setting.expression] = tape.least(held, high) if high < math.inf else held
+    return _guards(setting, tape)
 
 
 def _traced(name: str, argument: sympy.Expr | Rows, tape: Tape) -> Node | Rows:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import sympy
@@ -13,15 +13,13 @@ import sympy
 from .. import limits
 from ..arguments import Array, finite_real, numeric
 from ..errors import SymheraldError, invalid
+from ..measurements.apparatus import Described
 from ..measurements.detect import Counts, read_counts
 from ..measurements.figures import Figure
-from ..measurements.parameters import Values, in_order, number_at, read_point, settings
+from ..measurements.parameters import Values, check_assumptions, in_order, number_at, read_point
 from ..numeric.maths import Scalar
 from .engines import MATRIX_DEFECT
 from .refinement import OutOfRange, Refinement
-
-if TYPE_CHECKING:
-    from ..experiments.circuits import Experiment
 
 _DOUBLE = np.dtype(float)
 
@@ -43,7 +41,7 @@ class Evaluator:
 
     def __init__(
         self,
-        experiment: Experiment,
+        experiment: Described,
         counts: Counts,
         figures: Sequence[Figure],
         *,
@@ -57,14 +55,17 @@ class Evaluator:
                 raise invalid("each figure", "be a figure of merit", figure, remedy)
         self._experiment, self._figures = experiment, tuple(figures)
         self._checked = None if checked is None else bool(checked)
-        self._detectors = read_counts(counts, experiment.modes)
-        self._refinement = Refinement(experiment, self._detectors, self._figures, self._checked)
-        self._engine = self._refinement.first_engine
+        self._detectors = read_counts(counts, experiment._apparatus.beams)
+        self._refinement = Refinement(
+            experiment._apparatus, self._detectors, self._figures, self._checked
+        )
+        self._parameters = self._refinement.parameters
+        self._integers = [j for j, symbol in enumerate(self._parameters) if symbol.is_integer]
 
     @property
     def parameters(self) -> tuple[sympy.Symbol, ...]:
-        """The experiment's symbols, then those that only the detectors hold."""
-        return self._engine.parameters
+        """The experiment's symbols, then those that only the detectors and the figures hold."""
+        return self._parameters
 
     @property
     def figures(self) -> tuple[Figure, ...]:
@@ -106,30 +107,34 @@ class Evaluator:
     def _evaluate(self, values: Values, derivatives: bool) -> tuple[Array, Array]:
         if type(values) is not np.ndarray or values.dtype is not _DOUBLE:
             values = self._as_array(values)
-        parameters = len(self._engine.parameters)
-        if values.shape == (parameters,) and not self._checked:
-            if sound := self._engine.row(values, derivatives, self._checked is None):
-                return sound
-        elif values.shape[-1:] != (parameters,):
-            rule, names = f"have shape (..., {parameters})", ", ".join(map(str, self.parameters))
+        if values.shape[-1:] != (len(self._parameters),):
+            names = ", ".join(map(str, self._parameters))
+            rule = f"have shape (..., {len(self._parameters)})"
             raise invalid("values", rule, values.shape, f"give one for each of ({names})")
-        return self._over_batch(values, derivatives)
+        try:
+            if values.ndim == 1:
+                results, jacobians = self._refine(values[None].copy(), derivatives)
+                return results[0], jacobians[0] if derivatives else jacobians
+            return self._over_batch(values, derivatives)
+        except OutOfRange as fault:
+            point = fault.point
+        self._refuse(point)
 
     def _over_batch(self, values: Array, derivatives: bool) -> tuple[Array, Array]:
         *batch, parameters = values.shape
         count, columns = math.prod(batch), 1 + len(self._figures)
         self._afford(count, derivatives)
-        try:
-            results, jacobians = self._refinement.settle(
-                values.reshape(count, parameters), derivatives
-            )
-        except OutOfRange as fault:
-            point = fault.point
-        else:
-            if derivatives:
-                jacobians = jacobians.reshape(*batch, columns, parameters)
-            return results.reshape(*batch, columns), jacobians
-        self._refuse(point)
+        points = np.require(values.reshape(count, parameters), float, ["C", "A"])
+        results, jacobians = self._refine(points, derivatives)
+        if derivatives:
+            jacobians = jacobians.reshape(*batch, columns, parameters)
+        return results.reshape(*batch, columns), jacobians
+
+    def _refine(self, points: Array, derivatives: bool) -> tuple[Array, Array]:
+        for j in self._integers:  # The program guards all that is a range.
+            for value in np.unique(points[np.isfinite(points[:, j]), j]).tolist():
+                check_assumptions(self._parameters[j], value)
+        return self._refinement.evaluate(points, derivatives)
 
     def _afford(self, count: int, derivatives: bool) -> None:
         columns, parameters = 1 + len(self._figures), len(self.parameters)
@@ -155,7 +160,8 @@ class Evaluator:
     def _refuse(self, values: Array) -> NoReturn:
         """Say which setting these values put out of range."""
         point = read_point(self.parameters, values.tolist())
-        used = settings(self._experiment._gates, self._detectors)
+        apparatus = self._experiment._apparatus
+        used = apparatus.settings(self._detectors, self._figures)
         for setting in used:
             setting.check(number_at(setting.expression, point))
         for setting in used:
@@ -164,10 +170,16 @@ class Evaluator:
                 if arguments and not any(z.imag for z in arguments) and number_at(part, point).imag:
                     name = f"{part} in {setting.argument} of {setting.owner}"
                     raise invalid(name, "be real", number_at(part, point), "write I in front of it")
-        self._experiment._state_at(point)
+        with_values = apparatus.at_point(point)
+        with_values.state([0.0] * len(with_values.errors))
+        if with_values.errors:
+            raise SymheraldError(
+                f"at {values.tolist()} a jitter takes an expression to where it has no real value; "
+                "use a smaller sigma, or let an angle jitter instead"
+            )
         raise SymheraldError(
             f"at {values.tolist()} a matrix of expressions is not unitary or symplectic to "
-            f"{MATRIX_DEFECT:g}, or an expression has no value in doubles; write it exactly"
+            f"{MATRIX_DEFECT:g}, or an expression has no value; write it exactly"
         )
 
 

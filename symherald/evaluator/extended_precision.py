@@ -1,138 +1,212 @@
-"""A `Program` in ball arithmetic: Python runs the text of the compiled functions on balls."""
+"""A `Program` in double-doubles and in balls, through the very text of the compiled loops.
+
+Those loops reach their numbers only through operators and a few global names. Copies of them with
+other values for those names are compiled for double-doubles, and run by Python on balls.
+"""
 
 import functools
+import math
 import operator
 import types
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from flint import acb, arb
 
 from .. import limits
 from ..arguments import Array
+from ..compiler import double_doubles
+from ..compiler.jit import compiled
+from ..compiler.packed import WIDE
 from ..errors import SymheraldError
-from ..numeric.balls import precision
+from ..numeric.balls import precision, precisions
 from ..numeric.rotations import best_angle
-from . import programs, tapes
+from . import programs, sweeps, tapes
 from .programs import Program, Workspace
 
+Function = Callable[..., Any]
+
+DOUBLE_DOUBLE_COST, BALL_COST = 7, 400
+"""Roughly the nanoseconds for one product, which takes about 1 in doubles."""
+
 _CONSTANT_BITS = 192
-_BITS = 128, 512, 2048, 8192
+_FIRST_BITS, _MOST_BITS = 128, 8192
 _RADIUS = 1e-14
 _UNDERFLOW = arb((1, -1100))
-NANOSECONDS = 400
-_BYTES = 100
+_BALL_BYTES = 100
+
+FOR_DOUBLE_DOUBLES = {
+    "math": double_doubles,
+    "complex": double_doubles.widened,
+    "best_angle": best_angle,
+    **{
+        name: getattr(double_doubles, name)
+        for name in [
+            "ROUNDING",
+            "flat",
+            "load",
+            "store",
+            "spread",
+            "nearest",
+            "reciprocal",
+            "exponential",
+        ]
+    },
+}
 
 
-def _size(z: acb) -> np.float64:
-    return np.float64(float(abs(acb(z).mid())))
+def _nearest(z: acb) -> np.complex128:
+    """Its midpoint. What is not zero stays so, and what is not finite is NaN."""
+    ball = acb(z).mid()
+    if not acb(z).is_finite():
+        return np.complex128(math.nan)
+    return np.complex128(complex(ball) or math.ulp(0) * _sign(ball))
+
+
+def _sign(z: acb) -> int:
+    """A ball about 0 counts as 0."""
+    return (acb(z).real > 0) - (acb(z).real < 0)
 
 
 def _peak(slots: Array, first: int, last: int) -> arb:
     harmonics = slots[first : last + 1]
     scale = max(z.abs_upper() for z in harmonics)
-    doubles = np.array([complex(z / scale) if scale else 0j for z in harmonics])
-    return arb(best_angle(doubles))
+    return arb(best_angle(np.array([complex(z / scale) if scale else 0j for z in harmonics])))
 
 
-def _real_function(name: str) -> Callable[..., arb]:
-    return lambda *arguments: getattr(arb, name)(*map(arb, arguments))
+def _root(x: arb) -> arb:
+    """A ball about 0 may reach below it."""
+    return (x.nonnegative_part() if x.contains(0) else x).sqrt()
 
 
-_NAMES = ("log", "sqrt", "cos", "sin", "cosh", "sinh", "asinh", "atan2")
-_FOR_BALLS = {
-    "math": types.SimpleNamespace(inf=np.inf, **{name: _real_function(name) for name in _NAMES}),
+def _of_reals(function: Function) -> Function:
+    return lambda *arguments: function(*map(arb, arguments))
+
+
+_REAL_FUNCTIONS = {"sqrt": _root, "pow": operator.pow} | {
+    name: getattr(arb, name) for name in ["log", "cos", "sin", "cosh", "sinh", "asinh", "atan2"]
+}
+FOR_BALLS = {
+    "math": types.SimpleNamespace(
+        inf=math.inf, nan=math.nan, **{k: _of_reals(f) for k, f in _REAL_FUNCTIONS.items()}
+    ),
     "complex": acb,
     "flat": lambda array, start: array.reshape(-1)[start:],
     "STEP": 1,
     "load": operator.getitem,
     "store": operator.setitem,
     "spread": lambda z: z,
-    "size": _size,
-    "squared_size": lambda z: 0.0,
+    "nearest": _nearest,
+    "real_result": lambda z: z.real,
+    "sign": _sign,
     "reciprocal": lambda z: 1 / acb(z),
     "exponential": lambda z: acb(z).exp(),
     "peak": _peak,
+    "pivot_size": lambda z: abs(complex(z)),
+    "size": lambda z: 0.0,  # Balls carry their own errors, and need no estimates.
+    "magnified": lambda variance, z: 0.0,
 }
 
 
-@functools.cache
-def _interpreted(function: Callable[..., object]) -> Callable[..., object]:
-    """A compiled function, and all that it calls, as Python on balls."""
-    source = function.py_func  # type: ignore[attr-defined]
-    names = source.__globals__ | _FOR_BALLS
-    for name in source.__code__.co_names:
-        if hasattr(names.get(name), "py_func"):
-            names[name] = _interpreted(names[name])
-    return types.FunctionType(source.__code__, names)
+def _swapping(swapped: Mapping[str, object], finish: Function) -> Callable[[Function], Function]:
+    """What copies a compiled function, and all that it calls, with ``swapped`` globals."""
+
+    @functools.cache
+    def copy(function: Any) -> Function:
+        source = function.py_func
+        names = source.__globals__ | dict(swapped)
+        for name in source.__code__.co_names:
+            if name not in swapped and hasattr(names.get(name), "py_func"):
+                names[name] = copy(names[name])
+        return finish(types.FunctionType(source.__code__, names))
+
+    return copy
+
+
+on_double_doubles = _swapping(FOR_DOUBLE_DOUBLES, compiled)
+on_balls = _swapping(FOR_BALLS, lambda function: function)
+
+
+def wide_workspace(program: Program, derivatives: bool) -> Workspace:
+    """A `programs.workspace` for double-doubles."""
+    arrays = programs.workspace(program, derivatives)
+    limits.afford("double-doubles", "count fewer photons", size=2 * arrays.bands.nbytes)
+    work = Workspace(*(np.zeros(x.shape, WIDE) if x.dtype == complex else x for x in arrays))
+    work.slots.view(complex)[: program.constants.size] = program.constants.ravel()
+    return work
 
 
 def _constants(steps: Array, literals: Sequence[complex]) -> Array:
     slots = np.array([*map(acb, literals), *[0j] * (len(steps) - len(literals))], object)
     slopes, variances = np.empty(2 * len(steps), object), np.zeros(len(steps))
-    with np.errstate(all="ignore"):
-        run = _interpreted(tapes.run)
-        run(steps.ravel().tolist(), len(literals), len(steps), slots, slopes, variances, 0)
+    on_balls(tapes.run)(steps.ravel().tolist(), len(literals), len(steps), slots, slopes, variances)
     return slots
 
 
 def rounded_constants(steps: Array, literals: Sequence[complex]) -> Array:
-    """The slots of a tape that has no parameters, as the nearest doubles."""
+    """The slots of a tape without parameters, as the nearest double and what that leaves over."""
     with precision(_CONSTANT_BITS):
-        return np.array([complex(z) for z in _constants(steps, literals)])
+        balls = _constants(steps, literals)
+        return np.array([(complex(z), complex(z - complex(z))) for z in balls])
 
 
-def afford(points: int, operations: int) -> None:
+def afford_balls(points: int, operations: int) -> None:
     """Refuse at once what would take too long in balls."""
     limits.afford(
         f"ball arithmetic at {limits.amount(points)} points",
         "split the batch, count fewer photons, or pass checked=False for plain doubles",
-        size=_BYTES * operations if points else 0,
-        nanoseconds=NANOSECONDS * operations * points,
+        size=_BALL_BYTES * operations if points else 0,
+        nanoseconds=BALL_COST * operations * points,
     )
 
 
-class Certified(NamedTuple):
-    """The first row of a table, its Jacobian, and whether the last row agrees with it."""
+def certify(
+    program: Program,
+    literals: Sequence[complex],
+    values: Array,
+    nudges: Array,
+    row: Array,
+    jacobian: Array | None,
+) -> int:
+    """Write the first ``row`` at one point, with the precision raised until it is sure.
 
-    row: Array
-    jacobian: Array
-    rows_agree: bool
-
-
-def certified(
-    program: Program, literals: Sequence[complex], values: Array, derivatives: bool
-) -> Certified:
-    """The results at one point, with the precision raised until they are sure.
-
-    A probability too small for a double is 0. A figure or derivative that has no value is NaN.
+    Returns the verdict. A probability too small for a double is 0, and what has no value is NaN.
     """
-    jacobian = np.full((len(program.results), len(values)), np.nan)
-    for bits in _BITS:
+    for bits in precisions(_FIRST_BITS, most=_MOST_BITS):
         with precision(bits):
-            table, slopes = _in_balls(program, literals, values, derivatives)
-            probability, ones = table[0, 0], [1] * (table.shape[1] - 1)
+            found = _in_balls(program, literals, values, nudges, jacobian is not None)
+            if found is None:
+                row[:] = math.nan
+                return sweeps.OUT_OF_RANGE
+            table, slopes = found
+            probability, ones = table[0, 0], [1] * (len(row) - 1)
             floors = [probability.abs_lower(), *ones]
-            row, rows_agree = _doubles(table[0], floors), _agree(table[0], table[-1], floors)
-            if derivatives:
-                floors = [max(map(arb.abs_lower, [probability, *slopes[0]])), *ones]
-                jacobian = _doubles(slopes.T, floors).T
-        if probability.contains(0) and probability.abs_upper() < _UNDERFLOW:
-            row[0], jacobian[0] = 0, np.nan_to_num(jacobian[0])
-            break
-        if not (np.isnan(row).any() or (derivatives and np.isnan(jacobian).any())):
+            row[:], rows_agree = _doubles(table[0], floors), _agree(table[0], table[-1], floors)
+            impossible = probability.contains(0) and probability.abs_upper() < _UNDERFLOW
+            row[0] = 0 if impossible else row[0]
+            sure = impossible or not np.isnan(row).any()
+            if jacobian is not None:
+                finite = np.frompyfunc(arb.is_finite, 1, 1)(slopes).astype(bool)
+                largest = max(map(arb.abs_lower, [probability, *slopes[0, finite[0]]]))
+                jacobian[:] = _doubles(slopes.T, [max(largest, _UNDERFLOW), *ones]).T
+                # A slope that is no finite ball is behind a root of 0, unless that was nudged.
+                expected = finite | (nudges != 0)
+                sure &= not np.isnan(jacobian[expected & ~np.isnan(row)[:, None]]).any()
+        if sure:
             break
     if np.isnan(row[0]):
         raise SymheraldError(
-            f"the probability at {values.tolist()} is not settled by {_BITS[-1]:,} bits of "
+            f"the probability at {values.tolist()} is not settled by {_MOST_BITS:,} bits of "
             "precision; use less extreme settings"
         )
-    if derivatives and row[0] < programs.SMALLEST_PROBABILITY:
-        # The derivatives at a root of zero are limits, for which the values were moved slightly.
-        row = certified(program, literals, values, False).row
-        jacobian[np.isnan(row)] = np.nan
-    return Certified(row, jacobian, rows_agree)
+    if not rows_agree:
+        return sweeps.COARSE
+    if jacobian is not None:
+        jacobian[np.isnan(row)] = math.nan
+        if np.isnan(jacobian[~np.isnan(row)]).any():
+            return sweeps.AT_ROOT
+    return sweeps.SOUND
 
 
 def _agree(first: Array, last: Array, floors: Sequence[arb | int]) -> bool:
@@ -148,28 +222,30 @@ def _doubles(balls: Array, floors: Sequence[arb | int]) -> Array:
 
     def double(ball: arb, floor: arb) -> float:
         sure = ball.is_finite() and ball.rad() <= _RADIUS * max(ball.abs_lower(), floor)
-        return float(ball) if sure else np.nan
+        return float(ball) if sure else math.nan
 
     return np.frompyfunc(double, 2, 1)(balls, np.array(floors, object)).astype(float)
 
 
 def _in_balls(
-    program: Program, literals: Sequence[complex], values: Array, derivatives: bool
-) -> tuple[Array, Array]:
+    program: Program, literals: Sequence[complex], values: Array, nudges: Array, derivatives: bool
+) -> tuple[Array, Array] | None:
+    """The table and the first row's Jacobian, or None if a setting is out of range."""
     work = Workspace(*map(_of_objects, programs.workspace(program, derivatives)))
     constants = _constants(program.steps[: len(program.constants)], literals)
     work.slots[: len(constants)] = constants
-    work = work._replace(table=work.table.astype(object))
-    program = Program(*map(_of_objects, program))._replace(guarded=program.guarded[:0])
-    jacobian = np.empty((len(program.results), len(values)), object)
+    work = work._replace(table=work.table.astype(object), nudges=nudges.astype(object))
+    program = Program(*map(_of_objects, program))
+    jacobian = np.zeros((len(program.results), len(values)), object)
     with np.errstate(all="ignore"):
-        _interpreted(programs.forward)(program, work, values.tolist(), derivatives)
+        if not on_balls(programs.forward)(program, work, values.tolist(), derivatives):
+            return None
         for k in range(len(jacobian) if derivatives else 0):
             weights = np.zeros(work.table.shape, object)
             weights[0, k] = 1
-            _interpreted(programs.backward)(program, work, weights, jacobian[k])
+            on_balls(programs.backward)(program, work, weights, jacobian[k])
     as_balls = np.frompyfunc(arb, 1, 1)
-    return as_balls(work.table), as_balls(jacobian) if derivatives else jacobian
+    return as_balls(work.table), as_balls(jacobian)
 
 
 def _of_objects(array: Array) -> Array:

@@ -1,33 +1,41 @@
-"""Taking each point of a batch through finer rules and wider arithmetic, until it is sound.
+"""Taking each point of a batch through wider arithmetic and finer rules, until it is sound.
 
-Every point starts in doubles. If a window's rule is too coarse for it, the rule is doubled. If
-rounding may have spoilt it, thresholds are summed as series, and failing that it runs in balls.
+Every point starts in doubles. If rounding may have spoilt it, thresholds are summed as series, then
+it runs in double-doubles, and failing that in balls. Around this, a window's rule is doubled until
+it is fine enough, and around that the rule for the noise is refined until the average stays put.
+Last, derivatives where a root vanishes are found as limits.
 """
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
+import sympy
 
 from ..arguments import Array
 from ..errors import SymheraldError
-from ..measurements.detect import HomodyneWindow
+from ..measurements import noise
+from ..measurements.apparatus import Apparatus
 from ..measurements.figures import Figure
-from . import extended_precision
-from .engines import Engine, Swept, engine_for_experiment
-from .rules import Rule, Threshold, in_series, sampled
-from .sweeps import COARSE, OUT_OF_RANGE, ROUNDED, SOUND
+from ..progress import progress_bar
+from .engines import Batch, Engine, engine_for_apparatus, longest_series, without_unseen_noise
+from .extended_precision import BALL_COST, DOUBLE_DOUBLE_COST, afford_balls
+from .sweeps import AT_ROOT, COARSE, OUT_OF_RANGE, PENDING, ROUNDED, SLOPE_TOLERANCE
 from .terms import Outcome
 
-if TYPE_CHECKING:
-    from ..experiments.circuits import Experiment
+UNCHECKED_NOISE_TOLERANCE = 1e-6
+"""How well two rules for the noise must agree with ``checked=False``."""
+
+NEGLIGIBLE_ROOT = 1e-13
+"""A term b √δ in a result is put down to the rounding of the inputs if b is this small."""
 
 _INTERVALS = [2**k for k in range(5, 13)]
 _EXTRA_PHOTONS = 4, 8, 16, 32
-_LONGEST_SERIES = 10_000
+_SERIES_TERMS = 10_000
+_NUDGE = 2.0**-112
 
 
 class OutOfRange(Exception):
@@ -37,112 +45,232 @@ class OutOfRange(Exception):
         self.point = point
 
 
+class _Rules(NamedTuple):
+    """The finite sums of one engine, as `engine_for_apparatus` takes them."""
+
+    on_circle: tuple[bool, ...]
+    level: int = 0
+    intervals: int = _INTERVALS[0]
+    extra: int | None = None
+
+
 class Refinement:
     """The engines for one outcome, each made when a point first needs it.
 
-    Where an engine has a rule, its second row is from a coarser one and shows the rule's error.
+    With a window or a series, an engine's second row is from a coarser one and shows its error.
     """
 
     def __init__(
         self,
-        experiment: Experiment,
+        apparatus: Apparatus,
         outcome: Outcome,
         figures: Sequence[Figure],
         checked: bool | None,
     ) -> None:
         self._make = functools.partial(
-            engine_for_experiment, experiment, [outcome], figures, wary=checked is None
+            engine_for_apparatus, apparatus, [outcome], figures, twin_figures=checked is None
         )
-        self._checked = checked
-        self._windowed = any(isinstance(x, HomodyneWindow) for x in outcome.values())
-        self._thresholds = sum(isinstance(x, Threshold) for x in outcome.values())
-        self._engines: dict[int, Engine] = {}
-        self._series: dict[int, Engine | None] = {}
-        self.first_engine = self._engine(_INTERVALS[0])
+        self.parameters = apparatus.parameters(outcome, figures)
+        self._checked, self._columns = checked, 1 + len(figures)
+        self._windowed = any(x._window is not None for x in outcome.values())
+        longest = longest_series([outcome], _EXTRA_PHOTONS[-1], _SERIES_TERMS) or 0
+        self._extras = [] if self._windowed else [n for n in _EXTRA_PHOTONS if n <= longest]
+        self._errors = without_unseen_noise(apparatus, [outcome]).errors
+        self._engines: dict[_Rules, Engine | None] = {}
+        self._plain = _Rules(on_circle=(False,) * len(self._errors))
+        self._engine(self._plain)  # What cannot be compiled is refused now.
+        self._no_nudges = np.zeros(len(self.parameters))
+        if self._errors:
+            widths = [x.sigma if x.is_angle else 0 for x in self._errors]
+            self._angle_widths = sympy.lambdify(self.parameters, widths, "numpy", dummify=True)
 
-    def settle(self, points: Array, derivatives: bool) -> tuple[Array, Array]:
-        """The results for ``points`` of shape (count, parameters), and their Jacobians."""
-        if self._checked:
-            extended_precision.afford(len(points), self.first_engine.cost(derivatives))
-        swept = self.first_engine.sweep(points, derivatives, self._checked is None)
-        if (swept.verdicts == OUT_OF_RANGE).any():
-            raise OutOfRange(points[np.argmax(swept.verdicts)])
-        if self._checked:
-            swept.verdicts[swept.verdicts == SOUND] = ROUNDED
-        else:
-            self._sum_series(points, swept)
-        for intervals in _INTERVALS:
-            engine = self._engine(intervals)
-            if engine is not self.first_engine:
-                self._refine(engine, points, swept)
-            _widen(engine, points, swept)
-            if not swept.verdicts.any():
-                return swept.results, swept.jacobians
-        raise SymheraldError(
-            f"the integral over a homodyne window does not settle on {_INTERVALS[-1]} points at "
-            f"{points[np.argmax(swept.verdicts)].tolist()}; narrow the window to where the state "
-            "lies, or call herald"
-        )
+    def evaluate(self, points: Array, derivatives: bool) -> tuple[Array, Array]:
+        """The results and Jacobians for contiguous ``points`` of shape (count, parameters)."""
+        batch = Batch.pending(points, self._no_nudges, self._columns, derivatives)
+        if self._average(batch) & AT_ROOT:
+            self._take_limits(batch)
+        return batch.results, batch.jacobians
 
-    def _refine(self, engine: Engine, points: Array, swept: Swept) -> None:
-        """Run the `COARSE` points again."""
-        places = np.flatnonzero(swept.verdicts == COARSE)
-        finer = engine.sweep(points[places], len(swept.jacobians) > 0, self._checked is None)
-        if self._checked:
-            finer.verdicts[finer.verdicts == SOUND] = ROUNDED
-        _enter(swept, places, finer, slice(None))
+    def _average(self, batch: Batch) -> int:
+        """Fill the batch, and return all its verdicts."""
+        if not self._errors:
+            return self._integrate(batch, self._plain)
+        with np.errstate(all="ignore"):
+            widths = np.broadcast_arrays(batch.verdicts, *self._angle_widths(*batch.points.T))[1:]
+        codes = sum(noise.suits_circle(x.real) * 2**k for k, x in enumerate(widths))
+        for code in set(np.asarray(codes).tolist()):
+            rules = _Rules(on_circle=tuple(bool(code >> k & 1) for k in range(len(widths))))
+            self._average_until_steady(batch, np.flatnonzero(codes == code), rules)
+        return int(np.bitwise_or.reduce(batch.verdicts))
 
-    def _sum_series(self, points: Array, swept: Swept) -> None:
-        """Settle those `ROUNDED` points for which a short series converges."""
-        places = np.flatnonzero(swept.verdicts == ROUNDED)
-        for extra in _EXTRA_PHOTONS:
-            engine = self._series_engine(extra) if len(places) else None
-            if engine is None:
-                return
-            summed = engine.sweep(points[places], len(swept.jacobians) > 0, True)
-            sound = summed.verdicts == SOUND
-            _enter(swept, places[sound], summed, sound)
-            places = places[summed.verdicts == COARSE]
-
-    def _engine(self, intervals: int) -> Engine:
-        if intervals not in self._engines:
-            sizes = [intervals, intervals // 2] if self._windowed else [intervals]
-            rules: list[Rule] = [functools.partial(sampled, intervals=n) for n in sizes]
-            self._engines[intervals] = self._make(rules=rules)
-        return self._engines[intervals]
-
-    def _series_engine(self, extra: int) -> Engine | None:
-        """None where there is no series, or it would be slower than balls."""
-        terms = (extra + 1) ** self._thresholds
-        if self._windowed or not 1 < terms <= _LONGEST_SERIES:
-            return None
-        if extra not in self._series:
-            # Two photons fewer, since squeezed light may hold only even numbers.
-            rules: list[Rule] = [functools.partial(in_series, extra=n) for n in (extra, extra - 2)]
-            try:
-                engine = self._make(rules=rules)
-                quicker = (
-                    engine.operations
-                    < extended_precision.NANOSECONDS * self.first_engine.operations
+    def _average_until_steady(self, batch: Batch, places: Array, rules: _Rules) -> None:
+        tolerance = noise.tolerance(len(self._errors))
+        if self._checked is False:
+            tolerance = max(tolerance, UNCHECKED_NOISE_TOLERANCE)
+        previous = None
+        for level in noise.levels(len(self._errors)):
+            rules = rules._replace(level=level)
+            finer = self._at(batch, places, rules, derivatives=False)
+            current = finer.results
+            if previous is not None:
+                with np.errstate(invalid="ignore"):
+                    moving = (abs(current - previous) > tolerance * _scales(current)).any(axis=1)
+                steady = places[~moving]
+                batch.results[steady], batch.verdicts[steady] = (
+                    current[~moving],
+                    finer.verdicts[~moving],
                 )
-                self._series[extra] = engine if quicker else None
-            except SymheraldError:  # It is past the limits.
-                self._series[extra] = None
-        return self._series[extra]
+                if batch.derivatives and len(steady):
+                    slopes = self._at(batch, steady, rules, derivatives=True)
+                    batch.jacobians[steady], batch.verdicts[steady] = (
+                        slopes.jacobians,
+                        slopes.verdicts,
+                    )
+                places, current = places[moving], current[moving]
+                if not len(places):
+                    return
+            previous = current
+        if self._checked is not False:
+            raise SymheraldError(
+                f"the average over the noise does not settle at {batch.points[places[0]].tolist()}"
+                "; use smaller sigmas or fewer noisy settings, or pass checked=False"
+            )
+        last = self._at(batch, places, rules, batch.derivatives)
+        batch.results[places], batch.verdicts[places] = last.results, last.verdicts
+        if batch.derivatives:
+            batch.jacobians[places] = last.jacobians
+
+    def _at(self, batch: Batch, places: Array, rules: _Rules, derivatives: bool) -> Batch:
+        """Some of a batch's points, with one rule for the noise."""
+        part = Batch.pending(batch.points[places], batch.nudges, self._columns, derivatives)
+        self._integrate(part, rules)
+        return part
+
+    def _integrate(self, batch: Batch, rules: _Rules) -> int:
+        """Fill the batch, with ever finer rules for its windows."""
+        found = self._widen(batch, rules, PENDING)
+        while found & COARSE:
+            if rules.intervals == _INTERVALS[-1]:
+                raise SymheraldError(
+                    f"the integral over a homodyne window does not settle on {_INTERVALS[-1]} "
+                    f"points at {batch.points[batch.places(COARSE)[0]].tolist()}; narrow the "
+                    "window to where the state lies, or call herald"
+                )
+            rules = rules._replace(intervals=2 * rules.intervals)
+            found = self._widen(batch, rules, COARSE)
+        return found
+
+    def _widen(self, batch: Batch, rules: _Rules, wanted: int) -> int:
+        """Fill the ``wanted`` points, in the cheapest arithmetic that is enough for each."""
+        engine, nudged = self._engine(rules), batch.nudges is not self._no_nudges
+        if self._checked:
+            places = batch.places(wanted)
+            afford_balls(len(places), engine.cost(batch.derivatives))
+        found = engine.sweep(batch, wanted, self._checked is None or nudged)
+        if self._checked:
+            batch.verdicts[places[batch.verdicts[places] <= AT_ROOT]] = ROUNDED
+            return self._in_balls(engine, batch, OUT_OF_RANGE | ROUNDED)
+        if found & OUT_OF_RANGE and not nudged:  # An expression may only have overflowed.
+            found = self._in_balls(engine, batch, OUT_OF_RANGE)
+        if found & ROUNDED:
+            found = self._sum_series(batch, rules, wide=False)
+        if found & ROUNDED:
+            found = engine.sweep(batch, ROUNDED, True, wide=True)
+        if found & ROUNDED:
+            found = self._sum_series(batch, rules, wide=True)
+        if found & (OUT_OF_RANGE | ROUNDED):
+            found = self._in_balls(engine, batch, OUT_OF_RANGE | ROUNDED)
+        return found
+
+    def _sum_series(self, batch: Batch, rules: _Rules, wide: bool) -> int:
+        """Try ever longer series on the `ROUNDED` points, while that beats wider arithmetic."""
+        budget = BALL_COST / DOUBLE_DOUBLE_COST if wide else DOUBLE_DOUBLE_COST
+        wanted = ROUNDED
+        for extra in self._extras:
+            series = self._series(rules._replace(extra=extra))
+            if series is None or series.operations > budget * self._engine(rules).operations:
+                break
+            if not (found := series.sweep(batch, wanted, True, wide)) & COARSE:
+                return found
+            wanted = COARSE
+        if wanted == ROUNDED:
+            return ROUNDED
+        batch.verdicts[batch.verdicts == COARSE] = ROUNDED
+        return ROUNDED
+
+    def _in_balls(self, engine: Engine, batch: Batch, wanted: int) -> int:
+        """Points that seem out of range come first, so that a refusal is prompt."""
+        rounded = batch.places(wanted & ROUNDED)
+        afford_balls(len(rounded), engine.cost(batch.derivatives))
+        places = [*batch.places(wanted & OUT_OF_RANGE), *rounded]
+        with progress_bar("evaluating in ball arithmetic", len(places), "points") as advance:
+            for place in places:
+                engine.certify(batch, place)
+                if batch.verdicts[place] == OUT_OF_RANGE and batch.nudges is self._no_nudges:
+                    raise OutOfRange(batch.points[place])
+                advance(1)
+        return int(np.bitwise_or.reduce(batch.verdicts))
+
+    def _take_limits(self, batch: Batch) -> None:
+        """Replace the derivatives that are not finite by their limits from within the range."""
+        missing = ~np.isfinite(batch.jacobians) & np.isfinite(batch.results)[:, :, None]
+        for j in np.flatnonzero(missing.any(axis=(0, 1))):
+            places = np.flatnonzero(missing[:, :, j].any(axis=1))
+            slopes = np.full((len(places), self._columns), np.nan)
+            positive = batch.points[places, j] > 0  # A range most likely lies towards 0.
+            for side, chosen in (-1, positive), (1, True), (-1, ~positive):
+                if len(open_ := np.flatnonzero(np.isnan(slopes[:, 0]) & chosen)):
+                    slopes[open_] = self._limit(batch.points[places[open_]], j, side)
+            known = batch.jacobians[places, :, j]
+            batch.jacobians[places, :, j] = np.where(missing[places, :, j], slopes, known)
+
+    def _limit(self, points: Array, j: int, side: int) -> Array:
+        """The limit of the derivatives by the parameter j from one side; NaN if that is barred."""
+        batches = []
+        for multiple in 1, 4, 16:
+            nudges = np.zeros(len(self.parameters))
+            nudges[j] = side * multiple * _NUDGE
+            batches.append(batch := Batch.pending(points, nudges, self._columns, True))
+            self._average(batch)
+            batch.jacobians[batch.places(OUT_OF_RANGE)] = np.nan
+        with np.errstate(all="ignore"):
+            return _extrapolated(*(x.jacobians[:, :, j] for x in batches), _scales(batch.results))
+
+    def _engine(self, rules: _Rules) -> Engine:
+        if (engine := self._engines.get(rules)) is None:
+            sizes = [rules.intervals, rules.intervals // 2][: 2 if self._windowed else 1]
+            engine = self._engines[rules] = self._make(**rules._asdict() | {"intervals": sizes})
+        return engine
+
+    def _series(self, rules: _Rules) -> Engine | None:
+        """None if it is past the limits."""
+        if rules not in self._engines:
+            try:
+                self._engine(rules)
+            except SymheraldError:
+                self._engines[rules] = None
+        return self._engines[rules]
 
 
-def _enter(swept: Swept, places: Array, other: Swept, chosen: Array | slice) -> None:
-    swept.results[places], swept.verdicts[places] = other.results[chosen], other.verdicts[chosen]
-    if len(swept.jacobians):
-        swept.jacobians[places] = other.jacobians[chosen]
+def _scales(results: Array) -> Array:
+    """What errors are measured against: the probability itself, and at least 1 for a figure."""
+    scales = abs(results)
+    scales[:, 1:] = np.fmax(scales[:, 1:], 1)
+    return scales
 
 
-def _widen(engine: Engine, points: Array, swept: Swept) -> None:
-    """Run the `ROUNDED` points in balls."""
-    places, derivatives = np.flatnonzero(swept.verdicts == ROUNDED), len(swept.jacobians) > 0
-    extended_precision.afford(len(places), engine.cost(derivatives))
-    for place in places:
-        swept.results[place], jacobian, rows_agree = engine.certified(points[place], derivatives)
-        swept.verdicts[place] = SOUND if rows_agree else COARSE
-        if derivatives:
-            swept.jacobians[place] = jacobian
+def _extrapolated(near: Array, middle: Array, far: Array, scales: Array) -> Array:
+    """The limit at δ = 0 of slopes at δ, 4δ and 16δ, which go as c + b δ^p.
+
+    It is infinite for p < 0. But a b that should vanish by symmetry is left at about 1e-16 by the
+    rounding of the inputs, so a `NEGLIGIBLE_ROOT` is dropped.
+    """
+    first, second = near - middle, middle - far
+    without_root = near - 2 * first
+    is_root = abs(first - 2 * second) <= 10 * SLOPE_TOLERANCE * np.fmax(scales, abs(near))
+    negligible = 4 * _NUDGE**0.5 * abs(first) <= NEGLIGIBLE_ROOT * np.fmax(
+        scales, abs(without_root)
+    )
+    converging = abs(first) < 0.99 * abs(second)
+    by_aitken = near + first * first / (second - first)
+    return np.select([is_root & negligible, converging], [without_root, by_aitken], first * np.inf)

@@ -110,8 +110,8 @@ def in_series(outcome: Outcome, state: Moments, tape: Tape, *, extra: int) -> Ou
 def sampled(outcome: Outcome, state: Moments, tape: Tape, *, intervals: int) -> Outcome:
     """The outcome with a rule in the place of each window. Its nodes follow the ``state``."""
     rewritten = dict(outcome)
-    for mode, window in outcome.items():
-        if isinstance(window, HomodyneWindow):
+    for mode, detector in outcome.items():
+        if (window := detector._window) is not None:
             turn = tape.maths.phase(-tape.number(window.angle))
             efficiency = tape.number(window.efficiency)
             centre = tape.maths.sqrt(2 * efficiency) * (turn * state.mean[mode]).real

@@ -14,12 +14,20 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .. import limits
-from ..measurements.detect import Detector
+from ..measurements.detect import Detector, watched
 from ..measurements.operators import Observable, Powers, Projector, Response, coupling
 from ..numeric.maths import Rows, Scalar
 from .tracing import FIGURE, Node, Tape
 
+Item = TypeVar("Item")
+
+Outcome = Mapping[int, Detector]
+"""A result for each measured mode."""
+
+REMEDY = "use fewer detectors, clicks or photons, or a shorter target"
+_TERM_BYTES = 20_000
 _LONGEST_UNSCALED = 100
+_LARGEST_AS_WRITTEN = 10  # A cat's norm grows as exp |α|², which its peaks hide in their exponents.
 _AMPLITUDES_FOR_A_TERM = 4  # So many Fock amplitudes of a ket cost as much as a pair of peaks.
 
 
@@ -49,12 +57,15 @@ def read(operator: Observable | Projector, pure: bool, tape: Tape) -> tuple[Prob
 
     ``pure`` says that the heralded state is a ket of the counted photons.
     """
+    if isinstance(operator, Projector) and operator.ket is None:
+        operator = operator.observable(tape.maths)
     if isinstance(operator, Projector):
         peaks, amplitudes = operator.peaks, np.count_nonzero(operator.ket)
         fock_cost = amplitudes / _AMPLITUDES_FOR_A_TERM if pure else amplitudes**2
         if operator.rotate or peaks is None or len(peaks.b) ** 2 >= fock_cost:
             return _overlap(operator, tape) if pure else _population(operator, tape)
-        operator = peaks.observable(tape.maths)
+        small = np.abs(peaks.b).max() < _LARGEST_AS_WRITTEN
+        operator = (operator if small else peaks).observable(tape.maths)
     total = tape.given(FIGURE)
     monomials = [Monomial(total, *term) for term in operator.polynomial.items()]
     return Probe(monomials, operator.matrix, operator.vectors, operator.constants), total
@@ -69,7 +80,7 @@ def output_scale(probes: Sequence[Probe]) -> float:
 
 
 def _overlap(projector: Projector, tape: Tape) -> tuple[Probe, Node]:
-    terms, none = _polynomial(projector, tape), (0,) * projector.ket.ndim
+    terms, none = projector.polynomial(tape.maths), (0,) * projector.ket.ndim
     if projector.rotate:
         parts = {n: tape.given(FIGURE) for n in terms}
         harmonics = [tape.zero] * len(projector.ket)
@@ -86,7 +97,7 @@ def _overlap(projector: Projector, tape: Tape) -> tuple[Probe, Node]:
 
 
 def _population(projector: Projector, tape: Tape) -> tuple[Probe, Node]:
-    terms = _polynomial(projector, tape)
+    terms = projector.polynomial(tape.maths)
     remedy = "use a shorter target, or call herald on the state"
     limits.afford("this fidelity", remedy, size=1000 * len(terms) ** 2)
     totals: dict[int, Node] = {}
@@ -102,15 +113,6 @@ def _population(projector: Projector, tape: Tape) -> tuple[Probe, Node]:
     return _in_vacuum(monomials), _highest(harmonics, tape)
 
 
-def _polynomial(projector: Projector, tape: Tape) -> dict[Powers, Node]:
-    """The coefficients t_n/√n! of the polynomial in a† that makes the ket from the vacuum."""
-    return {
-        tuple(n): tape.number(projector.ket[tuple(n)])
-        / tape.maths.sqrt(math.prod(map(math.factorial, n)))
-        for n in np.argwhere(projector.ket).tolist()
-    }
-
-
 def _in_vacuum(monomials: list[Monomial]) -> Probe:
     variables = len(monomials[0].powers)
     return Probe(monomials, coupling(-1, variables // 2), [[0] * variables], [0])
@@ -124,15 +126,6 @@ def _highest(harmonics: Sequence[Node], tape: Tape) -> Node:
     for z in reversed(harmonics[1:]):
         total = (total + z) * turn
     return harmonics[0] + 2 * total.real
-
-
-Item = TypeVar("Item")
-
-Outcome = Mapping[int, Detector]
-"""A result for each measured mode."""
-
-REMEDY = "use fewer detectors, clicks or photons, or a shorter target"
-_TERM_BYTES = 20_000
 
 
 class Exponent(NamedTuple):
@@ -154,7 +147,7 @@ class Exponent(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """weight · Π (a†a)ⁿ/n! over the ``counts`` n, as a part of one outcome."""
+    """weight · Π Nⁿ/n! over the counters' N and their ``counts`` n, as a part of one outcome."""
 
     outcome: int
     counts: tuple[int, ...]
@@ -162,10 +155,11 @@ class Entry(NamedTuple):
 
 
 class Detection(NamedTuple):
-    """The outcomes as operators on ``modes``, of which the first ``counted`` have polynomials."""
+    """The outcomes as operators on ``modes``, of which the first have polynomials."""
 
     modes: list[int]
-    counted: int
+    counter_of: list[int]
+    """For each of those first modes, the number of its counter."""
     entries: dict[Exponent, list[Entry]]
 
 
@@ -179,34 +173,44 @@ class GaussianTerm(NamedTuple):
     twin: bool
 
 
-def detection(outcomes: Sequence[Outcome], tape: Tape) -> Detection:
-    """Expand the outcomes, and gather what shares a Gaussian. Ignored modes are left out."""
-    detectors = dict.fromkeys(x for outcome in outcomes for x in outcome.values())
+def detection(outcomes: Sequence[Outcome], share: Node, tape: Tape) -> Detection:
+    """Expand the outcomes, times a ``share``, and gather what has a Gaussian in common.
+
+    Ignored modes are left out.
+    """
+    groups = watched(outcomes[0])
     responses = {
-        x: [_TracedResponse.of(y, tape) for y in x._responses(tape.maths)] for x in detectors
+        mode: {
+            x: [_Factor.of(response, len(group), tape) for response in x._responses(tape.maths)]
+            for x in dict.fromkeys(outcome[mode] for outcome in outcomes)
+        }
+        for mode, group in groups.items()
     }
-    by_mode = {
-        mode: [part for x in {outcome[mode] for outcome in outcomes} for part in responses[x]]
-        for mode in outcomes[0]
-    }
-    counted = [mode for mode, parts in by_mode.items() if any(max(x.weights) for x in parts)]
-    nothing = [_TracedResponse(_exponent([[0, 0], [0, 0]], [0, 0], 0, tape), {0: tape.number(1)})]
-    modes = counted + [mode for mode in by_mode if mode not in counted and by_mode[mode] != nothing]
-    sizes = {x: sum(len(part.weights) for part in parts) for x, parts in responses.items()}
-    size = sum(math.prod(sizes[x] for x in outcome.values()) for outcome in outcomes)
+    factors = {mode: list(itertools.chain(*each.values())) for mode, each in responses.items()}
+    counters = [mode for mode in groups if any(max(x.weights) for x in factors[mode])]
+    others = [mode for mode in groups if mode not in counters]
+    seen = counters + [mode for mode in others if not all(x.is_one for x in factors[mode])]
+    size = sum(
+        math.prod(sum(len(x.weights) for x in responses[mode][outcome[mode]]) for mode in seen)
+        for outcome in outcomes
+    )
     limits.afford(f"a sum of {limits.amount(size)} terms", REMEDY, size=size * _TERM_BYTES)
 
     entries: dict[Exponent, list[Entry]] = {}
     for index, outcome in enumerate(outcomes):
-        for parts in itertools.product(*(responses[outcome[mode]] for mode in modes)):
+        for parts in itertools.product(*(responses[mode][outcome[mode]] for mode in seen)):
             exponent = Exponent((), (), tape.zero)
             for part in parts:
                 exponent = exponent.beside(part.exponent)
             for choice in itertools.product(*(part.weights.items() for part in parts)):
-                counts = tuple(n for n, _ in choice[: len(counted)])
+                counts = tuple(n for n, _ in choice[: len(counters)])
                 weight = math.prod((weight for _, weight in choice), start=tape.number(1))
-                entries.setdefault(exponent, []).append(Entry(index, counts, weight))
-    return Detection(modes, len(counted), entries)
+                entries.setdefault(exponent, []).append(Entry(index, counts, weight * share))
+    return Detection(
+        modes=[mode for first in seen for mode in groups[first]],
+        counter_of=[k for k, first in enumerate(counters) for _ in groups[first]],
+        entries=entries,
+    )
 
 
 def terms(
@@ -231,18 +235,28 @@ def terms(
             yield GaussianTerm(first.beside(second), entries, monomials, amplitude, twin)
 
 
-class _TracedResponse(NamedTuple):
-    """A `Response` on the tape, whose weights are those of (a†a)ⁿ/n!."""
+class _Factor(NamedTuple):
+    """A `Response` on the tape, whose weights are those of Nⁿ/n!."""
 
     exponent: Exponent
     weights: dict[int, Node]
 
     @staticmethod
-    def of(response: Response, tape: Tape) -> _TracedResponse:
+    def of(response: Response, modes: int, tape: Tape) -> _Factor:
+        """For a detector that watches so many ``modes``."""
         weights = {n: tape.number(x) * math.factorial(n) for n, x in response.weights.items()}
-        return _TracedResponse(
-            _exponent(response.matrix, response.vector, response.constant, tape), weights
-        )
+        exponent = _exponent(response.matrix, response.vector, response.constant, tape)
+        further = exponent._replace(constant=tape.zero)
+        for _ in range(modes - 1):
+            exponent = exponent.beside(further)
+        return _Factor(exponent, weights)
+
+    @property
+    def is_one(self) -> bool:
+        """Whether it is the identity."""
+        matrix, vector, constant = self.exponent
+        plain = not matrix and all(x.literal == 0 for x in (*vector, constant))
+        return plain and [(n, x.literal) for n, x in self.weights.items()] == [(0, 1)]
 
 
 def _exponent(matrix: Rows, vector: Sequence[Scalar], constant: Scalar, tape: Tape) -> Exponent:

@@ -20,10 +20,11 @@ from .. import limits
 from ..arguments import Array
 from ..errors import SymheraldError, invalid
 from ..numeric.maths import Maths, Scalar
+from ..symbolic import elementary
 from . import tapes
 
-CONSTANT, STATE, FIGURE = range(3)
-"""What a node depends on: nothing, the parameters, or the sums of an outcome."""
+CONSTANT, STATE, NOISE, FIGURE = range(4)
+"""What a node depends on: nothing, the parameters, a sample of the noise, or an outcome's sums."""
 
 _AT_ZERO = {tapes.EXP: 1, tapes.COS: 1, tapes.COSH: 1, tapes.SIN: 0, tapes.SINH: 0, tapes.SQRT: 0}
 
@@ -68,6 +69,11 @@ class Node:
             return self
         if other.literal == 0 or self.literal == 1:
             return other
+        if other.stage == CONSTANT < self.stage and self.operation == tapes.MULTIPLY:
+            # Constants are multiplied first and in balls, where n! and 1/n! cannot overflow.
+            constant, rest = sorted(self.operands, key=lambda x: x.stage)
+            if constant.stage == CONSTANT:
+                return rest * (constant * other)
         return self.tape.record(tapes.MULTIPLY, *_in_order(self, other))
 
     __radd__ = __add__
@@ -90,6 +96,8 @@ class Node:
 
     def __pow__(self, power: Scalar) -> Node:
         if not isinstance(power, int):
+            if self.tape.number(power).is_real:
+                return self.tape.function(tapes.POWER, self, power)
             return self.tape.function(tapes.EXP, self.tape.function(tapes.LOG, self) * power)
         if power < 0:
             return 1 / self**-power
@@ -119,7 +127,7 @@ def _in_order(first: Node, second: Node) -> tuple[Node, Node]:
 
 
 class FinishedTape(NamedTuple):
-    """A finished tape. Its parts are literals, constants, parameters, state, sums and figures."""
+    """A tape in parts: for each stage in turn the nodes that are given, and then all others."""
 
     steps: Array
     starts: list[int]
@@ -129,11 +137,11 @@ class FinishedTape(NamedTuple):
 
 
 class Tape:
-    """Records the operations on its nodes. ``translate`` reads what is not a plain number."""
+    """Records the operations on its nodes. Enter each symbol in ``expressions`` before its use."""
 
-    def __init__(self, translate: Callable[[Tape, Scalar], Node]) -> None:
+    def __init__(self) -> None:
         self.nodes: list[Node] = []
-        self._translate = translate
+        self.expressions: dict[sympy.Expr, Node] = {}
         self._literals: dict[complex, Node] = {}
         self._recorded: dict[tuple[int, tuple[Node, ...]], Node] = {}
         self.zero = self.number(0)
@@ -164,11 +172,19 @@ class Tape:
             return self._literals[literal]
         if isinstance(value, numbers.Rational):
             return self.number(int(value.numerator)) / int(value.denominator)
-        return self._translate(self, value)
+        if value not in self.expressions:
+            try:
+                self.expressions[value] = _translated(self, value)
+            except NotReal:
+                remedy = (
+                    "roots, logarithms, inverse functions, Min and Max take real arguments only"
+                )
+                raise _refusal(value, remedy) from None
+        return self.expressions[value]
 
     def given(self, stage: int) -> Node:
-        """A real parameter (`STATE`) or a complex sum (`FIGURE`)."""
-        node = Node(self, tapes.GIVEN, (), is_real=stage == STATE)
+        """A real parameter (`STATE`), a real error (`NOISE`) or a complex sum (`FIGURE`)."""
+        node = Node(self, tapes.GIVEN, (), is_real=stage != FIGURE)
         node.stage = stage
         return node
 
@@ -190,6 +206,14 @@ class Tape:
             raise NotReal
         return self.record(operation, *nodes)
 
+    def least(self, first: Scalar, second: Scalar) -> Node:
+        """The smaller of two real numbers. Where they tie, each has half the derivative."""
+        side = self.function(tapes.SIGN, self.number(first) - second)
+        return (1 - side) / 2 * first + (1 + side) / 2 * second
+
+    def greatest(self, first: Scalar, second: Scalar) -> Node:
+        return -self.least(-first, -second)
+
     def peak(self, harmonics: Sequence[Node]) -> Node:
         """The φ that maximises Re Σ_d harmonics[d − 1] exp(i d φ)."""
         copies = tuple(Node(self, tapes.COPY, (z,), is_real=False) for z in harmonics)
@@ -203,7 +227,7 @@ class Tape:
         for node in reversed(self.nodes):
             if node in needed:
                 needed.update(node.operands)
-        parts: list[list[Node]] = [[] for _ in range(6)]
+        parts: list[list[Node]] = [[] for _ in range(2 * FIGURE + 2)]
         for node in self.nodes:
             if node in needed or (node.stage != CONSTANT and not node.operands):
                 parts[2 * node.stage + bool(node.operands)].append(node)
@@ -236,7 +260,29 @@ def _sin(tape: Tape, z: Node) -> Node:
 
 
 def _cosine_for(tape: Tape, sine: Node) -> Node:
+    if sine.operation == tapes.SQRT:
+        return tape.maths.sqrt(1 - sine.operands[0])
     return tape.maths.sqrt((1 - sine) * (1 + sine))
+
+
+def _abs(tape: Tape, z: Node) -> Node:
+    return z * _sign(tape, z) if z.is_real else tape.maths.sqrt(z.real**2 + z.imag**2)
+
+
+def _sign(tape: Tape, z: Node) -> Node:
+    if z.is_real:
+        return tape.function(tapes.SIGN, z)
+    size = _abs(tape, z)
+    return z / (size + (1 - _sign(tape, size)))
+
+
+def _atanh(tape: Tape, x: Node) -> Node:
+    return tape.function(tapes.ASINH, x / _cosine_for(tape, x))
+
+
+def _acot(tape: Tape, x: Node) -> Node:
+    side = _sign(tape, _sign(tape, x) + 0.5)  # SymPy has π/2 at 0.
+    return tape.function(tapes.ATAN2, side, side * x)
 
 
 _FUNCTIONS: dict[type, Callable[[Tape, Node], Node]] = {
@@ -259,11 +305,14 @@ _FUNCTIONS: dict[type, Callable[[Tape, Node], Node]] = {
     sympy.atan: lambda tape, x: tape.function(tapes.ATAN2, x, 1),
     sympy.asinh: lambda tape, x: tape.function(tapes.ASINH, x),
     sympy.acosh: lambda tape, x: 2 * tape.function(tapes.ASINH, tape.maths.sqrt((x - 1) / 2)),
-    sympy.atanh: lambda tape, x: tape.function(tapes.ASINH, x / _cosine_for(tape, x)),
+    sympy.atanh: _atanh,
+    sympy.acot: _acot,
+    sympy.acoth: lambda tape, x: _atanh(tape, 1 / x),
     sympy.re: lambda tape, z: z.real,
     sympy.im: lambda tape, z: z.imag,
     sympy.conjugate: lambda tape, z: z.conjugate(),
-    sympy.Abs: lambda tape, z: tape.maths.sqrt(z.real**2 + z.imag**2),
+    sympy.Abs: _abs,
+    sympy.sign: _sign,
     sympy.arg: lambda tape, z: tape.function(tapes.ATAN2, z.imag, z.real),
 }
 
@@ -271,38 +320,24 @@ _OF_SEVERAL: dict[type, Callable[[Tape, list[Node]], Node]] = {
     sympy.Add: lambda tape, terms: functools.reduce(operator.add, terms),
     sympy.Mul: lambda tape, factors: functools.reduce(operator.mul, factors),
     sympy.atan2: lambda tape, y_and_x: tape.function(tapes.ATAN2, *y_and_x),
+    sympy.Min: lambda tape, reals: functools.reduce(tape.least, reals),
+    sympy.Max: lambda tape, reals: functools.reduce(tape.greatest, reals),
 }
 
 
-class Translator:
-    """Turns expressions into nodes. ``nodes`` must hold one for each symbol beforehand."""
-
-    def __init__(self) -> None:
-        self.nodes: dict[sympy.Expr, Node] = {}
-
-    def __call__(self, tape: Tape, expression: Scalar) -> Node:
-        if expression not in self.nodes:
-            try:
-                self.nodes[expression] = self._translated(tape, expression)
-            except NotReal:
-                remedy = "roots, logarithms and inverse functions compile for real arguments only"
-                raise _refusal(expression, remedy) from None
-        return self.nodes[expression]
-
-    def _translated(self, tape: Tape, expression: sympy.Expr) -> Node:
-        known = {sympy.pi: tape.maths.pi, sympy.I: tape.maths.i}
-        if expression in known:
-            return known[expression]
-        if expression.is_Pow:
-            return _power(tape, *expression.args)
-        if not expression.free_symbols and not (expression.is_Add or expression.is_Mul):
-            return _constant(tape, expression)
-        if expression.func in _OF_SEVERAL:
-            return _OF_SEVERAL[expression.func](tape, [tape.number(x) for x in expression.args])
-        if expression.func not in _FUNCTIONS:
-            remedy = "write it with powers, exp, log, and circular or hyperbolic functions"
-            raise _refusal(expression, remedy)
-        return _FUNCTIONS[expression.func](tape, tape.number(expression.args[0]))
+def _translated(tape: Tape, expression: sympy.Expr) -> Node:
+    known = {sympy.pi: tape.maths.pi, sympy.I: tape.maths.i}
+    if expression in known:
+        return known[expression]
+    if expression.is_Pow:
+        return _power(tape, *expression.args)
+    if not expression.free_symbols and not (expression.is_Add or expression.is_Mul):
+        return _constant(tape, expression)
+    if expression.func in _OF_SEVERAL:
+        return _OF_SEVERAL[expression.func](tape, [tape.number(x) for x in expression.args])
+    if expression.func not in _FUNCTIONS:
+        raise _refusal(expression, f"write it with powers and {', '.join(elementary.FUNCTIONS)}")
+    return _FUNCTIONS[expression.func](tape, tape.number(expression.args[0]))
 
 
 def _constant(tape: Tape, expression: sympy.Expr) -> Node:

@@ -14,6 +14,7 @@ from thewalrus.quantum import density_matrix
 import symherald as sh
 from symherald import detect, figures
 from symherald.evaluator import extended_precision, sweeps
+from tests.evaluator.tools import differences
 from tests.tools import approx
 
 r, s, theta, phi, u, v, eta, nu, tap = sympy.symbols("r s theta phi u v eta nu R")
@@ -39,13 +40,6 @@ def circuit(lossy=True):
 
 def point_for(k):
     return np.array([VALUES[symbol] for symbol in k.parameters])
-
-
-def differences(k, point, step=1e-3):
-    """The Jacobian from a rule of the sixth order."""
-    steps = step * np.eye(len(point))
-    one, two, three = (k(point + n * steps) - k(point - n * steps) for n in (1, 2, 3))
-    return (45 * one - 9 * two + three).T / (60 * step)
 
 
 def readings(efficiency, dark):
@@ -275,7 +269,7 @@ def test_weak_light_on_a_threshold_needs_no_balls(detector, monkeypatch):
     points = np.array([[0.6, angle, 0.7] for angle in (0.003, 0.03, 0.1, 0.3)])
     points = points[:, : len(exact.parameters)]
     values, jacobians = exact.value_and_jacobian(points)
-    monkeypatch.delattr(extended_precision, "certified")
+    monkeypatch.delattr(extended_precision, "certify")
     assert default(points) == approx(values, rel=1e-10, abs=0)
     assert default.jacobian(points) == approx(jacobians, rel=1e-7, abs=0)
     assert plain(points) != approx(values, rel=1e-6, abs=0)
@@ -374,19 +368,24 @@ def test_a_fidelity_of_two_outputs(transmission):
     assert k.jacobian(point) == approx(differences(k, point), abs=1e-10)
 
 
-def test_expressions_of_every_kind_compile():
-    functions = "sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan asinh atanh"
-    expressions = [getattr(sympy, name)(u) for name in [*functions.split(), "log", "exp", "Abs"]]
-    z = u + sympy.I * u**2
-    expressions += [sympy.acosh(1 + u), u**u, u ** sympy.Rational(-3, 2), sympy.atan2(u, -2)]
-    expressions += [sympy.arg(z), sympy.Abs(sympy.cos(z)), sympy.im(sympy.tanh(z)), sympy.E * u]
-    for expression in expressions:
-        k = sh.Experiment(1).displace(0, expression).evaluator({0: 0})
-        real = sympy.Symbol("u", positive=True)
-        formula = sympy.exp(-(expression.subs(u, real) ** 2))
-        expected = [float(sympy.re(f.subs(real, 0.6).n())) for f in (formula, formula.diff(real))]
-        values, jacobian = k.value_and_jacobian([0.6])
-        assert [values[0], jacobian[0, 0]] == approx(expected, rel=1e-12), expression
+@pytest.mark.parametrize("lossy", [False, True])
+def test_the_symbols_of_a_target_are_further_parameters(lossy):
+    def targets(size, turn):
+        cat = sh.targets.cat(size + 0.3j * turn, parity="odd").squeeze(turn / 2, 0.4)
+        return cat, sh.targets.fock({0: size, 2: 1j * turn, 3: 0.5}).displace(turn)
+
+    size, turn = sympy.symbols("size turn")
+    x = circuit(lossy)
+    k = x.evaluator(
+        {1: detect.photons(1, efficiency=s)}, *map(figures.fidelity, targets(size, turn))
+    )
+    assert k.parameters == (*x.parameters, s, size, turn)
+    point = np.array([*point_for(x), 0.8, 1.1, -0.4])
+    out = sh.herald(x.state(point[:-3]), {1: detect.photons(1, efficiency=0.8)})
+    expected = [out.probability, *map(out.fidelity, targets(1.1, -0.4))]
+    values, jacobian = k.value_and_jacobian(point)
+    assert values == approx(expected, rel=1e-9)
+    assert jacobian == approx(differences(k, point), rel=1e-7, abs=1e-10)
 
 
 def test_a_matrix_of_expressions_must_stay_unitary():

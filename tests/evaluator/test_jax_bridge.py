@@ -22,6 +22,8 @@ def check_all():
     jax.config.update("jax_enable_x64", True)
     check_that_jit_vmap_and_grad_compose(k)
     check_that_misuse_is_named(k)
+    check_that_an_unread_figure_leaves_the_gradient_alone(k)
+    check_that_an_infinite_slope_stays_in_its_place()
 
 
 def check_that_single_precision_stays_single(k):
@@ -45,6 +47,25 @@ def check_that_jit_vmap_and_grad_compose(k):
     assert np.array(jax.jacfwd(f)(POINTS[0])) == approx(jacobians[0], rel=1e-12)
     named = jax.grad(cost)(dict(zip(["r", "theta", "eta"], POINTS[0], strict=True)))
     assert float(named["theta"]) == approx(gradients[0, 1], rel=1e-12)
+
+
+def check_that_an_unread_figure_leaves_the_gradient_alone(k):
+    f, points = (
+        k.jax(),
+        np.array([POINTS[0], [0.5, 0, 0.5]]),
+    )  # No light reaches the second's click.
+    gradient = jax.jit(jax.grad(lambda x: f(x)[:, 0].sum()))(points)
+    assert np.array(gradient) == approx(k.jacobian(points)[:, 0], rel=1e-12)
+    gradient = jax.jit(jax.grad(lambda x: f(x)[:, 1].sum()))(points)
+    assert np.isfinite(gradient[0]).all() and np.isnan(gradient[1]).all()
+
+
+def check_that_an_infinite_slope_stays_in_its_place():
+    x = sh.Experiment(1).displace(0, r + sympy.sqrt(eta))
+    k = x.evaluator({}, sh.figures.fidelity([1]))
+    point, expected = np.array([0.0, 1.0]), np.array([[0, 0], [-np.inf, -2 / np.e]])
+    for jacobian in jax.jacfwd, jax.jacrev:
+        assert np.array(jax.jit(jacobian(k.jax()))(point)) == approx(expected, rel=1e-12)
 
 
 def check_that_misuse_is_named(k):
