@@ -16,8 +16,8 @@ from ..numeric.recurrence import Buffer
 from ..numeric.rings import Balls, Ring
 from ..patterns import Pattern, lattice_size
 from .bargmann import Split
-from .diagonals import Band
-from .projections import Ket, Lattice, Term
+from .hafnians import Band, Lattice
+from .projections import Ket, Term
 
 Derivatives = Lattice | Band
 

@@ -13,9 +13,8 @@ from ..measurements.kets import trimmed
 from ..measurements.operators import Observable, Projector
 from ..numeric.maths import Maths
 from ..patterns import Pattern
-from .means import bounded_means
+from .means import bounded_means, overlap
 from .outcomes import Outcome
-from .overlaps import overlap
 from .pure import Pure
 
 _FEW_MONOMIALS = 50_000

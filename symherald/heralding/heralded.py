@@ -26,7 +26,7 @@ from . import fidelities, phase_space
 from .assessments import quality
 from .distributions import distribution
 from .means import mean_of
-from .negative_volume import negative_volume
+from .negativity import negative_volume
 from .outcomes import Outcome, outcome_of
 from .pure import Pure
 from .requests import Bounds, bounded, projection_of

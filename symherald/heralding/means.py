@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from flint import acb, acb_mat, arb
 
 from .. import limits
@@ -25,10 +26,10 @@ from ..numeric.indexing import Monomials
 from ..numeric.maths import Maths, Rows, Scalar
 from ..numeric.recurrence import Buffer
 from ..numeric.rings import Ring
+from ..optics.gaussian import product
 from .amplitudes import basis_for, unit_of
-from .bargmann import Split
-from .diagonals import Band
-from .exponentials import trace_kernel
+from .bargmann import Split, trace_kernel
+from .hafnians import Band
 from .projections import Projection, Term, Terms
 
 Observables = Callable[[Maths], list[Observable]]
@@ -197,3 +198,19 @@ def _trace(ring: Ring, pieces: list[_Piece], basis: Monomials, unit: arb) -> Buf
             polynomials = band.expand(ring, arguments, basis)
             ring.run(recurrence.dot, sums, polynomials, ring.array(weights))
     return sums
+
+
+def overlap(first: Projection, second: Projection) -> float:
+    """tr ρσ, for equally many outputs."""
+    moved = {first.state.modes + mode: detector for mode, detector in second.detectors.items()}
+    both = Projection(
+        state=product(first.state, second.state),
+        detectors=first.detectors | moved,
+        log_error=min(first.log_error, second.log_error),
+    )
+    outputs = len(first.kept)
+    # The exchange of the modes a and b is : exp[−(a − b)†(a − b)] :.
+    matrix = np.kron([[0, 1], [1, 0]], np.kron([[-1, 1], [1, -1]], np.eye(outputs, dtype=int)))
+    size = 4 * outputs
+    exchange = Observable({(0,) * size: 1}, matrix.tolist(), [[0] * size], [0])
+    return min(max(bounded_means(both, lambda _: [exchange])[0].real, 0.0), 1.0)

@@ -14,11 +14,9 @@ from ..numeric.balls import BITS, at_any_precision, norm, precision
 from ..patterns import Pattern
 from . import bargmann, wigner_series
 from .amplitudes import amplitudes
-from .means import mean_of
-from .overlaps import overlap
-from .position_kernels import PositionKernel
+from .means import mean_of, overlap
 from .projections import Projection
-from .series import Series
+from .series import PositionKernel, Series
 
 _FEW_OPERATIONS = 200_000
 

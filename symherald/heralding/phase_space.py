@@ -18,8 +18,7 @@ from ..numeric.balls import BITS, precision
 from ..numeric.maths import Maths, Scalar
 from .means import PIECE_NANOSECONDS, bounded_means
 from .outcomes import Outcome
-from .pure import Pure
-from .wavefunctions import Wavefunction
+from .pure import Pure, Wavefunction
 
 _MOMENT = 1e8  # Nanoseconds that nobody notices.
 _POINTS_AT_ONCE = 1000

@@ -20,20 +20,12 @@ from .. import limits
 from ..errors import brief
 from ..measurements.detect import Detector, Heterodyne, Homodyne, HomodyneWindow, Photons
 from ..measurements.operators import Response, side_by_side
-from ..numeric import expansions
 from ..numeric.balls import BITS, ball_maths, precision
-from ..numeric.certifying import Cost
-from ..numeric.expansions import Arguments
-from ..numeric.indexing import Monomials
 from ..numeric.maths import Maths
-from ..numeric.recurrence import Buffer
-from ..numeric.rings import Ring
 from ..optics.gaussian import Gaussian
-from ..patterns import Pattern
 from . import bargmann
-from .bargmann import Split
-from .diagonals import Band
-from .exponentials import Exponential, trace_kernel
+from .bargmann import Exponential, Split, trace_kernel
+from .hafnians import Band, Lattice
 from .windows import Rule, rule_for, sharp_responses
 
 Weights = dict[int, acb]
@@ -41,23 +33,6 @@ Weights = dict[int, acb]
 
 _TERM_NANOSECONDS = 600_000
 _BALL_BYTES = 200
-
-
-@dataclass(frozen=True)
-class Lattice:
-    """H_n̄ for one pattern. It is to a ket what a `Band` is to a density operator."""
-
-    counts: Pattern
-
-    @property
-    def degree(self) -> int:
-        return sum(self.counts)
-
-    def expand(self, ring: Ring, arguments: Arguments, basis: Monomials) -> Buffer:
-        return expansions.polynomial(ring, self.counts, arguments, basis)
-
-    def cost(self, variables: int, terms: int) -> Cost:
-        return expansions.polynomial_cost(self.counts, variables, terms)
 
 
 class Ket(NamedTuple):

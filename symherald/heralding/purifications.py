@@ -19,9 +19,9 @@ from ..numeric.balls import BITS, Scaled, at_any_precision, norm, precision
 from ..numeric.certifying import SHARE, certify
 from ..numeric.oscillator import displacement_matrices
 from .amplitudes import polynomial_job
-from .bargmann import Split, balls, cholesky, doubles
-from .exponentials import trace_kernel
-from .projections import Ket, Lattice, Term
+from .bargmann import Split, balls, cholesky, doubles, trace_kernel
+from .hafnians import Lattice
+from .projections import Ket, Term
 from .series import Series, nodes
 
 _NOISE = 2.0**-48  # Added to each counter, so that rounding leaves F F† positive definite.

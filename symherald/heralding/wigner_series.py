@@ -21,8 +21,7 @@ from ..numeric.indexing import monomial_count
 from ..optics.conventions import quadrature_map, swap
 from . import purifications
 from .amplitudes import amplitudes, polynomial_job
-from .bargmann import balls, cholesky, doubles
-from .exponentials import Exponential
+from .bargmann import Exponential, balls, cholesky, doubles
 from .means import identity, traces
 from .projections import Projection, Term, Terms
 from .series import Series

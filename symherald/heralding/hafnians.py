@@ -1,4 +1,7 @@
-"""Weighted sums of H_(n,n) over the photon numbers n of some modes, in any of the `rings`."""
+"""What photon counters do to a Gaussian: derivatives H_m(g, C), which are loop hafnians.
+
+Each class gives them as polynomials in t, where g is linear in t, in any of the `rings`.
+"""
 
 from __future__ import annotations
 
@@ -8,13 +11,30 @@ from dataclasses import dataclass
 
 from flint import acb, arb
 
-from ..numeric import recurrence
+from ..numeric import expansions, recurrence
 from ..numeric.certifying import Cost
 from ..numeric.expansions import Arguments
 from ..numeric.indexing import Monomials
 from ..numeric.recurrence import Buffer
 from ..numeric.rings import Exact, Ring
 from ..patterns import Pattern, lattice_size
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """H_n̄ for one pattern. It is to a ket what a `Band` is to a density operator."""
+
+    counts: Pattern
+
+    @property
+    def degree(self) -> int:
+        return sum(self.counts)
+
+    def expand(self, ring: Ring, arguments: Arguments, basis: Monomials) -> Buffer:
+        return expansions.polynomial(ring, self.counts, arguments, basis)
+
+    def cost(self, variables: int, terms: int) -> Cost:
+        return expansions.polynomial_cost(self.counts, variables, terms)
 
 
 @dataclass(frozen=True)

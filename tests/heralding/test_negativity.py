@@ -7,7 +7,7 @@ import pytest
 import scipy.special
 
 import symherald as sh
-from symherald.heralding.negative_volume import negative_volume
+from symherald.heralding.negativity import negative_volume
 from symherald.numeric.oscillator import hermite_table
 from tests.tools import approx
 
