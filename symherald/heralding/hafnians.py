@@ -6,7 +6,7 @@ Each class gives them as polynomials in t, where g is linear in t, in any of the
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from flint import acb, arb
@@ -15,6 +15,7 @@ from ..numeric import expansions, recurrence
 from ..numeric.certifying import Cost
 from ..numeric.expansions import Arguments
 from ..numeric.indexing import Monomials
+from ..numeric.pacing import in_steps
 from ..numeric.recurrence import Buffer
 from ..numeric.rings import Exact, Ring
 from ..patterns import Pattern, lattice_size
@@ -82,8 +83,7 @@ class Band:
         block = (4 * len(self.counts) + 1) * terms
         recent = ring.zeros(self._points_kept * block)
         recent[block - terms : block - terms + 1] = ring.array([scale])
-        ring.run(
-            recurrence.band,
+        given = (
             sums,
             terms if self.table else 0,
             recent,
@@ -92,9 +92,12 @@ class Band:
             ring.integers(self.lowest),
             ring.array(self.factors),
             ring.integers([0] * len(self.counts)),
+            ring.integers(self._strides),
             ring.integers(basis.lower),
             ring.integers(basis.sizes),
         )
+        for points in self._steps(ring, basis):
+            ring.run(recurrence.band, *given, *points)
 
     def expand(self, ring: Ring, arguments: Arguments, basis: Monomials) -> Buffer:
         """Each result, as a polynomial in the monomials ``basis``."""
@@ -116,6 +119,15 @@ class Band:
             depth=self.degree * (2 * modes + variables + 6) + 4 * modes + summed + 2,
             additions=summed,
         )
+
+    def _steps(self, ring: Ring, basis: Monomials) -> Iterator[tuple[int, int]]:
+        terms, variables = basis.powers.shape
+        nanoseconds = self.cost(variables, terms).operations * ring.nanoseconds
+        return in_steps(lattice_size(self.counts), nanoseconds)
+
+    @property
+    def _strides(self) -> list[int]:
+        return [lattice_size(self.counts[:k]) for k in range(len(self.counts))]
 
     @property
     def _points_kept(self) -> int:

@@ -12,6 +12,7 @@ from . import recurrence
 from .balls import precision
 from .certifying import Cost
 from .indexing import Monomials, binomials
+from .pacing import in_steps
 from .recurrence import Buffer
 from .rings import Exact, Ring
 
@@ -61,7 +62,9 @@ def polynomial(ring: Ring, pattern: Pattern, arguments: Arguments, basis: Monomi
         ring.integers(basis.lower),
         ring.integers(basis.sizes),
     )
-    ring.run(recurrence.substitute, sums, values, ring.array(forms), counts, *tables)
+    slopes, cost = ring.array(forms), polynomial_cost(pattern, basis.powers.shape[1], terms)
+    for start, stop in in_steps(len(values), cost.operations * ring.nanoseconds):
+        ring.run(recurrence.substitute, sums, values[start:stop], slopes, counts, *tables)
     return sums[-terms:]
 
 
@@ -95,8 +98,10 @@ def add_times_gaussian(
     series = lattice(ring, counts, b, a, scale)
     inverses = ring.constants(_inverse_factorials, counts, ring.bits)
     ring.run(recurrence.weigh, series, ring.integers(counts), inverses)
-    tables = ring.integers(basis.powers), ring.integers(counts)
-    ring.run(recurrence.multiply, product, series, coefficients, *tables)
+    terms, sides = len(coefficients), ring.integers(counts)
+    for start, stop in in_steps(terms, terms * len(series) * ring.nanoseconds):
+        powers = ring.integers(basis.powers[start:stop])
+        ring.run(recurrence.multiply, product, series, coefficients[start:stop], powers, sides)
 
 
 def times_gaussian_cost(counts: Pattern, terms: int) -> Cost:
@@ -152,5 +157,6 @@ def sieved(
     scalars = ring.zeros(span * span * (2 * pairs + 1))
     scalars[:1] = ring.array([2.0 ** (1 - pairs)])
     result = ring.zeros(terms)
-    ring.run(recurrence.sieve, result, matrices, scalars, pairs, ring.minus)
+    for leaves in in_steps(2 ** (pairs - 1), sieve_cost(len(rows)).operations * ring.nanoseconds):
+        ring.run(recurrence.sieve, result, matrices, scalars, pairs, ring.minus, *leaves)
     return result

@@ -94,7 +94,7 @@ def substitute(
 
     ``forms`` holds the coefficients of the linear forms ℓ_k by rows. ``lower`` and ``sizes``
     describe the monomials of t (see `Monomials`). ``sums`` is K + 1 zeroed polynomials, of which
-    the last receives the result, and ``index`` is K zeros.
+    the last receives the result, and ``index`` is K zeros. The lattice may come in several pieces.
     """
     axes = len(counts)
     width = len(forms) // axes
@@ -107,7 +107,8 @@ def substitute(
             inner = k * terms
             outer = inner + terms
             m = index[k]
-            for term in range(sizes[min(degree + (m or counts[k]), top)] - 1, -1, -1):
+            reached = degree + (m if m else counts[k])  # The first step clears the older sum.
+            for term in range(sizes[min(reached, top)] - 1, -1, -1):
                 total = +sums[inner + term]
                 for j in range(width if m else 0):
                     below = lower[term * width + j]
@@ -123,7 +124,7 @@ def substitute(
 
 def band(
     sums: Buffer,
-    step: int,
+    spacing: int,
     recent: Buffer,
     g: Buffer,
     c: Buffer,
@@ -132,72 +133,75 @@ def band(
     lowest: Buffer,
     factors: Buffer,
     n: Buffer,
+    strides: Buffer,
     lower: Buffer,
     sizes: Buffer,
+    start: int,
+    stop: int,
 ) -> None:
     """Add weight(n) · H_(n,n)(g + L t, C), a polynomial in t, to ``sums`` for lowest ≤ n ≤ counts.
 
-    Mode k has the variables 2k and 2k + 1. The weight is a product of ``factors``, listed as for
-    `weigh`. Each n adds ``step`` further along than the last, so 0 gives one sum. ``forms`` holds L
-    by rows, ``lower`` and ``sizes`` describe the monomials of t, and ``n`` is a zero for each mode.
+    Mode k has the variables 2k and 2k + 1, which are partners. The weight is a product of
+    ``factors``, listed as for `weigh`. Each n adds ``spacing`` further along than the last, so 0
+    gives one sum. ``forms`` holds L by rows, and ``lower`` and ``sizes`` describe the monomials.
 
-    The recurrence closes on a band about the diagonal N = (n, n) (De Prins, Yao, Apte and Miatto,
-    arXiv:2303.08879). With a the first variable of the last mode that has photons, a point holds
+    The recurrence of `fill` closes on a band about the diagonal N = (n, n) (De Prins, Yao, Apte and
+    Miatto, arXiv:2303.08879). With the pivot a, a variable of the last mode that has photons, each
+    point n of the lattice holds
 
-        H_(N − e_l) for each l,    then H_(N − e_a − e_l) for each l,    then H_N.
+        U_l = H_(N − e_l) for each l,    then W_l = H_(N − e_a − e_l) for each l,    then D = H_N.
 
-    ``recent`` holds the last few points. The caller sets H_0, the last entry of the first.
+    Each is some H_(m + e_i), and comes from H_m and the row of all H_(m − e_j). A prime marks the
+    point with one photon fewer in the mode of l:
+
+        entry    i               H_m      row
+        U_l      partner of l    D′       U′
+        W_l      partner of l    U′_a     W′
+        D        a               U_a      W
+
+    A call serves the points from ``start`` up to ``stop``. ``recent`` holds the last few, and the
+    caller sets D of the first. ``n`` is room for a number for each mode.
     """
     modes = len(counts)
     variables = 2 * modes
     width = len(forms) // max(variables, 1)
     top = len(sizes) - 1
     terms = sizes[top]
-    block = (2 * variables + 1) * terms
+    w_row = variables * terms  # Where W and D stand in a point's block.
+    diagonal = 2 * w_row
+    block = diagonal + terms
     kept = len(recent) // block
-    points = 1
-    for k in range(modes):
-        points *= counts[k] + 1
-    photons = 0
-    anchor = 0
-    for point in range(points):
+    for point in range(start, stop):
         here = point % kept * block
-        if point:
-            k = 0
-            while n[k] == counts[k]:
-                photons -= n[k]
-                n[k] = 0
-                k += 1
-            n[k] += 1
-            photons += 1
-            anchor = max(anchor, 2 * k)
-        stride = 1
-        for entry in range(2 * variables + 1 if point else 0):
-            # The entry is H_(m + e_i). H_m stands at `base`, and H_(m − e_j) in the `row`.
+        photons = pivot = 0
+        wanted = True
+        for k in range(modes):
+            n[k] = point // strides[k] % (counts[k] + 1)
+            photons += n[k]
+            wanted = wanted and n[k] >= lowest[k]
+            if n[k]:
+                pivot = 2 * k
+        for entry in range(2 * variables + 1 if photons else 0):
             target = here + entry * terms
+            lacks_pivot = entry >= variables  # Whether m has a photon fewer in the variable a.
             if entry == 2 * variables:
-                i, degree, anchored = anchor, 2 * photons, True
-                base, row = here + anchor * terms, here + variables * terms
-                k = modes
+                i, primed_mode, degree = pivot, -1, 2 * photons
+                base, row = here + pivot * terms, here + w_row
             else:
-                anchored = entry >= variables
-                i = (entry - variables if anchored else entry) ^ 1
-                k = i >> 1
-                if i & 1:
-                    stride = stride * (counts[k - 1] + 1) if k else 1
-                if n[k] == 0 or (anchored and i == anchor + 1 and n[k] == 1):
-                    continue
-                before = (point - stride) % kept * block
-                if anchored:
-                    degree = 2 * photons - 2
-                    base, row = before + anchor * terms, before + variables * terms
+                lowered = entry - variables if lacks_pivot else entry
+                i, primed_mode = lowered ^ 1, lowered // 2
+                if n[primed_mode] < (2 if lacks_pivot and lowered == pivot else 1):
+                    continue  # The entry has a negative index, and nothing reads it.
+                primed = (point - strides[primed_mode]) % kept * block
+                if lacks_pivot:
+                    degree, base, row = 2 * photons - 2, primed + pivot * terms, primed + w_row
                 else:
-                    degree = 2 * photons - 1
-                    base, row = before + block - terms, before
-                if anchored and i == anchor:  # This one is H_N with a photon less.
+                    degree, base, row = 2 * photons - 1, primed + diagonal, primed
+                if lacks_pivot and i == pivot:  # W at the pivot's partner is D′.
                     for term in range(sizes[min(degree, top)]):
-                        recent[target + term] = +recent[before + block - terms + term]
+                        recent[target + term] = +recent[primed + diagonal + term]
                     continue
+            # (g_i + (L t)_i) H_m
             length = sizes[min(degree - 1, top)]
             loop = +g[i]
             for term in range(length):
@@ -210,23 +214,28 @@ def band(
                     below = lower[term * width + w]
                     if below >= 0:
                         recent[target + term] = recent[target + term] + slope * recent[base + below]
+            # Σ_j m_j C_ij H_(m − e_j)
             for j in range(variables):
-                power = n[j >> 1] - (j >> 1 == k) - (anchored and j == anchor)
-                if power > 0:
-                    edge = c[i * variables + j] * power
+                mode = j // 2
+                m_j = n[mode]
+                if mode == primed_mode:
+                    m_j -= 1
+                if lacks_pivot and j == pivot:
+                    m_j -= 1
+                if m_j > 0:
+                    edge = c[i * variables + j] * m_j
                     source = row + j * terms
                     for term in range(sizes[min(degree - 2, top)]):
                         recent[target + term] = recent[target + term] + edge * recent[source + term]
-        wanted = True
-        for k in range(modes):
-            wanted = wanted and n[k] >= lowest[k]
-        for term in range(sizes[min(2 * photons, top)] if wanted else 0):
-            value = +recent[here + block - terms + term]
+        if not wanted:
+            continue
+        for term in range(sizes[min(2 * photons, top)]):
+            value = +recent[here + diagonal + term]
             first = 0
             for k in range(modes):
                 value = value * factors[first + n[k]]
                 first += counts[k] + 1
-            sums[point * step + term] = sums[point * step + term] + value
+            sums[point * spacing + term] = sums[point * spacing + term] + value
 
 
 def dot(sums: Buffer, table: Buffer, weights: Buffer) -> None:
@@ -255,11 +264,15 @@ def multiply(
                 inside = inside and start // stride % (counts[j] + 1) + power <= counts[j]
                 target += power * stride
                 stride *= counts[j] + 1
-            for m in range(row - powers[term * axes] if inside else 0):
+            if not inside:
+                continue
+            for m in range(row - powers[term * axes]):
                 product[target + m] = product[target + m] + polynomial[term] * series[start + m]
 
 
-def sieve(result: Buffer, matrices: Buffer, scalars: Buffer, pairs: int, minus: int) -> None:
+def sieve(
+    result: Buffer, matrices: Buffer, scalars: Buffer, pairs: int, minus: int, start: int, stop: int
+) -> None:
     """Add 2^(pairs−1) times the loop hafnian of 2·pairs rows, as a polynomial in t, to ``result``.
 
     Differentiating by a pair (a, b), marked with x where x² = 0, changes C_jk by
@@ -269,16 +282,18 @@ def sieve(result: Buffer, matrices: Buffer, scalars: Buffer, pairs: int, minus: 
 
     Each level of the tree has an upper triangular matrix of series in η, and a scalar series in η
     and t. Rows 0 and 1 of a matrix hold the loop weights g = row 0 + t · row 1. The caller sets
-    level 0 and zeroes the rest. ``minus`` is −1, or 1 to bound the terms' absolute sum.
+    level 0 and zeroes the rest. ``minus`` is −1, or 1 to bound the terms' absolute sum. A call
+    serves the leaves from ``start`` up to ``stop``, of 2^(pairs−1).
     """
     side = 2 * pairs + 2
     span = pairs + 1
     powers = 2 * pairs + 1
-    for leaf in range(2 ** (pairs - 1)):
+    for leaf in range(start, stop):
         parity = 1
         for level in range(pairs):
             height = pairs - 1 - level
-            sign = minus if leaf >> height & 1 else 1
+            goes_right = leaf // 2**height % 2
+            sign = minus if goes_right else 1
             parity *= sign
             if leaf % 2**height:
                 continue  # This level is as it was for the last leaf.
@@ -313,7 +328,8 @@ def sieve(result: Buffer, matrices: Buffer, scalars: Buffer, pairs: int, minus: 
                 matrices[factor + 3 * e + 1] = linear * sign
                 matrices[factor + 3 * e + 2] = square * sign
             before = level * span * powers
-            for e in range(0 if height else pairs, span):
+            least_order = 0 if height else pairs  # A leaf needs only its term in η^pairs.
+            for e in range(least_order, span):
                 after = before + (span + e) * powers
                 for n in range(2 * e + 1):
                     scalars[after + n] = +scalars[before + e * powers + n]
