@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 from flint import acb, arb
@@ -12,6 +13,7 @@ from ..numeric.balls import BITS, Scaled, at_any_precision, precision, root_fact
 from ..numeric.certifying import SHARE, Cost, Job, afford, certify, within
 from ..numeric.expansions import Arguments
 from ..numeric.indexing import Monomials, box, monomial_count, monomials
+from ..numeric.pacing import paced
 from ..numeric.recurrence import Buffer
 from ..numeric.rings import Balls, Ring
 from ..patterns import Pattern, lattice_size
@@ -20,6 +22,7 @@ from .hafnians import Band, Lattice
 from .projections import Ket, Term
 
 Derivatives = Lattice | Band
+Kind = TypeVar("Kind", bound=Derivatives)
 
 _DEGREE_OF_DOUBLES = 600  # Past this, H overflows them.
 
@@ -41,6 +44,11 @@ def polynomial_job(
         return derivatives.expand(ring, arguments, basis)
 
     return Job(name, compute, root_factorials(basis.powers), cost, unhurried=True), basis
+
+
+def largest_of(derivatives: Sequence[Kind]) -> Kind:
+    """The one whose cost stands for each of a sum."""
+    return max(derivatives, key=lambda x: (x.degree, x.variables))
 
 
 def basis_for(
@@ -69,7 +77,7 @@ def amplitudes(
     counts = tuple(n - 1 for n in shape)
     afford(name, expansions.times_gaussian_cost(counts, 1))
     given = at_any_precision(lambda bits: [(x.derivatives, x.split) for x in terms(bits)])
-    largest = max((x for x, _ in given(BITS)), key=lambda x: x.degree)
+    largest = largest_of([derivatives for derivatives, _ in given(BITS)])
     bounds = tuple(min(n, largest.degree) for n in counts)
     _, cost = basis_for(name, largest, bounds, min(largest.degree, sum(bounds)))
     size = monomial_count(bounds, largest.degree)
@@ -83,8 +91,8 @@ def amplitudes(
 
     def compute(ring: Ring) -> Buffer:
         product = ring.zeros(lattice_size(counts))
-        for (derivatives, _), (arguments, gaussian) in zip(
-            given(ring.bits), scaled(ring.bits), strict=True
+        for (derivatives, _), (arguments, gaussian) in paced(
+            list(zip(given(ring.bits), scaled(ring.bits), strict=True)), "summing terms"
         ):
             basis = monomials(bounds, min(derivatives.degree, sum(bounds)))
             polynomial = derivatives.expand(ring, arguments, basis)

@@ -7,7 +7,6 @@ leaves the lattice as the only place where digits can be lost. Call everything i
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,6 +14,7 @@ import numpy as np
 from flint import acb, acb_mat, arb, ctx
 
 from ..arguments import Array
+from ..caching import cached_property
 from ..numeric.expansions import Arguments
 from ..numeric.maths import Rows, Scalar
 from ..optics.conventions import doubled, swap
@@ -90,7 +90,7 @@ class Split:
     b_d: acb_mat
     scale: acb
 
-    @functools.cached_property
+    @cached_property
     def frame(self) -> Frame:
         return frame_of(self.a_h, self.b_h)
 

@@ -11,37 +11,49 @@ from ..numeric.balls import BITS, Scaled, at_any_precision, precision, root_fact
 from ..numeric.certifying import SHARE, Job, afford, attempts
 from ..numeric.indexing import box
 from ..patterns import Pattern
-from . import bargmann
+from .averages import Shots
 from .means import Observables, Traces, identity, traces
-from .projections import Projection, Term
+from .preparations import Preparation
+from .projections import Mixture, Projection, Term
 
 NEGLIGIBLE = 1e-25
 
 
-def distribution(projection: Projection) -> Array:
+def averaged_distribution(preparation: Preparation) -> Array:
+    """The `distribution`, averaged over any noise."""
+    if not preparation.errors:
+        return distribution(preparation.centre)
+    return Shots(preparation.at, preparation.errors).settled(distribution, distance)
+
+
+def distance(first: Array, second: Array) -> float:
+    """The largest relative difference of two tables' probabilities, beyond what is negligible."""
+    return float(np.max((np.abs(first - second) - NEGLIGIBLE) / np.maximum(second, NEGLIGIBLE)))
+
+
+def distribution(projection: Projection | Mixture) -> Array:
     """P(m) for every m up to the counts of ideal counters, with an axis for each."""
-    if projection.has_ket and not projection.kept:
+    if isinstance(projection, Projection) and projection.has_ket and not projection.kept:
         results = (_squared(result) for result in attempts(_amplitudes(projection)))
     else:
         job, (unit,) = tables(projection, lambda _: [identity(len(projection.kept))])
         with precision(BITS):
-            scale = Scaled.from_balls([unit / bargmann.total(projection.state)])
+            scale = Scaled.from_balls([unit / projection.total()])
         results = (result * scale for result in attempts(job))
     lattice = next(result for result in results if settled(result).all())
     return with_axes(as_probabilities(lattice), bounds_of(projection))
 
 
-def bounds_of(projection: Projection) -> Pattern:
-    return tuple(n for n in projection.results if isinstance(n, int))
+def bounds_of(projection: Projection | Mixture) -> Pattern:
+    return tuple(n for n in projection.results.values() if isinstance(n, int))
 
 
-def tables(projection: Projection, observables: Observables) -> Traces:
+def tables(projection: Projection | Mixture, observables: Observables) -> Traces:
     """The operators' traces at every pattern up to the projection's, each as a lattice."""
 
     @at_any_precision
     def terms(bits: int) -> list[Term]:
-        ((function, band),) = projection.terms(bits)
-        return [Term(function, band.tabulated())]
+        return [Term(x.function, x.derivatives.tabulated()) for x in projection.terms(bits)]
 
     return traces(_name(projection), terms, observables)
 
@@ -64,7 +76,7 @@ def with_axes(lattice: Array, bounds: Pattern) -> Array:
     return np.ascontiguousarray(lattice.reshape([n + 1 for n in reversed(bounds)]).T)
 
 
-def _name(projection: Projection) -> str:
+def _name(projection: Projection | Mixture) -> str:
     return f"the table of patterns up to {bounds_of(projection)}"
 
 
@@ -75,7 +87,7 @@ def _amplitudes(projection: Projection) -> Job:
     afford(name, dataclasses.replace(cost, elements=cost.elements * (len(bounds) + 8)))
     given = at_any_precision(lambda bits: projection.ket(bits).split.arguments()[:2])
     with precision(BITS):
-        scale = Scaled.from_balls([bargmann.total(projection.state).rsqrt()])
+        scale = Scaled.from_balls([projection.total().rsqrt()])
     roots = root_factorials(box(bounds))
     weights = Scaled(1 / roots.value, roots.error, -roots.exponent) * scale
     return Job(

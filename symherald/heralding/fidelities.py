@@ -1,34 +1,53 @@
-"""The fidelity of a heralded state with a ket or with a density matrix."""
+"""Figures of merit, and the fidelity with a ket, a density matrix or another heralded state."""
 
 import math
-from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 
 from .. import limits
 from ..arguments import Array
 from ..errors import SymheraldError
-from ..measurements import operators
+from ..measurements.figures import Figure
 from ..measurements.kets import trimmed
 from ..measurements.operators import Observable, Projector
-from ..numeric.maths import Maths
+from ..numeric.balls import norm
+from ..numeric.maths import DOUBLES, Maths
+from ..numeric.rotations import highest_over_rotations
 from ..patterns import Pattern
-from .means import bounded_means, overlap
+from .means import Observables
 from .outcomes import Outcome
 from .pure import Pure
 
 _FEW_MONOMIALS = 50_000
 
 
+def quality(outcome: Outcome, figure: Figure) -> float:
+    """The figure's value, within the tolerance."""
+    if (sigma := figure._mixed_target) is not None:
+        return with_matrix(outcome, sigma, (len(sigma),))
+    first, *_ = figure._observables(DOUBLES)
+    if isinstance(first, Projector):
+        assert first.ket is not None
+        return float(figure._value([with_ket(outcome, first.ket, first.rotate)], DOUBLES))
+    observables = cast(Observables, figure._observables)  # None of them is a projector.
+    return outcome.function_of_means(observables, figure._value).real
+
+
 def with_ket(outcome: Outcome, ket: Array, rotate: bool = False) -> float:
     """⟨t|ρ|t⟩; with ``rotate``, its highest value over the rotations of one output."""
     ket = trimmed(ket, 0)
     if rotate:
-        return _clipped(_best_rotation(ket.conj()[:, None] * _block(outcome, ket.shape) * ket))
+        terms = ket.conj()[:, None] * _block(outcome, ket.shape) * ket
+        harmonics = [np.trace(terms, -d) * (2 if d else 1) for d in range(len(ket))]
+        return _clipped(highest_over_rotations(np.array(harmonics)))
     if isinstance(outcome, Pure):
         return _clipped(abs(complex(np.vdot(ket, outcome.ket(ket.shape)))) ** 2)
     if ket.ndim > 1 and is_sparse(ket):
-        (mean,) = bounded_means(outcome.projection, lambda maths: [_projector(ket, maths)])
+        projector = Projector(ket, peaks=None, rotate=False)
+        mean = outcome.function_of_means(
+            lambda maths: [projector.in_fock_states(maths)], lambda means, _: means[0]
+        )
         return _clipped(mean.real)
     return _clipped(np.vdot(ket, _block(outcome, ket.shape) @ ket.ravel()).real)
 
@@ -44,9 +63,11 @@ def with_matrix(outcome: Outcome, sigma: Array, shape: Pattern) -> float:
 
 def with_outcome(outcome: Outcome, other: Outcome) -> float:
     """As `with_matrix`, which is tr ρσ if either state is pure."""
-    if isinstance(outcome, Pure) or isinstance(other, Pure):
-        return overlap(outcome.projection, other.projection)
-    outputs, cutoff = len(outcome.projection.kept), 8
+    for one, pure in ((outcome, other), (other, outcome)):
+        if isinstance(pure, Pure):
+            overlap = one.overlap(pure.projection)
+            return with_ket(one, _whole_ket(pure)) if overlap is None else overlap
+    outputs, cutoff = outcome.outputs, 8
     while cutoff**outputs <= limits.UHLMANN_STATES:
         shape = (cutoff,) * outputs
         sigma = _block(other, shape)
@@ -69,25 +90,24 @@ def is_sparse(ket: Array) -> bool:
 
 def as_observable(projector: Projector, maths: Maths) -> Observable | None:
     """The projector as a polynomial times Gaussians, if that is short."""
-    if projector.rotate:
+    if projector.rotate or projector.ket is None:
         return None
     if is_sparse(projector.ket):
-        return _projector(projector.ket, maths)
+        return projector.in_fock_states(maths)
     return None if projector.peaks is None else projector.peaks.observable(maths)
 
 
-def _projector(ket: Array, maths: Maths) -> Observable:
-    """|t⟩⟨t| = : t(a†) t*(a) exp(−a†a) :."""
-    terms: Mapping[Pattern, complex] = {
-        tuple(n): maths.number(ket[tuple(n)]) / maths.sqrt(maths.number(_factorial(n)))
-        for n in np.argwhere(ket).tolist()
-    }
-    polynomial = {m + n: terms[m] * maths.conjugate(terms[n]) for m in terms for n in terms}
-    return operators.window([0] * ket.ndim, 1, maths)._replace(polynomial=polynomial)
-
-
-def _factorial(photons: list[int]) -> int:
-    return math.prod(map(math.factorial, photons))
+def _whole_ket(pure: Pure) -> Array:
+    """The amplitudes of one output, as far as they matter."""
+    cutoff = 32
+    while True:
+        ket = pure.ket((cutoff,))
+        if (
+            norm(ket) ** 2 > 1 - limits.TOLERANCE
+            and norm(ket[-cutoff // 4 :]) < limits.TOLERANCE / 10
+        ):
+            return ket
+        cutoff += cutoff // 2
 
 
 def _block(outcome: Outcome, shape: Pattern) -> Array:
@@ -101,24 +121,6 @@ def _factor(matrix: Array) -> Array:
     values, vectors = np.linalg.eigh(matrix)
     kept = values >= min(max(-4 * values[0], 1e-15), values[-1])
     return vectors[:, kept] * np.sqrt(np.abs(values[kept]))
-
-
-def _best_rotation(terms: Array) -> float:
-    """The highest value over φ of Σ terms[m, n] exp(i (m − n) φ)."""
-    size = len(terms)
-    d = np.arange(size)
-    harmonics = np.array([np.trace(terms, -k) for k in range(size)]) * np.where(d, 2, 1)
-    samples = 32 * size
-    values = (np.fft.ifft(harmonics, samples) * samples).real
-    # Between samples the function rises by no more than its curvature allows.
-    rise = np.abs(harmonics) @ d**2 * (np.pi / samples) ** 2 / 2
-    angles = 2 * np.pi / samples * np.flatnonzero(values >= values.max() - rise)
-    step = np.pi / samples
-    for _ in range(30):  # Halve each interval towards its highest point.
-        slopes = (np.exp(1j * np.outer(angles, d)) @ (1j * d * harmonics)).real
-        step /= 2
-        angles += step * np.sign(slopes)
-    return float(max(values.max(), (np.exp(1j * np.outer(angles, d)) @ harmonics).real.max()))
 
 
 def _clipped(fidelity: float) -> float:

@@ -6,14 +6,13 @@ derivatives by s. The counted modes then need only a `Band`.
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from flint import acb, acb_mat, arb
+from flint import acb, acb_mat, acb_poly, arb
 
 from .. import limits
 from ..measurements import operators
@@ -22,18 +21,22 @@ from ..numeric import recurrence
 from ..numeric.balls import BITS, Scaled, at_any_precision, ball_maths, precision
 from ..numeric.certifying import Cost, Job, ball_attempts, compiled_attempts
 from ..numeric.expansions import Arguments
-from ..numeric.indexing import Monomials
+from ..numeric.indexing import Monomials, monomials
 from ..numeric.maths import Maths, Rows, Scalar
+from ..numeric.pacing import paced
 from ..numeric.recurrence import Buffer
 from ..numeric.rings import Ring
-from ..optics.gaussian import product
-from .amplitudes import basis_for, unit_of
+from . import windows
+from .amplitudes import basis_for, largest_of, unit_of
 from .bargmann import Split, trace_kernel
 from .hafnians import Band
-from .projections import Projection, Term, Terms
+from .projections import Mixture, Projection, Term, Terms, tensor_product
 
 Observables = Callable[[Maths], list[Observable]]
 """Gives operators in an arithmetic."""
+
+Formula = Callable[[list[Scalar], Maths], Scalar]
+"""A function of their means."""
 
 PIECE_NANOSECONDS = 200_000
 """The time that Python spends on one Gaussian of one operator in one term."""
@@ -58,14 +61,22 @@ def identity(modes: int) -> Observable:
     return operators.moments({(0,) * 2 * modes: 1})
 
 
+def nanoseconds(terms: Sequence[Term]) -> float:
+    """The rough time of the mean of one Gaussian."""
+    last = terms[-1].derivatives
+    monomials_in_x = 1 if terms[-1].window is None else last.degree + 1
+    return len(terms) * (PIECE_NANOSECONDS + 20 * last.cost(0, monomials_in_x).operations)
+
+
 def traces(name: str, terms: Terms, observables: Observables) -> Traces:
     """The job that finds these traces. If the bands are tables, each trace is a table."""
     with precision(BITS):
         first_terms, first_observables = terms(BITS), observables(ball_maths())
-    largest = max((term.derivatives for term in first_terms), key=lambda band: band.degree)
+    largest = largest_of([term.derivatives for term in first_terms])
     gaussians = len(first_terms) * sum(len(x.vectors) for x in first_observables)
     limits.afford(name, "ask for fewer values", nanoseconds=gaussians * PIECE_NANOSECONDS)
-    plans = [_basis(name, largest, observable.polynomial) for observable in first_observables]
+    has_x = first_terms[0].window is not None
+    plans = [_basis(name, largest, x.polynomial, has_x) for x in first_observables]
     bases = [basis for basis, _ in plans]
     costs = [
         cost.repeated(len(first_terms) * len(observable.vectors))
@@ -76,54 +87,56 @@ def traces(name: str, terms: Terms, observables: Observables) -> Traces:
         operations=sum(x.operations for x in costs),
         depth=max(x.depth for x in costs),
     )
-    pieces = at_any_precision(lambda bits: _pieces(terms(bits), observables(ball_maths()), bases))
+
+    @at_any_precision
+    def pieces(bits: int) -> list[list[_Piece]]:
+        given = first_observables if bits == BITS else observables(ball_maths())
+        return _pieces(terms(bits), given, bases)
+
     with precision(BITS):
         units = [unit_of([x for piece in row for x in piece.readout]) for row in pieces(BITS)]
 
     def compute(ring: Ring) -> Buffer:
-        rows = zip(pieces(ring.bits), bases, units, strict=True)
-        return ring.joined([_trace(ring, row, basis, unit) for row, basis, unit in rows])
+        rows, order = pieces(ring.bits), paced(range(len(units)), "taking means")
+        return ring.joined([_trace(ring, rows[k], bases[k], units[k]) for k in order])
 
     weights = Scaled.ones(largest.rows * len(units))
     return Traces(Job(name, compute, weights, cost, unhurried=True), units)
 
 
 def function_of_means(
-    projection: Projection, observables: Observables, function: Callable[[list[acb], Maths], acb]
+    projection: Projection | Mixture, observables: Observables, formula: Formula
 ) -> complex:
-    """``function`` of the operators' means, within the tolerance times max(1, its size).
+    """``formula`` of the operators' means, within the tolerance times max(1, its size).
 
     A high moment, or the logarithm of a tiny mean, needs more of a window than its probability
-    did. So windows are refined until the value stays put.
+    did. So the quadrature of windows is refined until the value stays put.
     """
     before = None
     while True:
-        (value,) = _certified(projection, observables, lambda *given: [function(*given)])
+        (value,) = _certified(projection, observables, lambda *given: [formula(*given)])
         allowed = limits.TOLERANCE * max(1, abs(value))
-        if not projection.windows or (before is not None and abs(value - before) <= allowed):
+        if projection.means_are_exact or (before is not None and abs(value - before) <= allowed):
             return value
-        projection = dataclasses.replace(projection, log_error=2 * projection.log_error)
+        projection = projection.changed(log_error=2 * projection.log_error)
         before = value
 
 
-def mean_of(projection: Projection, observable: Observable) -> complex:
-    """The mean of an operator whose entries are exact."""
-    return function_of_means(projection, lambda _: [observable], lambda means, _: means[0])
-
-
-def bounded_means(projection: Projection, observables: Observables) -> list[complex]:
+def bounded_means(projection: Projection | Mixture, observables: Observables) -> list[complex]:
     """The means of bounded operators, within the tolerance."""
     return _certified(projection, observables, lambda means, _: means)
 
 
 def _certified(
-    projection: Projection,
+    projection: Projection | Mixture,
     observables: Observables,
     functions: Callable[[list[acb], Maths], list[acb]],
 ) -> list[complex]:
     outputs = len(projection.kept)
     job, units = traces(
-        projection.name, projection.terms, lambda maths: [identity(outputs), *observables(maths)]
+        projection.name,
+        projection.terms_for_means,
+        lambda maths: [identity(outputs), *observables(maths)],
     )
     compiled = ((BITS, result.balls) for result in compiled_attempts(job))
     in_balls = ((bits, balls.copy) for bits, balls in ball_attempts(job))
@@ -136,9 +149,19 @@ def _certified(
     raise AssertionError("ball_attempts() ends with an error")
 
 
-def _basis(name: str, band: Band, polynomial: dict[Powers, Scalar]) -> tuple[Monomials, Cost]:
+def _monomials(polynomial: dict[Powers, Scalar]) -> tuple[Powers, int]:
+    """The bounds and the degree of the monomials in s that the polynomial reads."""
     bounds = tuple(max(column) for column in zip(*polynomial, strict=True))
-    basis, cost = basis_for(name, band, bounds if any(bounds) else (), max(map(sum, polynomial)))
+    return bounds if any(bounds) else (), max(map(sum, polynomial))
+
+
+def _basis(
+    name: str, band: Band, polynomial: dict[Powers, Scalar], has_x: bool
+) -> tuple[Monomials, Cost]:
+    bounds, degree = _monomials(polynomial)
+    if has_x:
+        bounds, degree = (*bounds, band.degree), max(degree, band.degree)
+    basis, cost = basis_for(name, band, bounds, degree)
     terms = len(basis.powers)
     return basis, cost + Cost(0, band.rows * terms, depth=terms + 5, additions=terms)
 
@@ -148,7 +171,7 @@ def _pieces(
 ) -> list[list[_Piece]]:
     """For each operator, a piece for each of its Gaussians in each term."""
     rows: list[list[_Piece]] = [[] for _ in observables]
-    for term in terms:
+    for term in paced(terms, "taking means"):
         matrix: Rows | None = None
         for row, observable, basis in zip(rows, observables, bases, strict=True):
             if observable.matrix != matrix:
@@ -156,21 +179,46 @@ def _pieces(
                 kernel = trace_kernel(matrix, [0] * size, 0, range(size))
                 traced = term.contracted(kernel).split if size else term.split
             for vector, constant in zip(observable.vectors, observable.constants, strict=True):
-                split = traced.shifted(acb_mat(size, 1, vector)) if any(vector) else traced
-                arguments = split.arguments()
-                if len(basis.powers) == 1:
-                    arguments = arguments._replace(forms=[])
+                shift = [*vector, 0] if term.window else vector
+                split = traced.shifted(acb_mat(len(shift), 1, shift)) if any(shift) else traced
+                arguments, readout = _read(split, term.window, observable.polynomial, basis)
                 scale = split.scale * acb(constant).exp()
-                readout = [scale * x for x in _readout(split, observable.polynomial, basis)]
-                row.append(_Piece(term.derivatives, arguments, readout))
+                row.append(_Piece(term.derivatives, arguments, [scale * x for x in readout]))
     return rows
 
 
-def _readout(split: Split, polynomial: dict[Powers, Scalar], basis: Monomials) -> list[acb]:
-    """For each monomial s^l, polynomial(∂_s) s^l exp(½ sᵀA_h s + b_hᵀs) at s = 0."""
+def _read(
+    split: Split,
+    window: tuple[float, float] | None,
+    polynomial: dict[Powers, Scalar],
+    basis: Monomials,
+) -> tuple[Arguments, list[acb]]:
+    """The band's arguments in the variables of ``basis``, and what each monomial adds to a mean."""
+    arguments, of_s = split.arguments(), monomials(*_monomials(polynomial))
+    a, b, sources = split.a_h.tolist(), split.b_h.entries(), of_s.powers.shape[1]
+    if window is None:
+        return arguments if sources else arguments._replace(forms=[]), _readout(
+            a, b, polynomial, of_s
+        )
+    forms = [entry for row in split.r.transpose().tolist() for entry in (*row[:sources], row[-1])]
+    in_x = _readout(a, [acb_poly([b[i], a[i][-1]]) for i in range(sources)], polynomial, of_s)
+    coefficients = dict(
+        zip(map(tuple, of_s.powers.tolist()), (acb_poly([1]) * x for x in in_x), strict=True)
+    )
+    moments = windows.moments(a[-1][-1], b[-1], window, len(basis.sizes) + len(of_s.sizes))
+    readout = []
+    for *powers, k in basis.powers.tolist():
+        factors = coefficients.get(tuple(powers), acb_poly()).coeffs()
+        readout.append(sum((x * moments[k + j] for j, x in enumerate(factors)), acb(0)))
+    return arguments._replace(forms=forms), readout
+
+
+def _readout(
+    a: Rows, b: list[Scalar], polynomial: dict[Powers, Scalar], basis: Monomials
+) -> list[Scalar]:
+    """For each monomial s^l, polynomial(∂_s) s^l exp(½ sᵀa s + bᵀs) at s = 0."""
     if len(basis.powers) == 1:
         return [acb(sum(polynomial.values()))]
-    a, b = split.a_h.tolist(), split.b_h.entries()
     powers, lower = basis.powers.tolist(), basis.lower.tolist()
     hermite = [acb(1)]
     for below in lower[1:]:
@@ -189,7 +237,7 @@ def _readout(split: Split, polynomial: dict[Powers, Scalar], basis: Monomials) -
 
 def _trace(ring: Ring, pieces: list[_Piece], basis: Monomials, unit: arb) -> Buffer:
     sums = ring.zeros(pieces[0].band.rows)
-    for band, arguments, readout in pieces:
+    for band, arguments, readout in paced(pieces, "taking means"):
         with precision(ring.bits):
             weights = [x / unit for x in readout]
         if len(weights) == 1:
@@ -200,14 +248,9 @@ def _trace(ring: Ring, pieces: list[_Piece], basis: Monomials, unit: arb) -> Buf
     return sums
 
 
-def overlap(first: Projection, second: Projection) -> float:
-    """tr ρσ, for equally many outputs."""
-    moved = {first.state.modes + mode: detector for mode, detector in second.detectors.items()}
-    both = Projection(
-        state=product(first.state, second.state),
-        detectors=first.detectors | moved,
-        log_error=min(first.log_error, second.log_error),
-    )
+def overlap(first: Projection | Mixture, second: Projection | Mixture) -> float:
+    """tr ρσ for equally many outputs, as the mean of their exchange."""
+    both = tensor_product(first, second)
     outputs = len(first.kept)
     # The exchange of the modes a and b is : exp[−(a − b)†(a − b)] :.
     matrix = np.kron([[0, 1], [1, 0]], np.kron([[-1, 1], [1, -1]], np.eye(outputs, dtype=int)))

@@ -1,103 +1,220 @@
-"""Whether a projection can occur, and if so its normalised state."""
+"""A normalised state, as `HeraldedState` asks it. Points are rows, with a column for each output.
 
-import dataclasses
+An `Outcome` answers from the series of its Wigner function. A `Projected` one can also take the
+mean of any operator, which serves a few points, and states whose series is out of reach.
+"""
+
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 
 import numpy as np
+from flint import arb
 
-from ..measurements import detect
-from ..numeric.balls import BITS, Scaled, norm, precision
-from ..numeric.certifying import Job, attempts, cancellation, certify, in_norm
-from .means import Traces, identity, traces
-from .mixed import Mixed
-from .projections import Projection
-from .pure import Pure, core_job
+from .. import limits
+from ..arguments import Array
+from ..caching import cached_property
+from ..errors import SymheraldError
+from ..measurements import operators
+from ..measurements.detect import Homodyne
+from ..measurements.operators import Observable, Powers
+from ..numeric.balls import BITS, at_any_precision, norm, precision
+from ..numeric.maths import DOUBLES, Maths, Scalar
+from ..numeric.pacing import paced
+from ..patterns import Pattern
+from . import means
+from .means import Formula, Observables
+from .projections import Mixture, Projection
+from .series import PositionKernel, Series
 
-Outcome = Pure | Mixed
-
-_WINDOW_MARGIN = 45.0  # Windows are integrated to exp(−45) of the probability.
-
-
-def outcome_of(projection: Projection) -> Outcome | None:
-    """The heralded state, or None if the result cannot occur."""
-    if projection.has_ket:
-        job, basis = core_job(projection)
-        core = _unless_impossible(projection, job, lambda other: core_job(other)[0])
-        return None if core is None else Pure(projection, core, basis)
-    return _through_windows(projection) if projection.windows else _mixed(projection)
-
-
-def _trace(projection: Projection) -> Traces:
-    return traces(projection.name, projection.terms, lambda _: [identity(len(projection.kept))])
+_MOMENT = 1e8  # Nanoseconds that nobody notices.
+_PIECES_AT_ONCE = 1000
+_ROUNDING = 1e-15  # That of a bounded mean which is summed from a series.
 
 
-def _mixed(projection: Projection) -> Mixed | None:
-    job, (unit,) = _trace(projection)
-    trace = _unless_impossible(projection, job, lambda other: _trace(other).job)
-    if trace is None or trace.value[0].real <= 0:
+class Outcome:
+    """A state of one mode. A subclass gives at least its `probability` and its `series`."""
+
+    outputs = 1
+
+    @property
+    def probability(self) -> arb:
+        raise NotImplementedError
+
+    @property
+    def series(self) -> Series:
+        """The Wigner function, in a lower triangular frame."""
+        raise NotImplementedError
+
+    @property
+    def series_nanoseconds(self) -> float:
+        """The rough time that `series` takes."""
+        return 0
+
+    @property
+    def purity(self) -> float:
+        return min((2 * math.pi) ** self.outputs * norm(self.series.coefficients) ** 2, 1.0)
+
+    def wigner(self, q: Array, p: Array) -> Array:
+        return self.series(np.hstack([q, p]))
+
+    def characteristic(self, alpha: Array) -> Array:
+        """⟨D(α)⟩."""
+        return self.series.fourier(np.sqrt(2) * np.hstack([alpha.imag, -alpha.real]))
+
+    def husimi(self, alpha: Array) -> Array:
+        """⟨α|ρ|α⟩ / π for each output."""
+        blurred = self.series.blurred(np.eye(2) / np.sqrt(2), noise=np.eye(2) / 4)
+        return np.maximum(blurred(np.hstack([alpha.real, alpha.imag])), 0)
+
+    def marginal(self, x: Array, angles: Array) -> Array:
+        """The density of q cos(angle) + p sin(angle). ``angles`` has the shape of ``x``."""
+        return np.maximum(self.series.marginal(x[:, 0], angles[:, 0]), 0)
+
+    def density_matrix(self, shape: Pattern) -> Array:
+        """The leading block of ρ, with the kets' axes and then the bras'."""
+        return PositionKernel(self.series, shape[0]).density_matrix()
+
+    def mean_photon_number(self) -> float:
+        units = np.eye(self.outputs, dtype=int).tolist()
+        return self.mean(operators.moments({(*unit, *unit): 1 for unit in units})).real
+
+    def overlap(self, other: Projection) -> float | None:
+        """tr ρσ with what ``other`` heralds, if that can be had without a Fock basis."""
         return None
-    with precision(BITS):
-        return Mixed(projection, trace.balls()[0].real.mid() * unit)
+
+    def mean(self, observable: Observable) -> complex:
+        """The mean of an operator whose entries are exact."""
+        return self.function_of_means(lambda _: [observable], lambda values, _: values[0])
+
+    def function_of_means(self, observables: Observables, formula: Formula) -> complex:
+        """``formula`` of the operators' means, within the tolerance times max(1, its size)."""
+        values, errors = zip(*map(self._mean_and_error, observables(DOUBLES)), strict=True)
+        result = formula(list(values), DOUBLES)
+        moved = (
+            formula([*values[:k], values[k] + direction * error, *values[k + 1 :]], DOUBLES)
+            for k, error in enumerate(errors)
+            for direction in (1, 1j)
+        )
+        if not sum(abs(x - result) for x in moved) <= limits.TOLERANCE * max(1, abs(result)):
+            raise SymheraldError(
+                f"this value is near {result:.3g}, but this state's Wigner function does not fix "
+                f"it to {limits.TOLERANCE:g}; use density_matrix or characteristic"
+            )
+        return complex(result)
+
+    def _mean_and_error(self, observable: Observable) -> tuple[complex, float]:
+        """For a polynomial, a displacement or a parity: those whose Weyl symbols are simple."""
+        polynomial, matrix, (vector, *further), (constant, *_) = observable
+        if not further and matrix == operators.coupling(0) and not any(vector):
+            value, error = self.series.integral(*_weyl_symbol(polynomial))
+            return value * np.exp(constant), error * abs(np.exp(constant))
+        alpha = np.array([vector[:1]], complex)
+        if observable == operators.displacement([vector[0]], DOUBLES):
+            return self.characteristic(alpha)[0], _ROUNDING
+        if observable == operators.window([vector[0] / 2], 2, DOUBLES):
+            point = alpha / np.sqrt(2)
+            return math.pi * self.wigner(point.real, point.imag)[0], _ROUNDING
+        raise SymheraldError("this figure is not available for this state; use density_matrix")
 
 
-def _through_windows(projection: Projection) -> Mixed | None:
-    """A density is analytic, so what can occur at all can occur within any window."""
-    ignored = projection.detectors | dict.fromkeys(projection.windows, detect.ignore())
-    estimate = _mixed(Projection(projection.state, ignored))
-    margin = _WINDOW_MARGIN + 10  # Room for the windows to pass only a part.
-    while estimate is not None:
+def _weyl_symbol(polynomial: dict[Powers, Scalar]) -> tuple[Callable[[Array, Array], Array], int]:
+    """The function of (q, p) whose mean over W is that of this polynomial, and its degree."""
+
+    def symbol(q: Array, p: Array) -> Array:
+        alpha, total = (q + 1j * p) / np.sqrt(2), np.zeros(q.shape, complex)
+        for (j, k), coefficient in polynomial.items():
+            for pairs in range(min(j, k) + 1):
+                ways = math.comb(j, pairs) * np.prod(-np.arange(k, k - pairs, -1) / 2)
+                total += coefficient * ways * alpha.conj() ** (j - pairs) * alpha ** (k - pairs)
+        return total
+
+    return symbol, max(map(sum, polynomial))
+
+
+class Projected(Outcome):
+    """What a ``projection`` leaves, whose terms have this ``trace``."""
+
+    def __init__(self, projection: Projection | Mixture, trace: arb) -> None:
+        self.projection, self.outputs = projection, len(projection.kept)
+        self._probability = at_any_precision(lambda _: trace / projection.total())
+
+    @property
+    def probability(self) -> arb:
+        return self._probability(BITS)
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether there is a `series` of moderate order."""
+        return self.series_nanoseconds < math.inf
+
+    def wigner(self, q: Array, p: Array) -> Array:
+        if self._by_series(len(q)):
+            return super().wigner(q, p)
+
+        def parity(point: list[Scalar], maths: Maths) -> Observable:
+            beta = [maths.number(z) / maths.sqrt(maths.number(2)) for z in point]
+            return operators.window(beta, 2, maths)
+
+        return self._at_each(q + 1j * p, parity).real / math.pi**self.outputs
+
+    def characteristic(self, alpha: Array) -> Array:
+        if self._by_series(len(alpha)):
+            return super().characteristic(alpha)
+
+        def displacement(point: list[Scalar], maths: Maths) -> Observable:
+            return operators.displacement(list(map(maths.number, point)), maths)
+
+        return self._at_each(alpha, displacement)
+
+    def husimi(self, alpha: Array) -> Array:
+        if self.outputs == 1 and self._by_series(len(alpha)):
+            return super().husimi(alpha)
+
+        def coherent(point: list[Scalar], maths: Maths) -> Observable:
+            return operators.window(list(map(maths.number, point)), 1, maths)
+
+        return np.maximum(self._at_each(alpha, coherent).real, 0) / math.pi**self.outputs
+
+    def marginal(self, x: Array, angles: Array) -> Array:
+        if self.outputs == 1 and self._by_series(len(x)):
+            return super().marginal(x, angles)
+
+        def homodynes(row: list[Scalar], maths: Maths) -> Observable:
+            pairs = zip(row[: self.outputs], row[self.outputs :], strict=True)
+            return operators.side_by_side([Homodyne(*x, 1)._responses(maths)[0] for x in pairs])
+
+        values = self._at_each(np.hstack([x, angles]), homodynes).real
+        return np.maximum(values, 0) / math.pi ** (self.outputs / 2)
+
+    def overlap(self, other: Projection | Mixture) -> float:
+        return means.overlap(self.projection, other)
+
+    def function_of_means(self, observables: Observables, formula: Formula) -> complex:
+        return means.function_of_means(self.projection, observables, formula)
+
+    def _by_series(self, points: int) -> bool:
+        if self.series_nanoseconds > max(_MOMENT, points * self._point_nanoseconds):
+            return False
+        return self.is_compact
+
+    @cached_property
+    def _point_nanoseconds(self) -> float:
         with precision(BITS):
-            log_error = float(estimate.probability.log()) - margin
-        projection = dataclasses.replace(projection, log_error=log_error)
-        job, (unit,) = _trace(projection)
-        trace = certify(job)
-        with precision(BITS):
-            estimate = Mixed(projection, abs(trace.balls()[0].real.mid()) * unit)
-            if estimate.probability.log() >= log_error + _WINDOW_MARGIN:
-                break
-    return estimate
+            return means.nanoseconds(self.projection.terms_for_means(BITS))
 
+    def _at_each(self, rows: Array, operator: Callable[[list[Scalar], Maths], Observable]) -> Array:
+        """The mean of the bounded operator that each row describes."""
+        work = f"evaluating {self.projection.name} at {limits.amount(len(rows))} points"
+        limits.afford(work, "use a coarser grid", nanoseconds=len(rows) * self._point_nanoseconds)
 
-def _unless_impossible(
-    projection: Projection, job: Job, job_of: Callable[[Projection], Job]
-) -> Scaled | None:
-    """The certified result of a job, or None if the state's own rounding could account for it.
+        def at(batch: list[list[complex]]) -> list[complex]:
+            return means.bounded_means(
+                self.projection, lambda maths: [operator(row, maths) for row in batch]
+            )
 
-    Where terms cancel almost wholly, the job is run again on a state changed in its last two
-    digits. A true result barely moves; one that is only rounding grows many times over.
-    """
-    log_noise = None
-    for result in attempts(job, lambda: _deciding_bits(projection)):
-        values, errors, top = result.aligned
-        size, error = norm(values), norm(errors)
-        if size + error == 0:
-            return None
-        if log_noise is None:
-            cancels = not in_norm(cancellation(job, result), 0.01)
-            log_noise = _log_noise(projection, job_of) if cancels else -math.inf
-        if math.log(size + error) + top * math.log(2) < log_noise:
-            return None
-        if in_norm(result):
-            return result
-    return None
-
-
-def _log_noise(projection: Projection, job_of: Callable[[Projection], Job]) -> float:
-    job = job_of(dataclasses.replace(projection, perturbed=True))
-    results = attempts(job, lambda: _deciding_bits(projection))
-    sizes = (result.log_norm() for result in results if in_norm(result, 0.1))
-    return next(sizes, -math.inf) - math.log(4)
-
-
-def _deciding_bits(projection: Projection) -> float:
-    """A precision at which a result that is not zero shows itself.
-
-    To its lowest order, it is a product of a few small numbers for each photon that is demanded.
-    """
-    settings = [detector._arguments() for detector in projection.detectors.values()]
-    photons = sum(x[name] for x in settings for name in ("n", "k") if name in x)
-    numbers = [complex(x[name]) for x in settings for name in ("efficiency", "dark") if name in x]
-    sizes = np.abs(np.r_[projection.state.matrix.ravel(), projection.state.mean, numbers])
-    smallest = sizes[sizes > 0].min(initial=1.0)
-    return BITS + 2 * (photons + 1) * (64 - 2 * math.log2(smallest))
+        size = math.ceil(_PIECES_AT_ONCE * means.PIECE_NANOSECONDS / self._point_nanoseconds)
+        starts = paced(range(0, len(rows), size), "evaluating")
+        values = [value for start in starts for value in at(rows[start : start + size].tolist())]
+        return np.array(values, complex)

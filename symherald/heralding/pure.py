@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from flint import acb, acb_mat, arb
 
+from .. import limits
 from ..arguments import Array
+from ..caching import cached_property
 from ..numeric.balls import BITS, Scaled, at_any_precision, norm, precision
 from ..numeric.certifying import Job, certify
 from ..numeric.expansions import Arguments
 from ..numeric.indexing import Monomials
 from ..numeric.oscillator import fock_wigner, hermite_series
+from ..numeric.pacing import paced
 from ..patterns import Pattern
 from . import bargmann
 from .amplitudes import amplitudes, polynomial_job
 from .bargmann import Split, balls, doubles, inverse_root
+from .outcomes import Projected
 from .projections import Ket, Projection
-from .series import Series, afford_points
+from .series import Series, at_points
+
+_WAVEFUNCTION_NANOSECONDS = 2e6
 
 
 def core_job(projection: Projection) -> tuple[Job, Monomials]:
@@ -30,13 +35,14 @@ def core_job(projection: Projection) -> tuple[Job, Monomials]:
     )
 
 
-class Pure:
+class Pure(Projected):
     """D(d) S Σ c_l |l⟩, which is ``weight`` times the projection's ket."""
 
+    projection: Projection
     purity = 1.0
 
     def __init__(self, projection: Projection, raw_core: Scaled, basis: Monomials) -> None:
-        self.projection, self.basis = projection, basis
+        self.basis = basis
         degrees = basis.powers.sum(axis=1)
         self.rank = int(degrees[np.abs(raw_core.value) > raw_core.error].max())
         leading = raw_core[degrees == self.rank].unit()
@@ -47,26 +53,22 @@ class Pure:
         anchor = np.flatnonzero(degrees == self.rank)[first]
         self.core[anchor] = abs(self.core[anchor])
         with precision(BITS):
-            split = projection.ket().split
+            split = projection.ket(BITS).split
             length = norm(values) * arb((1, top))
             self.weight = split.frame.vacuum * acb(phase) / (length * split.scale)
             self.displacement = doubles(split.frame.displacement)[:, 0]
             trace = abs(self.weight) ** -2
-        self._probability = at_any_precision(lambda _: trace / bargmann.total(projection.state))
+        super().__init__(projection, trace)
 
-    @property
-    def probability(self) -> arb:
-        return self._probability(BITS)
-
-    @functools.cached_property
+    @cached_property
     def bogoliubov(self) -> tuple[Array, Array]:
         """(u, v) with S† a S = u·a + v·a†."""
         with precision(BITS):
-            a = self.projection.ket().split.a_h
+            a = self.projection.ket(BITS).split.a_h
             u = inverse_root(1 - a * a.conjugate())
             return doubles(u), doubles(a * u.conjugate())
 
-    @functools.cached_property
+    @cached_property
     def wavefunction(self) -> Wavefunction:
         return Wavefunction.of(self.projection, self.weight, np.zeros(len(self.displacement)))
 
@@ -76,7 +78,6 @@ class Pure:
         return amplitudes(name, lambda bits: [self.projection.ket(bits)], self.weight, shape)
 
     def density_matrix(self, shape: Pattern) -> Array:
-        """The leading block of ρ, with the kets' axes and then the bras'."""
         ket = self.ket(shape)
         return np.multiply.outer(ket, ket.conj())
 
@@ -85,12 +86,27 @@ class Pure:
         shifted = (q + 1j * p) / np.sqrt(2) - self.displacement
         return self._core_wigner(shifted @ u.T - shifted.conj() @ v.T)
 
+    def marginal(self, x: Array, angles: Array) -> Array:
+        """From a wavefunction for each distinct row of angles, unless they are many."""
+        views, which = angles[:1], np.zeros(len(x), int)
+        if (angles != views).any():
+            views, which = np.unique(angles, axis=0, return_inverse=True)
+        nanoseconds = len(views) * _WAVEFUNCTION_NANOSECONDS
+        if len(views) > 1 and (self.outputs > 1 or self.series_nanoseconds < nanoseconds):
+            return super().marginal(x, angles)
+        limits.afford("these marginals", "use fewer angles", nanoseconds=nanoseconds)
+        values = np.empty(len(x))
+        for k in paced(range(len(views)), "evaluating"):
+            wavefunction = Wavefunction.of(self.projection, self.weight, views[k])
+            rows = which.ravel() == k
+            values[rows] = np.abs(wavefunction(x[rows])) ** 2
+        return values
+
     @property
     def series_nanoseconds(self) -> float:
-        """The rough time that `series` takes."""
         return 20.0 * self.rank**4 if len(self.displacement) == 1 else math.inf
 
-    @functools.cached_property
+    @cached_property
     def series(self) -> Series:
         """The Wigner function of one output, in the frame where it is that of the core."""
         u, v = (complex(matrix[0, 0]) for matrix in self.bogoliubov)
@@ -119,10 +135,10 @@ class Pure:
     def _core_wigner(self, points: Array) -> Array:
         kept = np.abs(self.core) > 1e-16 / len(self.core)
         powers = self.basis.powers[kept]
-        afford_points(
-            len(points), powers.size * len(powers) + 2 * powers.shape[1] * powers.max() ** 2
+        operations = powers.size * len(powers) + 2 * powers.shape[1] * powers.max() ** 2
+        return at_points(
+            lambda rows: fock_wigner(rows, powers, self.core[kept]), points, operations
         )
-        return fock_wigner(points, powers, self.core[kept])
 
     def _lower(self, vector: Array) -> Array:
         """a_j applied to a vector in the basis, one row for each mode j."""
@@ -177,10 +193,13 @@ class Wavefunction:
         )
 
     def __call__(self, points: Array) -> Array:
-        afford_points(len(points), self.powers.size + 20 * self.powers.max())
         y = points - self.q0
         angle = (y + self.q0 / 2) @ self.p0 - np.einsum("pi,ij,pj->p", y, self.chirp, y) / 2
-        series = hermite_series(y @ self.stretch, self.powers, self.coefficients)
+        series = at_points(
+            lambda rows: hermite_series(rows, self.powers, self.coefficients),
+            y @ self.stretch,
+            operations=self.powers.size + 20 * self.powers.max(),
+        )
         return series * np.exp(1j * angle) * np.sqrt(np.linalg.det(self.stretch))
 
 

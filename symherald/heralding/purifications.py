@@ -38,7 +38,8 @@ class _Purified(NamedTuple):
 def nanoseconds(term: Term) -> float:
     """The rough time of `series_of`; infinite if it does not apply."""
     counts = term.derivatives.counts
-    if term.width != 2 or not counts or counts != term.derivatives.lowest:
+    is_plain = counts == term.derivatives.lowest and set(term.derivatives.modes) == {1}
+    if term.width != 2 or not is_plain:
         return math.inf
     side, modes = sum(counts) + 1, len(counts)
     others = math.comb(side - 1 + max(modes - 2, 0), side - 1)

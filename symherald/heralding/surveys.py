@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import dataclasses
+import contextlib
 import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -22,18 +22,30 @@ from ..numeric.balls import BITS, Scaled, precision
 from ..numeric.certifying import attempts, cancellation
 from ..numeric.indexing import box
 from ..numeric.maths import ARRAYS, DOUBLES, Maths
+from ..numeric.pacing import OutOfTime, paced
+from ..numeric.rings import Balls, DoubleDoubles
 from ..optics.states import GaussianState
-from ..patterns import Pattern, lattice_size
-from . import bargmann, distributions
-from .assessments import quality
-from .fidelities import as_observable
+from ..patterns import Pattern
+from . import distributions
+from .averages import Shots, difference, is_faint
+from .fidelities import as_observable, quality
 from .means import identity
-from .outcomes import outcome_of
-from .projections import Projection
-from .requests import Bounds, bounded
+from .normalising import outcome_of
+from .preparations import Bounds, bounded
+from .projections import Mixture, Projection
 
-_HERALD_NANOSECONDS = 5_000_000
-_FEW_PATTERNS = 8
+if TYPE_CHECKING:  # They would load SymPy.
+    from ..measurements.apparatus import Apparatus, Described
+    from ..measurements.parameters import Values
+
+_HERALD_NANOSECONDS = 3_000_000  # What Python spends on each term of a pattern.
+
+
+class _Lattices(NamedTuple):
+    """The probability and the quality of each pattern."""
+
+    probability: Array
+    quality: Array
 
 
 class SurveyRow(NamedTuple):
@@ -83,37 +95,89 @@ class Survey:
         return summaries.html_table(*self._table())
 
 
-def survey(state: GaussianState, bounds: Bounds, figure: Figure) -> Survey:
+def survey(
+    state: GaussianState | Described | Apparatus,
+    bounds: Bounds,
+    figure: Figure,
+    *,
+    values: Values | None = None,
+) -> Survey:
     """The probability and the ``figure`` of every pattern up to ``bounds``, as for `probabilities`.
+
+    An `Experiment` may stand in place of the state, with its ``values``.
 
     >>> from symherald import figures
     >>> pair = GaussianState.vacuum(2).two_mode_squeeze(0, 1, 1.0).loss(0, transmission=0.9)
     >>> survey(pair, (3,), figures.negative_wigner()).quality.round(3).tolist()
     [-1.0, 0.8, -0.64, 0.512]
     """
-    projection = bounded(state, bounds)
     if not isinstance(figure, Figure):
         remedy = "make one with symherald.figures, such as figures.fidelity(target)"
         raise invalid("figure", "be a figure of merit", figure, remedy)
-    figure._check_outputs(len(projection.kept))
-    counts = distributions.bounds_of(projection)
-    if len(_observables(figure, DOUBLES)) == len(figure._observables(DOUBLES)):
+    if figure._symbols:
+        figure, values = _with_numbers(figure, state, values)
+    preparation = bounded(state, bounds, values)
+    centre = preparation.centre
+    numeric = figure._on(len(centre.kept))
+    if preparation.errors:
+        found = Shots(preparation.at, preparation.errors).settled(
+            lambda mixture: _lattices(mixture, numeric),
+            _distance,
+            may_miss=lambda lattices: is_faint(lattices.quality),
+        )
+    else:
+        found = _lattices(centre, numeric)
+    probability, qualities = (
+        frozen(distributions.with_axes(x, distributions.bounds_of(centre))) for x in found
+    )
+    return Survey(probability, qualities, figure, tuple(centre.results))
+
+
+def _with_numbers(figure: Figure, state: object, values: Values | None) -> tuple[Figure, Values]:
+    """A figure at the ``values``, in which its symbols follow those of the experiment."""
+    from ..measurements.parameters import read_point
+
+    if values is None or not hasattr(state, "_apparatus"):
+        remedy = "give the target numbers, or pass an Experiment and values for all symbols"
+        raise invalid("figure", "have no symbols", figure, remedy)
+    point = read_point(state._apparatus.parameters({}, [figure]), values)
+    return figure._at(point), point
+
+
+def _distance(first: _Lattices, second: _Lattices) -> float:
+    both = ~np.isnan(first.quality + second.quality)
+    in_quality = difference(first.quality[both], second.quality[both])
+    return max(distributions.distance(first.probability, second.probability), in_quality)
+
+
+def _lattices(projection: Projection | Mixture, figure: Figure) -> _Lattices:
+    """All from one pass where the figure allows that, and the rest one by one, likeliest first.
+
+    Where `pacing.until` stops that, their quality is NaN.
+    """
+    bounds = distributions.bounds_of(projection)
+    if _has_short_operators(figure):
         probability, qualities, doubtful = _in_one_pass(projection, figure)
     else:
-        _afford_heralding(lattice_size(counts))
+        _afford_heralding(
+            math.prod(n + 1 for n in bounds), projection.term_count * _HERALD_NANOSECONDS
+        )
         probability = distributions.distribution(projection).T.ravel()
-        qualities, doubtful = np.full(len(probability), np.nan), np.ones(len(probability), bool)
+        qualities, doubtful = np.empty(len(probability)), np.ones(len(probability), bool)
     rare = probability < distributions.NEGLIGIBLE
-    qualities[rare] = np.nan
+    qualities[rare | doubtful] = np.nan
     places = np.flatnonzero(doubtful & ~rare)
-    _afford_heralding(len(places))
-    qualities[places] = [_by_heralding(projection, n, figure) for n in box(counts)[places].tolist()]
-    return Survey(
-        probability=frozen(distributions.with_axes(probability, counts)),
-        quality=frozen(distributions.with_axes(qualities, counts)),
-        figure=figure,
-        modes=tuple(projection.detectors),
-    )
+    places, patterns = places[np.argsort(-probability[places], kind="stable")], box(bounds)
+    with contextlib.suppress(OutOfTime):
+        for place in paced(places, "heralding each pattern"):
+            qualities[place] = _by_heralding(projection, patterns[place].tolist(), figure)
+    return _Lattices(probability, qualities)
+
+
+def _has_short_operators(figure: Figure) -> bool:
+    if figure._mixed_target is not None:
+        return False
+    return len(_observables(figure, DOUBLES)) == len(figure._observables(DOUBLES))
 
 
 def _observables(figure: Figure, maths: Maths) -> list[Observable]:
@@ -123,38 +187,60 @@ def _observables(figure: Figure, maths: Maths) -> list[Observable]:
     return [observable for observable in short if observable is not None]
 
 
-def _in_one_pass(projection: Projection, figure: Figure) -> tuple[Array, Array, Array]:
-    """Lattices of the probability, of the quality, and of whether that is still in doubt."""
+def _in_one_pass(projection: Projection | Mixture, figure: Figure) -> tuple[Array, Array, Array]:
+    """Lattices of the probability, of the quality, and of whether that is still in doubt.
+
+    The pass is repeated in wider arithmetic while that helps, and costs less than heralding the
+    doubtful patterns would. Each of those needs its own part of the lattice in that arithmetic.
+    """
     job, units = distributions.tables(
         projection, lambda maths: [identity(len(projection.kept)), *_observables(figure, maths)]
     )
     with precision(BITS):
-        total = bargmann.total(projection.state)
+        total = projection.total()
         scales = Scaled.from_balls([unit / total for unit in units])
     size = len(job.weights.value) // len(units)
-    cancelled = np.zeros(size, bool)
-    for number, result in enumerate(attempts(job)):
-        chances, *traces = (
-            result[k * size : (k + 1) * size] * scales[k : k + 1] for k in range(len(units))
-        )
-        if number == 0:  # Only `outcome_of` can tell whether these are possible at all.
-            in_doubles = cancellation(job, result)[:size]
-            cancelled = np.abs(in_doubles.value) <= 100 * in_doubles.error
-        if not distributions.settled(chances).all():
-            continue
-        probability = distributions.as_probabilities(chances)
-        values, errors = _values(figure, chances, traces)
-        unsure = ~(errors <= limits.TOLERANCE / 2 * np.maximum(np.abs(values), 1))
-        if number > 0 or np.sum(unsure & (probability > 0)) <= _FEW_PATTERNS:
-            return probability, values, unsure | _only_rounding(projection, cancelled, probability)
-    raise AssertionError("attempts() ends with an error")
+    shares = np.prod(box(distributions.bounds_of(projection)) + 1, axis=1) / size
+    found, cancelled, doubts = None, np.zeros(size, bool), math.inf
+    try:
+        for number, result in enumerate(attempts(job)):
+            chances, *traces = (
+                result[k * size : (k + 1) * size] * scales[k : k + 1] for k in range(len(units))
+            )
+            if number == 0:  # Only `outcome_of` can tell whether these are possible at all.
+                in_doubles = cancellation(job, result)[:size]
+                cancelled = np.abs(in_doubles.value) <= 100 * in_doubles.error
+            if not distributions.settled(chances).all():
+                continue
+            probability = distributions.as_probabilities(chances)
+            values, errors = _values(figure, chances, traces)
+            unsure = ~(errors <= limits.TOLERANCE / 2 * np.maximum(np.abs(values), 1))
+            unsure &= probability >= distributions.NEGLIGIBLE
+            found = probability, values, unsure | cancelled
+            wider = Balls(BITS) if number else DoubleDoubles()
+            again = job.cost.operations * wider.nanoseconds
+            each = projection.term_count * _HERALD_NANOSECONDS + shares[unsure] * again
+            has_stalled = number > 1 and unsure.sum() >= doubts
+            if each.sum() <= again or has_stalled:
+                _afford_heralding(len(each), each.sum() / max(len(each), 1))
+                return (
+                    probability,
+                    values,
+                    unsure | _only_rounding(projection, cancelled, probability),
+                )
+            doubts = unsure.sum()
+    except OutOfTime:
+        if found is None:
+            raise
+    assert found is not None  # Otherwise `attempts` ends with an error.
+    return found
 
 
-def _only_rounding(projection: Projection, cancelled: Array, probability: Array) -> Array:
+def _only_rounding(projection: Projection | Mixture, cancelled: Array, probability: Array) -> Array:
     """Where a probability that cancels badly grows when the state changes in its last digits."""
     if not np.any(cancelled & (probability >= distributions.NEGLIGIBLE)):
         return np.zeros_like(cancelled)
-    other = distributions.distribution(dataclasses.replace(projection, perturbed=True))
+    other = distributions.distribution(projection.changed(perturbed=True))
     return cancelled & (np.abs(other.T.ravel() - probability) > probability / 2)
 
 
@@ -177,12 +263,14 @@ def _values(figure: Figure, chances: Scaled, traces: Sequence[Scaled]) -> tuple[
     return np.array(values), np.where(tiny, np.inf, movement)
 
 
-def _afford_heralding(patterns: int) -> None:
+def _afford_heralding(patterns: int, nanoseconds: float) -> None:
     work = f"heralding {limits.amount(patterns)} patterns one by one, as this figure needs,"
-    limits.afford(work, "lower the bounds", nanoseconds=patterns * _HERALD_NANOSECONDS)
+    limits.afford(work, "lower the bounds", nanoseconds=patterns * int(nanoseconds))
 
 
-def _by_heralding(projection: Projection, pattern: Sequence[int], figure: Figure) -> float:
-    detectors = dict(zip(projection.detectors, map(detect.photons, pattern), strict=True))
-    outcome = outcome_of(Projection(projection.state, detectors))
+def _by_heralding(
+    projection: Projection | Mixture, pattern: Sequence[int], figure: Figure
+) -> float:
+    detectors = dict(zip(projection.results, map(detect.photons, pattern), strict=True))
+    outcome = outcome_of(projection.measuring(detectors))
     return math.nan if outcome is None else quality(outcome, figure)

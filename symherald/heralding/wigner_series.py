@@ -2,12 +2,13 @@
 
 One term is a finite series in the frame of its own Gaussian. Terms that cancel, as those of click
 detectors do, are summed in a common frame while the arithmetic can still widen. The parts that
-belong to the nodes of a window are all positive, so they are summed afterwards, in doubles.
+belong to the nodes of a window or of noise do not cancel, and are summed later, in doubles.
 """
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.linalg
@@ -15,54 +16,60 @@ from flint import acb, acb_mat, arb
 
 from .. import limits
 from ..arguments import Array
-from ..numeric.balls import BITS, Scaled, at_any_precision, norm, precision
+from ..numeric.balls import BITS, Scaled, at_any_precision, precision
 from ..numeric.certifying import SHARE, certify, within
 from ..numeric.indexing import monomial_count
+from ..numeric.pacing import paced
 from ..optics.conventions import quadrature_map, swap
 from . import purifications
 from .amplitudes import amplitudes, polynomial_job
 from .bargmann import Exponential, balls, cholesky, doubles
 from .means import identity, traces
-from .projections import Projection, Term, Terms
-from .series import Series
+from .projections import Mixture, Projection, Term, Terms
+from .series import LAST_ORDERS, NEGLIGIBLE_NORM, Series, converged
 
-_NEGLIGIBLE = 1e-14
-_TAIL = 1e-12
+_WORK = "expanding the Wigner function"
 _COMPACT_ORDERS = 500
 _TERM_NANOSECONDS = 2e7
 
 
-def nanoseconds(terms: Sequence[Term]) -> float:
+def nanoseconds(projection: Projection | Mixture) -> float:
     """The rough time of `series_of`; infinite if there is no series."""
-    if len(terms) > 1 and terms[0].width > 2:
+    terms, count = projection.terms_for_means(BITS), projection.term_count
+    if count == 1:
+        return min(_direct_nanoseconds(terms[0]), purifications.nanoseconds(terms[0]))
+    if terms[0].width > 2:
         return math.inf
-    direct = sum(map(_direct_nanoseconds, terms))
-    if len(terms) > 1:
-        return direct + len(terms) * _TERM_NANOSECONDS
-    return min(direct, purifications.nanoseconds(terms[0]))
+    return count * (sum(map(_direct_nanoseconds, terms)) / len(terms) + _TERM_NANOSECONDS)
 
 
-def is_compact(projection: Projection) -> bool:
+def is_compact(projection: Projection | Mixture) -> bool:
     """Whether the terms of one output are alike enough to share a frame at a moderate order."""
     with precision(BITS):
-        terms = projection.terms()
+        terms = projection.terms(BITS)
         if len(terms) == 1:
             return True
-        covariances = [doubles(_gaussian(_wigner(term))[1]).real for term in terms]
+        covariances = [doubles(_gaussian(_wigner(term))[1]).real for term in paced(terms, _WORK)]
     return _shared_frame(covariances)[1] <= _COMPACT_ORDERS
 
 
-def series_of(projection: Projection, weight: arb) -> Series:
+def series_of(projection: Projection | Mixture, weight: arb) -> Series:
     """The Wigner function of ``weight`` times the sum of the terms, whose trace is 1."""
-    name, terms, parts = projection.name, projection.terms, projection.parts()
-    count = sum(map(len, parts))
+    name, terms, count = projection.name, projection.terms, projection.term_count
     if count == 1:
         return _of_one(name, terms, weight)
-    found = []
-    for part in parts:
-        mass = _mass(name, _chosen(terms, part), weight, allowed=_NEGLIGIBLE / count, share=SHARE)
-        if mass > _NEGLIGIBLE / len(parts):
-            places = [k for k in part if _matters(name, _chosen(terms, [k]), weight, count)]
+    ends = itertools.accumulate(projection.parts, initial=0)
+    parts, found = [range(*pair) for pair in itertools.pairwise(ends)], []
+    for part in paced(parts, _WORK):
+        mass = _mass(
+            name, _chosen(terms, part), weight, allowed=NEGLIGIBLE_NORM / count, share=SHARE
+        )
+        if abs(mass) > NEGLIGIBLE_NORM / len(parts):
+            places = [
+                k
+                for k in paced(part, _WORK)
+                if len(part) == 1 or _matters(name, _chosen(terms, [k]), weight, count)
+            ]
             found.append(_of_several(name, _chosen(terms, places), weight, mass))
     return found[0] if len(found) == 1 else _sum(name, found)
 
@@ -72,17 +79,17 @@ def _chosen(terms: Terms, places: Sequence[int]) -> Terms:
 
 
 def _mass(name: str, terms: Terms, weight: arb, allowed: float, share: float) -> float:
-    """The size of the trace of weight · Σ terms."""
+    """The trace of weight · Σ terms."""
     job, (unit,) = traces(name, terms, lambda _: [identity(1)])
     with precision(BITS):
         job = dataclasses.replace(job, weights=Scaled.from_balls([unit * weight]))
-    return float(abs(certify(job, within(allowed, share)).doubles()[0]))
+    return float(certify(job, within(allowed, share)).doubles()[0].real)
 
 
 def _matters(name: str, term: Terms, weight: arb, count: int) -> bool:
     """Each term is a positive operator or its negative, so its trace bounds all its effect."""
-    allowed = _NEGLIGIBLE / count
-    return _mass(name, term, weight, allowed / 2, share=0.1) > allowed / 2
+    allowed = NEGLIGIBLE_NORM / count
+    return abs(_mass(name, term, weight, allowed / 2, share=0.1)) > allowed / 2
 
 
 def _direct_nanoseconds(term: Term) -> float:
@@ -128,14 +135,16 @@ def _of_several(name: str, terms: Terms, weight: arb, mass: float) -> Series:
         return [term.contracted(kernel) for term in wigner(bits)]
 
     def truncated(orders: int) -> Series:
-        coefficients = amplitudes(name, framed, weight, (orders,) * 2, within(_NEGLIGIBLE, SHARE))
+        coefficients = amplitudes(
+            name, framed, weight, (orders,) * 2, within(NEGLIGIBLE_NORM, SHARE)
+        )
         return Series.of_box(centre, frame, coefficients.real)
 
-    return _converged(truncated, orders + max(x.derivatives.degree for x in terms(BITS)), mass)
+    return converged(truncated, orders + max(x.derivatives.degree for x in terms(BITS)), mass)
 
 
 def _sum(name: str, parts: list[Series]) -> Series:
-    """Positive parts whose traces add up to 1, in one frame."""
+    """Parts whose traces add up to 1, in one frame."""
     centres = np.array([part.centre for part in parts])
     centre = (centres.min(axis=0) + centres.max(axis=0)) / 2
     covariances = [part.frame @ part.frame.T for part in parts]
@@ -145,27 +154,19 @@ def _sum(name: str, parts: list[Series]) -> Series:
     moved = [dataclasses.replace(part, centre=part.centre - centre) for part in parts]
 
     def total(points: Array) -> Array:
-        return sum((part(points) for part in moved), np.zeros(len(points)))
+        return sum((part(points) for part in paced(moved, _WORK)), np.zeros(len(points)))
 
     def truncated(orders: int) -> Series:
         each = sum(part.orders**2 // 8 + 20 * part.orders for part in parts)
         work = f"the Wigner function after {name}"
-        limits.afford(work, "narrow the window", nanoseconds=orders**2 * (2 * each + 4 * orders))
+        limits.afford(
+            work,
+            "narrow the window, or ask for single points",
+            nanoseconds=orders**2 * (2 * each + 4 * orders),
+        )
         return Series.sampled(total, centre, frame, orders)
 
-    return _converged(truncated, orders + min(part.orders for part in parts), mass=1.0)
-
-
-def _converged(truncated: Callable[[int], Series], orders: int, mass: float) -> Series:
-    """The first series whose last orders are negligible, and which holds all the ``mass``."""
-    while True:
-        series = truncated(orders)
-        last = series.coefficients[series.powers.sum(axis=1) >= orders - 4]
-        ended = norm(last) <= _TAIL * norm(series.coefficients) + _NEGLIGIBLE
-        missing = abs(series.fourier(np.zeros((1, 2)))[0] - mass)
-        if ended and missing <= limits.TOLERANCE * mass + 100 * _NEGLIGIBLE:
-            return series
-        orders += orders // 2
+    return converged(truncated, orders + min(part.orders for part in parts), mass=1.0)
 
 
 def _shared_frame(covariances: Sequence[Array]) -> tuple[Array, int]:
@@ -177,7 +178,7 @@ def _shared_frame(covariances: Sequence[Array]) -> tuple[Array, int]:
     covariance = between @ between.T
     ratios = np.array([scipy.linalg.eigvalsh(x, covariance) for x in covariances])
     decay = np.max(np.abs(ratios - 1) / (ratios + 1))  # Of the coefficients, in two orders.
-    orders = 2 * math.log(_TAIL) / math.log(min(max(decay, 1e-3), 1 - 1e-9))
+    orders = 2 * math.log(LAST_ORDERS) / math.log(min(max(decay, 1e-3), 1 - 1e-9))
     return np.linalg.cholesky(covariance), 8 + math.ceil(orders)
 
 

@@ -1,4 +1,7 @@
-"""A homodyne window as a sum of sharp results, by Gauss–Legendre quadrature.
+"""A homodyne window: the integral over a sharp result x, in closed form or by quadrature.
+
+A mean is a polynomial in x times a Gaussian, so its integral is a sum of `moments`. The state
+itself is a sum of sharp results, by Gauss–Legendre quadrature.
 
 At a complex x + iy, the state heralded by a sharp result is larger than at a real one by at most
 exp(2σ²y²), where σ² is the variance of the other quadrature. That bounds the quadrature's error.
@@ -8,13 +11,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb
+from flint import acb, arb
 
 from ..measurements.detect import HomodyneWindow
 from ..measurements.operators import Response
+from ..numeric.balls import ball_maths
 from ..numeric.maths import Maths
+from ..numeric.pacing import paced
 from ..optics.covariances import covariance_of
 from ..optics.gaussian import Gaussian
+from .bargmann import Exponential, trace_kernel
 
 
 class Rule(NamedTuple):
@@ -41,11 +47,41 @@ def sharp_responses(window: HomodyneWindow, rule: Rule, maths: Maths) -> list[Re
     """The response at each node, with the node's weight."""
     centre, half = (arb(rule.high) + rule.low) / 2, (arb(rule.high) - rule.low) / 2
     responses = []
-    for k in range(rule.nodes):
+    for k in paced(range(rule.nodes), "placing the nodes of a window"):
         node, weight = arb.legendre_p_root(rule.nodes, k, weight=True)
         (sharp,) = window.at(centre + half * node)._responses(maths)
         responses.append(sharp._replace(weights={0: sharp.weights[0] * half * weight}))
     return responses
+
+
+def open_kernel(window: HomodyneWindow) -> Exponential:
+    """The kernel that measures a mode, and leaves the sharp result x as a variable."""
+    ((weights, matrix, (first, second), constant),) = window.at(1)._responses(ball_maths())
+    ket, bra, _ = trace_kernel(matrix, [0, 0], 0, []).rows
+    rows = [[*ket[:2], second], [*bra[:2], first], [second, first, 2 * constant]]
+    return Exponential.of(rows, [0, 0, 0]).times(weights[0])
+
+
+def moments(a: acb, b: acb, window: tuple[float, float], count: int) -> list[acb]:
+    """∫ x^k exp(½ a x² + b x) dx over the window for k below ``count``, where Re a < 0."""
+    peak, root = -b / a, (-a / 2).sqrt()
+    side = 1 if sum(window) / 2 >= float(peak.real) else -1  # Tails on this side do not cancel.
+
+    def tail(end: float) -> acb:
+        return (
+            acb(0 if side * end > 0 else 2)
+            if math.isinf(end)
+            else (side * root * (end - peak)).erfc()
+        )
+
+    low, high = window
+    values = [side * (tail(low) - tail(high)) * (b * peak / 2).exp() * acb.pi().sqrt() / (2 * root)]
+    ends = [(acb(end), sign) for end, sign in ((low, -1), (high, 1)) if math.isfinite(end)]
+    edges = [sign * (x * (a * x / 2 + b)).exp() for x, sign in ends]
+    for k in range(count - 1):  # By parts.
+        values.append((sum(edges) - b * values[k] - k * values[k - 1]) / a)
+        edges = [edge * x for edge, (x, _) in zip(edges, ends, strict=True)]
+    return values
 
 
 def _quadratures(window: HomodyneWindow, state: Gaussian, mode: int) -> tuple[float, float, float]:

@@ -25,6 +25,7 @@ _POINTS = (3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160)  # For one error, at e
 _SPARSE_LEVELS = 6
 _SPARSE_TOLERANCE = 1e-4
 _WIDE_ANGLE = 0.3
+_OFFSET = 1 / math.pi  # Of even nodes. Two rules then never alias a harmonic in the same way.
 
 
 class Sample(NamedTuple):
@@ -111,7 +112,7 @@ def _gauss_hermite(points: int) -> dict[float, float]:
 def _circle(sigma: Scalar, points: int, maths: Maths) -> dict[float, Scalar]:
     """{angle: weight} by the trapezoid rule, with the wrapped normal density's Fourier series."""
     harmonics = {k: maths.exp(-sigma * sigma * (k * k / 2)) for k in range(1, points)}
-    angles = (2 * math.pi * j / points for j in range(points))
+    angles = (2 * math.pi * (j + _OFFSET) / points for j in range(points))
     return {
         angle: (1 + sum(size * (2 * math.cos(k * angle)) for k, size in harmonics.items())) / points
         for angle in angles

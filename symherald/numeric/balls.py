@@ -15,6 +15,7 @@ import numpy as np
 from flint import acb, arb
 
 from ..arguments import Array
+from ..caching import cached_property
 from .maths import Maths
 
 BITS = 256
@@ -56,11 +57,7 @@ def precisions(first: int = BITS, most: int = MOST_BITS) -> Iterator[int]:
 
 
 def at_any_precision(compute: Callable[[int], Result]) -> Callable[[int], Result]:
-    """``compute(bits)``, run at that precision, and only once for each.
-
-    It may be called inside `precision`. A cached property that enters `precision` may not: Python
-    3.11 gives it a lock of its own, and two threads could then wait for each other.
-    """
+    """``compute(bits)``, run at that precision, and only once for each."""
 
     @functools.cache
     def result(bits: int) -> Result:
@@ -127,7 +124,7 @@ class Scaled:
         """The values over 2^exponent."""
         return _ldexp(self.value, self.exponent - exponent)
 
-    @functools.cached_property
+    @cached_property
     def aligned(self) -> tuple[Array, Array, int]:
         """Values and errors in units of one power of two, and that power."""
         top = int(self.exponent.max())

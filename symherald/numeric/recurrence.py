@@ -238,6 +238,115 @@ def band(
             sums[point * spacing + term] = sums[point * spacing + term] + value
 
 
+def resolvent(
+    logarithm: Buffer,
+    recent: Buffer,
+    rows: Buffer,
+    variables: int,
+    side: int,
+    counter_of: Buffer,
+    photons: Buffer,
+    strides: Buffer,
+    start: int,
+    stop: int,
+) -> None:
+    """The series of log F in s, for counters that each watch several modes.
+
+    Counter K acts as D_K = Σ ∂_2k ∂_(2k+1) over its modes k. Let S exchange each variable with its
+    partner, times the s_K of its counter. With G = [g, L] and t̂ = (1, t),
+
+        F = exp(Σ s_K D_K) exp(½ uᵀC u + (G t̂)ᵀu) = det(I − C S)^(−1/2) exp(½ t̂ᵀGᵀ S Y G t̂)
+
+    at u = 0, where Y = (I − C S)⁻¹. The square matrices Z = [C; Gᵀ] S Y [I, G] of this ``side``
+    obey a recurrence, since Y = I + C S Y. At sᵐ, with the upper left block Z₁ and the lower right
+    block Z₂, 2|m| log F has the coefficient tr Z₁ + |m| t̂ᵀZ₂ t̂. ``logarithm`` receives that
+    quadratic form in t̂ for each point m from ``start`` up to ``stop``.
+
+    ``rows`` holds [C; Gᵀ], and ``photons`` each point's m. ``recent`` holds the last few Z, and the
+    caller sets the first to [I, G].
+    """
+    counters, width, block = len(strides), side - variables, side * side
+    kept = len(recent) // block
+    zero = rows[0] * 0
+    for point in range(max(start, 1), stop):
+        here = point % kept * block
+        for entry in range(block):
+            recent[here + entry] = zero
+        for v in range(variables):
+            if photons[point * counters + counter_of[v]] == 0:
+                continue
+            partner_row = (point - strides[counter_of[v]]) % kept * block + (v ^ 1) * side
+            for i in range(side):
+                weight, row = +rows[i * variables + v], here + i * side
+                for j in range(side):
+                    recent[row + j] = recent[row + j] + weight * recent[partner_row + j]
+        total = 0
+        for k in range(counters):
+            total += photons[point * counters + k]
+        form = point * width * width
+        for a in range(width):
+            for b in range(width):
+                corner = here + (variables + a) * side + variables + b
+                logarithm[form + a * width + b] = recent[corner] * total
+        for v in range(variables):
+            logarithm[form] = logarithm[form] + recent[here + v * side + v]
+
+
+def exponentiate(
+    series: Buffer,
+    logarithm: Buffer,
+    part: Buffer,
+    inverses: Buffer,
+    photons: Buffer,
+    counters: int,
+    lower: Buffer,
+    sizes: Buffer,
+    start: int,
+    stop: int,
+) -> None:
+    """F from the `resolvent`'s ``logarithm`` E, by 2|n| F_n = Σ E_m F_(n−m) over 0 < m ≤ n.
+
+    ``series`` holds a polynomial in t for each point, and the caller sets the first. ``part`` is
+    room for one more. ``inverses`` lists 1/2|n| from |n| = 1. For each entry (a, b) of a form,
+    ``lower`` gives the position of each monomial divided by t̂_a t̂_b, or −1.
+    """
+    top = len(sizes) - 1
+    terms = sizes[top]
+    entries = len(lower) // terms
+    zero = inverses[0] * 0
+    for point in range(max(start, 1), stop):
+        total = 0
+        for k in range(counters):
+            total += photons[point * counters + k]
+        here, length = point * terms, sizes[min(2 * total, top)]
+        for step in range(point, 0, -1):
+            inside, left = True, total
+            for k in range(counters):
+                inside = inside and photons[step * counters + k] <= photons[point * counters + k]
+                left -= photons[step * counters + k]
+            if not inside:
+                continue
+            before, reached = (point - step) * terms, sizes[min(2 * left + 2, top)]
+            for term in range(reached):
+                part[term] = zero
+            for entry in range(entries):
+                weight = +logarithm[step * entries + entry]
+                for term in range(reached):
+                    below = lower[entry * terms + term]
+                    if below >= 0:
+                        part[term] = part[term] + weight * series[before + below]
+            for term in range(reached):
+                series[here + term] = series[here + term] + part[term]
+        for term in range(length):
+            series[here + term] = series[here + term] * inverses[total - 1]
+
+
+def fold(sums: Buffer, values: Buffer) -> None:
+    """Add each run of ``values``, as long as ``sums``, to ``sums``."""
+    for place in range(len(values)):
+        sums[place % len(sums)] = sums[place % len(sums)] + values[place]
+
+
 def dot(sums: Buffer, table: Buffer, weights: Buffer) -> None:
     """Add to sums[k] the product of ``weights`` with row k of ``table``."""
     for k in range(len(sums)):

@@ -285,7 +285,7 @@ def test_results_pickle_and_print():
     ("call", "message"),
     [
         (lambda s: sh.herald(s, {3: 1}), "mode"),
-        (lambda s: sh.herald(s, (1, 1, 1)), "undetected"),
+        (lambda s: sh.herald(s, (1, 1, 1)).purity, "no state"),
         (lambda s: sh.herald(s, (1,) * 4), "3 modes"),
         (lambda s: sh.herald(s, {1: -1}), "whole number"),
         (lambda s: sh.herald(np.eye(4), (1,)), "GaussianState"),
@@ -305,3 +305,18 @@ def test_results_pickle_and_print():
 def test_bad_requests_get_clear_errors(call, message):
     with pytest.raises(sh.SymheraldError, match=message):
         call(random_state(0, 3))
+
+
+def test_with_a_detector_on_every_mode_there_is_the_probability():
+    out = sh.herald(vacuum(2).two_mode_squeeze(0, 1, 0.7), [sh.detect.click()] * 2)
+    assert out.probability == approx(math.tanh(0.7) ** 2, rel=1e-12)
+    assert out.outputs == ()
+    assert "no outputs" in repr(pickle.loads(pickle.dumps(out)))
+    for lossy in (False, True):
+        state = random_state(12, 3, lossy)
+        expected = walrus_probability(state, {0: 2, 1: 0, 2: 3})
+        assert sh.herald(state, (2, 0, 3)).probability == approx(expected, rel=1e-10)
+    assert sh.herald(vacuum(1).squeeze(0, 1), (1,)).probability == 0
+    for ask in (lambda: out.wigner(0, 0), lambda: out.ket(2), lambda: out.rotate(0, 1)):
+        with pytest.raises(sh.SymheraldError, match="no state"):
+            ask()

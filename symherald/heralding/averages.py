@@ -1,0 +1,248 @@
+"""The average over noise: a `Mixture` of shots, with more nodes until the answer stays put.
+
+How many are enough depends on the question. The phase noise of an output leaves the probability
+as it is, and smears the Wigner function. So each question is refined for itself, from the start.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+from flint import arb
+
+from .. import limits
+from ..arguments import Array
+from ..caching import cached_property
+from ..errors import SymheraldError
+from ..measurements import noise
+from ..numeric.balls import BITS, precision
+from ..numeric.maths import DOUBLES
+from ..numeric.pacing import paced
+from ..optics.conventions import swap
+from ..optics.covariances import covariance_of
+from ..patterns import Pattern
+from .bargmann import doubles
+from .means import Formula, Observables
+from .normalising import outcome_of
+from .outcomes import Outcome, Projected
+from .projections import Mixture, Projection
+from .series import Series, nodes
+
+if TYPE_CHECKING:  # It would load SymPy.
+    from ..measurements.apparatus import Error
+
+Answer = TypeVar("Answer")
+Levels = tuple[int | None, ...]
+"""The level of the rule for each error, or None for one that is held at 0."""
+
+_SHOT_NANOSECONDS = 3_000_000
+_SHOT_BYTES = 50_000
+_FAINT = 1e-6
+_CHECKED_SIGMAS = 6.5  # An experiment's settings are within their ranges this far.
+_PROBES = 48
+
+
+def difference(first: Array, second: Array) -> float:
+    """The largest, relative to the size where that is over 1."""
+    return float(np.max(np.abs(first - second) / np.maximum(np.abs(second), 1), initial=0))
+
+
+def is_faint(values: Array) -> bool:
+    """Whether any is so near 0 that the nodes may have missed all of it."""
+    return bool(np.any(np.abs(values) < _FAINT))
+
+
+class Shots:
+    """The projections ``at`` each value of some normal ``errors``."""
+
+    def __init__(
+        self, at: Callable[[Sequence[float]], Projection], errors: Sequence[Error]
+    ) -> None:
+        self.at, self.sigmas = at, [abs(complex(error.sigma)) for error in errors]
+        self._on_circle = [
+            error.is_angle and noise.suits_circle(sigma)
+            for error, sigma in zip(errors, self.sigmas, strict=True)
+        ]
+        self._is_sparse = len(errors) > noise.PRODUCT_ERRORS
+        self._mixtures: dict[Levels, Mixture] = {}
+
+    @cached_property
+    def typical(self) -> Projection:
+        """A shot with no special values. What can occur at all can occur in it."""
+        return self.at([x * (0.6 + math.sqrt(k + 2) % 0.5) for k, x in enumerate(self.sigmas)])
+
+    def settled(
+        self,
+        question: Callable[[Mixture], Answer | None],
+        distance: Callable[[Answer, Answer], float],
+        may_miss: Callable[[Answer], bool] = lambda _: False,
+    ) -> Answer:
+        """The first answer that is within the tolerance of the one before.
+
+        Each error is refined alone at first, since their needs differ. A question gives None where
+        the result is impossible. If its answer ``may_miss`` a peak between the nodes, as 0 may,
+        agreement proves nothing until neighbouring shots overlap.
+        """
+        errors = range(len(self.sigmas))
+        allowed, last = noise.tolerance(len(errors)), noise.levels(len(errors))[-1]
+        answer = functools.cache(lambda levels: question(self._mixture(levels)))
+
+        def agree(levels: Levels) -> bool:
+            coarse, fine = answer(levels), answer(_raised(levels))
+            if coarse is None or fine is None or not distance(coarse, fine) <= allowed:
+                return False
+            return not may_miss(fine) or all(map(self._resolves, errors, _raised(levels)))
+
+        def refined(levels: Levels) -> Levels:
+            while last not in levels:
+                if agree(levels):
+                    return levels
+                levels = _raised(levels)
+            raise SymheraldError(
+                f"the average over noise of σ = {', '.join(f'{x:.3g}' for x in self.sigmas)} does "
+                f"not settle to {allowed:g} within the finest rule; lower σ, or use dimmer light"
+            )
+
+        start: list[int | None] = [0] * len(errors)
+        for k in [] if self._is_sparse else errors:
+            alone = tuple(0 if j == k else None for j in errors)
+            if answer(alone) is not None:
+                start[k] = refined(alone)[k]
+        result = answer(_raised(refined(tuple(start))))
+        assert result is not None
+        return result
+
+    def _mixture(self, levels: Levels) -> Mixture:
+        if levels not in self._mixtures:
+            weights, members = [], []
+            for weight, errors in paced(self._samples(levels), "averaging over the noise"):
+                try:
+                    members.append(self.at(errors))
+                    weights.append(weight)
+                except SymheraldError:  # Far in a tail, a setting may leave its range.
+                    if np.all(np.abs(errors) <= _CHECKED_SIGMAS * np.array(self.sigmas)):
+                        raise
+            self._mixtures[levels] = Mixture(weights, members)
+        return self._mixtures[levels]
+
+    def _samples(self, levels: Levels) -> list[tuple[float, list[float]]]:
+        moving = {k: level for k, level in enumerate(levels) if level is not None}
+        sigmas, on_circle = [self.sigmas[k] for k in moving], [self._on_circle[k] for k in moving]
+        level = moving[0] if len(moving) > noise.PRODUCT_ERRORS else list(moving.values())
+        count = noise.count(on_circle, level)
+        terms = count * len(self.typical.terms_for_means(BITS))
+        limits.afford(
+            f"{self.typical.name}, averaged over {limits.amount(count)} values of the noise,",
+            "drop the smallest noise, or lower σ",
+            size=terms * _SHOT_BYTES,
+            nanoseconds=terms * _SHOT_NANOSECONDS,
+        )
+        samples = []
+        for weight, values in noise.nodes(sigmas, on_circle, level, DOUBLES):
+            errors = dict(zip(moving, values, strict=True))
+            samples.append((weight, [errors.get(k, 0.0) for k in range(len(levels))]))
+        return samples
+
+    def _resolves(self, k: int, level: int | None) -> bool:
+        """Whether the Gaussians at neighbouring nodes of error k are within about their width."""
+        if level is None:
+            return True
+        alone = tuple(level if j == k else None for j in range(len(self.sigmas)))
+        places = sorted((errors for _, errors in self._samples(alone)), key=lambda x: abs(x[k]))
+        (m0, v0), (m1, v1) = (_envelope(self.at(errors)) for errors in places[:2])
+        apart = (m1 - m0) @ np.linalg.solve(v0 + v1, m1 - m0)
+        unlike = np.trace(np.linalg.solve(v0, v1) + np.linalg.solve(v1, v0)) / 2 - len(v0)
+        return bool(apart + unlike <= 2)
+
+
+def _raised(levels: Levels) -> Levels:
+    return tuple(None if level is None else level + 1 for level in levels)
+
+
+def _envelope(projection: Projection) -> tuple[Array, Array]:
+    """The mean and the covariance, at ħ = 2, of the Gaussian in a projection's last term."""
+    term, modes = projection.terms_for_means(BITS)[-1], len(projection.kept)
+    with precision(BITS):
+        split = term.function.restricted(range(term.width)).split(term.width)
+        a, b = doubles(split.a_h), doubles(split.b_h)[:, 0]
+    mean = np.linalg.solve(np.eye(2 * modes) - a @ swap(modes), b)[:modes]
+    return 2 * np.r_[mean.real, mean.imag], covariance_of(a, modes)
+
+
+class Averaged(Outcome):
+    """The state that noisy light heralds."""
+
+    def __init__(self, shots: Shots) -> None:
+        self._shots, self.outputs = shots, len(shots.typical.kept)
+        self._outcome_of = functools.cache(outcome_of)
+
+    @cached_property
+    def probability(self) -> arb:
+        def distance(first: arb, second: arb) -> float:
+            with precision(BITS):
+                return abs(float(first / second - 1))
+
+        return self._shots.settled(self._asking(lambda x: x.probability), distance)
+
+    @cached_property
+    def series(self) -> Series:
+        def distance(first: Series, second: Series) -> float:
+            y = nodes(second.orders)[:: second.orders // _PROBES + 1]
+            points = second.centre + np.dstack(np.meshgrid(y, y)).reshape(-1, 2) @ second.frame.T
+            return difference(first(points), second(points))
+
+        return self._shots.settled(self._asking(lambda x: x.series), distance)
+
+    @cached_property
+    def purity(self) -> float:
+        return float(self._settled(lambda x: x.purity))
+
+    def wigner(self, q: Array, p: Array) -> Array:
+        return self._settled(lambda x: x.wigner(q, p))
+
+    def characteristic(self, alpha: Array) -> Array:
+        return self._settled(lambda x: x.characteristic(alpha))
+
+    def husimi(self, alpha: Array) -> Array:
+        return self._settled(lambda x: x.husimi(alpha))
+
+    def marginal(self, x: Array, angles: Array) -> Array:
+        return self._settled(lambda outcome: outcome.marginal(x, angles))
+
+    def density_matrix(self, shape: Pattern) -> Array:
+        return self._settled(lambda x: x.density_matrix(shape))
+
+    def overlap(self, other: Projection) -> float:
+        return float(self._settled(lambda x: x.overlap(other)))
+
+    def function_of_means(self, observables: Observables, formula: Formula) -> complex:
+        return complex(self._settled(lambda x: x.function_of_means(observables, formula)))
+
+    def _settled(self, question: Callable[[Projected], Array | complex]) -> Array:
+        return self._shots.settled(
+            self._asking(lambda outcome: np.asarray(question(outcome))),
+            difference,
+            may_miss=is_faint,
+        )
+
+    def _asking(
+        self, question: Callable[[Projected], Answer]
+    ) -> Callable[[Mixture], Answer | None]:
+        def ask(mixture: Mixture) -> Answer | None:
+            outcome = self._outcome_of(mixture)
+            return None if outcome is None else question(outcome)
+
+        return ask
+
+
+def averaged_outcome(
+    at: Callable[[Sequence[float]], Projection], errors: Sequence[Error]
+) -> Outcome | None:
+    """The state heralded by the projections ``at`` the errors; None if the result cannot occur."""
+    shots = Shots(at, errors)
+    typical = outcome_of(shots.typical)
+    return Averaged(shots) if errors and typical is not None else typical
