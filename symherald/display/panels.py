@@ -114,6 +114,7 @@ class Explorer(widgets.VBox):
     def _control(self, slider: Slider) -> Control:
         if slider.name not in self._controls:
             self._controls[slider.name] = control = Control(slider)
+            control.handle.continuous_update = not self._subject.is_noisy
             control.number.observe(self._update, "value")
         return self._controls[slider.name]
 
@@ -140,6 +141,8 @@ class Explorer(widgets.VBox):
         self._shown = pattern
 
     def _show_state(self) -> None:
+        if self._subject.is_noisy:
+            self._summary.value = "averaging over the noise…"
         state = self.heralded
         lines = self._subject.summary(state, self.values)
         modes = modes_of(as_state(state))

@@ -36,6 +36,8 @@ class Subject:
 
     pattern: Pattern
     """The counts to start with."""
+    is_noisy = False
+    """Whether its state is an average over noise, which can take seconds."""
 
     def sliders(self, pattern: Pattern) -> Sliders:
         raise NotImplementedError
@@ -108,6 +110,7 @@ class Measured(Subject):
         detectors = read_counts(counts, apparatus.beams)
         self._counts, self._figures = counts, figures
         self.pattern = tuple(x._count for x in detectors.values() if x._count is not None)
+        self.is_noisy = bool(apparatus.errors)
         self._is_ideal = {x._ideal_count is not None for x in detectors.values()} == {True}
         self._sliders = usual_sliders(
             apparatus.parameters(detectors, figures), apparatus.settings(detectors, figures)
@@ -130,6 +133,8 @@ class Measured(Subject):
         for figure in self._figures:
             quality = figure._at({x: values[x] for x in figure._symbols})(state)
             lines.append(f"{figure.name}: {quality:.5g} {figure.unit}".rstrip())
+        if self.is_noisy:  # Its purity would take as long as all the rest.
+            return [*lines, "averaged over the noise"]
         if not state.is_pure:
             return [*lines, f"mixed state, purity {state.purity:.4f}"]
         lines.append(f"core: {summaries.ket(state.core)}")

@@ -4,6 +4,7 @@ import sympy
 
 import symherald as sh
 from symherald.display.sliders import STEPS, Slider
+from symherald.display.subjects import Symbolic
 from tests.reference import DATA
 from tests.tools import approx
 
@@ -174,6 +175,21 @@ def test_each_position_has_its_own_value(ends, is_faint):
     values = [slider.value_at(position) for position in range(STEPS + 1)]
     assert (values[0], values[-1]) == ends
     assert list(map(slider.position_of, values)) == list(range(STEPS + 1))
+
+
+def test_real_light_has_sliders_that_start_within_its_rules():
+    share, sigma, overlap = sympy.symbols("lambda sigma v")
+    source = sh.Experiment(2).two_mode_squeeze(0, 1, 0.5, schmidt=[share, 1 - share])
+    experiment = source.mismatch(0, overlap=overlap).dephase(0, sigma)
+    box = sh.explore(experiment, {1: 1}, sh.figures.fidelity([0, 1]))
+    assert box.values == {share: 0.9, overlap: 0.95, sigma: 0.01}
+    assert control(box, "lambda").slider[1:3] == (0.5, 1)
+    assert not control(box, "sigma").handle.continuous_update
+    main, further = np.tanh([0.5, 0.5 / 3]) ** 2
+    assert f"superposition: {0.95 * main / (main + further):.5g}<" in parts(box)[2].value
+    assert "mismatch" in box.children[0].value
+    jittered = Symbolic(PAIR.loss(0, transmission=eta).jitter(eta, 0.02), {1: 1}, [])
+    assert jittered.sliders((1,))[eta][1:4] == approx((0.13, 0.87, 0.5))
 
 
 def test_a_targets_symbols_get_sliders():
