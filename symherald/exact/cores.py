@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import functools
-
 import sympy
 from sympy import Expr, ImmutableMatrix, Matrix
 
+from ..caching import cached_property
 from ..errors import SymheraldError
 from ..patterns import Pattern
 from ..ratios.algebra.counting import count_terms
@@ -14,8 +13,8 @@ from ..ratios.algebra.expressions import expression
 from ..ratios.algebra.factors import Variable
 from ..ratios.algebra.polynomials import multimode_form
 from ..symbolic.tidying import tidy
-from .exact_kets import Ket
-from .sympy_maths import is_plainly_real
+from .exact_states import BargmannKet
+from .stand_ins import is_plainly_real
 from .worksheets import Worksheet
 
 Amplitudes = dict[tuple[int, ...], Expr]
@@ -31,7 +30,7 @@ class Core:
     Long quantities are given names on ``sheet``.
     """
 
-    def __init__(self, ket: Ket, pattern: Pattern, sheet: Worksheet) -> None:
+    def __init__(self, ket: BargmannKet, pattern: Pattern, sheet: Worksheet) -> None:
         self._pattern, self._sheet = pattern, sheet
         a, b = ket
         self._outputs = m = a.rows - len(pattern)
@@ -60,7 +59,7 @@ class Core:
         scale = self._per_coupling("f")
         return (scale * self._c * scale * self._w[0]).conjugate().applyfunc(tidy)
 
-    @functools.cached_property
+    @cached_property
     def amplitudes(self) -> Amplitudes:
         """Those that are not zero, normalised. There are none if the pattern is impossible."""
         if not self._pattern:

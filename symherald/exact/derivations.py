@@ -15,9 +15,9 @@ from .. import limits
 from ..errors import SymheraldError
 from ..measurements.operators import Observable, Powers, Response, coupling
 from ..numeric.maths import Maths, Scalar
-from .cumulants import Cumulants, Index
-from .gaussians import Moments, quadratures
-from .sympy_maths import REAL_SYMBOLS, parts
+from .gaussians import WeightedGaussian, quadratures
+from .photon_moments import Cumulants, Index
+from .stand_ins import REAL_SYMBOLS, parts
 from .worksheets import Worksheet
 
 USE_EVALUATOR = "get numbers and gradients from the experiment's evaluator, or numbers from herald"
@@ -26,7 +26,7 @@ USE_EVALUATOR = "get numbers and gradients from the experiment's evaluator, or n
 class Branch(NamedTuple):
     """One response of every detector: factor · ⟨: Π_mode Σ_n weights[mode][n] (a†a)ⁿ :⟩."""
 
-    moments: Moments
+    moments: WeightedGaussian
     weights: Mapping[int, Mapping[int, Expr]] = {}
     factor: Expr = sympy.S.One
 
@@ -99,7 +99,7 @@ class Derivation:
             steps += _steps(powers, len(self._outputs), monomials, couplings)
         afford(what, gaussians * steps)
 
-    def _weighted(self, branch: Branch, matrix: sympy.Matrix, sheet: Worksheet) -> Moments:
+    def _weighted(self, branch: Branch, matrix: sympy.Matrix, sheet: Worksheet) -> WeightedGaussian:
         """Times : exp(½ xᵀ·matrix·x) : on the outputs, which ``matrix`` must not couple."""
         moments, size = branch.moments, len(self._outputs)
         for k, mode in enumerate(self._outputs):
@@ -122,7 +122,7 @@ class Derivation:
 
 
 def branch_out(
-    start: Moments, responses: Mapping[int, Sequence[Response]], sheet: Worksheet
+    start: WeightedGaussian, responses: Mapping[int, Sequence[Response]], sheet: Worksheet
 ) -> list[Branch]:
     """A branch for each way of choosing one of the ``responses`` of every measured mode."""
     branches = [Branch(start)]
@@ -167,7 +167,9 @@ def _steps(powers: Sequence[int], outputs: int, monomials: int, couplings: int) 
     return moments * monomials + 2 * monomials + cumulants + (2 * (outputs + len(powers) + 1)) ** 2
 
 
-def _term(factor: Expr, moments: Moments, sheet: Worksheet, collect: Collection[Expr] = ()) -> Expr:
+def _term(
+    factor: Expr, moments: WeightedGaussian, sheet: Worksheet, collect: Collection[Expr] = ()
+) -> Expr:
     """factor · scale · exp(exponent), in the shorter of its named and its flat form."""
     flat_factor = sheet.flat(factor, collect=collect)
     if flat_factor == 0:

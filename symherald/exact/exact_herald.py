@@ -14,6 +14,7 @@ from sympy import Expr, Matrix
 
 from .. import limits
 from ..arguments import Array
+from ..caching import cached_property
 from ..codegen.latex import Layout
 from ..errors import SymheraldError, invalid
 from ..files import PathLike
@@ -69,7 +70,7 @@ class ExactHeraldedState:
         """Whether nothing is lost, and every detector is an ideal counter or a sharp quadrature."""
         return self._setup.is_pure
 
-    @functools.cached_property
+    @cached_property
     def probability(self) -> Expr:
         """The probability of the result; a density if a homodyne or heterodyne takes part."""
         return _written_out(self._derivation.probability, self._derivation.sheet)
@@ -84,7 +85,7 @@ class ExactHeraldedState:
         sheet = self._new_sheet()
         return _written_out(self._characteristic(alpha, sheet), sheet)
 
-    @functools.cached_property
+    @cached_property
     def core(self) -> tuple[Expr, ...] | Amplitudes:
         """The normalised core: a tuple c_0 … c_rank for one output, or else {index: c}."""
         core = {index: self._of_core(c) for index, c in self._nonzero(self._core).items()}
@@ -113,12 +114,12 @@ class ExactHeraldedState:
         """The column of κ_j, for one output."""
         return self._of_one_output("kappa")
 
-    @functools.cached_property
+    @cached_property
     def mu(self) -> Matrix:
         """The column of μ_j, for one output."""
         return self._of_one_output("mu")
 
-    @functools.cached_property
+    @cached_property
     def f(self) -> Matrix:
         """The matrix f, for one output."""
         return self._of_one_output("f")
@@ -192,7 +193,7 @@ class ExactHeraldedState:
         sheet = self._new_sheet()
         return _written_out(self._value(figure, sheet), sheet)
 
-    @functools.cached_property
+    @cached_property
     def _derivation(self) -> Derivation:
         return self._setup.derivation()
 
@@ -255,11 +256,11 @@ class ExactHeraldedState:
             raise invalid(name, rule, value, "give one for each output")
         return entries
 
-    @functools.cached_property
+    @cached_property
     def _core_sheet(self) -> Worksheet:
         return self._setup.new_sheet()
 
-    @functools.cached_property
+    @cached_property
     def _core(self) -> Core:
         return self._core_on(self._core_sheet)
 

@@ -15,7 +15,7 @@ from sympy import Expr, I, Matrix
 
 from ..numeric.maths import Rows, Scalar
 from ..optics.gates import Action, Gate
-from .sympy_maths import REAL_SYMBOLS, parts
+from .stand_ins import REAL_SYMBOLS, parts
 from .worksheets import Worksheet
 
 MEAN = -1
@@ -24,7 +24,7 @@ MEAN = -1
 _LADDER = sympy.ImmutableMatrix([[1, -I], [1, I]]) / sympy.sqrt(2)  # (a†, a) from (q, p).
 
 
-class Moments(NamedTuple):
+class WeightedGaussian(NamedTuple):
     """scale · exp(exponent) times a Gaussian, with normally ordered moments ``entries``.
 
     ``entries`` has a key (i, j) with i ≤ j for the quadratures of the ``modes`` and for `MEAN`.
@@ -39,17 +39,17 @@ class Moments(NamedTuple):
     def entry(self, i: int, j: int) -> Expr:
         return self.entries[min(i, j), max(i, j)]
 
-    def over(self, other: Moments) -> Moments:
+    def over(self, other: WeightedGaussian) -> WeightedGaussian:
         """Divided by the weight of ``other``."""
         exponent = self.exponent - other.exponent
         return self._replace(scale=self.scale / other.scale, exponent=exponent)
 
-    def without(self, modes: Collection[int]) -> Moments:
+    def without(self, modes: Collection[int]) -> WeightedGaussian:
         """With ``modes`` traced out."""
         kept = tuple(mode for mode in self.modes if mode not in modes)
         return self._replace(modes=kept, entries={key: self.entries[key] for key in _pairs(kept)})
 
-    def weighted(self, mode: int, matrix: Rows, sheet: Worksheet) -> Moments:
+    def weighted(self, mode: int, matrix: Rows, sheet: Worksheet) -> WeightedGaussian:
         """Times : exp(½ xᵀ·matrix·x) :, for x = (a†, a) of one mode."""
         form = (_LADDER.T * Matrix(matrix) * _LADDER).applyfunc(_real_part)
         q, p = quadratures([mode])
@@ -61,7 +61,7 @@ class Moments(NamedTuple):
 
     def shifted(
         self, modes: Sequence[int], vector: Sequence[Scalar], constant: Scalar, sheet: Worksheet
-    ) -> Moments:
+    ) -> WeightedGaussian:
         """Times : exp(vectorᵀx + constant) :, for x = (a†…, a…) of the ``modes``."""
         slopes: dict[int, Expr] = {}
         for k, mode in enumerate(modes):
@@ -74,7 +74,7 @@ class Moments(NamedTuple):
             entries[MEAN, i] = sheet.name(self.entry(MEAN, i) + shift, "g")
         return self._replace(entries=entries, exponent=exponent)
 
-    def _weighted(self, block: list[int], form: Matrix, sheet: Worksheet) -> Moments:
+    def _weighted(self, block: list[int], form: Matrix, sheet: Worksheet) -> WeightedGaussian:
         if not any(form):
             return self
         pivot = sympy.eye(len(block)) - Matrix(self._rows(block, block)) * form
@@ -96,14 +96,16 @@ class Moments(NamedTuple):
         for i, j in _pairs(self.modes):
             if (i, j) not in entries:
                 entries[i, j] = sheet.name(self.entries[i, j] + change(i, j), _letter(i))
-        return Moments(
+        return WeightedGaussian(
             modes=self.modes,
             entries=entries,
             scale=self.scale / sympy.sqrt(determinant),
             exponent=self.exponent + change(MEAN, MEAN) / 2,
         )
 
-    def _weighted_along_a_line(self, block: list[int], form: Matrix, sheet: Worksheet) -> Moments:
+    def _weighted_along_a_line(
+        self, block: list[int], form: Matrix, sheet: Worksheet
+    ) -> WeightedGaussian:
         """For a ``form`` of rank one, as a homodyne detector's is, by Sherman and Morrison."""
         form = form.applyfunc(sheet.simplest)
 
@@ -116,7 +118,7 @@ class Moments(NamedTuple):
             (i, j): sheet.name(value + product(i, j) / determinant, _letter(i))
             for (i, j), value in self.entries.items()
         }
-        return Moments(
+        return WeightedGaussian(
             modes=self.modes,
             entries=entries,
             scale=self.scale / sympy.sqrt(determinant),
@@ -132,7 +134,7 @@ def quadratures(modes: Iterable[int]) -> list[int]:
     return [2 * mode + k for mode in modes for k in (0, 1)]
 
 
-def after_gates(modes: int, gates: Iterable[Gate], sheet: Worksheet) -> Moments:
+def after_gates(modes: int, gates: Iterable[Gate], sheet: Worksheet) -> WeightedGaussian:
     """The state that ``gates``, whose arguments are in stand-ins, make of the vacuum.
 
     A squeezer or a thermal loss is a source of covariance, which the later gates only carry on.
@@ -169,10 +171,10 @@ def after_gates(modes: int, gates: Iterable[Gate], sheet: Worksheet) -> Moments:
         (i, j): sheet.name(mean[j], "d") if i == MEAN else sheet.name(covariance(i, j), "N")
         for i, j in _pairs(range(modes))
     }
-    return Moments(tuple(range(modes)), entries)
+    return WeightedGaussian(tuple(range(modes)), entries)
 
 
-def from_bargmann(a: Matrix, b: Matrix, sheet: Worksheet) -> Moments:
+def from_bargmann(a: Matrix, b: Matrix, sheet: Worksheet) -> WeightedGaussian:
     """The moments of exp(½ zᵀa z + bᵀz) under the weight : exp(−a†a) : on every mode."""
     entries = {}
     for i, j in _pairs(range(a.rows)):
@@ -182,7 +184,7 @@ def from_bargmann(a: Matrix, b: Matrix, sheet: Worksheet) -> Moments:
             real, imaginary = parts(a[i // 2, j // 2])
             block = [[real, imaginary], [imaginary, -real]]
             entries[i, j] = sheet.name(block[i % 2][j % 2], "A")
-    return Moments(tuple(range(a.rows)), entries)
+    return WeightedGaussian(tuple(range(a.rows)), entries)
 
 
 def _transfer(action: Action) -> Matrix:
@@ -207,7 +209,7 @@ def _carry(
 
 
 def _pairs(modes: Iterable[int]) -> list[tuple[int, int]]:
-    """The keys of `Moments.entries`."""
+    """The keys of `WeightedGaussian.entries`."""
     pairs = itertools.combinations_with_replacement([MEAN, *quadratures(modes)], 2)
     return [pair for pair in pairs if pair != (MEAN, MEAN)]
 

@@ -24,7 +24,7 @@ from ..ratios.algebra.counting import count_terms
 from . import gaussians
 from .cores import Core
 from .derivations import USE_EVALUATOR, Branch, Derivation, admit, afford, arithmetic, branch_out
-from .exact_kets import Ket
+from .exact_states import BargmannKet
 from .stand_ins import StandIns
 from .worksheets import Worksheet
 
@@ -94,7 +94,7 @@ class CircuitSetup:
     def core(self, sheet: Worksheet) -> Core:
         """The core, in the symbols of ``sheet``."""
         admit_core(self.pattern, len(self.outputs))
-        ket = Ket.vacuum(self.modes)
+        ket = BargmannKet.vacuum(self.modes)
         for gate in self._gates_on(sheet):
             ket = ket.after(gate).mapped(sheet.brief)
         for mode, detector in self._detectors_on(sheet).items():
@@ -179,7 +179,7 @@ class BargmannSetup:
         return Derivation([branch], self.outputs, sheet, damped=True)
 
     def core(self, sheet: Worksheet) -> Core:
-        return Core(Ket(self.a, self.b).mapped(sheet.brief), self.pattern, sheet)
+        return Core(BargmannKet(self.a, self.b).mapped(sheet.brief), self.pattern, sheet)
 
 
 def admit_core(pattern: Pattern, outputs: int) -> None:

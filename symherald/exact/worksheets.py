@@ -13,8 +13,7 @@ from .. import limits
 from ..symbolic.fractions import Field, TooLargeError
 from ..symbolic.tidying import size, tidy, write
 from .brackets import RealBracket, TypedDecimal, on_principal_branches
-from .stand_ins import StandIns
-from .sympy_maths import parts
+from .stand_ins import StandIns, parts
 
 _FLAT_TERMS = 400
 _UNFOLDED_TERMS = 3000

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import sympy
 from sympy import Expr
 
-from .gaussians import MEAN, Moments, quadratures
+from .gaussians import MEAN, WeightedGaussian, quadratures
 from .worksheets import Worksheet
 
 Index = tuple[int, ...]
@@ -23,7 +23,11 @@ class Cumulants:
     """The means of products of a†a on the ``counted`` modes and quadratures of the ``outputs``."""
 
     def __init__(
-        self, moments: Moments, counted: Sequence[int], outputs: Sequence[int], sheet: Worksheet
+        self,
+        moments: WeightedGaussian,
+        counted: Sequence[int],
+        outputs: Sequence[int],
+        sheet: Worksheet,
     ) -> None:
         self._moments, self._counted, self._sheet = moments, counted, sheet
         self._quadratures = quadratures(outputs)
