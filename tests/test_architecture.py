@@ -1,4 +1,6 @@
 import ast
+import collections
+import graphlib
 import importlib.util
 
 import symherald as sh
@@ -23,29 +25,47 @@ LAYERS = [
     {"symbolic"},
     {"numeric"},
     {"compiler"},
-    {"patterns", "arguments", "files", "progress", "limits", "errors", "moved"},
+    {"patterns", "arguments", "files", "progress", "limits", "errors", "moved", "caching"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 SOURCES = sorted((ROOT / "symherald").rglob("*.py"))
 
 
-def imported_parts(path):
+def name_of(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+TREES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES}
+MODULES = set(map(name_of, SOURCES))
+
+
+def imports(path):
+    """The modules of the package that a file imports, for types and within functions too."""
     package = ".".join(path.relative_to(ROOT).parent.parts)
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+    for node in ast.walk(TREES[path]):
+        if isinstance(node, ast.Import):
+            yield from MODULES & {alias.name for alias in node.names}
         if isinstance(node, ast.ImportFrom):
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            names = [f"{base}.{alias.name}" for alias in node.names]
-        yield from (
-            [*name.split("."), "__init__"][1] for name in names if name.startswith("symherald")
-        )
+            names = (f"{base}.{alias.name}" for alias in node.names)
+            yield from MODULES & {name if name in MODULES else base for name in names}
 
 
-def test_imports_point_one_way():
-    for path in SOURCES:
-        own = path.relative_to(ROOT / "symherald").parts[0].removesuffix(".py")
-        for other in imported_parts(path):
-            assert DEPTH[other] >= DEPTH[own], f"{path} imports {other}"
+def depth(module):
+    return DEPTH[[*module.split("."), "__init__"][1]]
+
+
+def test_imports_point_down_and_never_in_a_circle():
+    graph = {name_of(path): set(imports(path)) for path in SOURCES}
+    assert not [(own, x) for own, others in graph.items() for x in others if depth(x) < depth(own)]
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(SOURCES)
+
+
+def test_no_two_files_or_classes_share_a_name():
+    names = collections.Counter(path.name for path in SOURCES if path.name != "__init__.py")
+    for tree in TREES.values():
+        names.update(node.name for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    assert not [name for name, count in names.items() if count > 1]
 
 
 def test_the_public_names_are_these_and_no_module_shares_one():
