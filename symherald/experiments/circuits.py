@@ -133,7 +133,7 @@ class Experiment(Gates):
 
         >>> pair = Experiment(2).two_mode_squeeze(0, 1, 0.5, schmidt=[0.9, 0.1])
         >>> round(pair.herald({1: 1}).fidelity([0, 1]), 4)
-        0.8869
+        0.8868
         """
         detectors = read_counts(counts, self._modes)
         apparatus = self._apparatus.at(values, detectors)

@@ -161,7 +161,9 @@ class GaussianState(Gates):
         4
         """
         if not isinstance(other, GaussianState):
-            remedy = "take the product of the Gaussian states, and herald it afterwards"
+            remedy = (
+                "write herald(state, {}).tensor(other), or join states and herald it afterwards"
+            )
             raise invalid("other", "be a GaussianState", other, remedy)
         integer("the number of modes", self.modes + other.modes, 1, limits.MODES)
         return GaussianState(product(self._data, other._data))

@@ -1,6 +1,7 @@
 import json
 import math
 import pickle
+import re
 from pathlib import Path
 
 import mpmath
@@ -16,7 +17,7 @@ import symherald as sh
 from symherald import detect
 from tests.heralding import fock
 from tests.optics.peers import random_state
-from tests.tools import approx
+from tests.tools import ROOT, approx
 
 vacuum = sh.GaussianState.vacuum
 VALUES = json.loads((Path(__file__).parents[1] / "data" / "laboratory-values.json").read_text())
@@ -280,3 +281,56 @@ def test_effective_squeezing_through_a_window_that_passes_nearly_all():
     state, figure = vacuum(2).two_mode_squeeze(0, 1, 1.5), sh.figures.effective_squeezing()
     out = sh.herald(state, [detect.homodyne((-1e3, 1e3))])
     close(figure(out), -10 * math.log10(math.cosh(3.0)))
+
+
+@pytest.mark.parametrize(("k", "of"), [(0, 3), (1, 1), (2, 4), (3, 3)])
+def test_at_least_so_many_clicks_is_the_sum_over_clicks(k, of):
+    options = {"efficiency": 0.8, "dark": 0.02}
+    state, result = random_state(4, 2, decibels=(1, 2.5)), detect.at_least(k, of=of, **options)
+    operator = sum(fock.clicks(clicks, of, **options) for clicks in range(k, of + 1))
+    probability, rho = fock.heralded(state, [operator])
+    out = sh.herald(state, [result])
+    assert out.probability == approx(probability, rel=1e-10)
+    close(out.density_matrix(6), rho.full()[:6, :6])
+
+
+def test_at_least_so_many_clicks_works_in_every_engine(tmp_path):
+    r, theta = sympy.symbols("r theta", real=True)
+    x = sh.Experiment(2).squeeze(0, r, 0.3).displace(1, 0.1j * theta).beamsplitter(0, 1, theta)
+    counts, g = {1: detect.at_least(2, of=4, efficiency=0.9)}, sh.figures.fidelity([1, 0, 1j])
+    for values in ({r: 0.6, theta: 0.5}, {r: 0.6, theta: 1e-4}):  # The second cancels.
+        out = x.herald(counts, values)
+        assert_allclose(x.evaluator(counts, g)(values), [out.probability, g(out)], rtol=1e-9)
+    exact = x.exact(counts).probability.evalf(40, subs=values, maxn=200)
+    assert float(exact) == approx(out.probability, rel=1e-9)
+    bounds = {r: (0, 1), theta: (0, 1)}
+    d = sh.design(g, counts, experiment=x, bounds=bounds, min_probability=0.01, starts=4)
+    d.save(tmp_path / "design.json")
+    again = sh.load(tmp_path / "design.json")
+    assert again.pattern == (counts[1],)
+    assert again.probability == approx(x.herald(counts, d.values).probability, rel=1e-9)
+
+
+def test_no_other_file_knows_one_detector_or_figure_from_another():
+    kinds = "Photons|AtLeast|Clicks|Homodyne|Heterodyne|Ignore|SameCounter|Fidelity|NegativeWigner"
+    for path in (ROOT / "symherald").rglob("*.py"):
+        if path.name not in ("detect.py", "figures.py"):
+            text = path.read_text(encoding="utf-8")
+            assert not re.search(rf"isinstance\([^)]*\b({kinds})|[\"']at_least[\"']", text), path
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda n: detect.at_least(5, of=4), "n must be a whole number from 0 to 4"),
+        (lambda n: detect.homodyne((np.array([0.0]), 1)), "each end of a window"),
+        (lambda n: detect.homodyne((np.ma.masked, 1)), "masked"),
+        (lambda n: detect.photons(n + 1), "plain symbol"),
+        (lambda n: detect.at_least(n), "whole number"),
+        (lambda n: sh.herald(vacuum(2), {1: n}), "only Experiment.exact"),
+        (lambda n: sh.Experiment(3).exact((n, n)), "one counter"),
+    ],
+)
+def test_bad_detectors_get_clear_errors(call, message):
+    with pytest.raises(sh.SymheraldError, match=message):
+        call(sympy.Symbol("n"))

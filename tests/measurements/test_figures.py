@@ -139,3 +139,31 @@ def test_a_square_array_for_two_outputs_is_a_ket_with_a_warning():
 def test_bad_targets_get_clear_errors(call, message):
     with pytest.raises(sh.SymheraldError, match=message):
         call(sh.herald(SOURCE, [1, 1]))
+
+
+def test_on_one_output_a_square_array_is_a_density_matrix():
+    out = sh.herald(lossy(SOURCE, 0.9), (1, 2))
+    rho = qutip.Qobj(out.density_matrix(30))
+    for sigma in (qutip.rand_dm(4, seed=1), qutip.ket2dm(qutip.rand_ket(4, seed=2))):
+        expected = qutip.fidelity(qutip.Qobj(np.pad(sigma.full(), (0, 26))), rho) ** 2
+        for given in (sigma, sigma.full()):
+            close(figures.fidelity(given)(out), expected, 1e-6)
+        close(figures.fidelity(sigma.full().round(4))(out), expected, 5e-3)
+
+
+def test_on_two_outputs_it_is_a_ket():
+    out = sh.herald(vacuum(2).two_mode_squeeze(0, 1, 0.5), {})
+    overlap = (0.3 + 0.7 * math.tanh(0.5)) / math.cosh(0.5)
+    close(figures.fidelity(np.diag([0.3, 0.7]))(out), overlap**2 / 0.58)
+
+
+def test_a_small_eigenvalue_survives_a_negative_one():
+    thermal = sh.herald(vacuum(1).loss(0, transmission=0, thermal=1), {})
+    expected = (math.sqrt((1 - 2e-8) / 2) + math.sqrt(2e-8 / 4)) ** 2
+    close(thermal.fidelity(np.diag([1 - 1e-8, 2e-8, -1e-8])), expected, 1e-9)
+    close(thermal.fidelity(np.diag([1.0002, -1e-4])), 0.5)
+
+
+def test_a_mixed_target_has_no_evaluator():
+    with pytest.raises(sh.SymheraldError, match="mixed density matrix"):
+        sh.Experiment(2).squeeze(0, 1).evaluator((0,), figures.fidelity(np.diag([0.3, 0.7])))

@@ -1,7 +1,10 @@
+import pickle
+
 import numpy as np
 import pytest
 import qutip
 import scipy.special
+import sympy
 from numpy.testing import assert_allclose
 
 import symherald as sh
@@ -260,3 +263,35 @@ def test_no_real_squeezing_beats_the_approximation(db, codeword, rank):
         basis = scipy.special.eval_hermite(n, scale * q) * np.exp(-((scale * q) ** 2) / 2) / norms
         scanned = max(scanned, scale * np.sum((0.05 * basis @ psi) ** 2))
     assert target.approximate(rank).fidelity >= scanned - 1e-12
+
+
+SYMBOLIC = {
+    "cat": lambda a, s, i: targets.cat(a + i * s, parity="odd").squeeze(s, 0.5).displace(a * i),
+    "phase": lambda a, s, i: targets.cat(1 + 0.2j, phase=a).rotate(s),
+    "legs": lambda a, s, i: targets.cat(a, legs=3, parity=1, phase=s),
+    "fock": lambda a, s, i: targets.fock([1, a * i, s]).displace(0.2 - 0.1j).squeeze(s, a),
+    "gkp": lambda a, s, i: targets.gkp(0.7).squeeze(s).rotate(a),
+    "two modes": lambda a, s, i: targets.fock({(1, 0): a, (0, 2): i}).squeeze(s, 0.3, mode=1),
+}
+
+
+@pytest.mark.parametrize("make", SYMBOLIC.values(), ids=SYMBOLIC)
+def test_a_target_with_symbols_is_the_numeric_one_at_their_values(make):
+    a, s = sympy.symbols("a s", real=True)
+    numeric, values = make(0.8, -0.3, 1j), {a: 0.8, s: -0.3}
+    g = pickle.loads(pickle.dumps(sh.figures.fidelity(make(a, s, sympy.I))))
+    x = sh.Experiment(numeric.modes + 1).squeeze(0, 0.5, 0.3).displace(0, 0.2 + 0.3j)
+    x = x.beamsplitter(0, numeric.modes, 0.5, 0.3).beamsplitter(0, 1, 0.2).loss(0, transmission=0.9)
+    out = x.herald((1,))
+    assert x.evaluator((1,), g)(values)[1] == approx(out.fidelity(numeric), rel=1e-9)
+    assert g._at(values)(out) == approx(out.fidelity(numeric), rel=1e-10)
+    for call in (g, lambda out: out.fidelity(make(a, s, sympy.I))):
+        with pytest.raises(sh.SymheraldError, match="no symbols"):
+            call(out)
+
+
+def test_a_large_cat_squeezes_to_two_narrow_peaks():
+    cat, q = targets.cat(44.0).squeeze(2.3), np.linspace(5.5, 7, 7)
+    width, centre = np.exp(-2.3), np.sqrt(2) * 44 * np.exp(-2.3)
+    peak = np.exp(-(((q - centre) / width) ** 2) / 2) / (4 * np.pi * width**2) ** 0.25
+    assert_allclose(cat.wavefunction([q, -q]), [peak, peak], atol=1e-11)

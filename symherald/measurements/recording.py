@@ -1,1 +1,0 @@
-from .parameters import read_gate as read_gate
