@@ -23,7 +23,7 @@ _FAINTEST_COLOUR = 2e-3
 _SEARCH_POINTS = 1201
 
 
-class Mixture(NamedTuple):
+class FockEnsemble(NamedTuple):
     """Σ_k weights[k] |kets[k]⟩⟨kets[k]|, for a state that was given in the Fock basis."""
 
     weights: list[float]
@@ -35,12 +35,12 @@ class Mixture(NamedTuple):
         return self.kets[0].wavefunction(q)
 
 
-State = HeraldedState | Mixture
+State = HeraldedState | FockEnsemble
 StateLike = HeraldedState | Target | Design | Approximation | ArrayLike
 
 
 def as_state(state: StateLike) -> State:
-    """The heralded state or the mixture that stands for ``state``.
+    """The heralded state or the ensemble that stands for ``state``.
 
     An array that obeys the rules of a density matrix is one. Any other is a ket.
     """
@@ -56,7 +56,7 @@ def as_state(state: StateLike) -> State:
         array = numeric("the state", state)
         if _is_density_matrix(array):
             return _eigenstates(array, array.ndim // 2)
-    return Mixture([1.0], [state if isinstance(state, Target) else fock(state)])
+    return FockEnsemble([1.0], [state if isinstance(state, Target) else fock(state)])
 
 
 def one_mode(given: StateLike) -> State:
@@ -90,7 +90,7 @@ def _is_density_matrix(array: Array) -> bool:
     return obeys
 
 
-def _eigenstates(density_matrix: object, modes: int) -> Mixture:
+def _eigenstates(density_matrix: object, modes: int) -> FockEnsemble:
     read = as_density_matrix(density_matrix, modes)
     if read is None:
         raise invalid("a density matrix", "be square", density_matrix, "check its shape")
@@ -98,17 +98,17 @@ def _eigenstates(density_matrix: object, modes: int) -> Mixture:
     seen = weights > _INVISIBLE / len(weights)
     # Dividing by its largest amplitude gives each ket a definite phase.
     kets = [fock(v.reshape(read[1]) / v[np.abs(v).argmax()]) for v in vectors.T[seen]]
-    return Mixture(weights[seen].tolist(), kets)
+    return FockEnsemble(weights[seen].tolist(), kets)
 
 
 def modes_of(state: State) -> int:
-    return state.kets[0].modes if isinstance(state, Mixture) else len(state.outputs)
+    return state.kets[0].modes if isinstance(state, FockEnsemble) else len(state.outputs)
 
 
 def photon_distribution(state: State, cutoff: int | None) -> Array:
     """The probabilities of the Fock states below ``cutoff``, with an axis for each mode."""
     modes = modes_of(state)
-    if isinstance(state, Mixture):
+    if isinstance(state, FockEnsemble):
         table = np.zeros(np.max([ket.amplitudes.shape for ket in state.kets], axis=0))
         for weight, ket in zip(*state, strict=True):
             table[tuple(map(slice, ket.amplitudes.shape))] += weight * np.abs(ket.amplitudes) ** 2
