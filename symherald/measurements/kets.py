@@ -55,7 +55,9 @@ def as_ket(value: object, name: str = "target") -> Array:
     return frozen(ket / np.linalg.norm(ket))
 
 
-def as_density_matrix(value: object, modes: int) -> tuple[Array, Pattern] | None:
+def as_density_matrix(
+    value: object, modes: int, name: str = "target"
+) -> tuple[Array, Pattern] | None:
     """A square matrix of trace 1 and the cutoff of each mode, or None if ``value`` is a ket.
 
     It may be square, have an axis for each ket and then each bra, or be a QuTiP operator.
@@ -64,7 +66,7 @@ def as_density_matrix(value: object, modes: int) -> tuple[Array, Pattern] | None
         return None
     if isinstance(value, _Qobj):
         value = value.full().reshape(value.dims[0] + value.dims[1])
-    array = finite("target", value)
+    array = finite(name, value)
     side = round(len(array) ** (1 / modes)) if array.ndim else 0
     is_square = array.shape == (side**modes,) * 2
     if is_square and modes == 2:
@@ -121,7 +123,8 @@ def _nearest_density_matrix(matrix: Array) -> Array:
     """The Hermitian part, less the negative eigenvalues that rounding left, with a trace of 1."""
     matrix = (matrix + matrix.conj().T) / 2
     values, vectors = np.linalg.eigh(matrix)
-    matrix = matrix - (vectors * np.minimum(values, 0)) @ vectors.conj().T
+    # Those within eigh's own error stay, or it would swamp the small entries of an exact matrix.
+    matrix = matrix - (vectors * np.where(values < -1e-14, values, 0)) @ vectors.conj().T
     return matrix / np.trace(matrix).real
 
 
