@@ -235,8 +235,13 @@ class Tape:
         slots = {node: slot for slot, node in enumerate(order)}
         steps = np.zeros((len(order), 3), np.int64)
         for slot, node in enumerate(order):
-            first, *others = node.operands or [self.zero]
-            steps[slot] = node.operation, slots[first], slots[others[-1]] if others else 0
+            operands = node.operands or [self.zero]
+            has_second = len(operands) > 1 or node.operation == tapes.PEAK
+            steps[slot] = (
+                node.operation,
+                slots[operands[0]],
+                slots[operands[-1]] if has_second else 0,
+            )
         starts = np.cumsum([len(part) for part in parts]).tolist()
         return FinishedTape(steps, starts, [node.literal or 0 for node in parts[0]], slots)
 

@@ -204,6 +204,13 @@ def test_mixtures_of_detectors_agree_with_herald(seed):
     assert qualities == approx([figure(out) for figure in judged], abs=1e-9)
 
 
+@pytest.mark.parametrize("checked", [None, True])
+def test_the_best_rotation_of_a_target_with_one_harmonic(checked):
+    x = sh.Experiment(1).displace(0, u + sympy.I * v)
+    k = x.evaluator({}, figures.fidelity([0.6, 0.8j], rotate=True), checked=checked)
+    assert k([-0.3, -0.4]) == approx([1, math.exp(-0.25) * (0.6 + 0.8 * 0.5) ** 2], rel=1e-12)
+
+
 def test_the_values_of_the_literature():
     x = sh.Experiment(4)
     for mode in range(4):
