@@ -1,8 +1,8 @@
 """A complex number of about 32 digits, for compiled code that was written for complex doubles.
 
 Each is the sum of a high and a low complex double. It mixes with numba's own numbers, and an array
-of `packed.WIDE` holds such numbers when it is read through `flat`. This module also stands in for
-`math`: its functions of those names take real arguments, and give NaN where they have no value.
+of `packed.WIDE` holds such numbers when it is read through `as_pointers`. This module also stands
+in for `math`: its functions of those names take real arguments, and are NaN outside their domains.
 """
 
 import math
@@ -189,21 +189,30 @@ def _divide(z: types.Type, w: types.Type) -> Implementation:
 
 
 @intrinsic
-def flat(
-    _: object, array: types.Array | types.CPointer, start: types.Integer
-) -> tuple[Signature, Generate]:
-    """As `pointers.flat`, but the records of an array become double-doubles."""
-    pointer = types.CPointer(_WIDE if isinstance(array.dtype, types.Record) else array.dtype)
+def as_pointers(_: object, fields: types.NamedTuple) -> tuple[Signature, Generate]:
+    """A named tuple with `pointers.flat` of each array. Records become double-doubles.
+
+    numba counts the references to every array in a tuple at each call, and none to a pointer.
+    """
+    kinds = [
+        types.CPointer(_WIDE if isinstance(kind.dtype, types.Record) else kind.dtype)
+        if isinstance(kind, types.Array)
+        else kind
+        for kind in fields
+    ]
+    result = types.NamedTuple(kinds, fields.instance_class)
 
     def generate(
         context: BaseContext, builder: ir.IRBuilder, _: Signature, values: list[ir.Value]
     ) -> ir.Value:
-        data, offset = values
-        if isinstance(array, types.Array):
-            data = context.make_array(array)(context, builder, data).data
-        return builder.gep(builder.bitcast(data, context.get_value_type(pointer)), [offset])
+        items = cgutils.unpack_tuple(builder, values[0])
+        for k, kind in enumerate(fields):
+            if isinstance(kind, types.Array):
+                data = context.make_array(kind)(context, builder, items[k]).data
+                items[k] = builder.bitcast(data, context.get_value_type(kinds[k]))
+        return context.make_tuple(builder, result, items)
 
-    return pointer(array, types.intp), generate
+    return result(fields), generate
 
 
 def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> list[ir.Value]:

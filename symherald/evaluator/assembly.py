@@ -17,7 +17,7 @@ from . import programs
 from .bands import BandShape, shape_of
 from .extended_precision import rounded_constants
 from .moments import Moments
-from .programs import Program
+from .programs import Program, ProgramSizes
 from .terms import REMEDY, Entry, GaussianTerm, Outcome, detection, output_scale, read, terms
 from .tracing import CONSTANT, FinishedTape, Node, Tape
 
@@ -128,26 +128,36 @@ def assemble(
     bundles = _bundles(listed, len(mean), detected.counter_of)
     widest = max(bundle.size(whole=False) for bundle in bundles)
     products = sum(bundle.size(whole=False) * (len(bundle.counter_of) + 2) for bundle in bundles)
-    marks = finished.starts[1:]
-    noisy_steps = marks[programs.SUMS] - marks[programs.NOISY]
+    starts = finished.starts[1:]
+    noisy_steps = starts[programs.SUMS] - starts[programs.NOISY]
     each_sample = noisy_steps + len(bundles) * 2 * len(mean) ** 3 + products
     operations = len(finished.steps) + len(noise.samples) * each_sample
     limits.afford("this evaluator", REMEDY, size=16 * widest, nanoseconds=2 * operations)
-    sizes = [
-        len(outcomes),
-        len({x.total for probe in twins for x in probe.monomials}),
-        widest,
-        sum(bundle.size(whole=True) for bundle in bundles),
-        max(len(mean) * bundle.shape(True).width * bool(bundle.counts) for bundle in bundles),
-    ]
+    sizes = ProgramSizes(
+        parameters=starts[programs.STATE] - starts[programs.PARAMETERS],
+        samples=len(noise.samples),
+        guards=len(guards),
+        variables=len(mean),
+        counters=len(set(detected.counter_of)),
+        counted_modes=len(detected.counter_of),
+        bundles=len(bundles),
+        outcomes=len(outcomes),
+        sums=starts[programs.FIGURES] - starts[programs.SUMS],
+        twins=len({x.total for probe in twins for x in probe.monomials}),
+        columns=len(results),
+        widest_band=widest,
+        all_bands=sum(bundle.size(whole=True) for bundle in bundles),
+        factors=max(len(mean) * x.shape(True).width * bool(x.counts) for x in bundles),
+    )
 
     def slots(nodes: Sequence[Node]) -> Array:
         return np.array([finished.slots[node] for node in nodes], np.int64)
 
     program = Program(
+        sizes=sizes,
         steps=finished.steps,
         constants=rounded_constants(finished.steps[: finished.starts[1]], finished.literals),
-        marks=np.array([*marks, *sizes], np.int64),
+        starts=np.array(starts, np.int64),
         samples=np.array([slots(sample) for sample in noise.samples]),
         guarded=slots([guard.node for guard in guards]),
         ranges=np.array([(guard.low, guard.high) for guard in guards], float).reshape(-1, 2),
@@ -156,7 +166,7 @@ def assemble(
         counter_of=np.array(detected.counter_of, np.int64),
         origins=np.array([_TWIN_ORIGIN if term.twin else 1 for term in listed], float),
         results=slots(results),
-        **_bundle_tables(bundles, finished, len(set(detected.counter_of))),
+        **_bundle_tables(bundles, finished, sizes.counters),
         **_term_tables(bundles, finished),
     )
     return Assembled(program, finished.literals, operations)
@@ -273,8 +283,8 @@ def _bundle_tables(
 
 def _term_tables(bundles: Sequence[_Bundle], finished: FinishedTape) -> dict[str, Array]:
     """The fields of a `Program` that describe its terms."""
-    slots, marks = finished.slots, finished.starts[1:]
-    sums, figures = marks[programs.SUMS], marks[programs.FIGURES]
+    slots, starts = finished.slots, finished.starts[1:]
+    sums, figures = starts[programs.SUMS], starts[programs.FIGURES]
     tables: dict[str, list[list[int]]] = {
         "terms": [],
         "vectors": [],

@@ -240,4 +240,5 @@ def add_derivatives(
                 entry = min(r, none) * shape.row + min(i, none) * shape.width + lane
                 part = weight * times * point[entry - steps[r] - steps[i]]
                 jets[r * side + i] += part
-                jet_errors[r * side + i] += relative_error * size(part)
+                if relative_error:
+                    jet_errors[r * side + i] += relative_error * size(part)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 import math
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ from .assembly import Assembled, Guard, Noise, assemble
 from .moments import Moments
 from .programs import forward, workspace
 from .rules import sampled
-from .sweeps import LoadedProgram, load_program
+from .sweeps import load_program
 from .tapes import ROUNDING
 from .terms import Outcome
 from .tracing import NOISE, STATE, Node, Tape
@@ -45,8 +46,10 @@ _IMAGINARY_PART = 1e-12
 _LARGEST = np.finfo(float).max
 _THREADED_OPERATIONS = 10**6
 _CHUNK_OPERATIONS = 10**8
+_UNINTERRUPTED_OPERATIONS = 2 * 10**8
 _SAMPLE_BYTES = 2000
 _NO_JACOBIANS = np.empty((0, 0, 0))
+_ONE_PENDING = np.array([sweeps.PENDING], np.int8)
 
 
 class Batch(NamedTuple):
@@ -65,8 +68,7 @@ class Batch(NamedTuple):
     def pending(points: Array, nudges: Array, columns: int, derivatives: bool) -> Batch:
         count, parameters = points.shape
         jacobians = np.empty((count, columns, parameters)) if derivatives else _NO_JACOBIANS
-        verdicts = np.empty(count, np.int8)
-        verdicts.fill(sweeps.PENDING)
+        verdicts = _ONE_PENDING.repeat(count)
         return Batch(points, np.empty((count, columns)), jacobians, verdicts, nudges)
 
     @property
@@ -90,11 +92,12 @@ class Engine:
     def __init__(self, assembled: Assembled, parameters: tuple[sympy.Symbol, ...]) -> None:
         self.program, self.literals, self.operations = assembled
         self.parameters = parameters
-        self._spare: dict[tuple[bool, bool], list[tuple[Callable[..., int], LoadedProgram]]] = {}
+        self._spare: list[list[list[Callable[..., int]]]] = [[[], []], [[], []]]
 
-    def cost(self, derivatives: bool) -> int:
-        """Roughly the products at one point."""
-        return self.operations * (3 if derivatives else 1)
+    def cost(self, derivatives: bool, wide: bool = False) -> int:
+        """Roughly the nanoseconds at one point, in doubles or in ``wide`` double-doubles."""
+        each = extended_precision.DOUBLE_DOUBLE_COST if wide else 1
+        return self.operations * (3 if derivatives else 1) * each
 
     def table(self, values: Array) -> Array:
         """The table, of shape (outcomes, 1 + figures)."""
@@ -106,8 +109,7 @@ class Engine:
         """`sweeps.sweep` in threads, on doubles or on ``wide`` double-doubles."""
         if len(batch.points) == 1:
             return self._sweep(batch, wanted, checked, wide)
-        cost = self.cost(batch.derivatives) * (extended_precision.DOUBLE_DOUBLE_COST if wide else 1)
-        places = batch.places(wanted)
+        cost, places = self.cost(batch.derivatives, wide), batch.places(wanted)
         if len(places) * cost <= _THREADED_OPERATIONS:
             return self._sweep(batch, wanted, checked, wide)
         work = f"this evaluator at {limits.amount(len(places))} points"
@@ -134,17 +136,24 @@ class Engine:
 
     def _sweep(self, batch: Batch, wanted: int, checked: bool, wide: bool) -> int:
         """In a workspace that no other thread is using."""
-        derivatives = batch.derivatives
-        spare = self._spare.setdefault((derivatives, wide), [])
+        derivatives = len(batch.jacobians) > 0
+        spare = self._spare[wide][derivatives]
         try:
-            sweep, loaded = spare.pop()
+            runner = spare.pop()
         except IndexError:
-            make = extended_precision.wide_workspace if wide else workspace
-            loaded = load_program(self.program, make(self.program, derivatives))
-            sweep = _machine_code(numba.typeof(loaded), wide)
-        found = sweep(loaded, *batch, wanted, checked)
-        spare.append((sweep, loaded))
+            runner = self._runner(derivatives, wide)
+        found = runner(*batch, wanted, checked)
+        spare.append(runner)
         return found
+
+    def _runner(self, derivatives: bool, wide: bool) -> Callable[..., int]:
+        """`sweeps.sweep` on a new workspace."""
+        work = (extended_precision.wide_workspace if wide else workspace)(self.program, derivatives)
+        loaded = load_program(self.program, work)
+        runner = functools.partial(_machine_code(numba.typeof(loaded), wide), loaded)
+        if self.cost(derivatives, wide) < _UNINTERRUPTED_OPERATIONS:
+            return runner
+        return functools.partial(_interruptibly, runner, work.stop)
 
     def __reduce__(self) -> tuple[type[Engine], tuple[Assembled, tuple[sympy.Symbol, ...]]]:
         return Engine, (Assembled(self.program, self.literals, self.operations), self.parameters)
@@ -156,6 +165,19 @@ def _machine_code(loaded: numba.types.Type, wide: bool) -> Callable[..., int]:
     sweep = extended_precision.on_double_doubles(sweeps.sweep) if wide else sweeps.sweep
     others = *Batch.pending(np.empty((1, 1)), np.empty(1), 1, True), sweeps.PENDING, True
     return sweep.compile((loaded, *map(numba.typeof, others)))
+
+
+def _interruptibly(runner: Callable[..., int], stop: Array, *arguments: object) -> int:
+    """Compiled code cannot see Ctrl-C, so a long point runs in a thread while this one waits."""
+    found: list[int] = []
+    thread = threading.Thread(target=lambda: found.append(runner(*arguments)), daemon=True)
+    thread.start()
+    try:
+        thread.join()
+    except BaseException:
+        stop[0] = 1
+        raise
+    return found[0]
 
 
 def longest_series(

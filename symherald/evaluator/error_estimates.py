@@ -35,6 +35,8 @@ from ..compiler.pointers import flat
 from .chain_rule import chain_matrix, chain_vector
 from .tapes import ASINH, EXP, MULTIPLY, RECIPROCAL, ROUNDING, magnified, nearest, size
 
+Three = tuple[Array, Array, Array]
+
 _TWIN_MARGIN = 20  # Twins may agree by chance more closely than either does with the truth.
 
 
@@ -116,21 +118,12 @@ def _slope_variance(
 
 
 @compiled
-def reverse_errors(
-    steps: Array,
-    start: int,
-    stop: int,
-    slots: Array,
-    slopes: Array,
-    variances: Array,
-    adjoints: Array,
-    adjoint_errors: Array,
-    adjoint_variances: Array,
-) -> float:
+def reverse_errors(steps: Array, start: int, stop: int, tape: Three, of_adjoints: Three) -> float:
     """After `tapes.reverse`, hand on the adjoints' errors. Returns Σ|w x|² over these slots.
 
-    An adjoint has the ``adjoint_errors`` from the terms, and ``adjoint_variances`` from the tape.
+    An adjoint has ``adjoint_errors`` from the terms, and ``adjoint_variances`` from the tape.
     """
+    (slots, slopes, variances), (adjoints, adjoint_errors, adjoint_variances) = tape, of_adjoints
     total = 0.0
     for i in range(stop - 1, start - 1, -1):
         operation, a, b = steps[3 * i], steps[3 * i + 1], steps[3 * i + 2]

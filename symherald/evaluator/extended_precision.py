@@ -40,19 +40,13 @@ FOR_DOUBLE_DOUBLES = {
     "math": double_doubles,
     "complex": double_doubles.widened,
     "best_angle": best_angle,
-    **{
-        name: getattr(double_doubles, name)
-        for name in [
-            "ROUNDING",
-            "flat",
-            "load",
-            "store",
-            "spread",
-            "nearest",
-            "reciprocal",
-            "exponential",
-        ]
-    },
+    "ROUNDING": double_doubles.ROUNDING,
+    "load": double_doubles.load,
+    "store": double_doubles.store,
+    "spread": double_doubles.spread,
+    "nearest": double_doubles.nearest,
+    "reciprocal": double_doubles.reciprocal,
+    "exponential": double_doubles.exponential,
 }
 
 
@@ -92,7 +86,11 @@ FOR_BALLS = {
         inf=math.inf, nan=math.nan, **{k: _of_reals(f) for k, f in _REAL_FUNCTIONS.items()}
     ),
     "complex": acb,
+    "as_pointers": lambda fields: fields._make(
+        x.reshape(-1) if isinstance(x, np.ndarray) else x for x in fields
+    ),
     "flat": lambda array, start: array.reshape(-1)[start:],
+    "carray": lambda array, length: array[:length],
     "STEP": 1,
     "load": operator.getitem,
     "store": operator.setitem,
@@ -235,7 +233,7 @@ def _in_balls(
     constants = _constants(program.steps[: len(program.constants)], literals)
     work.slots[: len(constants)] = constants
     work = work._replace(table=work.table.astype(object), nudges=nudges.astype(object))
-    program = Program(*map(_of_objects, program))
+    program = Program(program.sizes, *map(_of_objects, program[1:]))
     jacobian = np.zeros((len(program.results), len(values)), object)
     with np.errstate(all="ignore"):
         if not on_balls(programs.forward)(program, work, values.tolist(), derivatives):

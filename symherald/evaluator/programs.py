@@ -4,7 +4,8 @@ A `Program` is data for the compiled functions here. A tape turns the parameters
 moments and the operators' coefficients; the part of it that depends on the noise runs once for each
 sample of the errors. Each term then adds the mean of one Gaussian times polynomials to the sums of
 the outcomes (see `chain_rule`); the terms of a bundle share their matrix and one band (see
-`bands`). The last part of the tape turns each outcome's sums into its row.
+`bands`). The last part of the tape turns each outcome's sums into its row. Within `forward` and
+`backward` every array is flat.
 
 `extended_precision` runs this text on double-doubles and on balls, with some globals swapped.
 """
@@ -13,9 +14,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import carray
 
 from .. import limits
 from ..arguments import Array
+from ..compiler.double_doubles import as_pointers
 from ..compiler.jit import compiled
 from ..compiler.pointers import flat
 from .bands import BandShape, add_derivatives, begin_band, complete_band, shape_of
@@ -44,28 +47,47 @@ from .tapes import (
 SMALLEST_PROBABILITY = 1e-130
 """Below this, the squares of the errors and of their factors may leave the range of a double."""
 
-_LEAST_Z = 1e-300  # Near it, a double starts to lose digits.
+_LEAST_Z, _SMALL_Z = 1e-300, 1e-250  # Near the first, a double starts to lose digits.
 
 # The columns of `Program.bundles`, `Program.terms`, and of `entries` and `monomials`.
 FIRST_TERM, LAST_TERM, COUNTERS, MODES, MOST_WATCHED, LANES = range(6)
 BAND, AMPLITUDE, NEW_MATRIX, TUNED, BUNDLE_COLUMNS = range(6, 11)
 CONSTANT, FIRST_ENTRY, LAST_ENTRY, FIRST_MONOMIAL, LAST_MONOMIAL, TERM_COLUMNS = range(6)
 ROW, LANE, SLOT, POINT, ALL_PHOTONS, PHOTONS = range(6)
-# The entries of `Program.marks`.
+# The entries of `Program.starts`.
 PARAMETERS, STATE, SAMPLE, NOISY, SUMS, FIGURES, END = range(7)
-OUTCOMES, TWINNED, WIDEST_BAND, ALL_BANDS, FACTORS = range(7, 12)
 # The entries of `Workspace.estimates`.
 OF_STATE, OF_RESULT = range(2)
+
+
+class ProgramSizes(NamedTuple):
+    """How many of each thing a `Program` has. ``sums`` and ``twins`` are those of one outcome."""
+
+    parameters: int
+    samples: int
+    guards: int
+    variables: int
+    counters: int
+    counted_modes: int
+    bundles: int
+    outcomes: int
+    sums: int
+    twins: int
+    columns: int
+    widest_band: int
+    all_bands: int
+    factors: int
 
 
 class Program(NamedTuple):
     """The integers here are slots of the tape, unless they are said to be something else."""
 
+    sizes: ProgramSizes
     steps: Array
     constants: Array
     """For each slot before the parameters, the nearest double and what that leaves over."""
-    marks: Array
-    """Where each part of the tape begins, how many sums have twins, and a `Workspace`'s sizes."""
+    starts: Array
+    """Where each part of the tape begins."""
     samples: Array
     """For each sample of the noise, its weight and its errors. Without noise, one empty row."""
     guarded: Array
@@ -105,6 +127,8 @@ class Workspace(NamedTuple):
     """Zeros, which a caller of `backward` may borrow."""
     nudges: Array
     """What is added to each parameter. It may be far below the parameter's last digit."""
+    stop: Array
+    """Another thread may set its one entry, to end a long average early."""
     slots: Array
     slopes: Array
     adjoints: Array
@@ -133,23 +157,23 @@ class Workspace(NamedTuple):
 
 def workspace(program: Program, derivatives: bool = True) -> Workspace:
     """Room for one point. Without ``derivatives`` the bundles take turns in one band."""
-    marks, (terms, n) = program.marks, program.vectors.shape
-    band_size = int(marks[ALL_BANDS] if derivatives else marks[WIDEST_BAND])
+    sizes, length, (terms, n) = program.sizes, program.starts[END], program.vectors.shape
+    band_size = sizes.all_bands if derivatives else sizes.widest_band
     limits.afford("the Jacobian", "count fewer photons, or take differences", size=16 * band_size)
-    slots, variances = np.zeros(marks[END], complex), np.zeros(marks[END])
+    slots, variances = np.zeros(length, complex), np.zeros(length)
     constants, left_over = program.constants.T
     slots[: len(constants)] = constants
     variances[: len(constants)] = np.where(left_over, np.abs(constants).clip(max=1e150), 0) ** 2
-    table, parameters = (marks[OUTCOMES], len(program.results)), marks[STATE] - marks[PARAMETERS]
-    sums = marks[OUTCOMES], marks[FIGURES] - marks[SUMS] + marks[TWINNED]
+    table, sums = (sizes.outcomes, sizes.columns), (sizes.outcomes, sizes.sums + sizes.twins)
     return Workspace(
         table=np.zeros(table),
         errors=np.zeros(table),
         weights=np.zeros(table),
-        nudges=np.zeros(parameters),
+        nudges=np.zeros(sizes.parameters),
+        stop=np.zeros(1, np.int64),
         slots=slots,
-        slopes=np.zeros((marks[END], 2), complex),
-        adjoints=np.zeros(marks[END], complex),
+        slopes=np.zeros((length, 2), complex),
+        adjoints=np.zeros(length, complex),
         c=np.zeros((len(program.bundles), n * n), complex),
         g=np.zeros((terms, n), complex),
         z=np.zeros(terms, complex),
@@ -157,14 +181,14 @@ def workspace(program: Program, derivatives: bool = True) -> Workspace:
         sums=np.zeros(sums, complex),
         sum_adjoints=np.zeros(sums, complex),
         variances=variances,
-        adjoint_errors=np.zeros(marks[END]),
-        adjoint_variances=np.zeros(marks[END]),
-        gradient_errors=np.zeros(parameters),
+        adjoint_errors=np.zeros(length),
+        adjoint_variances=np.zeros(length),
+        gradient_errors=np.zeros(sizes.parameters),
         sum_errors=np.zeros(sums),
         z_errors=np.zeros(terms),
-        counter_errors=np.zeros(program.counts.shape[1]),
+        counter_errors=np.zeros(sizes.counters),
         estimates=np.zeros(2),
-        numbers=np.zeros(4 * (n + 1) ** 2 + marks[FACTORS], complex),
+        numbers=np.zeros(4 * (n + 1) ** 2 + sizes.factors, complex),
         reals=np.zeros(3 * (n + 1) ** 2),
         integers=np.zeros(2 * n + 2, np.int64),
     )
@@ -183,75 +207,75 @@ def forward(program: Program, work: Workspace, values: Array, derivatives: bool)
 
     Returns whether the guarded slots are within their ranges; if not, the table is NaN.
     """
-    parameters, nudges = flat(work.slots, program.marks[PARAMETERS]), flat(work.nudges, 0)
-    for k in range(len(work.nudges)):
-        parameters[k] = complex(values[k]) + nudges[k]
+    return _forward(as_pointers(program), as_pointers(work), values, derivatives)
+
+
+@compiled
+def _forward(program: Program, work: Workspace, values: Array, derivatives: bool) -> bool:
+    sizes = program.sizes
+    for k in range(sizes.parameters):
+        work.slots[program.starts[PARAMETERS] + k] = complex(values[k]) + work.nudges[k]
     _run_part(program, work, STATE)
-    sums, sum_errors = flat(work.sums, 0), flat(work.sum_errors, 0)
-    for k in range(work.sums.size):
-        sums[k], sum_errors[k] = 0j, 0.0
-    keep_bands = derivatives and len(program.samples) == 1
-    for sample in range(len(program.samples)):
+    for k in range(sizes.outcomes * (sizes.sums + sizes.twins)):
+        work.sums[k], work.sum_errors[k] = 0j, 0.0
+    for sample in range(sizes.samples):
         _run_sample(program, work, sample)
-        if not _within_ranges(program, work):
-            table, errors = flat(work.table, 0), flat(work.errors, 0)
-            for k in range(work.table.size):
-                table[k] = errors[k] = math.nan
+        if work.stop[0] or not _within_ranges(program, work):
+            for k in range(sizes.outcomes * sizes.columns):
+                work.table[k] = work.errors[k] = math.nan
             return False
         _solve_terms(program, work)
-        for index in range(len(program.bundles)):
-            _add_bundle(program, work, index, keep_bands)
+        for index in range(sizes.bundles):
+            _add_bundle(program, work, index, derivatives and sizes.samples == 1)
     _fill_table(program, work)
     return True
 
 
 @compiled
 def _run_part(program: Program, work: Workspace, part: int) -> None:
-    marks, slots, slopes = flat(program.marks, 0), flat(work.slots, 0), flat(work.slopes, 0)
-    run(
-        flat(program.steps, 0), marks[part], marks[part + 1], slots, slopes, flat(work.variances, 0)
-    )
+    start, stop = program.starts[part], program.starts[part + 1]
+    run(program.steps, start, stop, work.slots, work.slopes, work.variances)
 
 
 @compiled
 def _run_sample(program: Program, work: Workspace, sample: int) -> None:
-    slots, variances, first = flat(work.slots, 0), flat(work.variances, 0), program.marks[SAMPLE]
-    sources = flat(program.samples, sample * program.samples.shape[1])
-    for k in range(program.samples.shape[1]):
-        slots[first + k], variances[first + k] = slots[sources[k]], variances[sources[k]]
+    first, width = program.starts[SAMPLE], program.starts[NOISY] - program.starts[SAMPLE]
+    for k in range(width):
+        source = program.samples[sample * width + k]
+        work.slots[first + k], work.variances[first + k] = (
+            work.slots[source],
+            work.variances[source],
+        )
     _run_part(program, work, NOISY)
 
 
 @compiled
 def _within_ranges(program: Program, work: Workspace) -> bool:
-    slots, ranges, guarded = flat(work.slots, 0), flat(program.ranges, 0), flat(program.guarded, 0)
     valid = True
-    for k in range(len(program.guarded)):
-        valid &= ranges[2 * k] <= nearest(slots[guarded[k]]).real <= ranges[2 * k + 1]
+    for k in range(program.sizes.guards):
+        value = nearest(work.slots[program.guarded[k]]).real
+        valid &= program.ranges[2 * k] <= value <= program.ranges[2 * k + 1]
     return valid
 
 
 @compiled
 def _solve_terms(program: Program, work: Workspace) -> None:
     """Write each bundle's C, each term's g and Z, and the errors that come from the state."""
-    n, slots, variances = len(program.mean), flat(work.slots, 0), flat(work.variances, 0)
-    covariance, mean = flat(program.covariance, 0), flat(program.mean, 0)
-    of_mean, of_covariance = (
-        largest_error(mean, n, variances),
-        largest_error(covariance, n * n, variances),
-    )
+    n, covariance, mean = program.sizes.variables, program.covariance, program.mean
+    slots, variances = work.slots, work.variances
+    of_mean = largest_error(mean, n, variances)
+    of_covariance = largest_error(covariance, n * n, variances)
     work.estimates[OF_STATE] = 1 + of_mean + of_covariance
-    counter_errors, counter_of = flat(work.counter_errors, 0), flat(program.counter_of, 0)
-    for k in range(len(work.counter_errors)):
-        counter_errors[k] = 0.0
-    for mode in range(len(program.counter_of)):
-        counter_errors[counter_of[mode]] += variances[covariance[2 * mode * (n + 1) + 1]] ** 0.5
+    for k in range(program.sizes.counters):
+        work.counter_errors[k] = 0.0
+    for mode in range(program.sizes.counted_modes):
+        photons = covariance[2 * mode * (n + 1) + 1]
+        work.counter_errors[program.counter_of[mode]] += variances[photons] ** 0.5
 
-    b, e = flat(work.numbers, 0), flat(work.numbers, n * n)
+    b, e = work.numbers, flat(work.numbers, n * n)
     y, system = flat(e, n * n), flat(e, n * n + n)
-    z, origins, z_errors = flat(work.z, 0), flat(program.origins, 0), flat(work.z_errors, 0)
     logarithm = of_determinant = 0.0
-    for index in range(len(program.bundles)):
+    for index in range(program.sizes.bundles):
         bundle = flat(program.bundles, index * BUNDLE_COLUMNS)
         matrix, c = flat(program.matrices, index * n * n), flat(work.c, index * n * n)
         if bundle[NEW_MATRIX]:
@@ -265,14 +289,18 @@ def _solve_terms(program: Program, work: Workspace) -> None:
         power = 0.5 if bundle[AMPLITUDE] else 1.0
         for t in range(bundle[FIRST_TERM], bundle[LAST_TERM]):
             g, vector = flat(work.g, t * n), flat(program.vectors, t * n)
-            slot = flat(program.terms, t * TERM_COLUMNS)[CONSTANT]
+            slot = program.terms[t * TERM_COLUMNS + CONSTANT]
             constant = slots[slot] - logarithm * 0.5
             exponent, summands = shift(g, system, n, slots, mean, matrix, vector)
-            z[t] = exponential((constant + exponent) * power) * reciprocal(complex(origins[t]))
+            z = exponential((constant + exponent) * power)
+            work.z[t] = (
+                z if program.origins[t] == 1 else z * reciprocal(complex(program.origins[t]))
+            )
             state_vector(y, n, slots, matrix, vector, g)
-            underflow = _LEAST_Z / (size(z[t]) + _LEAST_Z) / ROUNDING
+            underflow = _LEAST_Z / (size(z) + _LEAST_Z) / ROUNDING if size(z) < _SMALL_Z else 0.0
             rounding = 1 + size(constant) + summands + variances[slot] ** 0.5 + underflow
-            z_errors[t] = rounding + of_determinant + exponent_error(y, n, of_mean, of_covariance)
+            of_state = of_determinant + exponent_error(y, n, of_mean, of_covariance)
+            work.z_errors[t] = rounding + of_state
 
 
 @compiled
@@ -283,24 +311,24 @@ def _shape(bundle: Array, whole: bool) -> BandShape:
 @compiled
 def _fill_band(program: Program, work: Workspace, index: int, shape: BandShape) -> Array:
     """The band of one bundle. A whole one has a place of its own, and the others share one."""
-    bundle, n = flat(program.bundles, index * BUNDLE_COLUMNS), len(program.mean)
+    bundle, n = flat(program.bundles, index * BUNDLE_COLUMNS), program.sizes.variables
     first, terms = bundle[FIRST_TERM], bundle[LAST_TERM] - bundle[FIRST_TERM]
-    band, tops = flat(work.bands, bundle[BAND] if shape.whole else 0), program.tops[index]
-    counts = flat(program.counts, index * program.counts.shape[1])
-    c, g = flat(work.c, index * n * n), flat(work.g, first * n)
-    factors, scratch = flat(work.numbers, 0), flat(work.integers, 0)
-    begin_band(band, shape, flat(program.origins, first), g, terms, c, tops, factors)
-    counter_of = flat(program.counter_of, 0)
-    complete_band(band, shape, counts, counter_of, c, flat(tops, 0), factors, n, scratch)
+    band = flat(work.bands, bundle[BAND] if shape.whole else 0)
+    tops, counts = (
+        flat(program.tops, index * n),
+        flat(program.counts, index * program.sizes.counters),
+    )
+    c, g, factors = flat(work.c, index * n * n), flat(work.g, first * n), work.numbers
+    begin_band(band, shape, flat(program.origins, first), g, terms, c, carray(tops, n), factors)
+    complete_band(band, shape, counts, program.counter_of, c, tops, factors, n, work.integers)
     return band
 
 
 @compiled
 def _add_bundle(program: Program, work: Workspace, index: int, whole: bool) -> None:
     bundle = flat(program.bundles, index * BUNDLE_COLUMNS)
-    shape = _shape(bundle, whole)
+    shape, counts = _shape(bundle, whole), flat(program.counts, index * program.sizes.counters)
     band = _fill_band(program, work, index, shape)
-    counts = flat(program.counts, index * program.counts.shape[1])
     for t in range(bundle[FIRST_TERM], bundle[LAST_TERM]):
         _add_term(program, work, t, flat(band, t - bundle[FIRST_TERM]), shape, counts)
 
@@ -310,22 +338,21 @@ def _add_term(
     program: Program, work: Workspace, t: int, band: Array, shape: BandShape, counts: Array
 ) -> None:
     """Add the term t, whose lanes begin at ``band``, to the sums and their errors."""
-    term, slots = flat(program.terms, t * TERM_COLUMNS), flat(work.slots, 0)
-    z, z_error = flat(work.z, 0)[t], flat(work.z_errors, 0)[t]
-    counter_errors, of_state = flat(work.counter_errors, 0), work.estimates[OF_STATE]
+    term, sizes, slots = flat(program.terms, t * TERM_COLUMNS), program.sizes, work.slots
     for e in range(term[FIRST_ENTRY], term[LAST_ENTRY]):
-        entry = flat(program.entries, e * program.entries.shape[1])
-        sums = flat(work.sums, entry[ROW] * work.sums.shape[1])
-        errors = flat(work.sum_errors, entry[ROW] * work.sums.shape[1])
+        entry = flat(program.entries, e * (PHOTONS + sizes.counters))
+        row = entry[ROW] * (sizes.sums + sizes.twins)
+        sums, errors = flat(work.sums, row), flat(work.sum_errors, row)
         start = (entry[POINT] + 1) * shape.block - shape.width + entry[LANE]
         from_fewer_photons, stride = 0.0, shape.block
         for k in range(shape.counters):
             photons = entry[PHOTONS + k]
             if photons:
-                from_fewer_photons += photons * counter_errors[k] * size(band[start - stride])
+                from_fewer_photons += photons * work.counter_errors[k] * size(band[start - stride])
             stride *= counts[k] + 1
-        weight, relative = z * slots[entry[SLOT]], z_error + (1 + entry[ALL_PHOTONS]) * of_state
-        of_weight = flat(work.variances, 0)[entry[SLOT]] ** 0.5 * size(z) + relative * size(weight)
+        weight = work.z[t] * slots[entry[SLOT]]
+        relative = work.z_errors[t] + (1 + entry[ALL_PHOTONS]) * work.estimates[OF_STATE]
+        of_weight = work.variances[entry[SLOT]] ** 0.5 * size(work.z[t]) + relative * size(weight)
         for m in range(term[FIRST_MONOMIAL], term[LAST_MONOMIAL]):
             monomial = flat(program.monomials, 3 * m)
             part = slots[monomial[SLOT]] * band[start + monomial[LANE]]
@@ -338,70 +365,84 @@ def _add_term(
 @compiled
 def _run_figures(program: Program, work: Workspace, outcome: int) -> None:
     """Run the last part of the tape on the sums of one outcome."""
-    marks, slots, variances = flat(program.marks, 0), flat(work.slots, 0), flat(work.variances, 0)
-    width, start = marks[FIGURES] - marks[SUMS], outcome * work.sums.shape[1]
-    sums, errors = flat(work.sums, start), flat(work.sum_errors, start)
-    for k in range(width):
-        error = errors[k] + (twin_error(sums[k], sums[width + k]) if k < marks[TWINNED] else 0.0)
-        slots[marks[SUMS] + k], variances[marks[SUMS] + k] = sums[k], error * error
+    sizes, first = program.sizes, program.starts[SUMS]
+    row = outcome * (sizes.sums + sizes.twins)
+    sums, errors = flat(work.sums, row), flat(work.sum_errors, row)
+    for k in range(sizes.sums):
+        error = errors[k] + (twin_error(sums[k], sums[sizes.sums + k]) if k < sizes.twins else 0.0)
+        work.slots[first + k], work.variances[first + k] = sums[k], error * error
     _run_part(program, work, FIGURES)
 
 
 @compiled
 def _fill_table(program: Program, work: Workspace) -> None:
-    marks, slots, variances = flat(program.marks, 0), flat(work.slots, 0), flat(work.variances, 0)
-    results, columns = flat(program.results, 0), len(program.results)
-    for outcome in range(marks[OUTCOMES]):
+    columns = program.sizes.columns
+    for outcome in range(program.sizes.outcomes):
         _run_figures(program, work, outcome)
         row, errors = flat(work.table, outcome * columns), flat(work.errors, outcome * columns)
-        trusted = size(slots[marks[SUMS]]) > SMALLEST_PROBABILITY
+        trusted = size(work.slots[program.starts[SUMS]]) > SMALLEST_PROBABILITY
         for k in range(columns):
-            row[k] = real_result(slots[results[k]])
-            errors[k] = ROUNDING * variances[results[k]] ** 0.5 if trusted else math.inf
+            row[k] = real_result(work.slots[program.results[k]])
+            errors[k] = (
+                ROUNDING * work.variances[program.results[k]] ** 0.5 if trusted else math.inf
+            )
 
 
 @compiled
 def backward(program: Program, work: Workspace, weights: Array, gradient: Array) -> None:
-    """After `forward` with derivatives, write the gradient of Σ weights · table."""
-    differentiate(program, work, weights, gradient, False)
+    """After `forward` with derivatives, write the gradient of Σ weights · table.
+
+    The arrays must be contiguous.
+    """
+    differentiate(
+        as_pointers(program), as_pointers(work), flat(weights, 0), flat(gradient, 0), False
+    )
 
 
 @compiled
 def differentiate(
     program: Program, work: Workspace, weights: Array, gradient: Array, checked: bool
 ) -> float:
-    """`backward`. If ``checked``, also fill ``work.gradient_errors``, and return the error."""
-    marks, adjoints = flat(program.marks, 0), flat(work.adjoints, 0)
-    errors, variances = flat(work.adjoint_errors, 0), flat(work.adjoint_variances, 0)
-    for k in range(marks[END]):
-        adjoints[k], errors[k], variances[k] = 0j, 0.0, 0.0
+    """`backward` on pointers. If ``checked``, fill ``gradient_errors`` and return the error too."""
+    starts, sizes = program.starts, program.sizes
+    _clear_adjoints(work, 0, starts[END], checked)
     work.estimates[OF_RESULT] = 0.0
-    for outcome in range(marks[OUTCOMES]):
-        _reverse_figures(program, work, outcome, weights, checked)
-    for sample in range(len(program.samples)):
-        _reverse_sample(program, work, sample, checked)
+    for outcome in range(sizes.outcomes):
+        _reverse_figures(program, work, outcome, flat(weights, outcome * sizes.columns), checked)
+    for sample in range(sizes.samples):
+        if not work.stop[0]:
+            _reverse_sample(program, work, sample, checked)
     _reverse_part(program, work, STATE, checked)
-    for k in range(marks[PARAMETERS] if checked else 0):  # The constants were rounded too.
-        if size(adjoints[k]) < math.inf:
-            work.estimates[OF_RESULT] += magnified(work.variances[k], adjoints[k])
-    for k in range(len(work.nudges)):
-        slot = marks[PARAMETERS] + k
-        gradient[k] = real_result(adjoints[slot])
-        work.gradient_errors[k] = ROUNDING * (errors[slot] + variances[slot] ** 0.5)
+    for k in range(starts[PARAMETERS] if checked else 0):  # The constants were rounded too.
+        if work.variances[k] and size(work.adjoints[k]) < math.inf:
+            work.estimates[OF_RESULT] += magnified(work.variances[k], work.adjoints[k])
+    for k in range(sizes.parameters):
+        gradient[k] = real_result(work.adjoints[starts[PARAMETERS] + k])
+        work.gradient_errors[k] = ROUNDING * _adjoint_error(work, starts[PARAMETERS] + k)
     return ROUNDING * work.estimates[OF_RESULT] ** 0.5
 
 
 @compiled
+def _adjoint_error(work: Workspace, slot: int) -> float:
+    return work.adjoint_errors[slot] + work.adjoint_variances[slot] ** 0.5
+
+
+@compiled
+def _clear_adjoints(work: Workspace, start: int, stop: int, checked: bool) -> None:
+    for k in range(start, stop):
+        work.adjoints[k] = 0j
+    for k in range(start, stop if checked else 0):
+        work.adjoint_errors[k] = work.adjoint_variances[k] = 0.0
+
+
+@compiled
 def _reverse_part(program: Program, work: Workspace, part: int, checked: bool) -> None:
-    start, stop = program.marks[part], program.marks[part + 1]
-    steps, slopes, adjoints = flat(program.steps, 0), flat(work.slopes, 0), flat(work.adjoints, 0)
-    reverse(steps, start, stop, slopes, adjoints)
+    steps, start, stop = program.steps, program.starts[part], program.starts[part + 1]
+    reverse(steps, start, stop, work.slopes, work.adjoints)
     if checked:
-        slots, variances = flat(work.slots, 0), flat(work.variances, 0)
-        errors, squares = flat(work.adjoint_errors, 0), flat(work.adjoint_variances, 0)
-        work.estimates[OF_RESULT] += reverse_errors(
-            steps, start, stop, slots, slopes, variances, adjoints, errors, squares
-        )
+        tape = work.slots, work.slopes, work.variances
+        adjoints = work.adjoints, work.adjoint_errors, work.adjoint_variances
+        work.estimates[OF_RESULT] += reverse_errors(steps, start, stop, tape, adjoints)
 
 
 @compiled
@@ -409,47 +450,44 @@ def _reverse_figures(
     program: Program, work: Workspace, outcome: int, weights: Array, checked: bool
 ) -> None:
     """From the ``weights`` of one outcome's row to the adjoints of its sums."""
-    marks, adjoints, wanted = flat(program.marks, 0), flat(work.adjoints, 0), False
-    for k in range(len(program.results)):
-        if weights[outcome, k]:
-            adjoints[program.results[k]] += weights[outcome, k]
+    sizes, first, wanted = program.sizes, program.starts[SUMS], False
+    for k in range(sizes.columns):
+        if weights[k]:
+            work.adjoints[program.results[k]] += weights[k]
             wanted = True
     if wanted:
         _run_figures(program, work, outcome)
         _reverse_part(program, work, FIGURES, checked)
-    width, start = marks[FIGURES] - marks[SUMS], outcome * work.sums.shape[1]
-    sums, pulls = flat(work.sums, start), flat(work.sum_adjoints, start)
-    for k in range(width):
-        pulls[k] = adjoints[marks[SUMS] + k]
-        if checked and k < marks[TWINNED]:
-            error = twin_error(sums[k], sums[width + k]) * size(pulls[k])
+    row = outcome * (sizes.sums + sizes.twins)
+    sums, pulls = flat(work.sums, row), flat(work.sum_adjoints, row)
+    for k in range(sizes.sums):
+        pulls[k] = work.adjoints[first + k]
+        if checked and k < sizes.twins:
+            error = twin_error(sums[k], sums[sizes.sums + k]) * size(pulls[k])
             work.estimates[OF_RESULT] += error * error
-    for k in range(marks[SUMS], marks[END] if wanted else 0):
-        adjoints[k] = 0j
+    if wanted:
+        _clear_adjoints(work, first, program.starts[END], checked)
 
 
 @compiled
 def _reverse_sample(program: Program, work: Workspace, sample: int, checked: bool) -> None:
     """From the adjoints of the sums, through one sample, to the slots that no noise reaches."""
-    marks, adjoints = flat(program.marks, 0), flat(work.adjoints, 0)
-    errors, variances = flat(work.adjoint_errors, 0), flat(work.adjoint_variances, 0)
-    bands_were_kept = len(program.samples) == 1
+    bands_were_kept = program.sizes.samples == 1
     if not bands_were_kept:
         _run_sample(program, work, sample)
         _solve_terms(program, work)
-    for index in range(len(program.bundles)):
+    for index in range(program.sizes.bundles):
         shape = _shape(flat(program.bundles, index * BUNDLE_COLUMNS), True)
         if not bands_were_kept:
             _fill_band(program, work, index, shape)
         _reverse_bundle(program, work, index, shape, checked)
     _reverse_part(program, work, NOISY, checked)
-    sources = flat(program.samples, sample * program.samples.shape[1])
-    for k in range(program.samples.shape[1]):
-        slot = marks[SAMPLE] + k
-        adjoints[sources[k]] += adjoints[slot]
-        errors[sources[k]] += errors[slot] + variances[slot] ** 0.5
-    for k in range(marks[SAMPLE], marks[SUMS]):
-        adjoints[k], errors[k], variances[k] = 0j, 0.0, 0.0
+    first, width = program.starts[SAMPLE], program.starts[NOISY] - program.starts[SAMPLE]
+    for k in range(width):
+        source = program.samples[sample * width + k]
+        work.adjoints[source] += work.adjoints[first + k]
+        work.adjoint_errors[source] += _adjoint_error(work, first + k)
+    _clear_adjoints(work, first, program.starts[SUMS], checked)
 
 
 @compiled
@@ -457,26 +495,25 @@ def _reverse_bundle(
     program: Program, work: Workspace, index: int, shape: BandShape, checked: bool
 ) -> None:
     """Hand the adjoints of the sums on to the slots that one bundle's terms read."""
-    n, slots, adjoints = len(program.mean), flat(work.slots, 0), flat(work.adjoints, 0)
-    covariance, mean = flat(program.covariance, 0), flat(program.mean, 0)
+    n, covariance, mean = program.sizes.variables, program.covariance, program.mean
+    slots, adjoints, errors = work.slots, work.adjoints, work.adjoint_errors
     bundle, tops = flat(program.bundles, index * BUNDLE_COLUMNS), flat(program.tops, index * n)
     matrix, c = flat(program.matrices, index * n * n), flat(work.c, index * n * n)
-    b, e = flat(work.numbers, 0), flat(work.numbers, n * n)
+    b, e = work.numbers, flat(work.numbers, n * n)
     y, pulled, jets = flat(e, n * n), flat(e, n * n + n), flat(e, n * n + 2 * n)
-    errors, jet_errors = flat(work.adjoint_errors, 0), flat(work.reals, 0)
-    room, corner = flat(jet_errors, (n + 1) * (n + 1)), n * (n + 2)
+    jet_errors, room, corner = work.reals, flat(work.reals, (n + 1) * (n + 1)), n * (n + 2)
     wanted, of_all_z, of_all_z_error = False, 0j, 0.0
     for k in range(corner + 1):
         jets[k], jet_errors[k] = 0j, 0.0
     for t in range(bundle[FIRST_TERM], bundle[LAST_TERM]):
         band = flat(work.bands, bundle[BAND] + t - bundle[FIRST_TERM])
-        if not _add_jets(program, work, t, band, shape, tops, jets):
+        if not _add_jets(program, work, t, band, shape, tops, jets, checked):
             continue
         if not wanted:
             state_frame(b, e, n, slots, matrix, c)
         wanted, of_z = True, jets[corner] * (0.5 if bundle[AMPLITUDE] else 1.0)
         of_all_z += of_z
-        constant = flat(program.terms, t * TERM_COLUMNS)[CONSTANT]
+        constant = program.terms[t * TERM_COLUMNS + CONSTANT]
         adjoints[constant] += of_z
         g, vector = flat(work.g, t * n), flat(program.vectors, t * n)
         state_vector(y, n, slots, matrix, vector, g)
@@ -511,33 +548,38 @@ def _add_jets(
     shape: BandShape,
     tops: Array,
     jets: Array,
+    checked: bool,
 ) -> bool:
     """Add the term t's Z ∂∂H, weighted by the sums' adjoints. Returns whether any has weight."""
-    term, z = flat(program.terms, t * TERM_COLUMNS), flat(work.z, 0)[t]
-    slots, adjoints, scratch = flat(work.slots, 0), flat(work.adjoints, 0), flat(work.integers, 0)
-    errors, jet_errors = flat(work.adjoint_errors, 0), flat(work.reals, 0)
-    side, wanted, variance = len(program.mean) + 1, False, 0.0
+    term, sizes, slots = flat(program.terms, t * TERM_COLUMNS), program.sizes, work.slots
+    side, wanted = sizes.variables + 1, False
     for e in range(term[FIRST_ENTRY], term[LAST_ENTRY]):
-        entry = flat(program.entries, e * program.entries.shape[1])
-        pulls = flat(work.sum_adjoints, entry[ROW] * work.sums.shape[1])
-        point, factors = flat(band, entry[POINT] * shape.block), 1 + entry[ALL_PHOTONS]
-        relative = work.z_errors[t] + factors * work.estimates[OF_STATE]
+        entry = flat(program.entries, e * (PHOTONS + sizes.counters))
+        pulls = flat(work.sum_adjoints, entry[ROW] * (sizes.sums + sizes.twins))
+        point, factors = flat(band, entry[POINT] * shape.block), 1.0 + entry[ALL_PHOTONS]
+        relative = work.z_errors[t] + factors * work.estimates[OF_STATE] if checked else 0.0
         for m in range(term[FIRST_MONOMIAL], term[LAST_MONOMIAL]):
             monomial = flat(program.monomials, 3 * m)
             if pulls[monomial[ROW]] == 0:
                 continue
-            pull, lane, wanted = pulls[monomial[ROW]] * z, entry[LANE] + monomial[LANE], True
+            pull, lane, wanted = (
+                pulls[monomial[ROW]] * work.z[t],
+                entry[LANE] + monomial[LANE],
+                True,
+            )
             weight, coefficient = slots[entry[SLOT]], slots[monomial[SLOT]]
             pulled = pull * point[shape.block - shape.width + lane]
             by_weight, by_coefficient = pulled * coefficient, pulled * weight
-            adjoints[entry[SLOT]] += by_weight
-            adjoints[monomial[SLOT]] += by_coefficient
-            errors[entry[SLOT]] += relative * size(by_weight)
-            errors[monomial[SLOT]] += relative * size(by_coefficient)
-            variance += magnified(float(factors), nearest(by_weight) * nearest(weight))
+            work.adjoints[entry[SLOT]] += by_weight
+            work.adjoints[monomial[SLOT]] += by_coefficient
+            if checked:
+                work.adjoint_errors[entry[SLOT]] += relative * size(by_weight)
+                work.adjoint_errors[monomial[SLOT]] += relative * size(by_coefficient)
+                work.estimates[OF_RESULT] += magnified(
+                    factors, nearest(by_weight) * nearest(weight)
+                )
             pull *= weight * coefficient
             add_derivatives(
-                jets, jet_errors, pull, relative, point, lane, shape, tops, side, scratch
+                jets, work.reals, pull, relative, point, lane, shape, tops, side, work.integers
             )
-    work.estimates[OF_RESULT] += variance
     return wanted

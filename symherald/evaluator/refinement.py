@@ -78,8 +78,9 @@ class Refinement:
         self._errors = without_unseen_noise(apparatus, [outcome]).errors
         self._engines: dict[_Rules, Engine | None] = {}
         self._plain = _Rules(on_circle=(False,) * len(self._errors))
-        self._engine(self._plain)  # What cannot be compiled is refused now.
+        self._first = self._engine(self._plain)  # What cannot be compiled is refused now.
         self._no_nudges = np.zeros(len(self.parameters))
+        self._doubles_first = not (checked or self._errors)  # A short cut for the usual case.
         if self._errors:
             widths = [x.sigma if x.is_angle else 0 for x in self._errors]
             self._angle_widths = sympy.lambdify(self.parameters, widths, "numpy", dummify=True)
@@ -87,6 +88,8 @@ class Refinement:
     def evaluate(self, points: Array, derivatives: bool) -> tuple[Array, Array]:
         """The results and Jacobians for contiguous ``points`` of shape (count, parameters)."""
         batch = Batch.pending(points, self._no_nudges, self._columns, derivatives)
+        if self._doubles_first and not self._first.sweep(batch, PENDING, self._checked is None):
+            return batch.results, batch.jacobians
         if self._average(batch) & AT_ROOT:
             self._take_limits(batch)
         return batch.results, batch.jacobians

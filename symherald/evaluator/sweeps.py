@@ -9,9 +9,11 @@ from numba.core import types
 from numba.experimental import structref
 
 from ..arguments import Array
+from ..compiler.double_doubles import as_pointers
 from ..compiler.jit import compiled
+from ..compiler.pointers import flat
 from ..limits import TOLERANCE
-from .programs import Program, Workspace, differentiate, forward
+from .programs import Program, ProgramSizes, Workspace, differentiate, forward
 
 # Each verdict is a bit, so that one number holds all those of a batch.
 SOUND = 0
@@ -48,17 +50,17 @@ def load_program(program: Program, work: Workspace) -> LoadedProgram:
 
 
 @compiled
-def _scale(table: Array, k: int) -> float:
+def _scale(row: Array, k: int) -> float:
     """Errors are measured against the probability itself, and against at least 1 for a figure."""
-    return max(1.0, abs(table[0, k])) if k else abs(table[0, k])
+    return max(1.0, abs(row[k])) if k else abs(row[k])
 
 
 @compiled
-def _judge_rule(table: Array, errors: Array, checked: bool) -> int:
-    verdict, last = SOUND, len(table) - 1
-    for k in range(table.shape[1]):
-        excess = abs(table[last, k] - table[0, k]) - TOLERANCE * _scale(table, k)
-        if excess > errors[0, k] + errors[last, k]:
+def _judge_rule(sizes: ProgramSizes, table: Array, errors: Array, checked: bool) -> int:
+    verdict, last = SOUND, (sizes.outcomes - 1) * sizes.columns
+    for k in range(sizes.columns):
+        excess = abs(table[last + k] - table[k]) - TOLERANCE * _scale(table, k)
+        if excess > errors[k] + errors[last + k]:
             return COARSE
         if checked and excess > 0:
             verdict = ROUNDED
@@ -66,39 +68,43 @@ def _judge_rule(table: Array, errors: Array, checked: bool) -> int:
 
 
 @compiled
-def _judge_slopes(work: Workspace, jacobian: Array, k: int, error: float, checked: bool) -> int:
+def _judge_slopes(
+    work: Workspace, jacobian: Array, parameters: int, k: int, error: float, checked: bool
+) -> int:
     """The verdict on row k, just differentiated, whose value has this ``error``.
 
     A figure is a ratio to P, so its error is magnified in its derivative by that of log P.
     """
     verdict, scale = SOUND, _scale(work.table, k)
-    for j in range(jacobian.shape[1]):
-        slope = abs(jacobian[k, j])
+    for j in range(parameters):
+        slope = abs(jacobian[k * parameters + j])
         if slope < math.inf:
-            rate = abs(jacobian[0, j] / work.table[0, 0])
-            total = work.gradient_errors[j] + error * rate
+            total = work.gradient_errors[j] + error * abs(jacobian[j] / work.table[0])
             if checked and not total <= SLOPE_TOLERANCE * max(scale, slope):
                 return ROUNDED
         elif work.nudges[j]:  # That should have left the root behind.
             return ROUNDED
-        elif abs(work.table[0, k]) < math.inf:
+        elif abs(work.table[k]) < math.inf:
             verdict = AT_ROOT
     return verdict
 
 
 @compiled
-def _judge(program: Program, work: Workspace, jacobians: Array, point: int, checked: bool) -> int:
-    """After `forward`, the verdict on the first row. Its Jacobian is written if there is room."""
-    verdict = _judge_rule(work.table, work.errors, checked)
-    for k in range(work.table.shape[1]):
-        error = work.errors[0, k]
+def _judge(program: Program, work: Workspace, jacobian: Array, slopes: bool, checked: bool) -> int:
+    """After `forward`, the verdict on the first row. With ``slopes``, its Jacobian is written."""
+    verdict = _judge_rule(program.sizes, work.table, work.errors, checked)
+    parameters = program.sizes.parameters
+    for k in range(program.sizes.columns):
+        error = work.errors[k]
         if verdict > AT_ROOT or (checked and not error < math.inf):
             return max(verdict, ROUNDED)
-        if len(jacobians):
-            work.weights[0, k] = 1.0
-            error = differentiate(program, work, work.weights, jacobians[point, k], checked)
-            work.weights[0, k] = 0.0
-            verdict = max(verdict, _judge_slopes(work, jacobians[point], k, error, checked))
+        if slopes:
+            work.weights[k] = 1.0
+            error = differentiate(
+                program, work, work.weights, flat(jacobian, k * parameters), checked
+            )
+            work.weights[k] = 0.0
+            verdict = max(verdict, _judge_slopes(work, jacobian, parameters, k, error, checked))
         if checked and not _CAUTION * error <= TOLERANCE * _scale(work.table, k):
             verdict = ROUNDED
     return verdict
@@ -119,15 +125,18 @@ def sweep(
 
     Its Jacobian is written too, unless there is no room for any. Returns all the verdicts now.
     """
-    program, work, found = loaded.program, loaded.work, SOUND
-    for k in range(len(nudges)):
+    program, work = as_pointers(loaded.program), as_pointers(loaded.work)
+    parameters, columns = program.sizes.parameters, program.sizes.columns
+    found, derivatives = SOUND, len(jacobians) > 0
+    for k in range(parameters):
         work.nudges[k] = nudges[k]
     for point in range(len(points)):
         if verdicts[point] & wanted:
             verdicts[point] = OUT_OF_RANGE
-            if forward(program, work, points[point], len(jacobians) > 0):
-                verdicts[point] = _judge(program, work, jacobians, point, checked)
-            for k in range(results.shape[1]):
-                results[point, k] = work.table[0, k]
+            if forward(program, work, flat(points, point * parameters), derivatives):
+                jacobian = flat(jacobians, point * columns * parameters)
+                verdicts[point] = _judge(program, work, jacobian, derivatives, checked)
+            for k in range(columns):
+                results[point, k] = work.table[k]
         found |= verdicts[point]
     return found

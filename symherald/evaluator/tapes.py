@@ -56,7 +56,8 @@ pivot_size = size
 def magnified(variance: float, z: complex) -> float:
     """variance · |z|². It is 0 for a variance of 0, even if z is infinite."""
     x, y = nearest(z).real, nearest(z).imag
-    return x * variance * x + y * variance * y if variance else 0.0
+    product = x * variance * x + y * variance * y
+    return product if variance else 0.0
 
 
 @compiled
@@ -170,13 +171,12 @@ def reverse(steps: Array, start: int, stop: int, slopes: Array, adjoints: Array)
     """
     for i in range(stop - 1, start - 1, -1):
         operation, adjoint = steps[3 * i], adjoints[i]
-        if adjoint == 0 and operation not in (SQRT, POWER):
+        if adjoint == 0 and operation != SQRT and operation != POWER:
             continue
         if operation == CONJUGATE:
             adjoint = adjoint.conjugate()
         elif operation == REAL:
             adjoint = complex(adjoint.real)
-        for k in range(2):
-            if slopes[2 * i + k] == 0:
-                continue
-            adjoints[steps[3 * i + 1 + k]] += adjoint * slopes[2 * i + k]
+        by_a, by_b = slopes[2 * i], slopes[2 * i + 1]
+        adjoints[steps[3 * i + 1]] += 0j if by_a == 0 else adjoint * by_a
+        adjoints[steps[3 * i + 2]] += 0j if by_b == 0 else adjoint * by_b

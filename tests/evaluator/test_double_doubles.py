@@ -1,3 +1,5 @@
+from typing import NamedTuple
+
 import flint
 import numpy as np
 import pytest
@@ -22,9 +24,14 @@ FUNCTIONS = {
 }
 
 
+class Results(NamedTuple):
+    numbers: np.ndarray
+    count: int
+
+
 @compiled
 def all_functions(first, second, results):
-    x, y, out = wide.widened(first), wide.widened(second), wide.flat(results, 0)
+    x, y, out = wide.widened(first), wide.widened(second), wide.as_pointers(results).numbers
     out[0], out[1] = wide.exponential(x + 1j * y), 1 / (x - 1j * y).conjugate()
     out[2], out[3], out[4], out[5] = wide.cos(x), wide.sin(x), wide.cosh(x), wide.sinh(x)
     out[6], out[7], out[8] = wide.asinh(x), wide.sqrt(x * x), wide.log(x * x)
@@ -35,7 +42,7 @@ def all_functions(first, second, results):
 def test_the_functions_have_thirty_digits(size):
     results = np.zeros(len(FUNCTIONS), WIDE)
     for x, y in [(size, -size), *np.random.default_rng(0).uniform(-size, size, (20, 2))]:
-        all_functions(x, y, results)
+        all_functions(x, y, Results(results, len(results)))
         with precision(256):
             for name, (high, low) in zip(
                 FUNCTIONS, results.view(complex).reshape(-1, 2), strict=True
