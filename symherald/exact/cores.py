@@ -1,10 +1,27 @@
-"""The core of a pure heralded state and the Gaussian gates after it, in closed form."""
+"""A pure heralded state as D(d) S Σ c_n |n⟩, in closed form.
+
+Split the Bargmann data into outputs (h) and counted modes (d), with R between them. Then
+
+    W = I − A_h A_h*        d = W⁻¹ (b_h + A_h b_h*)
+    K = W^(−1/2) R          C = A_d + Rᵀ A_h* W⁻¹ R          g = b_d + Rᵀ d*
+
+and c_l is the coefficient of t^l u^n in exp(½ uᵀC u + gᵀu + tᵀK u), times √l!. For one output the
+paper's quantities are κ*_j = K_j, μ_j = g_j/K_j and f*_ij = C_ij/(K_i K_j).
+"""
 
 from __future__ import annotations
+
+import copy
+import functools
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Self
 
 import sympy
 from sympy import Expr, ImmutableMatrix, Matrix
 
+from .. import limits
 from ..caching import cached_property
 from ..errors import SymheraldError
 from ..patterns import Pattern
@@ -12,9 +29,13 @@ from ..ratios.algebra.counting import count_terms
 from ..ratios.algebra.expressions import expression
 from ..ratios.algebra.factors import Variable
 from ..ratios.algebra.polynomials import multimode_form
-from ..symbolic.tidying import tidy
+from ..symbolic.tidying import size, tidy
+from .derivations import Branch
 from .exact_states import BargmannKet
-from .stand_ins import is_plainly_real
+from .gaussians import WeightedGaussian, from_bargmann
+from .named_polynomials import Hermite
+from .photon_moments import USE_EVALUATOR, Detection, PhotonMoments
+from .stand_ins import conjugate, is_plainly_real
 from .worksheets import Worksheet
 
 Amplitudes = dict[tuple[int, ...], Expr]
@@ -23,32 +44,41 @@ Amplitudes = dict[tuple[int, ...], Expr]
 Radicals = dict[sympy.Symbol, Expr]
 """Positive symbols for roots that SymPy cannot tell are positive."""
 
+_LONGEST_NORM = 12
+
 
 class Core:
-    """What counting ``pattern`` in the last modes of ``ket`` leaves in the others.
+    """What the ``counts``, {mode: n}, of the last modes of ``ket`` leave in the others.
 
     Long quantities are given names on ``sheet``.
     """
 
-    def __init__(self, ket: BargmannKet, pattern: Pattern, sheet: Worksheet) -> None:
-        self._pattern, self._sheet = pattern, sheet
-        a, b = ket
-        self._outputs = m = a.rows - len(pattern)
-        self._a_h, self._r = a[:m, :m], a[:m, m:]
-        self._w = self._brief(sympy.eye(m) - self._a_h * self._a_h.conjugate())
+    def __init__(self, ket: BargmannKet, counts: Mapping[int, Expr], sheet: Worksheet) -> None:
+        self.sheet, self.counts = sheet, counts
+        self._outputs = m = ket.a.rows - len(counts)
+        self.a, self._r = ket.a[:m, :m], ket.a[:m, m:]
+        self._a_d, b_h, self._b_d = ket.a[m:, m:], ket.b[:m, :], ket.b[m:, :]
+        self._w = self._brief(sympy.eye(m) - self.a * _starred(self.a))
         inverse = self._brief(self._w.adjugate("berkowitz") / self._w.det("berkowitz"))
-        self.displacement = self._brief(inverse * (b[:m, :] + self._a_h * b[:m, :].conjugate()))
-        self._g = self._brief(b[m:, :] + self._r.T * self.displacement.conjugate())
-        self._c = self._brief(a[m:, m:] + self._r.T * self._a_h.conjugate() * inverse * self._r)
+        self.displacement = self._brief(inverse * (b_h + self.a * _starred(b_h)))
+        self._g = self._brief(self._b_d + self._r.T * _starred(self.displacement))
+        self._c = self._brief(self._a_d + self._r.T * _starred(self.a) * inverse * self._r)
+
+    def on(self, sheet: Worksheet) -> Self:
+        """The same, going on with a copy ``sheet`` of its own."""
+        other = copy.copy(self)
+        other.sheet = sheet
+        vars(other).pop("amplitudes", None)
+        return other
 
     @property
     def squeezing(self) -> Expr:
-        a = self._a_h[0]
+        a = self.a[0]
         return -sympy.atanh(a) if is_plainly_real(a) else -sympy.atanh(_modulus(a)) * sympy.sign(a)
 
     @property
     def kappa(self) -> Matrix:
-        return self._r.T.conjugate() / sympy.sqrt(self._w[0])
+        return _starred(self._r.T) / sympy.sqrt(self._w[0])
 
     @property
     def mu(self) -> Matrix:
@@ -57,32 +87,79 @@ class Core:
     @property
     def f(self) -> Matrix:
         scale = self._per_coupling("f")
-        return (scale * self._c * scale * self._w[0]).conjugate().applyfunc(tidy)
+        return _starred(scale * self._c * scale * self._w[0]).applyfunc(tidy)
+
+    @property
+    def has_kappa(self) -> bool:
+        """Whether there is one output, and photons are counted only where κ is not 0."""
+        counting = [k for k, n in enumerate(self.counts.values()) if n != 0]
+        return self._outputs == 1 and bool(counting) and all(self._r[k] != 0 for k in counting)
 
     @cached_property
     def amplitudes(self) -> Amplitudes:
         """Those that are not zero, normalised. There are none if the pattern is impossible."""
-        if not self._pattern:
+        if not self.counts:
             return {(0,) * self._outputs: sympy.S.One}
-        root, radicals = _inverse_root(self._w)
+        coupling, radicals = self._coupling()
         terms = {
             index: value
-            for index, value in self._coefficients(root).items()
-            if not self._sheet.vanishes(value.xreplace(radicals))
+            for index, value in self._coefficients(coupling).items()
+            if not self.sheet.vanishes(value.xreplace(radicals))
         }
         if not terms:
             return {}
         lead = terms[max(terms, key=sum)]
         ratios = {index: value / lead for index, value in terms.items()}
-        return _normalised(ratios, radicals, self._sheet)
+        return _normalised(ratios, radicals, self.sheet)
+
+    def wavefunction(self, q: Sequence[Expr]) -> Expr:
+        """⟨q|ψ⟩, as Σ_l c_l ⟨q| D S |l⟩."""
+        zeros = sympy.zeros(self._outputs)
+        gaussian, g, c = self._in_position(q, zeros[:, 0], zeros)
+
+        @functools.cache
+        def hafnian(index: tuple[int, ...]) -> Expr:
+            if not any(index):
+                return sympy.S.One
+            i = next(k for k, n in enumerate(index) if n)
+            rest = _fewer(index, i)
+            pairs = (n * c[i, j] * hafnian(_fewer(rest, j)) for j, n in enumerate(rest) if n)
+            return self.sheet.brief(g[i] * hafnian(rest) + sum(pairs), "m")
+
+        terms = (
+            value * hafnian(index) / sympy.sqrt(math.prod(map(math.factorial, index)))
+            for index, value in self.amplitudes.items()
+        )
+        return gaussian * self.sheet.simplest(sympy.Add(*terms))
+
+    def _in_position(self, q: Sequence[Expr], g: Matrix, c: Matrix) -> tuple[Expr, Matrix, Matrix]:
+        """⟨q| D S exp(tᵀa† + gᵀt + ½ tᵀc t) |0⟩ as a factor, and the new g and c."""
+        m, a, back = self._outputs, self.a, _starred(self.displacement)
+        inverse_root, radicals = _inverse_root(self._w)
+        root, b = (self._w * inverse_root).xreplace(radicals), self.displacement - a * back
+        blocks = Matrix.vstack(a.row_join(root), root.T.row_join(c - _starred(a)))
+        ket = BargmannKet(ImmutableMatrix(blocks), b.col_join(g - root.T * back))
+        front = (self._w.det("berkowitz") / sympy.pi**m) ** sympy.Rational(1, 4)
+        exponent = -b.dot(back) / 2
+        for k, x in enumerate(q):
+            slope, pivot, b_k = sympy.sqrt(2) * x, 1 + ket.a[k, k], ket.b[k]
+            front /= sympy.sqrt(pivot)
+            exponent += (2 * slope * b_k - b_k**2 - (1 - ket.a[k, k]) * x**2) / (2 * pivot)
+            ket = ket.measured(k, sympy.S.NegativeOne, slope).mapped(self.sheet.brief)
+        return front * sympy.exp(self.sheet.simplest(exponent)), ket.b[m:, :], ket.a[m:, m:]
 
     def _brief(self, matrix: Matrix) -> ImmutableMatrix:
-        return ImmutableMatrix(matrix).applyfunc(self._sheet.brief)
+        return ImmutableMatrix(matrix).applyfunc(self.sheet.brief)
 
-    def _coefficients(self, root: Matrix) -> Amplitudes:
-        m = self._outputs
-        form = multimode_form(self._pattern, m, count_terms(self._pattern, m)[0])
-        b = Matrix.vstack(root * self._r, self._c)
+    def _coupling(self) -> tuple[Matrix, Radicals]:
+        """K, and what its symbols stand for."""
+        root, radicals = _inverse_root(self._w)
+        return root * self._r, radicals
+
+    def _coefficients(self, coupling: Matrix) -> Amplitudes:
+        m, pattern = self._outputs, tuple(self.counts.values())
+        form = multimode_form(pattern, m, admit_core(pattern, m))
+        b = Matrix.vstack(coupling, self._c)
         values = {}
         for variable in (x for x in form.variables if isinstance(x, Variable)):
             i, j = variable.modes[0] - 1, variable.modes[-1] - 1 - m
@@ -97,12 +174,126 @@ class Core:
         }
 
     def _per_coupling(self, wanted: str) -> Matrix:
-        if any(r == 0 and n for r, n in zip(self._r, self._pattern, strict=True)):
+        if any(r == 0 and n != 0 for r, n in zip(self._r, self.counts.values(), strict=True)):
             raise SymheraldError(
                 f"{wanted} divides by kappa, which vanishes for a detector that is not coupled to "
                 "the output; use core, which has a lower rank here"
             )
         return sympy.diag(*(1 / r if r != 0 else 0 for r in self._r))
+
+
+class PaperCore(Core):
+    """A core that `has_kappa`, in symbols for a = A_h, d and the paper's κ, μ and f.
+
+    Each counter's variable is scaled by its κ*, so that K = 1, g = μ and C = f*.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self.sheet, self._outputs = core.sheet, 1
+        self.counts = {mode: n for mode, n in core.counts.items() if n != 0}
+        rows = [k for k, mode in enumerate(core.counts) if mode in self.counts]
+        marks = [f"_{mode}" if len(rows) > 1 else "" for mode in self.counts]
+        a, d = self._named("a", core.a[0]), self._named("d_0", core.displacement[0])
+        self.a, self.displacement = ImmutableMatrix([a]), ImmutableMatrix([d])
+        self._w = ImmutableMatrix([1 - _modulus(a) ** 2])
+        root, w = sympy.sqrt(self._w[0]), core._w[0]
+        self._kappa, mu, f = [], [], sympy.zeros(len(rows))
+        for j, mark in zip(rows, marks, strict=True):
+            kappa = self._named("kappa" + mark, conjugate(core._r[j]) / root)
+            plain = root * self.sheet.simplest(core._g[j] / core._r[j])
+            named = core._b_d[j] / conjugate(kappa) + root * conjugate(d)
+            self._kappa.append(kappa)
+            mu.append(self._named("mu" + mark, plain, named))
+        for x, y in itertools.combinations_with_replacement(range(len(rows)), 2):
+            i, j = rows[x], rows[y]
+            plain = conjugate(core._c[i, j] * w / (core._r[i] * core._r[j]))
+            named = a + conjugate(core._a_d[i, j]) / (self._kappa[x] * self._kappa[y])
+            f[x, y] = f[y, x] = self._named("f" + marks[x] + marks[y], plain, named)
+        self._g, self._c = ImmutableMatrix(mu), _starred(ImmutableMatrix(f))
+
+    @property
+    def is_special(self) -> bool:
+        """Whether μ and f are mere fractions, as for a Fock state, so that names gain nothing."""
+        return not (self._g.free_symbols or self._c.free_symbols)
+
+    def branch(self, vacuum: Branch) -> Branch:
+        """The state, damped and on the modes from 0 on, given the chance of the ``vacuum``."""
+        a, d, count = self.a[0], self.displacement[0], len(self.counts)
+        coupling = sympy.sqrt(self._w[0]) * sympy.ones(count, 1)
+        below = coupling.row_join(self._c - conjugate(a) * sympy.ones(count))
+        matrix = Matrix.vstack(Matrix([[a, *coupling]]), below)
+        vector = Matrix([d - a * conjugate(d), *(self._g - coupling * conjugate(d))])
+        gaussian = self._gaussian(matrix, vector)._replace(
+            scale=vacuum.gaussian.scale, exponent=vacuum.gaussian.exponent
+        )
+        pairs = zip(self._kappa, self.counts.values(), strict=True)
+        powers = (self._positive(kappa) ** (2 * n) for kappa, n in pairs)
+        weights = {(k,): {n: 1 / sympy.factorial(n)} for k, n in enumerate(self.counts.values(), 1)}
+        return Branch(gaussian, weights, sympy.Mul(vacuum.factor, *powers))
+
+    def amplitude(self, k: Expr) -> Expr:
+        """c_k for one counter, whose result n and k may be symbols."""
+        (n,) = self.counts.values()
+        ratio = Hermite(n - k, self._g[0], self._c[0]) / sympy.sqrt(self._norm())
+        return sympy.sqrt(sympy.factorial(n) / sympy.factorial(k)) * ratio
+
+    def wavefunction(self, q: Sequence[Expr]) -> Expr:
+        """⟨q|ψ⟩, which for one counter is one Hermite polynomial times a Gaussian."""
+        if len(self.counts) > 1:
+            return super().wavefunction(q)
+        (n,), (gaussian, g, c) = self.counts.values(), self._in_position(q, self._g, self._c)
+        polynomial = Hermite(n, g[0], c[0])
+        if isinstance(polynomial, Hermite):
+            polynomial = self.sheet.quantity(polynomial, "H")
+        return gaussian * polynomial * sympy.sqrt(sympy.factorial(n)) / sympy.sqrt(self._norm())
+
+    def _norm(self) -> Expr:
+        """Σ_k |c_k/c_n|², for one counter."""
+        (n,), damped = self.counts.values(), self._gaussian(self._c, self._g)
+        entries = {(i, j): x + int(i == j) for (i, j), x in damped.entries.items()}
+        weights = {(0,): {n: 1 / sympy.factorial(n)}}
+        moments = PhotonMoments(
+            damped._replace(entries=entries), weights, Detection(), (), self.sheet
+        )
+        norm = self.sheet.simplest(moments.mean({(): sympy.S.One}))
+        return norm if size(norm) <= _LONGEST_NORM else self.sheet.name(norm, "Z")
+
+    def _gaussian(self, a: Matrix, b: Matrix) -> WeightedGaussian:
+        return from_bargmann(*(x.applyfunc(self.sheet.in_parts) for x in (a, b)), self.sheet)
+
+    def _coupling(self) -> tuple[Matrix, Radicals]:
+        return sympy.ones(1, len(self.counts)), {}
+
+    def _positive(self, z: Expr) -> Expr:
+        """What has the square |z|²."""
+        return z if is_plainly_real(z) else self.sheet.quantity(abs(z), "y")
+
+    def _named(self, letter: str, value: Expr, *others: Expr) -> Expr:
+        """A symbol for ``value``, defined by the best of its forms; or the fraction that it is."""
+        flat = self.sheet.flat(value)
+        if flat is not None and (flat.is_Rational or (flat / sympy.I).is_Rational):
+            return flat
+        forms = [x for x in (flat, *others, value) if x is not None]
+        real = [x for x in forms if is_plainly_real(x)]
+        return self.sheet.quantity(self.sheet.shortest(real or forms), letter)
+
+
+def admit_core(pattern: Pattern, outputs: int) -> int:
+    """The number of terms of a pattern's core, unless they are too many."""
+    if (terms := count_terms(pattern, outputs)[0]) > limits.EXACT_TERMS:
+        raise SymheraldError(
+            f"the core of the pattern {pattern} has more than the {limits.EXACT_TERMS:,} terms "
+            f"that are heralded exactly; {USE_EVALUATOR}"
+        )
+    return terms
+
+
+def _starred(matrix: Matrix) -> Matrix:
+    return matrix.applyfunc(conjugate)
+
+
+def _fewer(index: tuple[int, ...], axis: int) -> tuple[int, ...]:
+    return tuple(n - (k == axis) for k, n in enumerate(index))
 
 
 def _inverse_root(w: Matrix) -> tuple[Matrix, Radicals]:
@@ -146,7 +337,7 @@ def _normalised(ratios: Amplitudes, radicals: Radicals, sheet: Worksheet) -> Amp
                 powers[base] = max(power, powers.get(base, 0))
     denominator = sympy.Mul(*(base**power for base, power in powers.items()))
     whole = {index: value * denominator for index, value in ratios.items()}
-    norm = reduced(sympy.Add(*(x * x.conjugate() for x in whole.values())))
+    norm = reduced(sympy.Add(*(x * conjugate(x) for x in whole.values())))
     length = _root(sheet.brief(norm.xreplace(radicals), "Z"))
     phase = sympy.Mul(*(_phase(base, -power) for base, power in powers.items()))
     return {index: (value * phase / length).xreplace(radicals) for index, value in whole.items()}
@@ -161,7 +352,7 @@ def _phase(z: Expr, power: int) -> Expr:
 
 def _modulus(z: Expr) -> Expr:
     """|z|. SymPy's own multiplies a compound z out, which can take minutes."""
-    return sympy.Abs(z) if z.is_Symbol else sympy.sqrt(z * z.conjugate())
+    return sympy.Abs(z) if z.is_Symbol else sympy.sqrt(z * conjugate(z))
 
 
 def _root(x: Expr) -> Expr:

@@ -11,142 +11,188 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, I
 
-from .. import limits
 from ..errors import SymheraldError
 from ..measurements.operators import Observable, Powers, Response, coupling
 from ..numeric.maths import Maths, Scalar
 from .gaussians import WeightedGaussian, quadratures
-from .photon_moments import Cumulants, Index
+from .photon_moments import (
+    MOST_BY_CUMULANTS,
+    USE_EVALUATOR,
+    Detection,
+    Index,
+    PhotonMoments,
+    Watched,
+    afford,
+)
 from .stand_ins import REAL_SYMBOLS, parts
-from .worksheets import Worksheet
+from .worksheets import Worksheet, high_powers
 
-USE_EVALUATOR = "get numbers and gradients from the experiment's evaluator, or numbers from herald"
+Polynomial = Mapping[Powers, Scalar]
 
 
 class Branch(NamedTuple):
-    """One response of every detector: factor · ⟨: Π_mode Σ_n weights[mode][n] (a†a)ⁿ :⟩."""
+    """One response of every detector: factor · ⟨: Π_counter Σ_n weights[counter][n] (a†a)ⁿ :⟩."""
 
-    moments: WeightedGaussian
-    weights: Mapping[int, Mapping[int, Expr]] = {}
+    gaussian: WeightedGaussian
+    weights: Mapping[Watched, Mapping[Expr, Expr]] = {}
     factor: Expr = sympy.S.One
+    detection: Detection = Detection()
 
-    def after(self, mode: int, response: Response, sheet: Worksheet) -> Branch:
-        """With ``response`` on one more mode, which is dropped if no power of a†a is left."""
-        moments = self.moments.weighted(mode, response.matrix, sheet)
-        moments = moments.shifted([mode], response.vector, response.constant, sheet)
+    def after(self, modes: Watched, response: Response, sheet: Worksheet) -> Branch:
+        """With the ``response`` of one more detector, whose modes go if no a†a is left."""
+        gaussian = self.gaussian
+        for mode in modes:
+            gaussian = gaussian.weighted(mode, response.matrix, sheet)
+        gaussian = gaussian.shifted(modes[:1], response.vector, response.constant, sheet)
         weights, factor = response.weights, self.factor
         if len(weights) == 1:
-            ((power, weight),) = weights.items()
-            weights, factor = {power: 1}, factor * weight
+            ((n, weight),) = weights.items()
+            weights, factor = {n: 1 / sympy.factorial(n)}, factor * weight * sympy.factorial(n)
         if max(weights) == 0:
-            return Branch(moments.without([mode]), self.weights, factor)
-        return Branch(moments, {**self.weights, mode: weights}, factor)
+            return self._replace(gaussian=gaussian.without(modes), factor=factor)
+        return Branch(gaussian, {**self.weights, modes: weights}, factor, self.detection)
+
+
+class Channel(NamedTuple):
+    """What comes last on an output: a loss, and a rotation by a normal angle of some variance."""
+
+    transmission: Expr = sympy.S.One
+    variance: Expr = sympy.S.Zero
 
 
 class Derivation:
     """A heralded state as a sum of ``branches``. Its formulas are in the symbols of ``sheet``.
 
-    With ``damped``, the branches carry : exp(−a†a) : on each output, as Bargmann data do.
+    ``outputs`` gives the channel of each. With ``damped``, the branches carry : exp(−a†a) : on
+    each output, as Bargmann data do.
     """
 
     def __init__(
         self,
         branches: Sequence[Branch],
-        outputs: Sequence[int],
+        outputs: Mapping[int, Channel],
         sheet: Worksheet,
         *,
         damped: bool = False,
     ) -> None:
-        self.sheet, self._branches, self._outputs = sheet, branches, outputs
+        self.sheet, self._branches, self.cancels = sheet, branches, len(branches) > 1
+        self._outputs, self._channels = list(outputs), list(outputs.values())
         self._undamping = sympy.Matrix(coupling(int(damped), len(outputs)))
-        traces = [x._replace(moments=self._weighted(x, self._undamping, sheet)) for x in branches]
-        norms = [self._polynomial_mean(trace, {(): 1}, (), sheet) for trace in traces]
+        traces = [x._replace(gaussian=self._weighted(x, self._undamping, sheet)) for x in branches]
+        norms = [_moments(trace, (), sheet).mean({(): sympy.S.One}) for trace in traces]
         if len(branches) == 1:  # Then all but the polynomial cancels in a normalised mean.
-            (branch,), (trace,), norm = branches, traces, sheet.name(norms[0], "m")
-            self.probability = _term(branch.factor * norm, trace.moments, sheet)
-            self._branches = [Branch(branch.moments.over(trace.moments), branch.weights, 1 / norm)]
+            (branch,), (trace,), (norm,) = branches, traces, norms
+            norm = norm if high_powers(norm) else sheet.name(norm, "m")
+            self.probability = _term(branch.factor * norm, trace.gaussian, sheet)
+            self._branches = [
+                branch._replace(gaussian=branch.gaussian.over(trace.gaussian), factor=1 / norm)
+            ]
             self._norm = sympy.S.One
         else:
             pairs = zip(traces, norms, strict=True)
-            total = sympy.Add(*(_term(x.factor * norm, x.moments, sheet) for x, norm in pairs))
+            total = sympy.Add(*(_term(x.factor * norm, x.gaussian, sheet) for x, norm in pairs))
             total = sheet.simplest(total)
             self.probability = self._norm = sheet.define(total, "P") if total else total
 
     def mean(
-        self, observable: Observable, sheet: Worksheet, collect: Collection[Expr] = ()
+        self, observable: Observable, sheet: Worksheet, what: str, collect: Collection[Expr] = ()
     ) -> Expr:
         """⟨observable⟩ in the normalised state, on a copy ``sheet`` of the derivation's own."""
-        matrix = sympy.Matrix(observable.matrix) + self._undamping
-        polynomial = _in_quadratures(observable.polynomial, sheet)
-        terms = []
+        return self.means(observable, [observable.polynomial], sheet, what, collect)[0]
+
+    def means(
+        self,
+        observable: Observable,
+        polynomials: Sequence[Polynomial],
+        sheet: Worksheet,
+        what: str,
+        collect: Collection[Expr] = (),
+    ) -> list[Expr]:
+        """Those of ``observable`` with each of the ``polynomials`` for its own."""
+        matrix, vectors = self._before_channels(observable, what)
+        wanted = [_in_quadratures(self._damped_by_channels(x), sheet) for x in polynomials]
+        relative = not (self.cancels or any(matrix) or any(map(any, vectors)))
+        totals = [sympy.S.Zero] * len(wanted)
         for branch in self._branches:
-            weighted = self._weighted(branch, matrix, sheet)
-            for vector, constant in zip(observable.vectors, observable.constants, strict=True):
-                moments = weighted.shifted(self._outputs, vector, constant, sheet)
-                shifted = branch._replace(moments=moments)
-                mean = self._polynomial_mean(shifted, polynomial, self._outputs, sheet)
-                terms.append(_term(branch.factor * mean, moments, sheet, collect))
-        return sympy.Add(*terms) / self._norm
+            weighted = self._weighted(branch, matrix + self._undamping, sheet)
+            factors: dict[Expr, list[Expr]] = {}  # For each exponent, that of each polynomial.
+            for vector, constant in zip(vectors, observable.constants, strict=True):
+                gaussian = weighted.shifted(self._outputs, vector, constant, sheet)
+                moments = _moments(branch._replace(gaussian=gaussian), self._outputs, sheet)
+                phase, exponent = _collected(gaussian.exponent, collect, sheet)
+                sums = factors.setdefault(exponent, [sympy.S.Zero] * len(wanted))
+                for k, polynomial in enumerate(wanted):
+                    sums[k] += phase * moments.mean(polynomial, relative=relative)
+            for (exponent, sums), k in itertools.product(factors.items(), range(len(wanted))):
+                front = _scaled(branch.factor * sums[k], weighted.scale, sheet, collect)
+                totals[k] += front * sympy.exp(exponent)
+        return [total / self._norm for total in totals]
 
     def admit(self, what: str, *, degree: int = 0, gaussians: int = 1) -> None:
         """Refuse too large an operator, of this ``degree`` and so many ``gaussians``."""
         monomials = math.comb(degree + 2 * len(self._outputs), degree)
         steps = 0
-        for moments, weights, _ in self._branches:
-            pairs = itertools.combinations_with_replacement(quadratures(weights), 2)
-            couplings = sum(moments.entry(i, j) != 0 for i, j in pairs)
-            powers = [max(x) for x in weights.values()]
-            steps += _steps(powers, len(self._outputs), monomials, couplings)
+        for gaussian, weights, *_ in self._branches:
+            watched = quadratures(itertools.chain(*weights))
+            pairs = itertools.combinations_with_replacement(watched, 2)
+            couplings = sum(gaussian.entry(i, j) != 0 for i, j in pairs)
+            steps += _steps(
+                list(weights.values()), len(self._outputs), monomials, couplings, degree
+            )
         afford(what, gaussians * steps)
 
     def _weighted(self, branch: Branch, matrix: sympy.Matrix, sheet: Worksheet) -> WeightedGaussian:
         """Times : exp(½ xᵀ·matrix·x) : on the outputs, which ``matrix`` must not couple."""
-        moments, size = branch.moments, len(self._outputs)
+        gaussian, size = branch.gaussian, len(self._outputs)
         for k, mode in enumerate(self._outputs):
-            moments = moments.weighted(mode, matrix[k::size, k::size], sheet)
-        return moments
+            gaussian = gaussian.weighted(mode, matrix[k::size, k::size], sheet)
+        return gaussian
 
-    @staticmethod
-    def _polynomial_mean(
-        branch: Branch, polynomial: Mapping[Index, Scalar], outputs: Sequence[int], sheet: Worksheet
-    ) -> Expr:
-        cumulants = Cumulants(branch.moments, list(branch.weights), outputs, sheet)
-        terms = []
-        for choice in itertools.product(*(x.items() for x in branch.weights.values())):
-            counts, weight = tuple(n for n, _ in choice), math.prod(x for _, x in choice)
-            terms += [
-                weight * x * cumulants.mean(counts + index) for index, x in polynomial.items()
+    def _before_channels(
+        self, observable: Observable, what: str
+    ) -> tuple[sympy.Matrix, list[list[Expr]]]:
+        """Its matrix and vectors with √transmission · a for a. Dephasing must not change them."""
+        size = len(self._channels)
+        for k, channel in enumerate(self._channels):
+            turning = [
+                observable.matrix[k][k],
+                *(x for v in observable.vectors for x in v[k::size]),
             ]
-        total = sympy.Add(*terms)
-        return sheet.shortest([sheet.unfolded(total, x) for x in (["m", "k", "h"], ["m"])])
+            if channel.variance != 0 and any(x != 0 for x in turning):
+                raise SymheraldError(
+                    f"after dephase, {what} is no finite sum and has no closed form; moments, the "
+                    f"density matrix and W(0, 0) have one, or {USE_EVALUATOR}"
+                )
+        roots = sympy.diag(*(sympy.sqrt(x.transmission) for x in 2 * self._channels))
+        vectors = [list(roots * sympy.Matrix(vector)) for vector in observable.vectors]
+        return roots * sympy.Matrix(observable.matrix) * roots, vectors
+
+    def _damped_by_channels(self, polynomial: Polynomial) -> Polynomial:
+        """a†^j a^k is scaled by √transmission^(j + k) · exp(−½ variance (j − k)²)."""
+        damped = dict(polynomial)
+        for powers, (mode, channel) in itertools.product(polynomial, enumerate(self._channels)):
+            j, k = powers[mode :: len(self._channels)]
+            damped[powers] *= sympy.sqrt(channel.transmission) ** (j + k)
+            damped[powers] *= sympy.exp(-channel.variance * (j - k) ** 2 / 2)
+        return damped
 
 
 def branch_out(
-    start: WeightedGaussian, responses: Mapping[int, Sequence[Response]], sheet: Worksheet
+    start: Branch, responses: Mapping[Watched, Sequence[Response]], sheet: Worksheet
 ) -> list[Branch]:
-    """A branch for each way of choosing one of the ``responses`` of every measured mode."""
-    branches = [Branch(start)]
-    for mode, options in responses.items():
-        branches = [branch.after(mode, option, sheet) for branch in branches for option in options]
+    """A branch for each way of choosing one of the ``responses`` of every detector."""
+    branches = [start]
+    for modes, options in responses.items():
+        branches = [branch.after(modes, x, sheet) for branch in branches for x in options]
     return branches
 
 
-def admit(modes: int, gates: int, responses: Mapping[int, Sequence[Response]]) -> None:
-    """Refuse a result whose probability would take too many terms."""
-    powers = [max(max(x.weights) for x in options) for options in responses.values()]
-    branches = math.prod(map(len, responses.values()))
-    counted = [n for n in powers if n]
-    each = _steps(counted, modes - len(responses), 1, (2 * len(counted)) ** 2)
-    afford("the probability", 4 * modes * gates + 4 * modes**3 + branches * each)
-
-
-def afford(what: str, terms: int) -> None:
-    """Refuse a formula of so many ``terms``, with those of its definitions, if past the limit."""
-    if terms > limits.FORMULA_TERMS:
-        raise SymheraldError(
-            f"the closed form of {what} would have about {limits.amount(terms)} terms, past the "
-            f"limit of {limits.FORMULA_TERMS:,}; {USE_EVALUATOR}"
-        )
+def admit(gaussian: int, outputs: int, responses: Mapping[Watched, Sequence[Response]]) -> None:
+    """Refuse a result whose probability would take too many terms, past the ``gaussian``'s own."""
+    richest = [max((x.weights for x in options), key=max) for options in responses.values()]
+    counted = [weights for weights in richest if max(weights) != 0]
+    each = _steps(counted, outputs, 1, (2 * len(counted)) ** 2, 0)
+    afford("the probability", gaussian + math.prod(map(len, responses.values())) * each)
 
 
 def arithmetic(sheet: Worksheet) -> Maths:
@@ -160,31 +206,45 @@ def arithmetic(sheet: Worksheet) -> Maths:
     return REAL_SYMBOLS._replace(number=sheet.stand_ins.number, exp=exp)
 
 
-def _steps(powers: Sequence[int], outputs: int, monomials: int, couplings: int) -> int:
-    """About how many terms the moments, the cumulants and the Gaussian of one branch have."""
+def _moments(branch: Branch, outputs: Sequence[int], sheet: Worksheet) -> PhotonMoments:
+    return PhotonMoments(branch.gaussian, branch.weights, branch.detection, outputs, sheet)
+
+
+def _steps(
+    counters: Sequence[Collection[Expr]], outputs: int, monomials: int, couplings: int, degree: int
+) -> int:
+    """About how many terms one branch has, where the ``counters`` have these powers of a†a."""
+    powers, gaussian = [max(x) for x in counters], (2 * (outputs + len(counters) + 1)) ** 2
+    if len(powers) == 1 and not (isinstance(powers[0], int) and powers[0] <= MOST_BY_CUMULANTS):
+        sums = len(counters[0]) * (math.comb(degree + 2, 2) + 4 * len(counters[0]))
+        return gaussian + monomials * math.comb(degree + 2, 2) + sums
     moments = math.prod(math.comb(n + 2, 2) for n in powers)
     cumulants = math.prod(n + 1 for n in powers) * couplings
-    return moments * monomials + 2 * monomials + cumulants + (2 * (outputs + len(powers) + 1)) ** 2
+    return gaussian + (moments + 2) * monomials + cumulants
 
 
-def _term(
-    factor: Expr, moments: WeightedGaussian, sheet: Worksheet, collect: Collection[Expr] = ()
-) -> Expr:
-    """factor · scale · exp(exponent), in the shorter of its named and its flat form."""
+def _term(factor: Expr, gaussian: WeightedGaussian, sheet: Worksheet) -> Expr:
+    """``factor`` times the weight of ``gaussian``."""
+    phase, exponent = _collected(gaussian.exponent, (), sheet)
+    return _scaled(phase * factor, gaussian.scale, sheet) * sympy.exp(exponent)
+
+
+def _scaled(factor: Expr, scale: Expr, sheet: Worksheet, collect: Collection[Expr] = ()) -> Expr:
+    """factor · scale, in the shortest of its named and its flat forms."""
     flat_factor = sheet.flat(factor, collect=collect)
     if flat_factor == 0:
         return sympy.S.Zero
-    forms = [factor * moments.scale]
-    if flat_factor is not None and (determinant := sheet.flat(moments.scale**-2)) is not None:
-        forms.insert(0, flat_factor / _root(determinant, sheet))
-    return sheet.shortest(forms) * sympy.exp(_collected(moments.exponent, collect, sheet))
+    determinant = sheet.flat(scale**-2)
+    scales = [scale] if determinant is None else [1 / _root(determinant, sheet), scale]
+    factors = [factor] if flat_factor is None else [flat_factor, factor]
+    return sheet.shortest([x * y for x in factors for y in scales])
 
 
 def _root(determinant: Expr, sheet: Worksheet) -> Expr:
     """The root, factor by factor. A determinant never vanishes, so none of them changes sign."""
     known, unknown = sympy.S.One, sympy.S.One
     for base, power in (factor.as_base_exp() for factor in sympy.Mul.make_args(determinant)):
-        sign = sheet.stand_ins.sign(base) if power.is_Integer else None
+        sign = sheet.sign(base) if power.is_Integer else None
         if sign is None:
             unknown *= base**power
         else:
@@ -194,10 +254,13 @@ def _root(determinant: Expr, sheet: Worksheet) -> Expr:
     return known * sympy.sqrt(unknown)
 
 
-def _collected(exponent: Expr, variables: Collection[Expr], sheet: Worksheet) -> Expr:
-    """``exponent`` as a polynomial in i and the ``variables``, with the simplest coefficients."""
+def _collected(exponent: Expr, variables: Collection[Expr], sheet: Worksheet) -> tuple[Expr, Expr]:
+    """exp(``exponent``) as a power of i and a simpler exponent, collected in the ``variables``."""
+    real, imaginary = parts(sympy.S(exponent))
+    quarters = 2 * imaginary.coeff(sympy.pi) if imaginary.has(sympy.pi) else sympy.S.Zero
+    quarters = quarters if quarters.is_Integer else 0
     total = sympy.S.Zero
-    for unit, part in zip((1, I), parts(exponent), strict=True):
+    for unit, part in ((1, real), (I, imaginary - quarters * sympy.pi / 2)):
         terms = {sympy.S.One: part}
         if variables and part.has(*variables):
             terms = sympy.expand(part).as_coefficients_dict(*variables)
@@ -206,10 +269,10 @@ def _collected(exponent: Expr, variables: Collection[Expr], sheet: Worksheet) ->
             coefficient = sheet.simplest(value)
             sharing[coefficient] = sharing.get(coefficient, 0) + monomial
         total += unit * sympy.Add(*(x * coefficient for coefficient, x in sharing.items()))
-    return total
+    return I**quarters, total
 
 
-def _in_quadratures(polynomial: Mapping[Powers, Scalar], sheet: Worksheet) -> dict[Index, Expr]:
+def _in_quadratures(polynomial: Polynomial, sheet: Worksheet) -> dict[Index, Expr]:
     """A polynomial in (a†…, a…), as one in q and p of each mode in turn."""
     result: dict[Index, Expr] = {}
     for powers, coefficient in polynomial.items():
@@ -219,8 +282,8 @@ def _in_quadratures(polynomial: Mapping[Powers, Scalar], sheet: Worksheet) -> di
             index = tuple(itertools.chain.from_iterable(pair for pair, _ in choice))
             term = coefficient * math.prod(number for _, number in choice)
             result[index] = result.get(index, 0) + term
-    expanded = {index: sympy.expand(value) for index, value in result.items()}
-    return {index: sheet.stand_ins.number(value) for index, value in expanded.items() if value}
+    short = {index: sheet.short(value, "y") for index, value in result.items()}
+    return {index: value for index, value in short.items() if value}
 
 
 @functools.cache

@@ -2,38 +2,32 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
-import math
-from collections.abc import Sequence
-from fractions import Fraction
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import sympy
 from sympy import Expr, Matrix
 
 from .. import limits
-from ..arguments import Array
 from ..caching import cached_property
 from ..codegen.latex import Layout
 from ..errors import SymheraldError, invalid
 from ..files import PathLike
-from ..measurements import operators
 from ..measurements.figures import Figure
-from ..measurements.kets import trimmed
-from ..measurements.operators import Observable, Projector
 from ..numeric.maths import Scalar
 from ..patterns import Pattern, PatternLike, as_pattern
 from ..ratios.algebra.counting import count_terms
-from ..symbolic.reading import as_expression, as_matrix
-from .cores import Amplitudes, Core
-from .derivations import USE_EVALUATOR, Derivation, arithmetic
+from ..symbolic.reading import as_matrix
+from .cores import Amplitudes, Core, PaperCore
+from .derivations import Derivation
+from .expectations import Expectations, Powers, coordinates, powers
 from .formulas import Formulas, Result
+from .photon_moments import USE_EVALUATOR
 from .setups import BargmannSetup, CircuitSetup
 from .worksheets import Worksheet
 
 _SHOWN_CORE_TERMS = 40
-_SIMPLE_DENOMINATOR = 10_000
 
 
 class ExactHeraldedState:
@@ -77,18 +71,55 @@ class ExactHeraldedState:
 
     def wigner(self, q: Scalar, p: Scalar) -> Expr:
         """W(q, p) at ħ = 1, for real q and p; with several outputs each is a list."""
-        sheet = self._new_sheet()
-        return _written_out(self._wigner(q, p, sheet), sheet)
+        return self._expected(Expectations.wigner, q, p)
 
     def characteristic(self, alpha: Scalar) -> Expr:
         """⟨D(α)⟩; with several outputs ``alpha`` is a list."""
-        sheet = self._new_sheet()
-        return _written_out(self._characteristic(alpha, sheet), sheet)
+        return self._expected(Expectations.characteristic, alpha)
+
+    def husimi(self, alpha: Scalar) -> Expr:
+        """⟨α|ρ|α⟩/π, a density in α; with several outputs ``alpha`` is a list."""
+        return self._expected(Expectations.husimi, alpha)
+
+    def marginal(self, x: Scalar, *, angle: Scalar = 0) -> Expr:
+        """The density of q cos(angle) + p sin(angle) at ``x``, for ħ = 1.
+
+        With several outputs it is the joint density: ``x`` is a list, and ``angle`` may be one.
+        """
+        return self._expected(Expectations.marginal, x, angle)
+
+    def moment(self, j: Powers, k: Powers) -> Expr:
+        """⟨a†^j a^k⟩. With several outputs, ``j`` and ``k`` list a power for each."""
+        return self._expected(Expectations.moment, j, k)
 
     @cached_property
-    def core(self) -> tuple[Expr, ...] | Amplitudes:
-        """The normalised core: a tuple c_0 … c_rank for one output, or else {index: c}."""
-        core = {index: self._of_core(c) for index, c in self._nonzero(self._core).items()}
+    def mean_photon_number(self) -> Expr:
+        """⟨a†a⟩, summed over the outputs."""
+        return self._expected(Expectations.photon_number)
+
+    def density_matrix(self, cutoff: int) -> Matrix:
+        """⟨m|ρ|n⟩ below ``cutoff``, not renormalised, in the order of `HeraldedState`'s."""
+        return self._expected(Expectations.density_matrix, cutoff)
+
+    def wavefunction(self, q: Scalar) -> Expr:
+        """⟨q|ψ⟩ of a pure state at ħ = 1; with several outputs ``q`` is a list."""
+        core = self._core.on(self._core.sheet.copy())
+        if self._setup.symbolic_count is not None:
+            core = self._of_any_count(core)
+        return _written_out(self._wavefunction(q, core), core.sheet)
+
+    @cached_property
+    def core(self) -> tuple[Expr, ...] | Amplitudes | sympy.Lambda:
+        """The normalised core: a tuple c_0 … c_rank for one output, or else {index: c}.
+
+        For a symbolic count it is the function k ↦ c_k, as a `sympy.Lambda`.
+        """
+        if self._setup.symbolic_count is not None:
+            named, k = self._of_any_count(self._core.on(self._core.sheet.copy())), self._index()
+            amplitude = named.amplitude(named.sheet.stand_ins.count(k))
+            return sympy.Lambda(k, _written_out(amplitude, named.sheet))
+        amplitudes, sheet = self._amplitudes
+        core = {index: _written_out(c, sheet) for index, c in amplitudes.items()}
         if len(self.outputs) > 1:
             return core
         return tuple(core.get((n,), sympy.S.Zero) for n in range(self.stellar_rank + 1))
@@ -96,12 +127,15 @@ class ExactHeraldedState:
     @property
     def stellar_rank(self) -> int:
         """The highest total photon number in the core, for generic values of the symbols."""
-        return max(map(sum, self._nonzero(self._core)))
+        if self._setup.symbolic_count is not None:
+            self._of_any_count(self._core.on(self._core.sheet.copy()))
+            return self._setup.symbolic_count
+        return max(map(sum, self._amplitudes[0]))
 
     @property
     def displacement(self) -> Expr | Matrix:
         """d in D(d) S Σ c_n |n⟩: an expression for one output, or a column."""
-        column = self._of_core(self._core.displacement)
+        column = _written_out(self._core.displacement, self._core.sheet)
         return column[0] if len(self.outputs) == 1 else column
 
     @property
@@ -134,41 +168,56 @@ class ExactHeraldedState:
         *figures: Figure,
         wigner: tuple[Scalar, Scalar] | None = None,
         characteristic: Scalar | None = None,
+        wavefunction: Scalar | None = None,
+        moments: Sequence[tuple[Powers, Powers]] = (),
         core: bool = False,
     ) -> Formulas:
         """The probability and the ``figures``, stated in intermediate quantities that they share.
 
-        ``wigner`` adds W at (q, p), ``characteristic`` adds ⟨D(α)⟩ at α, and ``core`` adds the c_n.
+        ``wigner`` adds W at (q, p), ``characteristic`` adds ⟨D(α)⟩ at α, ``wavefunction`` adds
+        ⟨q|ψ⟩ at q, ``moments`` adds ⟨a†^j a^k⟩ for each (j, k), and ``core`` adds the c_n.
         """
-        more = figures or wigner is not None or characteristic is not None
-        sheet = self._new_sheet() if more else self._derivation.sheet.copy()
-        counts = sympy.Tuple(*self.pattern).args if self._setup.only_counts else ()
-        results = [Result("probability", "P", self._derivation.probability, counts)]
-        if wigner is not None:
-            if not isinstance(wigner, tuple | list) or len(wigner) != 2:
-                raise invalid("wigner", "be a point (q, p)", wigner, "write wigner=(0, 0)")
-            point = (*self._coordinates("q", wigner[0]), *self._coordinates("p", wigner[1]))
-            results.append(Result("wigner", "W", self._wigner(*wigner, sheet), point))
-        if characteristic is not None:
-            point = tuple(self._coordinates("alpha", characteristic))
-            value = self._characteristic(characteristic, sheet)
-            results.append(Result("characteristic", "chi", value, point))
         for figure in figures:
             if not isinstance(figure, Figure):
                 raise invalid("each figure", "come from symherald.figures", figure, "call it")
-            name = f"{figure.name}, in {figure.unit}" if figure.unit else figure.name
-            results.append(Result(figure.name, "G", self._value(figure, sheet), caption=name))
-        if core:
-            for index, c in self._nonzero(self._core_on(sheet)).items():
-                label = "_".join(["c", *map(str, index)])
-                results.append(Result(label, label, c))
-        return Formulas(results, sheet, self._setup.symbols)
+        derivation, named = self._in_kappa_mu_and_f or (self._derivation, None)
+        sheet, n = derivation.sheet.copy(), self._setup.symbolic_count
+        parameters, counts = self._setup.parameters(figures), [] if n is None else [n]
+        pattern = sympy.Tuple(*self.pattern).args if self._setup.only_counts else ()
+        results = [Result("probability", "P", derivation.probability, pattern, real=True)]
+        if figures or moments or wigner is not None or characteristic is not None:
+            means = self._expectations(derivation, sheet)
+            results += self._at_points(means, wigner, characteristic)
+            results += self._moments(means, moments)
+            results += (self._result_of(figure, means) for figure in figures)
+        if core or wavefunction is not None:
+            self._require_a_ket()
+            state = self._setup.core(sheet) if named is None else named.on(sheet)
+            state = state if n is None else self._of_any_count(state)
+            if wavefunction is not None:
+                point = tuple(coordinates("q", wavefunction, len(self.outputs)))
+                value = self._wavefunction(wavefunction, state)
+                results.append(Result("wavefunction", "psi", value, point))
+            if core and isinstance(state, PaperCore) and n is not None:
+                k = self._index(parameters)
+                parameters, counts = (*parameters, k), [n, k]
+                results.append(Result("c_k", "c_k", state.amplitude(sheet.stand_ins.count(k))))
+            elif core:
+                labels = {"_".join(["c", *map(str, i)]): c for i, c in self._nonzero(state).items()}
+                results += (Result(label, label, c) for label, c in labels.items())
+            results += _gates_after(state) if core else ()
+        rounded = sheet.stand_ins.met_floats and not derivation.cancels
+        values, sheet = sheet.for_reading([x.value for x in results], rounded=rounded)
+        results = [x._replace(value=value) for x, value in zip(results, values, strict=True)]
+        return Formulas(results, sheet, parameters, counts=counts, cancels=derivation.cancels)
 
     def latex(
         self,
         *figures: Figure,
         wigner: tuple[Scalar, Scalar] | None = None,
         characteristic: Scalar | None = None,
+        wavefunction: Scalar | None = None,
+        moments: Sequence[tuple[Powers, Powers]] = (),
         core: bool = False,
         standalone: bool = False,
         twocolumn: bool = False,
@@ -186,108 +235,123 @@ class ExactHeraldedState:
             title=title,
             templates=templates,
         )
-        formulas = self.formulas(*figures, wigner=wigner, characteristic=characteristic, core=core)
+        formulas = self.formulas(
+            *figures,
+            wigner=wigner,
+            characteristic=characteristic,
+            wavefunction=wavefunction,
+            moments=moments,
+            core=core,
+        )
         return formulas._latex(layout)
 
     def _figure(self, figure: Figure) -> Expr:
-        sheet = self._new_sheet()
-        return _written_out(self._value(figure, sheet), sheet)
+        self._setup.parameters([figure])  # No two symbols may share a name.
+        return self._expected(Expectations.figure, figure)
 
     @cached_property
     def _derivation(self) -> Derivation:
         return self._setup.derivation()
 
-    def _new_sheet(self) -> Worksheet:
-        """A sheet for means in the heralded state, which must exist."""
-        self._require_outputs()
-        if self._derivation.probability == 0:
-            raise self._impossible()
-        return self._derivation.sheet.copy()
-
-    def _wigner(self, q: Scalar, p: Scalar, sheet: Worksheet) -> Expr:
-        if isinstance(self._setup, CircuitSetup):  # `herald_exact` limits the pattern alone.
-            self._derivation.admit("the Wigner function")
-        maths = arithmetic(sheet)
-        given = [self._coordinates(name, x) for name, x in (("q", q), ("p", p))]
-        if any(x.is_real is False for x in itertools.chain(*given)):
-            raise invalid("q and p", "be real", (q, p), "pass √2 Re α and √2 Im α")
-        points = [map(sheet.stand_ins.knob, point) for point in zip(*given, strict=True)]
-        beta = [operators.amplitude(q, p, maths) for q, p in points]
-        parity = operators.window(beta, 2, maths)
-        return self._derivation.mean(parity, sheet, _variables(beta)) / sympy.pi ** len(beta)
-
-    def _characteristic(self, alpha: Scalar, sheet: Worksheet) -> Expr:
-        self._derivation.admit("the characteristic function")
-        maths = arithmetic(sheet)
-        point = [maths.number(z) for z in self._coordinates("alpha", alpha)]
-        return self._derivation.mean(operators.displacement(point, maths), sheet, _variables(point))
-
-    def _value(self, figure: Figure, sheet: Worksheet) -> Expr:
-        figure._check_outputs(len(self.outputs))
-        maths = arithmetic(sheet)
-        observables = [self._admitted(x, figure, sheet) for x in figure._observables(maths)]
-        means = [self._derivation.mean(x, sheet) for x in observables]
-        if len(means) > 1:
-            means = [sheet.name(mean, "M") for mean in means]
-        return figure._value(means, maths)
-
-    def _admitted(
-        self, operator: Observable | Projector, figure: Figure, sheet: Worksheet
-    ) -> Observable:
-        """``operator`` as an `Observable`, if its mean has a closed form within the limits."""
-        admit = functools.partial(self._derivation.admit, f"the {figure.name}")
-        if isinstance(operator, Observable):
-            admit(degree=max(map(sum, operator.polynomial)), gaussians=len(operator.vectors))
-            return operator
-        if not isinstance(operator, Projector) or operator.rotate:
-            raise SymheraldError(f"the {figure.name} has no closed form; {USE_EVALUATOR}")
-        if operator.peaks is not None:
-            admit(gaussians=len(operator.peaks.b) ** 2)
-            return operator.peaks.observable(arithmetic(sheet))
-        ket = trimmed(operator.ket, 0)
-        admit(degree=2 * int(np.argwhere(ket).sum(axis=1).max()))
-        return _projector(ket)
-
-    def _coordinates(self, name: str, value: Scalar) -> list[Expr]:
-        many = isinstance(value, list | tuple | np.ndarray | sympy.MatrixBase)
-        entries = [as_expression(name, x) for x in (value if many else [value])]
-        if len(entries) != len(self.outputs):
-            rule = f"have {len(self.outputs)} entries"
-            raise invalid(name, rule, value, "give one for each output")
-        return entries
-
     @cached_property
-    def _core_sheet(self) -> Worksheet:
-        return self._setup.new_sheet()
+    def _in_kappa_mu_and_f(self) -> tuple[Derivation, PaperCore] | None:
+        """For `formulas`. Single expressions do without, since μ and f divide by κ."""
+        return self._setup.in_kappa_mu_and_f()
+
+    def _expectations(self, derivation: Derivation, sheet: Worksheet) -> Expectations:
+        """Means in the heralded state, which must exist."""
+        self._require_outputs()
+        if derivation.probability == 0:
+            raise self._impossible()
+        return Expectations(self._setup, derivation, sheet)
+
+    def _expected(self, member: Callable[..., Expr], *arguments: object) -> Expr:
+        sheet = self._derivation.sheet.copy()
+        return _written_out(member(self._expectations(self._derivation, sheet), *arguments), sheet)
+
+    def _at_points(
+        self, means: Expectations, wigner: tuple[Scalar, Scalar] | None, alpha: Scalar | None
+    ) -> Iterator[Result]:
+        outputs = len(self.outputs)
+        if wigner is not None:
+            if not isinstance(wigner, tuple | list) or len(wigner) != 2:
+                raise invalid("wigner", "be a point (q, p)", wigner, "write wigner=(0, 0)")
+            point = (*coordinates("q", wigner[0], outputs), *coordinates("p", wigner[1], outputs))
+            yield Result("wigner", "W", means.wigner(*wigner), point, real=True)
+        if alpha is not None:
+            point = tuple(coordinates("alpha", alpha, outputs))
+            yield Result("characteristic", "chi", means.characteristic(alpha), point)
+
+    def _moments(
+        self, means: Expectations, moments: Sequence[tuple[Powers, Powers]]
+    ) -> Iterator[Result]:
+        pairs = moments if isinstance(moments, list | tuple) else [None]
+        if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
+            raise invalid("moments", "list pairs (j, k)", moments, "write moments=[(1, 1)]")
+        outputs = len(self.outputs)
+        read = ((powers("j", j, outputs), powers("k", k, outputs)) for j, k in moments)
+        for j, k in dict.fromkeys(read):
+            key = "_".join(map(str, ["moment", *j, *k]))
+            letter = "<n>" if j == k == (1,) else key
+            yield Result(key, letter, means.moment(j, k), real=j == k)
+
+    def _result_of(self, figure: Figure, means: Expectations) -> Result:
+        figure = figure._on(len(self.outputs))
+        caption = f"{figure.name}, in {figure.unit}" if figure.unit else figure.name
+        return Result(figure.name, figure._letter, means.figure(figure), caption=caption, real=True)
 
     @cached_property
     def _core(self) -> Core:
-        return self._core_on(self._core_sheet)
+        self._require_a_ket()
+        return self._setup.core(self._setup.new_sheet())
 
-    def _core_on(self, sheet: Worksheet) -> Core:
+    @cached_property
+    def _amplitudes(self) -> tuple[Amplitudes, Worksheet]:
+        core = self._core.on(self._core.sheet.copy())
+        return self._nonzero(core), core.sheet
+
+    def _require_a_ket(self) -> None:
         self._require_outputs()
         if not self.is_pure:
             raise SymheraldError(
-                "a mixed state has no core; use wigner, characteristic or a figure, or leave out "
-                "the loss and count with ideal detectors"
+                "a mixed state has no core and no wavefunction; use wigner, density_matrix or a "
+                "figure, or leave out the loss and count with ideal detectors"
             )
-        return self._setup.core(sheet)
+
+    def _of_any_count(self, core: Core) -> PaperCore:
+        if isinstance(core, PaperCore):
+            return core
+        if not core.has_kappa:
+            raise SymheraldError(
+                "for a symbolic count, the core and the wavefunction need one output, which is "
+                "coupled to the counter; give a number for the count"
+            )
+        return PaperCore(core)
+
+    def _index(self, taken: Sequence[sympy.Symbol] = ()) -> sympy.Symbol:
+        """The k of c_k, with a name that is free."""
+        name, names = "k", {x.name for x in taken or self._setup.parameters(())}
+        while name in names:
+            name += "k"
+        return sympy.Symbol(name, integer=True, nonnegative=True)
+
+    def _wavefunction(self, q: Scalar, core: Core) -> Expr:
+        point = coordinates("q", q, len(self.outputs), real=True)
+        if not isinstance(core, PaperCore):
+            self._nonzero(core)
+        return core.wavefunction([core.sheet.stand_ins.setting(x) for x in point])
 
     def _nonzero(self, core: Core) -> Amplitudes:
         if not core.amplitudes:
             raise self._impossible()
         return core.amplitudes
 
-    def _of_core(self, value: Expr | Matrix) -> Expr | Matrix:
-        write = functools.partial(_written_out, sheet=self._core_sheet)
-        return value.applyfunc(write) if value.is_Matrix else write(value)
-
     def _of_one_output(self, wanted: str) -> Expr | Matrix:
         if len(self.outputs) != 1:
             raise invalid(
                 f"for {wanted}, the outputs", "be one mode", len(self.outputs), "use core"
             )
-        return self._of_core(getattr(self._core, wanted))
+        return _written_out(getattr(self._core, wanted), self._core.sheet)
 
     def _require_outputs(self) -> None:
         if not self.outputs:
@@ -312,7 +376,9 @@ class ExactHeraldedState:
         return f"<ExactHeraldedState on {{{self._setup.results}}}: see {members}>"
 
     def _repr_latex_(self) -> str:
-        small = count_terms(self.pattern, len(self.outputs))[0] <= _SHOWN_CORE_TERMS
+        small = self._setup.symbolic_count is not None or (
+            count_terms(self.pattern, len(self.outputs))[0] <= _SHOWN_CORE_TERMS
+        )
         try:
             return self.formulas(core=small)._repr_latex_()
         except SymheraldError:  # The state is mixed or impossible, or its core has no closed form.
@@ -342,7 +408,22 @@ def herald_exact(A: Scalar, b: Scalar, pattern: PatternLike) -> ExactHeraldedSta
     return ExactHeraldedState(a, vector, counts)
 
 
-def _written_out(value: Expr, sheet: Worksheet) -> Expr:
+def _gates_after(core: Core) -> Iterator[Result]:
+    """d and ζ of D(d) S(ζ); for several outputs, the A of S|0⟩ ∝ exp(½ a†ᵀA a†)|0⟩."""
+    if core.a.rows == 1:
+        zeta = core.squeezing.replace(sympy.sign, lambda a: a / sympy.Abs(a, evaluate=False))
+        yield Result("displacement", "d", core.displacement[0], aside=True)
+        yield Result("squeezing", "zeta", zeta, aside=True)
+        return
+    for i, d in enumerate(core.displacement, 1):
+        yield Result(f"displacement_{i}", f"d_{i}", d, aside=True)
+    for i, j in itertools.combinations_with_replacement(range(1, core.a.rows + 1), 2):
+        yield Result(f"bargmann_{i}_{j}", f"A_{i}_{j}", core.a[i - 1, j - 1], aside=True)
+
+
+def _written_out(value: Expr | Matrix, sheet: Worksheet) -> Expr | Matrix:
+    if value.is_Matrix:
+        return value.applyfunc(lambda entry: _written_out(entry, sheet))
     if (length := sheet.length(value)) > limits.EXACT_SIZE:
         raise SymheraldError(
             f"as one expression this would have about {limits.amount(length)} signs, past the "
@@ -350,26 +431,3 @@ def _written_out(value: Expr, sheet: Worksheet) -> Expr:
             f"{USE_EVALUATOR}"
         )
     return sheet.written_out(value)
-
-
-def _variables(point: Sequence[Expr]) -> list[sympy.Symbol]:
-    return sorted(sympy.Tuple(*point).free_symbols, key=str)
-
-
-def _projector(ket: Array) -> Observable:
-    """|t⟩⟨t| = : t(a†) t*(a) exp(−a†a) :, where t is the ket's Bargmann function."""
-    largest = ket.flat[np.abs(ket).argmax()]
-    ratios = {tuple(map(int, n)): ket[tuple(n)] / largest for n in np.argwhere(ket)}
-    exact = {n: _recognised(z.real) + sympy.I * _recognised(z.imag) for n, z in ratios.items()}
-    norm = sympy.expand(sum(z * z.conjugate() for z in exact.values()))
-    t = {n: z / sympy.sqrt(math.prod(map(math.factorial, n))) for n, z in exact.items()}
-    polynomial = {m + n: t[m] * t[n].conjugate() / norm for m in t for n in t}
-    return Observable(polynomial, operators.coupling(-1, ket.ndim), [[0] * 2 * ket.ndim], [0])
-
-
-def _recognised(x: float) -> Expr:
-    """The root of a simple fraction, if ``x`` is one up to its rounding; otherwise ``x``."""
-    square = Fraction(x * x).limit_denominator(_SIMPLE_DENOMINATOR)
-    if abs(math.sqrt(square) - abs(x)) > 1e-15:
-        return sympy.Float(x)
-    return sympy.sqrt(sympy.Rational(square)) * (1 if x > 0 else -1)

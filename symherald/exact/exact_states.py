@@ -12,7 +12,6 @@ from sympy import Expr, ImmutableMatrix, Matrix
 from .. import limits
 from ..arguments import integer
 from ..errors import invalid
-from ..measurements.detect import Heterodyne, Homodyne
 from ..measurements.parameters import read_gate, settings
 from ..numeric.maths import Scalar
 from ..optics.gates import Gate, UnitaryGates
@@ -30,8 +29,8 @@ class BargmannKet(NamedTuple):
     def vacuum(cls, modes: int) -> BargmannKet:
         return cls(ImmutableMatrix.zeros(modes), ImmutableMatrix.zeros(modes, 1))
 
-    def after(self, gate: Gate) -> BargmannKet:
-        """After a unitary gate."""
+    def after(self, gate: Gate, conjugate: Callable[[Expr], Expr] = sympy.conjugate) -> BargmannKet:
+        """After a unitary gate, whose entries have this ``conjugate``."""
         action, size = gate.action(SYMBOLS), self.a.rows
         u, v, shift = sympy.eye(size), sympy.zeros(size), sympy.zeros(size, 1)
         for i, row in enumerate(gate.modes):
@@ -40,18 +39,12 @@ class BargmannKet(NamedTuple):
                 u[row, column], v[row, column] = action.u[i][j], action.v[i][j] if action.v else 0
         back = u.T
         if action.v:
-            back = _inverse(v.conjugate() * self.a + u.conjugate(), gate.modes)
+            back = _inverse(v.applyfunc(conjugate) * self.a + u.applyfunc(conjugate), gate.modes)
         a = (u * self.a + v) * back
-        return BargmannKet(a, back.T * self.b + shift - a * shift.conjugate())
+        return BargmannKet(a, back.T * self.b + shift - a * shift.applyfunc(conjugate))
 
-    def measured(self, mode: int, detector: Homodyne | Heterodyne) -> BargmannKet:
-        """After an ideal, sharp result. The entries of that mode mean nothing any more."""
-        if isinstance(detector, Heterodyne):
-            square, slope = sympy.S.Zero, sympy.conjugate(detector.alpha)
-        else:
-            turn = SYMBOLS.phase(-detector.angle)
-            square, slope = -(turn**2), sympy.sqrt(2) * detector.x * turn
-        # The bra is ⟨0| exp(½ square · a² + slope · a).
+    def measured(self, mode: int, square: Expr, slope: Expr) -> BargmannKet:
+        """After the bra ⟨0| exp(½ square · a² + slope · a). That mode's entries are then void."""
         column, pivot = self.a[:, mode], 1 - square * self.a[mode, mode]
         return BargmannKet(
             a=self.a + column * column.T * square / pivot,

@@ -163,6 +163,14 @@ class Hermite(NamedPolynomial):
             return g**n / factorial(n)
         return (-1) ** n * cls(n, -g, c) if g.could_extract_minus_sign() else None
 
+    def as_sum(self, taken: Collection[str] = ()) -> Expr:
+        n, g, c = self.args
+        if c == 0:
+            return _one_factor(n, sympy.S.One, c, g)
+        if g == 0:
+            return (1 + (-1) ** n) * (c / 2) ** (n / 2) / (2 * factorial(n / 2))
+        return super().as_sum(taken)
+
     def fdiff(self, argindex: int = 1) -> Expr:
         n, g, c = self.args
         if argindex == 1:
@@ -204,7 +212,25 @@ class Gegenbauer(NamedPolynomial):
             return (-1) ** n * cls(n, a, -u, v)
         if v == 0:
             return Laguerre(n, 2 * a, u, 0)
-        return Laguerre(n, a, 2 * u, 0) if v == u**2 else None
+        if v == u**2:
+            return Laguerre(n, a, 2 * u, 0)
+        return cls._in_even_steps(n, a, v) if u == 1 and not n.is_Number else None
+
+    @classmethod
+    def _in_even_steps(cls, n: Expr, a: Expr, v: Expr) -> Expr | None:
+        """For u = 1, as in a pure state, in the polynomials of degree N − 2m and order ½ + m.
+
+        So means that are equal look equal. Both relations are derivatives of the generating
+        function.
+        """
+        lowered, raised = -n.as_coeff_Add()[0], a - sympy.S.Half
+        if not raised.is_Integer:
+            return None
+        if raised > 0 and lowered < 2 * raised:
+            return (n + 1) * cls(n + 1, a - 1, 1, v) / (2 * a - 2) + (1 - v) * cls(n - 1, a, 1, v)
+        if (lowered, raised) == (1, 0):
+            return cls(n + 1, a, 1, v) - v * cls(n - 1, a + 1, 1, v) / (n + 1)
+        return None
 
     def fdiff(self, argindex: int = 1) -> Expr:
         n, a, u, v = self.args

@@ -3,56 +3,65 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy
-from sympy import ImmutableMatrix
+from sympy import Expr, ImmutableMatrix
+from sympy.utilities.iterables import connected_components
 
-from .. import limits
+from ..caching import cached_property
 from ..errors import SymheraldError, invalid
-from ..measurements import detect
-from ..measurements.detect import Detector
+from ..measurements.apparatus import Apparatus
+from ..measurements.detect import Detector, photons, watched
+from ..measurements.figures import Figure
 from ..measurements.operators import Response, coupling
-from ..measurements.parameters import complex_symbols, number_at, settings, symbols_of
+from ..measurements.parameters import Setting, complex_symbols, number_at, settings, symbols_of
 from ..numeric.maths import Scalar
 from ..optics.gate_arguments import checked
 from ..optics.gates import Gate
 from ..patterns import Pattern
-from ..ratios.algebra.counting import count_terms
 from . import gaussians
-from .cores import Core
-from .derivations import USE_EVALUATOR, Branch, Derivation, admit, afford, arithmetic, branch_out
+from .cores import Core, PaperCore, admit_core
+from .derivations import Branch, Channel, Derivation, admit, arithmetic, branch_out
 from .exact_states import BargmannKet
-from .stand_ins import StandIns
+from .photon_moments import MOST_BY_CUMULANTS, USE_EVALUATOR, Detection, Watched, afford
+from .stand_ins import REAL_SYMBOLS, StandIns, conjugate
 from .worksheets import Worksheet
 
-_SHARES = ("transmission", "efficiency")
+_SHARES = ("transmission", "efficiency", "overlap")
 _TRIAL_SCALES = (0.31, 0.031, 3.1)
 
 
 @dataclass(frozen=True)
 class CircuitSetup:
-    """``gates`` on the vacuum of so many ``modes``, and then ``detectors``."""
+    """``gates`` as the user wrote them, on the vacuum of so many ``modes``; then ``detectors``."""
 
     modes: int
     gates: tuple[Gate, ...]
     detectors: Mapping[int, Detector]
 
     def __post_init__(self) -> None:
-        for detector in self.detectors.values():
-            if isinstance(detector, detect.HomodyneWindow):
-                remedy = "pass a symbol x as a sharp result, and integrate over it"
-                raise invalid("a homodyne result in closed form", "be sharp", detector, remedy)
-            afford(repr(detector), math.comb(getattr(detector, "n", 0) + 2, 2))
+        self._require_a_finite_sum()
         for gate in self.gates:
             _require_real_roots(gate)
-        admit(self.modes, len(self.gates), self._responses(self.new_sheet()))
+        for detector in self.detectors.values():
+            if detector._count is None:
+                afford(repr(detector), math.comb(detector._fewest + 2, 2))
+        responses, _ = self._responses(self.new_sheet())
+        if self.symbolic_count is not None and len(_counting(responses)) > 1:
+            rule = "be clicks, sharp quadratures, ignored or 0 beside a symbolic count"
+            raise invalid("the other results", rule, self.results, "give a number for each counter")
+        admit(_gaussian_terms(self._apparatus), len(self.outputs), responses)
 
-    @property
-    def symbols(self) -> tuple[sympy.Symbol, ...]:
-        return symbols_of(settings(self.gates, self.detectors))
+    def settings(self, figures: Iterable[Figure] = ()) -> list[Setting]:
+        """Every argument that holds symbols, with those of the ``figures``."""
+        return settings(self.gates, self.detectors, figures)
+
+    def parameters(self, figures: Iterable[Figure]) -> tuple[sympy.Symbol, ...]:
+        return symbols_of(self.settings(figures))
 
     @property
     def outputs(self) -> tuple[int, ...]:
@@ -63,11 +72,13 @@ class CircuitSetup:
         return tuple(self._counters.values())
 
     @property
+    def symbolic_count(self) -> sympy.Symbol | None:
+        return next((n for n in self.pattern if isinstance(n, sympy.Symbol)), None)
+
+    @property
     def results(self) -> str:
-        return ", ".join(
-            f"{mode}: {self._counters[mode] if _is_ideal_counter(x) else x}"
-            for mode, x in self.detectors.items()
-        )
+        shown = (x if x._ideal_count is None else x._count for x in self.detectors.values())
+        return ", ".join(f"{mode}: {x}" for mode, x in zip(self.detectors, shown, strict=True))
 
     @property
     def only_counts(self) -> bool:
@@ -76,54 +87,138 @@ class CircuitSetup:
 
     @property
     def is_pure(self) -> bool:
-        lossless = all(gate.arguments.get("transmission", 1) - 1 == 0 for gate in self.gates)
-        return lossless and all(
-            _is_ideal_counter(x)
-            or (isinstance(x, detect.Homodyne | detect.Heterodyne) and x.efficiency == 1)
-            for x in self.detectors.values()
-        )
+        return not self._apparatus.errors and self._keeps_ket(self._gates)
 
     def new_sheet(self) -> Worksheet:
         return Worksheet(StandIns(decimals=True))
 
     def derivation(self) -> Derivation:
         sheet = self.new_sheet()
-        start = gaussians.after_gates(self.modes, self._gates_on(sheet), sheet)
-        return Derivation(branch_out(start, self._responses(sheet), sheet), self.outputs, sheet)
+        start = self._after(self._gates, sheet)
+        responses, detection = self._responses(sheet)
+        branches = branch_out(start._replace(detection=detection), responses, sheet)
+        return Derivation(branches, {x: self._channel(x, [], sheet) for x in self.outputs}, sheet)
 
     def core(self, sheet: Worksheet) -> Core:
-        """The core, in the symbols of ``sheet``."""
-        admit_core(self.pattern, len(self.outputs))
-        ket = BargmannKet.vacuum(self.modes)
-        for gate in self._gates_on(sheet):
-            ket = ket.after(gate).mapped(sheet.brief)
-        for mode, detector in self._detectors_on(sheet).items():
-            if isinstance(detector, detect.Homodyne | detect.Heterodyne):
-                ket = ket.measured(mode, detector).mapped(sheet.brief)
-        return Core(ket.of_modes([*self.outputs, *self._counters]), self.pattern, sheet)
+        """That of a pure state, in the symbols of ``sheet``."""
+        return self._core_after(self._gates, sheet)
+
+    def in_kappa_mu_and_f(self) -> tuple[Derivation, PaperCore] | None:
+        """For one output that is pure but for what comes last on it, if those names serve."""
+        if len(self.outputs) != 1 or not any(n != 0 for n in self.pattern):
+            return None
+        (output,), sheet = self.outputs, self.new_sheet()
+        gates, losses = _without_last_losses(self._gates, output)
+        if not self._keeps_ket(gates) or not (plain := self._core_after(gates, sheet)).has_kappa:
+            return None
+        if (core := PaperCore(plain)).is_special:
+            return None
+        branch = core.branch(self._vacuum(gates, sheet))
+        channel = self._channel(output, losses, sheet)
+        return Derivation([branch], {0: channel}, sheet, damped=True), core
+
+    def __getstate__(self) -> dict[str, object]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @cached_property
+    def _apparatus(self) -> Apparatus:
+        return Apparatus(self.modes, self.gates).seen_by(self.detectors)
 
     @property
-    def _counters(self) -> dict[int, int]:
-        return {mode: x.n for mode, x in self.detectors.items() if isinstance(x, detect.Photons)}
+    def _gates(self) -> list[Gate]:
+        """The plain gates, but for the dephasing of outputs."""
+        angles = [error.symbol for error in self._apparatus.errors]
+        return [gate for gate in self._apparatus.gates if gate.arguments.get("phi") not in angles]
 
-    def _gates_on(self, sheet: Worksheet) -> list[Gate]:
-        return [gate._replace(arguments=self._read(gate.arguments, sheet)) for gate in self.gates]
+    @property
+    def _counters(self) -> dict[int, Expr]:
+        return {mode: x._count for mode, x in self.detectors.items() if x._count is not None}
 
-    def _detectors_on(self, sheet: Worksheet) -> dict[int, Detector]:
-        detectors = {}
+    def _require_a_finite_sum(self) -> None:
+        for detector in self.detectors.values():
+            if detector._window is not None:
+                remedy = "pass a symbol x as a sharp result, and integrate over it"
+                raise invalid("a homodyne result in closed form", "be sharp", detector, remedy)
+        for error in self._apparatus.errors:
+            if error.last_on not in self.outputs:
+                what = "jitter is an integral that has no closed form"
+                if error.is_angle:
+                    what = "dephase has a closed form only last on an output, or before a counter"
+                raise SymheraldError(f"{what}; {USE_EVALUATOR}")
+
+    def _keeps_ket(self, gates: Sequence[Gate]) -> bool:
+        lossless = all(gate.arguments.get("transmission", 1) - 1 == 0 for gate in gates)
+        detectors = self._apparatus.detectors(self.detectors).values()
+        return lossless and all(x._keeps_ket for x in detectors)
+
+    def _after(self, gates: Sequence[Gate], sheet: Worksheet) -> Branch:
+        read = [gate._replace(arguments=self._read(gate.arguments, sheet)) for gate in gates]
+        return Branch(gaussians.after_gates(self._apparatus.modes, read, sheet))
+
+    def _core_after(self, gates: Sequence[Gate], sheet: Worksheet) -> Core:
+        ket = BargmannKet.vacuum(self.modes)
+        for gate in gates:
+            read = gate._replace(arguments=self._read(gate.arguments, sheet))
+            ket = ket.after(read, conjugate).mapped(sheet.brief)
         for mode, detector in self.detectors.items():
-            given = {k: x for k, x in detector._arguments().items() if not isinstance(x, int)}
-            detectors[mode] = dataclasses.replace(detector, **self._read(given, sheet))
-        return detectors
+            if detector._is_sharp:
+                bra = self._in_stand_ins(detector, sheet)._bra(REAL_SYMBOLS)
+                ket = ket.measured(mode, *bra).mapped(sheet.brief)
+        counts = {mode: _count_on(n, sheet) for mode, n in self._counters.items()}
+        return Core(ket.of_modes([*self.outputs, *counts]), counts, sheet)
 
-    def _responses(self, sheet: Worksheet) -> dict[int, list[Response]]:
-        maths = arithmetic(sheet)
-        return {mode: x._responses(maths) for mode, x in self._detectors_on(sheet).items()}
+    def _vacuum(self, gates: Sequence[Gate], sheet: Worksheet) -> Branch:
+        """The chance of the sharp results with no photon elsewhere. Passive gates keep that."""
+        sharp = {mode: x for mode, x in self.detectors.items() if x._is_sharp}
+
+        def keeps_it(gate: Gate) -> bool:
+            action = gate.action(REAL_SYMBOLS)
+            return action.v is None and action.shift is None and not sharp.keys() & gate.modes
+
+        start = self._after([*itertools.dropwhile(keeps_it, reversed(gates))][::-1], sheet)
+        detectors = (self._in_stand_ins(sharp.get(k, photons(0)), sheet) for k in range(self.modes))
+        responses = {(k,): x._responses(arithmetic(sheet)) for k, x in enumerate(detectors)}
+        return branch_out(start, responses, sheet)[0]
+
+    def _channel(self, output: int, losses: Sequence[Gate], sheet: Worksheet) -> Channel:
+        shares = (self._read(gate.arguments, sheet)["transmission"] for gate in losses)
+        sigmas = (error.sigma for error in self._apparatus.errors if error.last_on == output)
+        variances = (sheet.stand_ins.setting(sigma) ** 2 for sigma in sigmas)
+        return Channel(sympy.Mul(*shares), sympy.Add(*variances))
+
+    def _responses(self, sheet: Worksheet) -> tuple[dict[Watched, list[Response]], Detection]:
+        """Those of each detector. A lone counter of many photons keeps its dark counts apart."""
+        maths, plain = arithmetic(sheet), self._apparatus.detectors(self.detectors)
+        responses, many = {}, {}
+        for mode, modes in watched(plain).items():
+            n, detector = plain[mode]._count, plain[mode]
+            if isinstance(n, sympy.Symbol) or (n or 0) > MOST_BY_CUMULANTS:
+                many[modes], detector = detector, detector._with(n=0)
+            responses[modes] = self._in_stand_ins(detector, sheet)._responses(maths)
+        detection = Detection()
+        for modes, detector in many.items():
+            n, (silent,) = _count_on(detector._count, sheet), responses[modes]
+            efficiency, dark = -silent.matrix[0][1], -silent.constant
+            alone = len(many) == len(modes) == 1 and not _counting(responses)
+            if dark == 0:
+                responses[modes] = [
+                    silent._replace(weights={n: efficiency**n / sympy.factorial(n)})
+                ]
+            elif alone or not isinstance(n, int):
+                detection = Detection(efficiency, dark)
+                responses[modes] = [silent._replace(weights={n: 1 / sympy.factorial(n)})]
+            else:
+                afford(repr(detector), math.comb(n + 2, 2))
+                responses[modes] = self._in_stand_ins(detector, sheet)._responses(maths)
+        return responses, detection
+
+    def _in_stand_ins(self, detector: Detector, sheet: Worksheet) -> Detector:
+        given = {k: x for k, x in detector._arguments().items() if not isinstance(x, int)}
+        return dataclasses.replace(detector, **self._read(given, sheet))
 
     def _read(self, arguments: Mapping[str, Scalar], sheet: Worksheet) -> dict[str, Scalar]:
         """The arguments of a gate or a detector, in stand-ins."""
-        stand_ins, read = sheet.stand_ins, {}
-        real = set(self.symbols) - complex_symbols(settings(self.gates, self.detectors))
+        stand_ins, read, real = sheet.stand_ins, {}, real_symbols(self.settings())
         for name, value in arguments.items():
             if isinstance(value, list):
                 read[name] = [
@@ -132,7 +227,7 @@ class CircuitSetup:
             elif name == "alpha":
                 read[name] = stand_ins.number(value, real=real)
             else:
-                read[name] = stand_ins.knob(value, nonnegative=name in _SHARES)
+                read[name] = stand_ins.setting(value, nonnegative=name in _SHARES)
         return read
 
 
@@ -144,13 +239,19 @@ class BargmannSetup:
     b: ImmutableMatrix
     pattern: Pattern
     is_pure = only_counts = True
+    symbolic_count = None
 
     def __post_init__(self) -> None:
         admit_core(self.pattern, len(self.outputs))
 
-    @property
-    def symbols(self) -> tuple[sympy.Symbol, ...]:
-        return tuple(self.a.free_symbols | self.b.free_symbols)
+    def settings(self, figures: Iterable[Figure] = ()) -> list[Setting]:
+        """Every entry that holds symbols, and the arguments of the ``figures`` that do."""
+        entries = [Setting("A or b", "amplitude", x) for x in (*self.a, *self.b) if x.free_symbols]
+        return entries + settings([], {}, figures)
+
+    def parameters(self, figures: Iterable[Figure]) -> tuple[sympy.Symbol, ...]:
+        used = (sorted(x.expression.free_symbols, key=str) for x in self.settings(figures))
+        return tuple(dict.fromkeys(itertools.chain(*used)))
 
     @property
     def outputs(self) -> tuple[int, ...]:
@@ -171,24 +272,49 @@ class BargmannSetup:
         counters = dict(enumerate(self.pattern, len(self.outputs)))
         for mode in damped.modes:
             norm = norm.weighted(mode, coupling(1), sheet).without([mode])
-        branch = Branch(
-            moments=damped.over(norm),
-            weights={mode: {n: sympy.S.One} for mode, n in counters.items()},
-            factor=sympy.Rational(1, math.prod(map(math.factorial, self.pattern))),
-        )
-        return Derivation([branch], self.outputs, sheet, damped=True)
+        weights = {(mode,): {n: 1 / sympy.factorial(n)} for mode, n in counters.items() if n}
+        channels = dict.fromkeys(self.outputs, Channel())
+        return Derivation([Branch(damped.over(norm), weights)], channels, sheet, damped=True)
 
     def core(self, sheet: Worksheet) -> Core:
-        return Core(BargmannKet(self.a, self.b).mapped(sheet.brief), self.pattern, sheet)
+        ket = BargmannKet(self.a, self.b).mapped(sheet.stand_ins.whole).mapped(sheet.brief)
+        return Core(ket, dict(enumerate(self.pattern, len(self.outputs))), sheet)
+
+    def in_kappa_mu_and_f(self) -> None:
+        """Bargmann data come in the letters that their author chose."""
 
 
-def admit_core(pattern: Pattern, outputs: int) -> None:
-    """Refuse a pattern whose core has too many terms."""
-    if count_terms(pattern, outputs)[0] > limits.EXACT_TERMS:
-        raise SymheraldError(
-            f"the core of the pattern {pattern} has more than the {limits.EXACT_TERMS:,} terms "
-            f"that are heralded exactly; {USE_EVALUATOR}"
-        )
+def real_symbols(used: Sequence[Setting]) -> set[sympy.Symbol]:
+    """Those that are taken to be real, whether declared so or not."""
+    return set().union(*(x.expression.free_symbols for x in used)) - complex_symbols(used)
+
+
+def _count_on(n: Scalar, sheet: Worksheet) -> Scalar:
+    return n if isinstance(n, int) else sheet.stand_ins.count(n)
+
+
+def _counting(responses: Mapping[Watched, Sequence[Response]]) -> Collection[Watched]:
+    """The detectors whose responses hold powers of a†a."""
+    return [modes for modes, sum_ in responses.items() if any(max(x.weights) != 0 for x in sum_)]
+
+
+def _gaussian_terms(apparatus: Apparatus) -> int:
+    """About how many terms the state takes. Internal modes that never meet the others add few."""
+    if apparatus.modes == apparatus.beams:
+        return 4 * apparatus.modes * (len(apparatus.gates) + apparatus.modes**2)
+    joined = [pair for gate in apparatus.gates for pair in itertools.pairwise(gate.modes)]
+    groups = connected_components((list(range(apparatus.modes)), joined))
+    return sum(
+        4 * len(group) * (sum(x.modes[0] in group for x in apparatus.gates) + len(group) ** 2 // 4)
+        for group in groups
+    )
+
+
+def _without_last_losses(gates: Sequence[Gate], mode: int) -> tuple[list[Gate], list[Gate]]:
+    """The other gates, and the losses without noise that no other gate follows on ``mode``."""
+    on_mode = [k for k, gate in enumerate(gates) if mode in gate.modes]
+    last = [*itertools.takewhile(lambda k: gates[k].arguments.get("thermal") == 0, on_mode[::-1])]
+    return [x for k, x in enumerate(gates) if k not in last], [gates[k] for k in last]
 
 
 def _require_real_roots(gate: Gate) -> None:
@@ -211,7 +337,3 @@ def _require_real_roots(gate: Gate) -> None:
                     remedy = f"write it as {(-1) ** root.exp * (-root.base) ** root.exp}"
                     raise invalid(f"in closed form, each root in {name}", "be real", root, remedy)
             break
-
-
-def _is_ideal_counter(detector: Detector) -> bool:
-    return isinstance(detector, detect.Photons) and detector.ideal

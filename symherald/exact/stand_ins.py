@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Collection, Iterable
 
 import sympy
 from sympy import Expr, I
 
 from ..numeric.maths import Maths, Scalar
+from .named_polynomials import NamedPolynomial
 
 _SHORT_DIGITS, _FLOAT_DIGITS = 6, 50
+_INVERSES = (sympy.acos, sympy.asin, sympy.atan, sympy.asinh, sympy.atanh)
+_ASSUMPTIONS = {
+    "setting": {"real": True},
+    "share": {"nonnegative": True},
+    "part": {"real": True},
+    "count": {"integer": True, "nonnegative": True},
+    "complex": {},
+}
 
 SYMBOLS = Maths(
     number=lambda value: sympy.sympify(value, strict=True),
@@ -28,7 +38,7 @@ SYMBOLS = Maths(
 )
 
 
-def parts(z: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+def parts(z: Expr) -> tuple[Expr, Expr]:
     """The real and imaginary part of an expression in which all but i is real, not expanded."""
     if not z.has(sympy.I):
         return z, sympy.S.Zero
@@ -44,18 +54,27 @@ def parts(z: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
         x, y = parts(z.base)
         if z.exp < 0:
             x, y = x / (x**2 + y**2), -y / (x**2 + y**2)
-        return _product([(x, y)] * abs(int(z.exp)))
+        n = abs(int(z.exp))
+        terms = [(-1) ** (k // 2) * math.comb(n, k) * x ** (n - k) * y**k for k in range(n + 1)]
+        return sympy.Add(*terms[::2]), sympy.Add(*terms[1::2])
     return z.as_real_imag()
 
 
-def is_plainly_real(z: sympy.Expr) -> bool:
-    """Whether it is a fraction of real things. SymPy doubts that if a denominator could vanish."""
-    if z.is_Add or z.is_Mul or (z.is_Pow and z.exp.is_Integer):
-        return all(map(is_plainly_real, z.args))
-    return bool(z.is_real)
+def conjugate(z: Expr) -> Expr:
+    """The conjugate of an expression in which only i and symbols may be complex."""
+    if z.is_Atom or isinstance(z, sympy.conjugate):
+        return z.conjugate()
+    if z.is_Add or z.is_Mul or z.is_Pow or isinstance(z, sympy.exp | NamedPolynomial):
+        return z.func(*map(conjugate, z.args))
+    return z
 
 
-def _product(factors: Iterable[tuple[sympy.Expr, sympy.Expr]]) -> tuple[sympy.Expr, sympy.Expr]:
+def is_plainly_real(z: Expr) -> bool:
+    """Whether it is its own `conjugate`. SymPy doubts that if a denominator could vanish."""
+    return bool(conjugate(z) == z)
+
+
+def _product(factors: Iterable[tuple[Expr, Expr]]) -> tuple[Expr, Expr]:
     x, y = sympy.S.One, sympy.S.Zero
     for a, b in factors:
         x, y = x * a - y * b, x * b + y * a
@@ -77,6 +96,7 @@ class StandIns:
 
     def __init__(self, *, decimals: bool) -> None:
         self.meanings: dict[sympy.Symbol, Expr] = {}
+        self.met_floats = False
         self._decimals = decimals
         self._symbols: dict[tuple[Expr, str], sympy.Symbol] = {}
 
@@ -85,8 +105,11 @@ class StandIns:
         other.meanings, other._symbols = dict(self.meanings), dict(self._symbols)
         return other
 
-    def knob(self, value: Scalar, *, nonnegative: bool = False) -> Expr:
-        """A real setting as one variable, which may be turned down to 0 whatever the others are."""
+    def setting(self, value: Scalar, *, nonnegative: bool = False) -> Expr:
+        """A real setting in one variable, which may be turned down to 0 whatever the others are.
+
+        An angle such as acos √T stays that function of a variable, so that its cosine is √T.
+        """
         expression = self._exact(sympy.sympify(value, strict=True))
         if not expression.free_symbols and not expression.has(sympy.Float):
             return expression
@@ -95,23 +118,52 @@ class StandIns:
         factor, rest = expression.as_coeff_Mul(rational=True)
         if rest.is_Float and rest < 0:
             factor, rest = -factor, -rest
-        return factor * self._symbol(rest, "knob")
+        if isinstance(rest, _INVERSES) and abs(factor) == 1:
+            return factor * rest.func(self._inside_an_inverse(rest.args[0]))
+        return factor * self._symbol(rest, "setting")
+
+    def count(self, n: sympy.Symbol) -> sympy.Symbol:
+        """A number of photons."""
+        return self._symbol(n, "count")
 
     def number(
         self, value: Scalar, *, real: Collection[sympy.Symbol] = (), real_roots: bool = False
     ) -> Expr:
-        """A complex value. The symbols ``real`` are taken to be so, and roots too if asked."""
+        """A complex value as x + iy. The symbols ``real`` are taken to be so; roots, if asked."""
         expression = self._exact(sympy.sympify(value, strict=True))
-        twins = {x: self._symbol(x, "part") for x in real if not x.is_real and expression.has(x)}
+        present = sorted(expression.free_symbols & set(real), key=str)
+        twins = {x: self._symbol(x, "part") for x in present if not x.is_real}
         return self._split(expression.xreplace(twins), real_roots)
 
+    def whole(self, z: Expr) -> Expr:
+        """A complex value in one piece, in a form that `conjugate` can read."""
+        if z.is_zero:
+            return sympy.S.Zero
+        if z.is_Atom or z.is_real or (isinstance(z, sympy.conjugate) and z.args[0].is_Symbol):
+            return z
+        if z.is_Add or z.is_Mul or isinstance(z, sympy.exp) or (z.is_Pow and z.exp.is_Integer):
+            return z.func(*map(self.whole, z.args))
+        return sympy.expand_complex(z) if z.is_number else self._symbol(z, "complex")
+
     def sign(self, nonzero: Expr) -> int | None:
-        """The sign of an expression that vanishes for no setting of the knobs, if it is known."""
-        knobs = {x: sympy.S.Zero for (_, kind), x in self._symbols.items() if kind != "part"}
-        value = nonzero.xreplace(knobs)
+        """The sign of an expression that vanishes for no settings, if it is known."""
+        turned_down = (x for (_, kind), x in self._symbols.items() if kind in ("setting", "share"))
+        value = nonzero.xreplace(dict.fromkeys(turned_down, sympy.S.Zero))
         if value.free_symbols or not value.is_nonzero:
             return None
         return 1 if value.is_positive else -1
+
+    def _inside_an_inverse(self, x: Expr) -> Expr:
+        """With √T in T, and with e^r in the cosh r and sinh r of a squeezer that is there."""
+        if x.is_Pow and x.exp == sympy.S.Half:
+            return sympy.sqrt(self._symbol(x.base, "share"))
+        if isinstance(x, sympy.exp):
+            power, rest = x.exp.as_coeff_Mul(rational=True)
+            if power.is_Integer and (r := self._symbols.get((rest, "setting"))) is not None:
+                return (sympy.cosh(r) + sympy.sign(power) * sympy.sinh(r)) ** abs(power)
+        if isinstance(x, sympy.tanh | sympy.sinh):
+            return x.func(self.setting(x.args[0]))
+        return self._symbol(x, "setting")
 
     def _split(self, z: Expr, real_roots: bool) -> Expr:
         if z.is_Rational or z is I:
@@ -131,7 +183,7 @@ class StandIns:
             turn = sympy.exp(I * sympy.pi * z.exp, evaluate=False)
             return self._split((-z.base) ** z.exp, real_roots) * self._split(turn, real_roots)
         if real_roots and z.is_Pow and z.base.is_real and z.exp.is_real:
-            return self._symbol(z, "part")
+            return self._split(z.base, real_roots) ** self._split(z.exp, real_roots)
         x, y = z.as_real_imag()
         return self._part(x) + I * self._part(y)
 
@@ -145,13 +197,13 @@ class StandIns:
 
     def _symbol(self, meaning: Expr, kind: str) -> sympy.Symbol:
         if (meaning, kind) not in self._symbols:
-            assumption = {"nonnegative" if kind == "share" else "real": True}
-            symbol = sympy.Dummy(f"x{len(self._symbols):04}", **assumption)
+            symbol = sympy.Dummy(f"x{len(self._symbols):04}", **_ASSUMPTIONS[kind])
             self._symbols[meaning, kind] = symbol
             self.meanings[symbol] = meaning.xreplace(self.meanings)
         return self._symbols[meaning, kind]
 
     def _exact(self, expression: Expr) -> Expr:
+        self.met_floats |= any(x % 1 for x in expression.atoms(sympy.Float))
         if not self._decimals:
             return expression
         return expression.xreplace({x: _decimal(x) for x in expression.atoms(sympy.Float)})

@@ -12,14 +12,20 @@ from sympy import Expr, Symbol
 from .. import limits
 from ..symbolic.fractions import Field, TooLargeError
 from ..symbolic.tidying import size, tidy, write
-from .brackets import RealBracket, TypedDecimal, on_principal_branches
-from .stand_ins import StandIns, parts
+from .brackets import Bracket, RealBracket, TypedDecimal, on_principal_branches
+from .named_polynomials import NamedPolynomial
+from .stand_ins import StandIns, conjugate, is_plainly_real, parts
 
 _FLAT_TERMS = 400
 _UNFOLDED_TERMS = 3000
 _SIMPLE_TERMS = 8
 _TEXTBOOK_TERMS = 60
+_HIGHEST_FLAT_POWER = 8
 _LONGEST_UNNAMED = 24
+_LONGEST_ARGUMENT = 8
+_LONGEST_EXACT_NUMBER = 12
+_SHOWN_DIGITS = 17
+_MOST_WRITTEN_TERMS = 100
 _LONGEST_BARE_PART = 60
 _LONGEST_BARE_RESULT = 600
 
@@ -31,15 +37,20 @@ class Worksheet:
     """Intermediate quantities, each defined by earlier ones and marked with a letter.
 
     While a quantity is small it is also known multiplied out, in the stand-ins alone. That finds
-    the zeros and the repeats, and the short forms of small cases.
+    the zeros and the repeats, and the short forms of small cases. A `quantity` is never
+    multiplied out.
     """
 
     def __init__(self, stand_ins: StandIns) -> None:
         self.stand_ins = stand_ins
         self.definitions: dict[Symbol, Expr] = {}
         self.letters: dict[Symbol, str] = {}
-        self._field = Field(_FLAT_TERMS, self.definitions)
+        self._opened: dict[Symbol, Expr] = {}  # The definitions that may be multiplied out.
+        self._field = Field(_FLAT_TERMS, self._opened)
+        self._parts: dict[Symbol, tuple[Symbol, Symbol]] = {}
         self._names: dict[Expr | tuple[str, str], Expr] = {}
+        self._briefs: dict[Expr, Expr] = {}
+        self._quantities: dict[tuple[Expr, str], Symbol] = {}
         self._lengths: dict[Expr, int] = {}
 
     def copy(self) -> Worksheet:
@@ -48,7 +59,9 @@ class Worksheet:
         other.stand_ins = self.stand_ins.copy()
         other.definitions, other.letters = dict(self.definitions), dict(self.letters)
         other._names, other._lengths = dict(self._names), dict(self._lengths)
-        other._field = self._field.copy(other.definitions)
+        other._briefs, other._quantities = dict(self._briefs), dict(self._quantities)
+        other._opened, other._parts = dict(self._opened), dict(self._parts)
+        other._field = self._field.copy(other._opened)
         return other
 
     def name(self, value: Expr, letter: str) -> Expr:
@@ -56,31 +69,72 @@ class Worksheet:
         real, imaginary = (self._named(part, letter) for part in parts(sympy.S(value)))
         return real + sympy.I * imaginary
 
+    def short(self, value: Expr, letter: str) -> Expr:
+        """As `name`, but a part that has a very short flat form stays that."""
+
+        def short(x: Expr) -> Expr:
+            flat = self.flat(x)
+            is_short = flat is not None and size(flat) <= _LONGEST_ARGUMENT
+            return flat if is_short else self._named(x, letter)
+
+        real, imaginary = map(short, parts(sympy.S(value)))
+        return real + sympy.I * imaginary
+
     def brief(self, value: Expr, letter: str = "A") -> Expr:
         """A complex ``value`` in its tidy form, or a name for it if even that is long."""
-        flat = self.flat(value)
-        if flat is not None and size(flat) <= _LONGEST_UNNAMED:
-            return flat
-        value = min(tidy(value), value, key=size)
-        if size(value) <= _LONGEST_UNNAMED:
-            return value
-        if value not in self._names:
-            self._names[value] = self.define(value, letter, real=value.conjugate() == value)
-        return self._names[value]
+        if value not in self._briefs:
+            form = self.flat(value)
+            if form is None or size(form) > _LONGEST_UNNAMED:
+                form = min(tidy(value), value, key=size)
+            if size(form) > _LONGEST_UNNAMED:
+                if form not in self._names:
+                    self._names[form] = self.define(form, letter, real=is_plainly_real(form))
+                form = self._names[form]
+            self._briefs[value] = self._briefs[form] = form
+        return self._briefs[value]
 
     def define(self, value: Expr, letter: str, *, real: bool = True) -> Symbol:
         """A new symbol for ``value``."""
-        symbol = sympy.Dummy(f"y{len(self.definitions):05}", real=real or None)
-        self.definitions[symbol], self.letters[symbol] = value, letter
-        self._lengths[symbol] = self.length(value)
+        symbol = self._new_symbol(value, letter, real)
+        self._opened[symbol] = value
         return symbol
+
+    def quantity(self, value: Expr, letter: str) -> Symbol:
+        """A symbol in which results are to be stated, as if it were one of the user's."""
+        if (value, letter) not in self._quantities:
+            symbol = self._new_symbol(value, letter, is_plainly_real(value))
+            self._quantities[value, letter] = symbol
+        return self._quantities[value, letter]
+
+    def in_parts(self, value: Expr) -> Expr:
+        """With x + iy for each complex `quantity`, so that all but i is real."""
+        rule = {}
+        for z in sorted((z for z in value.free_symbols if not z.is_real), key=str):
+            x, y = self._parts[z] = tuple(self.quantity(f(z), "y") for f in (sympy.re, sympy.im))
+            rule |= {z: x + sympy.I * y, z.conjugate(): x - sympy.I * y}
+            rule[abs(z)] = sympy.sqrt(x**2 + y**2)
+        return value.xreplace(rule)
+
+    def with_named_sums(self, value: Expr) -> Expr:
+        """With a `quantity` for each named polynomial, or the conjugate of one."""
+
+        def named(polynomial: NamedPolynomial) -> Expr:
+            mirrored = self._quantities.get((conjugate(polynomial), "Z"))
+            return self.quantity(polynomial, "Z") if mirrored is None else mirrored.conjugate()
+
+        sums = sorted(value.atoms(NamedPolynomial), key=sympy.default_sort_key)
+        return value.xreplace({x: self.in_parts(named(x)) for x in sums})
 
     def flat(self, value: Expr, *, collect: Collection[Expr] = ()) -> Expr | None:
         """``value`` in the stand-ins alone, if that is short, or if each of its factors is."""
+        if high := high_powers(value):
+            rest = self.flat(value / sympy.Mul(*high), collect=collect)
+            powers = (self.simplest(x.base) ** x.exp for x in high)
+            return None if rest is None else sympy.Mul(rest, *powers)
         with contextlib.suppress(TooLargeError):
             fraction = self._field.read(value)
             return write(self._field, fraction, most_terms=_TEXTBOOK_TERMS, collect=collect)
-        product = self.definitions.get(value, value)
+        product = self._opened.get(value, value)
         if not (product.is_Mul or (product.is_Pow and product.exp.is_Integer)):
             return None
         factors = []
@@ -90,6 +144,11 @@ class Worksheet:
                 return None
             factors.append(flat_base**power)
         return sympy.Mul(*factors)
+
+    def sign(self, determinant: Expr) -> int | None:
+        """That of a factor of a determinant, which vanishes for no state, if it is known."""
+        unsqueezed = dict.fromkeys(self._quantities.values(), sympy.S.Zero)
+        return self.stand_ins.sign(determinant.xreplace(unsqueezed))
 
     def vanishes(self, value: Expr) -> bool:
         """Whether ``value`` is zero, as far as multiplying it out can tell."""
@@ -101,7 +160,7 @@ class Worksheet:
     def unfolded(self, value: Expr, letters: Collection[str]) -> Expr:
         """``value`` with the quantities of these ``letters`` multiplied out, if that is shorter."""
         used = self.needed([value])
-        opened = {x: used[x] for x in used if self.letters[x] in letters}
+        opened = {x: used[x] for x in used if x in self._opened and self.letters[x] in letters}
         if not opened:
             return value
         unwieldy = self.length(value) > limits.EXACT_SIZE
@@ -122,7 +181,7 @@ class Worksheet:
         """The form that is shortest with its definitions, of those that can be written out."""
 
         def cost(form: Expr) -> tuple[bool, int]:
-            defining = sum(size(x) + DEFINITION for x in self.needed([form]).values())
+            defining = sum(size(x) + DEFINITION for x in needed([form], self._opened).values())
             return self.length(form) > limits.EXACT_SIZE, size(form) + defining
 
         return min((form for form in forms if form is not None), key=cost)
@@ -149,15 +208,55 @@ class Worksheet:
         used, unwieldy = self.needed([value]), self.length(value) > _LONGEST_BARE_RESULT
         moduli = sympy.Tuple(value, *used.values()).atoms(sympy.Abs)
         for symbol, definition in used.items():
-            known[symbol] = _with_decimals(definition).xreplace(known)
+            definition = _with_decimals(self._without_short_sums(definition))
+            known[symbol] = definition.xreplace(known)
             long = symbol.is_real and self._lengths[symbol] > _LONGEST_BARE_PART
             if long and (unwieldy or not known[symbol].free_symbols):
                 known[symbol] = RealBracket(known[symbol])
+            if symbol in self._parts:  # SymPy would multiply it out to find them.
+                known[symbol] = Bracket(known[symbol])
             if not symbol.is_real:  # Only here is it still known that the stand-ins are real.
-                known[symbol.conjugate()] = definition.conjugate().xreplace(known)
+                known[symbol.conjugate()] = conjugate(definition).xreplace(known)
             if abs(symbol) in moduli:
                 known[abs(symbol)] = _modulus(known[symbol], known[symbol.conjugate()])
         return _with_decimals(value).xreplace(known)
+
+    def for_reading(self, values: Sequence[Expr], *, rounded: bool) -> tuple[list[Expr], Worksheet]:
+        """``values`` and their sheet with |z|² for x² + y², and long numbers ``rounded``."""
+        other, numbers = self.copy(), {}
+        if rounded:
+            numbers = {x: y for x, y in self.stand_ins.meanings.items() if y.is_number}
+
+        def exact(value: Expr) -> Expr:
+            for z, (x, y) in self._parts.items():
+                if value.has(x) and value.has(y):
+                    value = value.subs(x**2 + y**2, abs(z) ** 2)
+            return value
+
+        def read(value: Expr) -> Expr:
+            return _rounded(exact(value).xreplace(numbers)) if rounded else exact(value)
+
+        for symbol, definition in self.needed(values).items():
+            other.definitions[symbol] = read(definition)
+            if rounded and symbol in self._opened and definition.free_symbols <= numbers.keys():
+                number = definition.xreplace(numbers)
+                numbers[symbol] = Bracket(number) if _is_long(number) else number
+        return list(map(read, values)), other
+
+    def _new_symbol(self, value: Expr, letter: str, real: bool) -> Symbol:
+        symbol = sympy.Dummy(f"y{len(self.definitions):05}", real=real or None)
+        self.definitions[symbol], self.letters[symbol] = value, letter
+        terms = _written_terms(value)
+        self._lengths[symbol] = terms * self.length(value) if terms else self.length(value)
+        return symbol
+
+    def _without_short_sums(self, definition: Expr) -> Expr:
+        """A named polynomial of few terms, or a part of one, multiplied out."""
+        if isinstance(definition, sympy.re | sympy.im):
+            whole = self.definitions.get(definition.args[0], definition)
+            if _written_terms(whole):
+                return parts(whole.doit(deep=False))[isinstance(definition, sympy.im)]
+        return definition.doit(deep=False) if _written_terms(definition) else definition
 
     def _named(self, value: Expr, letter: str) -> Expr:
         if _is_simple(value):
@@ -202,9 +301,37 @@ def needed(values: Iterable[Expr], definitions: Mapping[Symbol, Expr]) -> dict[S
     return {symbol: value for symbol, value in definitions.items() if symbol in used}
 
 
-def _modulus(z: Expr, conjugate: Expr) -> Expr:
+def high_powers(product: Expr) -> list[Expr]:
+    """Its factors that are not worth multiplying out."""
+    powers = (x for x in sympy.Mul.make_args(product) if x.is_Pow)
+    return [x for x in powers if not x.exp.is_Number or abs(x.exp) > _HIGHEST_FLAT_POWER]
+
+
+def _written_terms(x: Expr) -> int:
+    """Those of a named polynomial that a single expression has in full, or else 0."""
+    if not isinstance(x, NamedPolynomial) or not x.args[0].is_Integer:
+        return 0
+    terms = x.terms(int(x.args[0]), *x.args[1:])
+    return terms if terms <= _MOST_WRITTEN_TERMS else 0
+
+
+def _is_long(number: Expr) -> bool:
+    return number.has(sympy.Float, Bracket) or size(number) > _LONGEST_EXACT_NUMBER
+
+
+def _rounded(x: Expr) -> Expr:
+    """With a decimal for each long number. A sum's or a product's numbers are taken together."""
+    if x.is_number:
+        return x.evalf(_SHOWN_DIGITS) if _is_long(x) else x
+    if x.is_Add or x.is_Mul:
+        numbers, others = sympy.sift(x.args, lambda part: part.is_number, binary=True)
+        return x.func(_rounded(x.func(*numbers)), *map(_rounded, others))
+    return x.func(*map(_rounded, x.args)) if x.args else x
+
+
+def _modulus(z: Expr, mirrored: Expr) -> Expr:
     """SymPy's own would multiply a long z out, as would its root of a square."""
-    return sympy.Abs(z, evaluate=False) if z == conjugate else sympy.sqrt(z * conjugate)
+    return sympy.Abs(z, evaluate=False) if z == mirrored else sympy.sqrt(z * mirrored)
 
 
 def _with_decimals(value: Expr) -> Expr:
