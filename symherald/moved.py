@@ -31,13 +31,14 @@ _MODULES = {
     "inverse.tolerances": "inverse.results.tolerances",
     "solutions": "ratios.solutions",
     "symbolic.cases": "ratios.algebra.cases",
-    "symbolic.constants": "exact.constants",
+    "symbolic.constants": "exact.brackets",
     "symbolic.factors": "ratios.algebra.factors",
     "optics.exact": "exact.exact_herald",
     "optics.exact_states": "exact.exact_states",
     "optics.heralding": "heralding.heralded",
 }
 _NAMES = {
+    "symbolic.constants.Constant": "exact.brackets.RealBracket",
     "inverse.results.Design": "inverse.results.designs.Design",
     "inverse.results.DesignError": "inverse.results.designs.DesignError",
     "inverse.results.load": "inverse.results.designs.load",

@@ -144,16 +144,14 @@ class Experiment(Gates):
     def exact(self, counts: Counts) -> ExactHeraldedState:
         """The state heralded by ``counts``, which are as `herald` takes them, in closed form.
 
+        The result of one counter may be a symbol.
+
         >>> r = sympy.Symbol("r")
         >>> Experiment(2).two_mode_squeeze(0, 1, r).exact({1: 2}).probability
         tanh(r)**4/cosh(r)**2
         """
-        detectors = read_counts(counts, self._modes)
-        if not self._apparatus.is_plain:
-            raise SymheraldError("real light has no closed form; use herald or an evaluator")
-        return ExactHeraldedState._of(
-            CircuitSetup(self._modes, tuple(self._apparatus.gates), detectors)
-        )
+        detectors = read_counts(counts, self._modes, symbolic=True)
+        return ExactHeraldedState._of(CircuitSetup(self._modes, self._gates, detectors))
 
     def evaluator(self, counts: Counts, *figures: Figure, checked: bool | None = None) -> Evaluator:
         """The probability of ``counts`` and the ``figures``, compiled, with their derivatives."""
