@@ -28,7 +28,7 @@ _RECIPROCALS = {
 _OF_REALS = ("atan2", "Min", "Max", "factorial", "binomial")
 _ALWAYS_REAL = ("re", "im", "Abs", "arg", *_OF_REALS)
 _REAL_FOR_REALS = ("Add", "Mul", "conjugate", "sign", *_ENTIRE, *_RECIPROCALS)
-_LONGEST_PRODUCT = 8
+_LONGEST_PRODUCT, _LONGEST_SUM = 8, 100
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # How tightly a piece of code binds.
 
 Code = tuple[str, int]
@@ -163,16 +163,13 @@ class ExpressionWriter:
     def is_real(self, x: Expr) -> bool:
         """Whether ``x`` is real for all values of its symbols. A root need not be."""
         kind = _kind(x)
-        if x.is_Symbol:
+        if x.is_Symbol or x in self.names:
             return x in self.reals
-        if self._is_literal(x):
+        if x.is_number:
             return not _double(x, self._subject).imag
         if x.is_Pow:
             return self._is_whole(x.exp) and self.is_real(x.base)
         return kind in _ALWAYS_REAL or (kind in _REAL_FOR_REALS and all(map(self.is_real, x.args)))
-
-    def _is_literal(self, x: Expr) -> bool:
-        return bool(x.is_number)
 
     def _is_whole(self, x: Expr) -> bool:
         if x.is_Add or x.is_Mul or _kind(x) in ("Min", "Max"):
@@ -187,7 +184,7 @@ class ExpressionWriter:
         kind = _kind(x)
         if x in self.names:
             return self.names[x], _ATOM
-        if self.syntax.number and self._is_literal(x):
+        if self.syntax.number and x.is_number:
             z = _double(x, self._subject)
             if z.imag:
                 return self.syntax.literal(z), _ATOM
@@ -200,8 +197,7 @@ class ExpressionWriter:
         if kind == "UnevaluatedExpr":
             return self._code(x.args[0])
         if x.is_Add:
-            first, *rest = sorted(x.args, key=_is_negative)
-            return " ".join([self.write(first), *map(self._later_term, rest)]), _SUM
+            return self._sum(sorted(x.args, key=_is_negative)), _SUM
         if x.is_Mul or (x.is_Pow and x.exp.is_Rational and x.exp < 0):
             return self._product(x)
         if x.is_Pow:
@@ -211,9 +207,13 @@ class ExpressionWriter:
         rule = f"hold no function but sqrt, {', '.join(elementary.FUNCTIONS)} to become code"
         raise invalid(self._subject, rule, x, "put a symbol in its place, and pass its value")
 
-    def _later_term(self, x: Expr) -> str:
-        sign, size = ("-", -x) if _is_negative(x) else ("+", x)
-        return f"{sign} {self.operand(size, _PRODUCT)}"
+    def _sum(self, terms: Sequence[Expr]) -> str:
+        """A long one goes in halves, since a compiler's recursion deepens with every term."""
+        if len(terms) > _LONGEST_SUM:
+            return f"({self._sum(terms[::2])}) + ({self._sum(terms[1::2])})"
+        first, *rest = terms
+        signed = ((" - ", -x) if _is_negative(x) else (" + ", x) for x in rest)
+        return self.write(first) + "".join(sign + self.operand(x, _PRODUCT) for sign, x in signed)
 
     def _product(self, x: Expr) -> Code:
         if _is_negative(x):

@@ -33,14 +33,15 @@ _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
 )
-_GREEK_NAMES = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True))
+GREEK = _GREEK.split()
+_GREEK_NAMES = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", GREEK, strict=True))
 _SPECIAL |= {letter: f"$\\{name}$" for letter, name in _GREEK_NAMES.items()}
 _LATIN = frozenset(
     "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿČčĆćŁłŃńŐőŒœŘřŚśŠšŰűŹźŻżŽž°±×"
 )
 
 # The mathematics that a name may hold: a letter with an accent or a font, and a script or two.
-_COMMANDS = (*_GREEK.split(), "varepsilon", "vartheta", "varphi", "ell", "hbar")
+_COMMANDS = (*GREEK, "varepsilon", "vartheta", "varphi", "ell", "hbar")
 _LETTER = rf"(?:[A-Za-z]|\\(?:{'|'.join(_COMMANDS)})(?![A-Za-z]) ?)"
 _ACCENTED = rf"\\(?:bar|hat|tilde)(?:\{{{_LETTER}\}}| {_LETTER}|(?=\\){_LETTER})"
 _IN_A_FONT = r"\\(?:text|mathrm|mathbf)\{[A-Za-z0-9]+\}|\\mathcal\{[A-Z]\}"

@@ -63,19 +63,35 @@ def told_apart(symbols: Iterable[Symbol], taken: Iterable[str] = ()) -> dict[Sym
     return {x: Typeset(text, **x.assumptions0) for x, text in pairs if text != symbol(x.name)}
 
 
-def lines(expression: Expr, width: float) -> list[Piece]:
-    """``expression`` in as few lines of this width as its sums and products allow."""
-    return latex.break_lines([piece[:2] for piece in _pieces(expression, width - SIGN)], width)
+def lines(expression: Expr, width: float, small: Expr | None = None) -> list[Piece]:
+    """``expression`` in as few lines of this width as its sums and products allow.
+
+    A series is written by rising powers of what is ``small``.
+    """
+    if small is not None and expression.is_Add:
+        pieces = _sum_pieces(_rising(expression, small), width - SIGN)
+    else:
+        pieces = _pieces(expression, width - SIGN)
+    return latex.break_lines([piece[:2] for piece in pieces], width)
 
 
-def as_text(expression: Expr) -> str:
-    """``expression`` in SymPy's notation.
+def as_text(expression: Expr, small: Expr | None = None) -> str:
+    """``expression`` in SymPy's notation, with its terms in the order of `lines`.
 
     >>> a, x = sympy.symbols("a x")
     >>> as_text(1 - a * (1 - 9 * x / 10) ** 2)
     '1 - a*(1 - 0.9*x)**2'
     """
-    return _TextPrinter().doprint(expression)
+    terms = [expression] if small is None else _rising(expression, small)
+    return " + ".join(map(_TextPrinter().doprint, terms)).replace("+ -", "- ")
+
+
+def _rising(series: Expr, small: Expr) -> list[Expr]:
+    def power(term: Expr) -> Expr:
+        exponent = term.as_powers_dict().get(small, sympy.S.Zero)
+        return exponent if sympy.S(exponent).is_Number else sympy.S.Zero
+
+    return sorted(_terms(series), key=power)
 
 
 class _TextPrinter(StrPrinter):
@@ -98,7 +114,7 @@ class _TextPrinter(StrPrinter):
 
 def _is_typed_decimal(x: Expr) -> bool:
     """Whether it is a fraction such as 73/100, which reads better as 0.73."""
-    if not (x.is_Rational and x.q % 10 in (0, 5) and 5 < x.q < 10**30 and abs(x) < 1000):
+    if not (x.is_Rational and x.q % 10 in (0, 5) and x.q < 10**30 and abs(x) < 1000):
         return False
     return bool(sympy.Rational(f"{float(x):.{_TYPED_DIGITS}g}") == x)
 
@@ -342,7 +358,7 @@ def _operator(function: Expr) -> Box:
 
 
 def _applied(operator: Box, argument: Expr) -> Box:
-    inner = _number(argument) if argument.is_Rational and argument.q == 5 else box(argument)
+    inner = box(argument)
     bare = argument.is_Symbol or inner.text.replace(".", "").isdigit()
     return _row(operator, inner if bare else _bracketed(inner))
 
@@ -388,11 +404,7 @@ def _pieces(x: Expr, width: float) -> list[Box]:
     if _is_negative(x):
         return _opened(Box("-", MINUS), _factor_pieces(-x, sympy.S.One, width - MINUS))
     if x.is_Add:
-        first, *rest = _terms(x)
-        pieces = _pieces(first, width)
-        for term in rest:
-            pieces += _opened(_sign(term), _factor_pieces(_unsigned(term), sympy.S.One, width))
-        return pieces
+        return _sum_pieces(_terms(x), width)
     if x.is_Integer:
         digits = textwrap.wrap(str(x), _DIGITS_IN_A_PIECE)
         digits[1:] = [latex.MORE_DIGITS + part for part in digits[1:]]
@@ -406,6 +418,13 @@ def _pieces(x: Expr, width: float) -> list[Box]:
     if x.is_Function and (len(x.args) == 1 or type(x) in _POLYNOMIALS):
         return _enclosed(_operator(x), x.args[-1], Box("", 0), width)
     return _product_pieces(x, width) if x.is_Mul or x.is_Rational or x.is_Pow else [whole]
+
+
+def _sum_pieces(terms: list[Expr], width: float) -> list[Box]:
+    pieces = _pieces(terms[0], width)
+    for term in terms[1:]:
+        pieces += _opened(_sign(term), _factor_pieces(_unsigned(term), sympy.S.One, width))
+    return pieces
 
 
 def _product_pieces(x: Expr, width: float) -> list[Box]:

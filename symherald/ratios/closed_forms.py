@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import operator
 from collections.abc import Iterator
 from types import ModuleType
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from .. import limits
 from ..arguments import choice, integer
+from ..caching import cached_property
 from ..codegen import latex
 from ..codegen.rendering import ScalarFunction
 from ..errors import SymheraldError, brief, invalid
@@ -69,7 +69,7 @@ class _Derivation:
         """
         return self._form.size if any(self._case.entries().values()) else self._terms
 
-    @functools.cached_property
+    @cached_property
     def _form(self) -> ClosedForm:
         return closed_form(self._case, self._terms)
 
@@ -189,7 +189,7 @@ class Ratios(_Derivation):
         """The symbols kappa_2, kappa_3, …: each detector's coupling to the output."""
         return _values().symbol_vector("kappa", self._case.detector_modes)
 
-    @functools.cached_property
+    @cached_property
     def probability(self) -> Expr:
         """The pattern's probability in κ, μ and f, wherever a Gaussian state has these values.
 

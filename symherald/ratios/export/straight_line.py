@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 import re
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ... import limits
+from ...caching import cached_property
 from ...codegen.syntax import ExpressionWriter, Syntax, helpers_in, own_names
 from ...errors import invalid
 from ...numeric.indexing import Sums, shifted_sums
@@ -114,7 +114,7 @@ class FixedValues:
         self.own = own_names(case.own_symbols, usable=r"[A-Za-z0-9_]+", prefix="own_")
         """The user's symbols, which become further arguments."""
 
-    @functools.cached_property
+    @cached_property
     def _entries(self) -> dict[Variable, Expr]:
         """The entries that are more than numbers."""
         tied = [v for v, value in self.case.fixed.items() if not isinstance(value, Number)]
@@ -124,7 +124,7 @@ class FixedValues:
 
         return {variable: entry_expression(self.case, variable) for variable in tied}
 
-    @functools.cached_property
+    @cached_property
     def _slopes(self) -> dict[tuple[Variable, Variable], Expr]:
         if not self._entries:
             return {}

@@ -1,1 +1,0 @@
-from .expressions import NOT_ANALYTIC, entry_expression  # noqa: F401
