@@ -1,27 +1,54 @@
-"""Choosing which quantities keep a name: short ones go back in, and repeated parts get one."""
+"""Choosing which quantities keep a name, and their letters.
+
+Those that are zero, equal to another or short go back in, and repeated parts get a name.
+"""
 
 from __future__ import annotations
 
 import collections
+import contextlib
+import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 
 import sympy
+from mpmath.libmp import prec_to_dps
 from sympy import Expr, Symbol
+from sympy.functions.elementary.hyperbolic import InverseHyperbolicFunction
+from sympy.functions.elementary.trigonometric import InverseTrigonometricFunction
 
-from ..symbolic.tidying import size
+from ..codegen import text
+from ..symbolic.fractions import Field, Fraction, TooLargeError
+from ..symbolic.tidying import size, tidy, write
 from .worksheets import DEFINITION, needed
+
+REPEATS = ("w", "x")
+"""The letters of a sum and of a product that recur."""
 
 _LONGEST_HOST = 36
 _LONGEST_FUNCTION = 4
 _LONGEST_SEARCHED = 250
-_FUNCTION_LETTERS = {sympy.tanh: ("t", "a"), sympy.cos: ("c", "T"), sympy.sin: ("s", "R")}
+_LONGEST_TIDIED, _LONGEST_TIDIED_PAGE = 80, 800
+_MOST_COMPARED, _MOST_WRITTEN, _MOST_REWRITTEN = (
+    200,
+    40,
+    8,
+)  # Terms of a quantity that is multiplied out.
+_ALWAYS_NAMED = ("P", "kappa", "mu", "f")
+_SPARE_LETTERS = "BEJKQUVXYZbvz"
+# For each function, the letters that it or its square may have, the best first.
+_FUNCTION_LETTERS = {
+    sympy.tanh: [("a", 2), ("t", 1), ("xi", 1)],
+    sympy.cos: [("T", 2), ("c", 1)],
+    sympy.sin: [("R", 2), ("s", 1)],
+}
 
 
 class Draft:
     """``results`` in terms of ``definitions``, each of which has one of the ``letters``.
 
-    The symbols ``kept`` are never put back in.
+    A definition's symbol is declared real if it is known to be.
     """
 
     def __init__(
@@ -29,42 +56,110 @@ class Draft:
         results: Sequence[Expr],
         definitions: Mapping[Symbol, Expr],
         letters: Mapping[Symbol, str],
-        kept: Sequence[Symbol] = (),
     ) -> None:
         self.results, self.definitions = list(results), needed(results, definitions)
-        self.letters, self._kept = dict(letters), kept
+        self.letters = dict(letters)
 
-    def shorten(self) -> None:
+    @staticmethod
+    def is_function(value: Expr) -> bool:
+        """Whether `shorten` would find ``value`` again, as it does cos² θ."""
+        base, power = value.as_base_exp()
+        return (
+            type(base) in _FUNCTION_LETTERS and power in (1, 2) and size(base) <= _LONGEST_FUNCTION
+        )
+
+    def replaced(self, values: Mapping[Symbol, Expr]) -> Draft:
+        """A draft with ``values`` for symbols that have no definition."""
+        definitions = {name: x.xreplace(values) for name, x in self.definitions.items()}
+        return Draft([x.xreplace(values) for x in self.results], definitions, self.letters)
+
+    def shorten(self, taken: Collection[str]) -> None:
+        """No function gets a letter that looks like one of the names ``taken``."""
+        self._merge()
         self._put_back()
-        while sum(map(size, self._expressions())) <= _LONGEST_SEARCHED and self._name_a_repeat():
+        if self._size() <= _LONGEST_TIDIED_PAGE:
+            self._merge_like_terms()
+            self._rewrite(_from_one)
+            self._put_back()
+        while self._size() <= _LONGEST_SEARCHED and self._name_a_repeat():
             pass
-        self._name_functions()
-        self.definitions = _sorted(self.definitions)
+        self._name_functions({*map(_stem, [*taken, *(self.letters[x] for x in self.definitions)])})
+
+    def _merge(self) -> None:
+        """Drop each quantity that is a number, or a multiple of an earlier one.
+
+        This is proved by multiplying out, so a long one is found only if it is written alike.
+        """
+        kept: dict[Symbol, Expr] = {}
+        field = Field(_MOST_COMPARED, kept)
+        dropped: dict[Symbol, Expr] = {}
+        earlier: dict[Expr | str, Expr] = {}
+        for symbol, given in self.definitions.items():
+            value = _rounded(given.xreplace(dropped))
+            number, key = value.as_coeff_Mul(rational=True)
+            with contextlib.suppress(TooLargeError):
+                fraction = field.read(value)
+                number, key = _content(fraction)
+                if fraction.terms <= _MOST_REWRITTEN:
+                    value = min(value, write(field, fraction, most_terms=_MOST_COMPARED), key=size)
+            if _is_trivial(value) or key in earlier:
+                dropped[symbol] = value if _is_trivial(value) else number * earlier[key]
+            else:
+                kept[symbol], earlier[key] = value, symbol / number
+        self.results = [_rounded(x.xreplace(dropped)) for x in self.results]
+        self.definitions = needed(self.results, kept)
+
+    def _merge_like_terms(self) -> None:
+        """Tidy each line, and multiply out the quantities in it, where the page gets shorter."""
+        self._rewrite(_tidied)
+        opened = {x: y for x, y in self.definitions.items() if not self._is_always_named(x)}
+        field = Field(_MOST_COMPARED, opened)
+        for lines, keys in ((self.definitions, opened), (self.results, range(len(self.results)))):
+            for key in keys:
+                given, before = lines[key], self._size()
+                with contextlib.suppress(TooLargeError):
+                    lines[key] = write(field, field.read(given), most_terms=_MOST_WRITTEN)
+                if self._size() >= before:
+                    lines[key] = given
+        self.definitions = needed(self.results, self.definitions)
+
+    def _rewrite(self, rewritten: Callable[[Expr], Expr]) -> None:
+        self.definitions = {name: rewritten(x) for name, x in self.definitions.items()}
+        self.results = list(map(rewritten, self.results))
+
+    def _size(self) -> int:
+        used = needed(self.results, self.definitions).values()
+        return sum(map(size, [*self.results, *used])) + DEFINITION * len(used)
+
+    def _is_always_named(self, symbol: Symbol) -> bool:
+        return self.letters[symbol].partition("_")[0] in _ALWAYS_NAMED
 
     def _expressions(self) -> list[Expr]:
         return [*self.definitions.values(), *self.results]
 
-    def _replace(self, part: Expr, by: Expr) -> None:
-        self.definitions = {name: _replaced(x, part, by) for name, x in self.definitions.items()}
-        self.results = [_replaced(x, part, by) for x in self.results]
-
     def _define(self, value: Expr, letter: str) -> Symbol:
-        symbol = sympy.Dummy(f"z{len(self.letters):05}")
-        self._replace(value, symbol)
-        self.definitions[symbol], self.letters[symbol] = value, letter
+        """The name of ``value``, new or known, which takes its place everywhere."""
+        known = (name for name, x in self.definitions.items() if x == value)
+        symbol = next(known, None) or sympy.Dummy(f"z{len(self.letters):05}")
+        self._rewrite(lambda x: _replaced(x, value, symbol))
+        self.definitions = _sorted(self.definitions | {symbol: value})
+        self.letters.setdefault(symbol, letter)
         return symbol
 
-    def _put_back(self) -> None:
+    def _put_back(self, *, only_trivial: bool = False) -> None:
         """Drop each name that saves less than its definition costs."""
         lines: dict[Symbol | int, Expr] = {**self.definitions, **dict(enumerate(self.results))}
-        hosts = collections.defaultdict(set)
+        hosts, in_parts = collections.defaultdict(set), taken_in_parts(lines.values())
         for key, line in lines.items():
             for symbol in line.free_symbols:
                 hosts[symbol].add(key)
         for symbol in self.definitions:
             value, users = lines[symbol], [key for key in hosts[symbol] if key in lines]
             using = [lines[key] for key in users]
-            if symbol in self._kept or not _worth_putting_back(symbol, value, using):
+            whole = only_trivial or self._is_always_named(symbol) or symbol in in_parts
+            if not (
+                _is_trivial(value) or (not whole and _worth_putting_back(symbol, value, using))
+            ):
                 continue
             del lines[symbol]
             for key in users:
@@ -75,33 +170,42 @@ class Draft:
         self.definitions = needed(self.results, lines)
 
     def _name_a_repeat(self) -> bool:
-        """Name the sum, or the term of several sums, that saves most; if any does."""
-        sums = [x for x in self._nodes() if x.is_Add]
+        """Name the sum, the term of several sums or the angle that saves most; if any does."""
+        nodes = list(self._nodes())
+        sums = [x for x in nodes if x.is_Add]
+        angles = [x.args[0] for x in nodes if isinstance(x, sympy.cos | sympy.sin)]
         terms = [term.as_coeff_Mul()[1] for total in set(sums) for term in total.args]
-        counts = collections.Counter(sums + [term for term in terms if term.is_Mul])
-        savings = {x: (n - 1) * (size(x) - 1) - DEFINITION for x, n in counts.items()}
+        counts = collections.Counter(sums + [term for term in terms + angles if term.is_Mul])
+        named = set(self.definitions.values())
+        savings = {
+            x: (n - 1) * (size(x) - 1) - DEFINITION * (x not in named) for x, n in counts.items()
+        }
         best = max(
             sorted(savings, key=sympy.default_sort_key), key=savings.__getitem__, default=None
         )
         if best is None or savings[best] <= 0:
             return False
-        self._define(best, "x" if best.is_Mul else "w")
-        return True
+        before = self._size()
+        self._define(best, REPEATS[best.is_Mul])
+        return self._size() < before
 
-    def _name_functions(self) -> None:
+    def _name_functions(self, taken: Collection[str]) -> None:
         """Name each tanh, cos and sin that recurs, or its square if only that is met."""
-        exponents, earlier = self._function_exponents(), list(self.definitions)
-        for function in _recurring(exponents):
-            squared = all(exponent.is_even for exponent in exponents[function])
-            value = function**2 if squared else function
-            if value in self.definitions.values():
-                continue
-            name = self._define(value, _FUNCTION_LETTERS[type(function)][squared])
+        exponents = self._function_exponents()
+        named: dict[Symbol, Expr] = {}
+        powers: dict[Expr, Expr] = {}
+        for function, power, letter in _function_letters(exponents, taken):
+            name = sympy.Dummy(f"z{len(self.letters):05}")
+            named[name], self.letters[name] = function**power, letter
+            for exponent in exponents[function]:
+                if power == 1 or exponent.is_even:
+                    powers[function**exponent] = name ** (exponent / power)
             cosh = sympy.cosh(*function.args)
-            if value == sympy.tanh(*function.args) ** 2 and set(exponents.get(cosh, [])) == {-2}:
-                self._replace(cosh**-2, 1 - name)
-        functions = {x: value for x, value in self.definitions.items() if x not in earlier}
-        self.definitions = functions | self.definitions
+            if isinstance(function, sympy.tanh) and set(exponents.get(cosh, [])) == {-2}:
+                powers[cosh**-2] = 1 - name ** (2 // power)
+        self._rewrite(lambda x: x.xreplace(powers))
+        self.definitions = _sorted(named | self.definitions)
+        self._put_back(only_trivial=True)
 
     def _function_exponents(self) -> dict[Expr, list[Expr]]:
         """For each function, its exponent wherever it occurs."""
@@ -129,13 +233,105 @@ def _recurring(exponents: Mapping[Expr, list[Expr]]) -> list[Expr]:
     return sorted((x for x in simple if family(x) in recurring), key=sympy.default_sort_key)
 
 
+def taken_in_parts(expressions: Iterable[Expr]) -> frozenset[Symbol]:
+    """The symbols that may be complex: those of which a part or a modulus is taken."""
+    parts = sympy.Tuple(*expressions).atoms(
+        sympy.re, sympy.im, sympy.arg, sympy.conjugate, sympy.Abs
+    )
+    return frozenset(x for part in parts for x in part.free_symbols if not x.is_real)
+
+
+def _function_letters(
+    exponents: Mapping[Expr, list[Expr]], taken: Collection[str]
+) -> Iterator[tuple[Expr, int, str]]:
+    """Each function that gets a name, the power of it that does, and the letter."""
+    recurring = _recurring(exponents)
+    for kind, options in _FUNCTION_LETTERS.items():
+        functions = [x for x in recurring if isinstance(x, kind)]
+        free = [(letter, power) for letter, power in options if _stem(letter) not in taken]
+        for function, subscript in zip(functions, _subscripts(functions), strict=True):
+            # Squeezers share a letter. An angle may be a beamsplitter's, or a phase.
+            alike = functions if kind is sympy.tanh else [function]
+            even = all(exponent.is_even for x in alike for exponent in exponents[x])
+            fitting = [x for x in free if even or x[1] == 1]
+            for letter, power in (fitting or free)[:1]:
+                yield function, power, letter + subscript
+
+
+def _subscripts(functions: Sequence[Expr]) -> list[str]:
+    """Those of their arguments, as t₂ = tanh r₂ has, if that tells several functions apart."""
+    matches = [re.fullmatch(r"\D+([1-9][0-9]?)", str(x.args[0])) for x in functions]
+    numbers = [
+        match[1] if match and x.args[0].is_Symbol else ""
+        for match, x in zip(matches, functions, strict=True)
+    ]
+    usable = all(numbers) and len(set(numbers)) == len(numbers)
+    return [f"_{number}" if usable else "" for number in numbers]
+
+
+def _content(fraction: Fraction) -> tuple[Expr, str]:
+    """A rational factor, and a key that the rational multiples of ``fraction`` share."""
+    if not fraction.top:
+        return sympy.S.Zero, "0"
+    top, bottom = (x.content() * (1 if x.leading_coefficient() > 0 else -1) for x in fraction)
+    return sympy.Rational(int(top), int(bottom)), f"{fraction.top / top}/{fraction.bottom / bottom}"
+
+
+def _tidied(x: Expr) -> Expr:
+    """``x`` with like terms merged wherever that makes a sum shorter."""
+    if not x.has(sympy.Add) or isinstance(x, sympy.UnevaluatedExpr):
+        return x
+    parts = tuple(map(_tidied, x.args))
+    x = x if parts == x.args else x.func(*parts)
+    nested = x.is_Add and any(term.has(sympy.Add, sympy.Function) for term in x.args)
+    return min(x, tidy(x), key=size) if nested and size(x) <= _LONGEST_TIDIED else x
+
+
+def _from_one(x: Expr) -> Expr:
+    """``x`` with 1 − 0.9 T for a factor 10 − 9 T, as it was before the fractions were cleared."""
+    if not x.has(sympy.Add) or isinstance(x, sympy.UnevaluatedExpr):
+        return x
+    if not (x.is_Mul or x.is_Pow):
+        parts = tuple(map(_from_one, x.args))
+        return x if parts == x.args else x.func(*parts)
+    factors = []
+    for factor in sympy.Mul.make_args(x):
+        base, power = factor.args if factor.is_Pow else (factor, 1)
+        base = _from_one(base)
+        first = base.as_coeff_Add()[0] if base.is_Add else sympy.S.One
+        if first.is_Integer and first > 0 and first % 5 == 0 and 10**12 % first == 0:
+            factors.append(first**power)
+            base /= first
+        factors.append(base**power)
+    return sympy.Mul(*factors)
+
+
+def _rounded(x: Expr) -> Expr:
+    """A number that holds a float is one float."""
+    if not (x.is_number and x.has(sympy.Float)):
+        return x
+    return x.evalf(prec_to_dps(min(y._prec for y in x.atoms(sympy.Float))))
+
+
+def _is_trivial(value: Expr) -> bool:
+    return value.is_Atom or (-value).is_Symbol or (value.is_number and value.has(sympy.Float))
+
+
 def _worth_putting_back(symbol: Symbol, value: Expr, hosts: Sequence[Expr]) -> bool:
-    if value.is_Atom or (value.is_number and value.has(sympy.Float)) or (-value).is_Symbol:
-        return True
+    if isinstance(value, InverseTrigonometricFunction | InverseHyperbolicFunction):
+        return True  # Then cos(acos x) is x.
     uses = [sum(x == symbol for x in sympy.preorder_traversal(host)) for host in hosts]
     if sum(uses) * (size(value) - 1) > size(value) + DEFINITION:
         return False
-    if _has_fraction(value) and any(x.base.has(symbol) for h in hosts for x in h.atoms(sympy.Pow)):
+    if list(hosts) == [symbol] or (
+        value.as_base_exp()[0].is_Function and size(value) <= DEFINITION
+    ):
+        return True
+    if (
+        _has_fraction(value)
+        and not value.is_Pow
+        and any(x.base.has(symbol) for h in hosts for x in h.atoms(sympy.Pow))
+    ):
         return False
     longer = (size(host) + n * size(value) for host, n in zip(hosts, uses, strict=True))
     return size(value) <= DEFINITION or max(longer, default=0) <= _LONGEST_HOST
@@ -177,3 +373,38 @@ def _sorted(definitions: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
     for symbol in definitions:
         place(symbol)
     return ordered
+
+
+class Lettering:
+    """Gives names that look like none of those ``taken``, nor like any that it gave before."""
+
+    def __init__(self, taken: Collection[str]) -> None:
+        self._taken = set(map(_stem, taken))
+
+    def names(self, letters: Sequence[str]) -> list[str]:
+        """A name for each letter. Those that recur are numbered, and a subscript is kept."""
+        wanted = [letter.partition("_") for letter in letters]
+        stems = {head: head for head, _, _ in wanted if _stem(head) not in self._taken}
+        self._taken |= set(map(_stem, stems))
+        for head, _, _ in wanted:
+            if head not in stems:
+                stems[head] = self._spare(head)
+        names, used = [], set(letters)
+        for letter, (head, mark, below) in zip(letters, wanted, strict=True):
+            if letters.count(letter) > 1:
+                below = next(str(k) for k in itertools.count(1) if f"{head}_{k}" not in used)
+                used.add(f"{head}_{below}")
+            names.append(stems[head] + (f"_{below}" if below else mark))
+        return names
+
+    def _spare(self, wanted: str) -> str:
+        words = (wanted + "x" * n for n in itertools.count(1))
+        options = itertools.chain([wanted.upper()] * (len(wanted) == 1), _SPARE_LETTERS, words)
+        letter = next(x for x in options if _stem(x) not in self._taken)
+        self._taken.add(_stem(letter))
+        return letter
+
+
+def _stem(name: str) -> str:
+    """The letter that a name is printed with."""
+    return re.split(r"[_^']", text.symbol(name).lstrip("{"))[0]

@@ -1,198 +1,357 @@
-"""Results stated in a few intermediate quantities, for a paper or a notebook."""
+"""Results stated in a few intermediate quantities: for a paper, for calculus and for code."""
 
 from __future__ import annotations
 
-import collections
-import itertools
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
 
-from ..codegen import typesetting
-from ..codegen.latex import Layout, Row, wrap
-from ..codegen.rendering import render
-from ..codegen.text import escape, symbol
+from .. import limits
+from ..arguments import integer
+from ..codegen.latex import Layout
+from ..codegen.rendering import ScalarFunction
+from ..errors import invalid
+from ..files import PathLike
+from ..measurements.parameters import by_symbol, check_assumptions
+from ..numeric.maths import Scalar
+from ..symbolic.reading import as_expression
 from ..symbolic.tidying import size
-from .abbreviating import Draft
+from . import calculus, formula_code
+from .abbreviating import REPEATS, Draft, Lettering, taken_in_parts
+from .formula_pages import History, Page, Result, is_lettered
 from .worksheets import Worksheet
 
-_RELATION, _GAP = 24.0, 15.0  # Widths in points, as `typesetting` counts them.
-_ROWS_IN_A_BLOCK = 200
-_NOTEBOOK_WIDTH, _NOTEBOOK_ROWS = 520.0, 80
+__all__ = ["Formulas", "Result"]
+
 _LONGEST_SETTING = 4
-_SPARE_LETTERS = "BEHJKLQUVXYZbjlvz"
-_MEANINGS = {
-    "u": "amplitudes of transfer",
-    "nu": "variances that the sources add to the vacuum's",
-    "d": "mean quadratures",
-    "N": "normally ordered covariances of the quadratures",
-    "A": "built from the Bargmann data",
-    "D": "determinants of the conditioning",
-    "C": "conditioned covariances",
-    "g": "conditioned means",
-    "h": "chains of conditioned covariances",
-    "k": "factorial cumulants",
-    "m": "factorial moments",
-    "M": "means in the heralded state",
-}
-
-
-class Result(NamedTuple):
-    """What is called ``key``, written as ``letter`` at a ``point``, with its ``value``.
-
-    It is ``real`` if physics says so, whatever its formula holds. One that is an ``aside`` is
-    stated with the results, and kept among the definitions.
-    """
-
-    key: str
-    letter: str
-    value: Expr
-    point: tuple[Expr, ...] = ()
-    caption: str = ""
-    real: bool = False
-    aside: bool = False
 
 
 class Formulas:
     """Short results and the definitions that they use. Made by `ExactHeraldedState.formulas`.
 
     ``results`` is {name: expression}. ``definitions`` is {symbol: expression}, in an order in
-    which each uses only the user's symbols and those before it.
+    which each uses only the ``parameters`` and those before it. The parameters are the user's
+    symbols: the experiment's, the detectors', the figures', and those of points such as (q, p).
+
+    Every method works through the definitions, and none writes them out.
+
+    >>> import symherald as sh
+    >>> r, eta = sympy.symbols("r eta")
+    >>> x = sh.Experiment(2).two_mode_squeeze(0, 1, r).loss(1, transmission=eta)
+    >>> F = x.exact({1: 1}).formulas()
+    >>> F.subs({eta: 1})
+    probability = tanh(r)**2/cosh(r)**2
+    >>> F.diff(eta).lambdify()(0.5, [0.8, 0.9]).round(4).tolist()
+    [[0.1214], [0.1162]]
     """
+
+    results: dict[str, Expr]
+    definitions: dict[Symbol, Expr]
+    parameters: tuple[Symbol, ...]
 
     def __init__(
         self,
         results: Sequence[Result],
         sheet: Worksheet,
-        parameters: Collection[Symbol],
+        parameters: Iterable[Symbol],
         *,
         counts: Collection[Symbol] = (),
         cancels: bool = False,
     ) -> None:
-        self._counts, self._cancels = frozenset(counts), cancels
+        """``counts`` are the parameters that count photons. P ``cancels`` if it is a signed sum."""
+        meanings = sheet.stand_ins.meanings
         draft = _in_users_symbols([result.value for result in results], sheet)
-        draft.shorten()
-        points = sympy.Tuple(*(x for result in results for x in result.point))
-        lettering = _Lettering({*parameters, *points.free_symbols})
-        lefts = lettering.names([result.letter for result in results])
-        self._probability = lefts[0]
-        own = [x for x in draft.definitions if draft.letters[x] != "P"]
-        names = dict.fromkeys(draft.definitions, self._probability)
-        names |= dict(zip(own, lettering.names([draft.letters[x] for x in own]), strict=True))
-        values = [value.xreplace(names) for value in draft.results]
-        self.definitions: dict[Symbol, Expr] = {
-            names[x]: value.xreplace(names) for x, value in draft.definitions.items()
-        }
-        if values[0] == self._probability:
-            values[0] = self.definitions[self._probability]
-            if len(values) == 1:
-                del self.definitions[self._probability]
-        self.results: dict[str, Expr] = {
-            x.key: value for x, value in zip(results, values, strict=True) if not x.aside
-        }
-        self._stated = [
-            result._replace(letter=left.name, value=value)
-            for result, left, value in zip(results, lefts, values, strict=True)
+        points = [x for result in results for x in result.point]
+        others = _symbols([*points, *draft.results, *draft.definitions.values()])
+        self.parameters = tuple(
+            x for x in dict.fromkeys([*parameters, *others]) if x not in draft.definitions
+        )
+        self._counts, self._cancels, self._history = frozenset(counts), cancels, History()
+        self._complex = taken_in_parts(meanings.values())
+        twins = self._twins()
+        self._restated(results, draft.replaced(twins), twins)
+
+    def subs(self, values: Mapping[Symbol | str, Scalar]) -> Formulas:
+        """The formulas with numbers or expressions for some parameters, all put in at once.
+
+        New symbols become parameters, in the place of the one that they replace. Exact values give
+        exact results, and floats give floats. Where one value makes a result 0/0, it is the limit.
+        """
+        if not isinstance(values, Mapping):
+            raise invalid("values", "be a dictionary", values, "write it as {symbol: value}")
+        given = {x: self._value(x, y) for x, y in by_symbol(self.parameters, values).items()}
+        new = self._with_parameters(given)
+        new._history = self._history.at(given)
+        twins, new_twins = self._twins(), new._twins()
+        replacements = {twins[x]: given.get(x, x).xreplace(new_twins) for x in self.parameters}
+        kept = {twins[x]: replacements.pop(twins[x]) for x in self.parameters if x not in given}
+        try:
+            draft = calculus.substituted(self._draft(twins).replaced(kept), replacements)
+        except calculus.SingularError as error:
+            rule, remedy = f"give each result a value, but {error}", "use series"
+            raise invalid("values", rule, dict(values), remedy) from None
+        stated = [
+            x._replace(point=sympy.Tuple(*x.point).xreplace(given).args) for x in self._stated
         ]
-        letters = collections.Counter(draft.letters[x] for x in own)
-        self._legend = [
-            (symbol(lettering.stems[letter]), meaning)
-            for letter, meaning in _MEANINGS.items()
-            if letters[letter] > 1
-        ]
+        return new._restated(stated, draft, new_twins)
+
+    def diff(self, *symbols: Symbol | str | int) -> Formulas:
+        """The derivative of each result by each of the ``symbols`` in turn.
+
+        As in SymPy, ``diff(r, 2)`` is ``diff(r, r)``. By a complex symbol it is the derivative
+        along the real axis.
+        """
+        variables: list[Symbol] = []
+        for given in symbols or [None]:
+            if isinstance(given, int) and variables:
+                times = integer("the order of a derivative", given, 1, calculus.MOST_ORDER)
+                variables += variables[-1:] * (times - 1)
+            else:
+                variables.append(self._variable(given))
+        formulas = self
+        for x in variables:
+            formulas = formulas._derivative(x)
+        return formulas
+
+    def series(self, symbol: Symbol | str, point: Scalar = 0, order: int = 2) -> Formulas:
+        """Each result in powers of symbol − point, up to but without the power ``order``.
+
+        About 1 the powers are those of 1 − symbol, as suits a transmission. They may be negative or
+        fractions. If the two sides differ, it is the series where that difference is positive.
+        """
+        x = self._variable(symbol)
+        centre, order = self._value(x, point), integer("order", order, 1, calculus.MOST_ORDER)
+        if centre.has(x):
+            raise invalid("point", f"not hold {x}", point, "give a number or another symbol")
+        new = self._with_parameters({x: x + centre})
+        twins, small = new._twins(), calculus.small(x, centre)
+        new._history = self._history._replace(small=small, order=order)
+        try:
+            draft, powers = calculus.expanded(
+                self._draft(twins), twins[x], centre.xreplace(twins), order
+            )
+        except calculus.SingularError as error:
+            remedy = "choose another, or first give the counts numbers with subs"
+            raise invalid("point", f"have a series, but {error}", point, remedy) from None
+        draft = new._shortened(self._stated, draft, twins)
+        coefficients = iter(draft.results)
+        draft.results = [sympy.Add(*(next(coefficients) * small**k for k in x)) for x in powers]
+        new._state(self._stated, draft)
+        return new
+
+    def lambdify(self) -> ScalarFunction:
+        """A picklable function of the ``parameters``, with the results along its last axis.
+
+        Arguments broadcast. It works in plain doubles, and is real if all the results are.
+        """
+        return ScalarFunction(self.source("numpy"), "formulas")
+
+    def source(self, language: str = "numpy", *, templates: PathLike | None = None) -> str:
+        """A file that defines ``formulas(*parameters)``, and needs no symherald.
+
+        The ``language`` is "numpy", "jax", "c" or "mathematica". Templates in the folder
+        ``templates`` take the place of the built-in ones.
+        """
+        routine = formula_code.Routine(
+            parameters=self.parameters,
+            definitions=self.definitions,
+            results=[
+                x._replace(value=Symbol(x.letter)) if self._is_defined(x) else x
+                for x in self._stated
+                if not x.aside
+            ],
+            reals={*self._reals, *(x for x in self.parameters if x not in self._complex)},
+            counts=self._counts,
+            notes=self._page().notes(),
+            cancels=self._cancels,
+        )
+        return formula_code.source(routine, language, templates)
+
+    def latex(
+        self,
+        *,
+        standalone: bool = False,
+        twocolumn: bool = False,
+        width: float | None = None,
+        label: str = "eq:herald",
+        title: str | None = None,
+        templates: PathLike | None = None,
+    ) -> str:
+        """LaTeX that fits a REVTeX column. The options are those of `table`."""
+        layout = Layout("equation", standalone, twocolumn, width, label, title, templates)
+        return self._latex(layout)
 
     def _latex(self, layout: Layout) -> str:
-        width = layout.line_width
-        results = [
-            row
-            for result in self._stated
-            for row in self._result_rows(result, width, f"{layout.label}:{result.letter}")
-        ]
-        rows, step = list(self._definition_rows(width)), _ROWS_IN_A_BLOCK
-        body = render(
-            "latex/formulas.tex.j2",
-            layout.templates,
-            results=results,
-            of_state=len(self._stated) > 1,
-            captions=[(symbol(x.letter), escape(x.caption)) for x in self._stated if x.caption],
-            blocks=[rows[start : start + step] for start in range(0, len(rows), step)],
-            legend=self._legend,
-        )
-        return wrap(body, layout, "A heralded state")
-
-    def _result_rows(self, result: Result, width: float, label: str) -> list[Row]:
-        indent = max(_left(x).width for x in self._stated)
-        lines = typesetting.lines(result.value, width - indent - _RELATION)
-        rows = _as_rows(_left(result).text, lines)
-        return [*rows[:-1], rows[-1]._replace(label=label.replace("_", "-"))]
-
-    def _definition_rows(self, width: float) -> Iterator[Row]:
-        """Short definitions share a line."""
-        shown = {x: value for x, value in self.definitions.items() if x != self._probability}
-        width -= max((typesetting.box(x).width for x in shown), default=0) + _RELATION
-        last, used = None, 0.0
-        for name, value in shown.items():
-            left, lines = typesetting.box(name), typesetting.lines(value, width)
-            more = _GAP + left.width + _RELATION + lines[0][1]
-            if last is not None and len(lines) == 1 and used + more <= width:
-                last = last._replace(text=rf"{last.text},\quad {left.text} = {lines[0][0]}")
-                used += more
-                continue
-            if last is not None:
-                yield last._replace(text=last.text + ",")
-            *full, last = _as_rows(left.text, lines)
-            used = width if full else lines[0][1]
-            yield from full
-        if last is not None:
-            yield last._replace(text=last.text + ".")
+        if not isinstance(layout, Layout):  # It is the printer of `sympy.latex`.
+            return self._page().aligned(shorten=False)
+        return self._page().latex(layout)
 
     def __repr__(self) -> str:
-        equations = [*self.results.items(), *self.definitions.items()]
-        return "\n".join(f"{left} = {value}" for left, value in equations)
+        return self._page().text()
 
     def _repr_latex_(self) -> str:
-        rows = [row for x in self._stated for row in self._result_rows(x, _NOTEBOOK_WIDTH, "")]
-        rows += self._definition_rows(_NOTEBOOK_WIDTH)
-        hidden = len(rows) - _NOTEBOOK_ROWS
-        note = f"{hidden:,} more lines: see latex()" if hidden > 0 else ""
-        shown = rows[:_NOTEBOOK_ROWS]
-        body = render("latex/notebook.tex.j2", None, fixed=[], rows=shown, note=note)
-        return f"$${body.strip()}$$"
+        return f"$${self._page().aligned(shorten=True)}$$"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if (
+            "parameters" not in state
+        ):  # Version 1.1 kept neither the user's symbols nor their order.
+            lines = [*self.definitions.values(), *(x.value for x in self._stated)]
+            symbols = _symbols([*lines, *(x for result in self._stated for x in result.point)])
+            self.parameters = tuple(x for x in symbols if x not in self.definitions)
+            self._counts, self._reals, self._history = frozenset(), frozenset(), History()
+            self._complex = taken_in_parts(lines)
+            self._cancels = self.results["probability"].is_Add
+            self._letters = {x: x.name.partition("_")[0] for x in self.definitions}
+            last = {x.key: x for x in self._stated}.values()
+            self._stated = [x._replace(real=x.key == "wigner" or bool(x.caption)) for x in last]
+
+    def _page(self) -> Page:
+        return Page(self._stated, self.definitions, self._letters, self.parameters, self._history)
+
+    def _state(self, results: Sequence[Result], draft: Draft) -> None:
+        """Letter the ``results`` and the definitions, and keep the values that ``draft`` has."""
+        lettering = Lettering([x.name for x in self.parameters])
+        letters = iter(lettering.names([x.letter for x in results if is_lettered(x)]))
+        lefts = [next(letters) if is_lettered(x) else x.letter for x in results]
+        # The probability and the asides are definitions too, and the other lines may use them.
+        names = {x: Symbol(lefts[0]) for x in draft.definitions if draft.letters[x] == "P"}
+        for result, left, value in zip(results, lefts, draft.results, strict=True):
+            if result.aside and value in draft.definitions:
+                names.setdefault(value, Symbol(left))
+        others = [x for x in draft.definitions if x not in names]
+        given = lettering.names([draft.letters[x] for x in others])
+        names |= dict(zip(others, map(Symbol, given), strict=True))
+        self.definitions = {names[x]: y.xreplace(names) for x, y in draft.definitions.items()}
+        self._letters = {names[x]: draft.letters[x] for x in draft.definitions}
+        self._reals = frozenset(names[x] for x in draft.definitions if x.is_real)
+        self._stated, self.results = [], {}
+        for result, left, drafted in zip(results, lefts, draft.results, strict=True):
+            key, value = _unused(result.key, self.results), drafted.xreplace(names)
+            if value == Symbol(left):
+                value = (
+                    self.definitions.pop(value) if len(results) == 1 else self.definitions[value]
+                )
+            if result.aside:
+                self.definitions[Symbol(left)] = value
+                self._letters.setdefault(Symbol(left), result.letter)
+            else:
+                self.results[key] = value
+            self._stated.append(result._replace(key=key, letter=left, value=value))
+
+    def _twins(self) -> dict[Symbol, Symbol]:
+        """For each parameter, a symbol that is declared to be what it is here."""
+
+        def twin(x: Symbol) -> Symbol:
+            if x in self._counts:
+                return sympy.Dummy(x.name, integer=True, nonnegative=True)
+            real = {} if x in self._complex else {"real": True}
+            return sympy.Dummy(x.name, **x.assumptions0 | real)
+
+        return {x: twin(x) for x in self.parameters}
+
+    def _draft(self, twins: Mapping[Symbol, Symbol]) -> Draft:
+        """The formulas in the ``twins``, without the names that `Draft.shorten` will find again."""
+        known: dict[Symbol, Expr] = dict(twins)
+        definitions, letters = {}, {}
+        for symbol, given in self.definitions.items():
+            known[symbol] = value = given.xreplace(known)
+            if not (Draft.is_function(value) or self._letters[symbol] in REPEATS):
+                real = symbol in self._reals or calculus.is_real(value) or None
+                name = known[symbol] = sympy.Dummy(f"y{len(letters):05}", real=real)
+                definitions[name], letters[name] = value, self._letters[symbol]
+        named = {x: known[Symbol(x.letter)] for x in self._stated if self._is_defined(x)}
+        values = [named[x] if x in named else x.value.xreplace(known) for x in self._stated]
+        return Draft(values, definitions, letters)
+
+    def _is_defined(self, result: Result) -> bool:
+        return bool(self.definitions.get(Symbol(result.letter)) == result.value)
+
+    def _shortened(
+        self, results: Sequence[Result], draft: Draft, twins: Mapping[Symbol, Symbol]
+    ) -> Draft:
+        draft.shorten([*(x.name for x in self.parameters), *(x.letter for x in results)])
+        return draft.replaced({twin: x for x, twin in twins.items()})
+
+    def _restated(
+        self, results: Sequence[Result], draft: Draft, twins: Mapping[Symbol, Symbol]
+    ) -> Formulas:
+        self._state(results, self._shortened(results, draft, twins))
+        return self
+
+    def _derivative(self, x: Symbol) -> Formulas:
+        new, twins = self._with_parameters({}), self._twins()
+        new._history = self._history.by(x)
+        try:
+            draft = calculus.differentiated(self._draft(twins), twins[x])
+        except calculus.SingularError as error:
+            raise invalid("symbol", f"have a derivative, but {error}", x, "use subs") from None
+        slopes = dict(zip(self._stated, draft.results, strict=True))
+        stated = [result for result in self._stated if not result.aside]
+        draft.results = [slopes[result] for result in stated]
+        return new._restated(stated, draft, twins)
+
+    def _with_parameters(self, values: Mapping[Symbol, Expr]) -> Formulas:
+        """Formulas with no lines yet, whose parameters are those of the ``values``."""
+        new = Formulas.__new__(Formulas)
+        heirs = {x: _symbols([values.get(x, x)]) for x in self.parameters}
+        unchanged = {x for x in self.parameters if x not in values}
+        ordered = (y for x in self.parameters for y in heirs[x] if y == x or y not in unchanged)
+        new.parameters = tuple(dict.fromkeys(ordered))
+        if len({x.name for x in new.parameters}) < len(new.parameters):
+            rule, remedy = "hold no two symbols of one name", "use those of .parameters"
+            raise invalid("the values", rule, list(values.values()), remedy)
+
+        def inherited(symbols: Collection[Symbol]) -> set[Symbol]:
+            return {y for x in self.parameters if x in symbols for y in heirs[x]}
+
+        real = inherited(set(self.parameters) - self._complex) - taken_in_parts(values.values())
+        new._complex = frozenset(x for x in new.parameters if not (x.is_real or x in real))
+        new._counts, new._cancels = frozenset(inherited(self._counts)), self._cancels
+        return new
+
+    def _variable(self, symbol: object) -> Symbol:
+        if not isinstance(symbol, Symbol | str) or str(symbol) not in map(str, self.parameters):
+            raise invalid("symbol", "be a parameter", symbol, f"use one of {self.parameters}")
+        [x] = by_symbol(self.parameters, {symbol: None})
+        if x in self._counts:
+            raise invalid("symbol", "not be a count of photons", x, "give it numbers with subs")
+        return x
+
+    def _value(self, x: Symbol, given: Scalar) -> Expr:
+        name = f"the value of {x}"
+        value = as_expression(name, given)
+        if x in self._counts:
+            if value.is_number:
+                return sympy.Integer(integer(name, given, 0, limits.PHOTONS))
+            whole = value.xreplace({y: sympy.Dummy(integer=True) for y in value.free_symbols})
+            if not whole.is_integer:
+                raise invalid(name, "be a whole number", given, "use integers and symbols for them")
+        if value.is_number:
+            check_assumptions(x, complex(value))
+            if x not in self._complex and complex(value).imag:
+                raise invalid(name, "be real", given, "drop the imaginary part")
+        return value.xreplace({y: _carried(y) for y in value.atoms(sympy.Float)})
 
 
-class _Lettering:
-    """Gives names that no symbol of the user's has or resembles."""
-
-    def __init__(self, taken: Collection[Symbol]) -> None:
-        self.stems: dict[str, str] = {}
-        self._taken = {_stem(x.name) for x in taken}
-
-    def names(self, letters: Sequence[str]) -> list[Symbol]:
-        """A symbol for each letter; those that recur are numbered. A subscript is kept."""
-        totals, seen, names = collections.Counter(letters), collections.Counter[str](), []
-        for letter in letters:
-            seen[letter] += 1
-            wanted, mark, below = letter.partition("_")
-            number = f"_{seen[letter]}" if totals[letter] > 1 else mark + below
-            names.append(Symbol(self._free(wanted + mark) + number))
-        return names
-
-    def _free(self, wanted: str) -> str:
-        """The letter that stands for ``wanted``: itself if that is free, or else a spare one."""
-        if wanted not in self.stems:
-            stem = wanted.removesuffix("_")
-            words = (stem + "x" * n for n in itertools.count(1))
-            alike = [stem, stem.upper()] if wanted.endswith("_") else [stem]
-            options = itertools.chain(alike, _SPARE_LETTERS, words)
-            self.stems[wanted] = next(x for x in options if _stem(x) not in self._taken)
-            self._taken.add(_stem(self.stems[wanted]))
-        return self.stems[wanted]
+def _carried(x: sympy.Float) -> Expr:
+    """The decimal that ``x`` prints as, with more digits; but 0 and 1 are exact."""
+    if x._prec > 53:
+        return x
+    return sympy.Integer(x) if float(x) in (0, 1) else sympy.Float(repr(float(x)), calculus.DIGITS)
 
 
-def _stem(name: str) -> str:
-    return symbol(name).partition("_{")[0]
+def _symbols(expressions: Iterable[Expr]) -> list[Symbol]:
+    return sorted(sympy.Tuple(*expressions).free_symbols, key=lambda x: x.name)
+
+
+def _unused(key: str, taken: Collection[str]) -> str:
+    """Two figures of one name are "fidelity" and "fidelity 2"."""
+    keys = [key, *(f"{key} {k}" for k in range(2, len(taken) + 3))]
+    return next(x for x in keys if x not in taken)
 
 
 def _in_users_symbols(values: Sequence[Expr], sheet: Worksheet) -> Draft:
@@ -200,22 +359,5 @@ def _in_users_symbols(values: Sequence[Expr], sheet: Worksheet) -> Draft:
     meanings: Mapping[Symbol, Expr] = sheet.stand_ins.meanings
     short = {x: value for x, value in meanings.items() if size(value) <= _LONGEST_SETTING}
     long = {x: value for x, value in meanings.items() if x not in short}
-    return Draft(
-        results=[value.xreplace(short) for value in values],
-        definitions=long | {x: value.xreplace(short) for x, value in sheet.needed(values).items()},
-        letters=dict.fromkeys(long, "y") | sheet.letters,
-        kept=[x for x, letter in sheet.letters.items() if letter == "P" or not x.is_real],
-    )
-
-
-def _left(result: Result) -> typesetting.Box:
-    name = typesetting.box(Symbol(result.letter))
-    if not result.point:
-        return name
-    point = [typesetting.box(x) for x in result.point]
-    width = name.width + sum(x.width + 5 for x in point) + 5
-    return typesetting.Box(f"{name.text}({', '.join(x.text for x in point)})", width)
-
-
-def _as_rows(left: str, lines: Sequence[tuple[str, float]]) -> list[Row]:
-    return [Row("" if k else left, "=", text, "") for k, (text, _) in enumerate(lines)]
+    letters = dict.fromkeys(long, "y") | sheet.letters
+    return Draft(values, long | sheet.needed(values), letters).replaced(short)

@@ -1,0 +1,197 @@
+"""`subs`, `diff` and `series` of Formulas, against `herald` and results known by hand."""
+
+import pickle
+
+import numpy as np
+import pytest
+import sympy
+from numpy.testing import assert_allclose
+from sympy import I, Rational, acos, cos, cosh, pi, sin, sinh, sqrt, tanh
+
+import symherald as sh
+from tests.reference import DATA
+from tests.tools import approx
+
+detect, figures = sh.detect, sh.figures
+r, theta, phi, eta, alpha, q, share = sympy.symbols("r theta phi eta alpha q T")
+TAPPED = sh.Experiment(2).squeeze(0, r).beamsplitter(0, 1, theta).loss(0, transmission=eta)
+GENERAL = (
+    sh.Experiment(2)
+    .displace(0, alpha)
+    .squeeze(0, r, phi)
+    .squeeze(1, -r / 2)
+    .loss(1, transmission=eta)
+    .beamsplitter(0, 1, theta, 0.4)
+)
+POINT = {alpha: 0.2 - 0.1j, r: 0.3, phi: 0.9, eta: 0.8, theta: 0.7, q: 0.4}
+SQUEEZING = figures.effective_squeezing()
+
+
+def written_out(formulas):
+    values = sympy.Tuple(*formulas.results.values())
+    for name, value in reversed(formulas.definitions.items()):
+        values = values.xreplace({name: value})
+    return list(values)
+
+
+def at(formulas, point):
+    return formulas.lambdify()(*(point[x] for x in formulas.parameters))
+
+
+def by_herald(experiment, result, point):
+    out = sh.herald(experiment.state([point[x] for x in experiment.parameters]), {1: result})
+    return np.array([out.probability, out.wigner(point[q], 0.5), SQUEEZING(out)])
+
+
+@pytest.fixture(scope="module", params=[2, detect.click(dark=0.01)], ids=str)
+def general(request):
+    return GENERAL.exact({1: request.param}).formulas(SQUEEZING, wigner=(q, 0.5)), request.param
+
+
+def test_the_parameters_are_in_the_order_of_their_first_use(general):
+    assert general[0].parameters == (alpha, r, phi, eta, theta, q)
+    x, y = sympy.symbols("x y", real=True)
+    assert general[0].subs({alpha: y + I * x, "phi": q, eta: 1}).parameters == (x, y, r, theta, q)
+
+
+@pytest.mark.parametrize("symbol", [alpha, r, eta, q], ids=str)
+def test_derivatives_agree_with_differences(general, symbol):
+    formulas, result = general
+    moved = (POINT | {symbol: POINT[symbol] + step} for step in (1e-5, -1e-5))
+    above, below = (by_herald(GENERAL, result, point) for point in moved)
+    assert_allclose(at(formulas.diff(symbol), POINT), (above - below) / 2e-5, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_values_can_be_put_in_in_any_order(general, seed):
+    formulas, result = general
+    first = {x: POINT[x] for x in np.random.default_rng(seed).permutation(list(POINT))[:3]}
+    partly, expected = formulas.subs(first), by_herald(GENERAL, result, POINT)
+    assert_allclose(at(pickle.loads(pickle.dumps(partly)), POINT), expected, rtol=1e-10)
+    numbers = partly.subs({x: POINT[x] for x in partly.parameters})
+    assert not numbers.definitions
+    assert_allclose([float(x) for x in numbers.results.values()], expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize(("centre", "step"), [(1, -1e-3), (0, 1e-4), (Rational(1, 2), 1e-3)])
+def test_a_series_in_the_transmission_errs_by_its_next_order(general, centre, step):
+    formulas, result = general
+    series = formulas.series(eta, centre, 2)
+    points = (POINT | {eta: float(centre) + step / k} for k in (1, 2))
+    far, near = (at(series, point) - by_herald(GENERAL, result, point) for point in points)
+    assert_allclose(far / near, 4, rtol=0.03)
+
+
+def test_the_first_order_in_the_loss():
+    formulas = TAPPED.exact({1: 1}).formulas(wigner=(0, 0))
+    w = cos(theta) ** 2 * tanh(r)
+    slope = -2 * (1 + 2 * w**2) / (1 - w**2) / pi
+    for ours, expected in (
+        (formulas.series(eta, 1, 2), -1 / pi + slope * (eta - 1)),
+        (formulas.diff(eta).subs({eta: 1}), slope),
+        (formulas.subs({eta: 1}), -1 / pi),
+    ):
+        assert sympy.cancel(written_out(ours)[1] - expected) == 0
+    assert "wigner = -1/pi + " in repr(formulas.series(eta, 1, 2))
+
+
+def test_higher_and_mixed_derivatives():
+    formulas = TAPPED.exact({1: 2}).formulas(wigner=(0, 0))
+    expected = [float(x.diff(r, 2, eta).subs(POINT)) for x in written_out(formulas)]
+    assert_allclose(at(formulas.diff(r, 2, "eta"), POINT), expected, rtol=1e-10)
+
+
+def test_a_weak_tap_is_zero_over_zero():
+    click = TAPPED.exact({1: detect.click()}).formulas(wigner=(0, 0))
+    assert written_out(click.series(theta, 0, 3))[0] == (theta * sinh(r)) ** 2
+    weak = click.subs({r: 0.3, theta: 1e-20, eta: 0.8}).results
+    assert weak["probability"] == approx(np.sinh(0.3) ** 2 * 1e-40, rel=1e-14)
+    subtracted = TAPPED.herald({1: 1}, {r: 0.3, theta: 1e-7, eta: 0.8}).wigner(0, 0)
+    assert float(weak["wigner"]) == approx(subtracted, rel=1e-12)
+    for limit in (click.subs({theta: 0}), click.subs({theta: 0.0, r: 0.3, eta: 0.8})):
+        assert at(limit, POINT) == approx([0, subtracted], rel=1e-12)
+
+
+def test_a_series_may_have_roots():
+    x = sh.Experiment(1).displace(0, 1).loss(0, transmission=eta)
+    series = x.exact({}).formulas(wigner=(q, 0)).series(eta, 0, 1)
+    expected = sympy.exp(-(q**2)) / pi * (1 + 2 * sqrt(2) * q * sqrt(eta))
+    assert sympy.expand(written_out(series)[1] - expected) == 0
+
+
+def test_settings_with_corners_and_constants_far_from_one():
+    setting = (
+        Rational(1, 2)
+        + sympy.Max(r, Rational(1, 5))
+        + abs(q) * sympy.sign(r)
+        + 2**q * sympy.atan2(q, r)
+    )
+    x = sh.Experiment(2).two_mode_squeeze(0, 1, setting)
+    x = x.loss(1, transmission=sympy.exp(-((eta - 1550) ** 2) / 8))
+    formulas = x.exact({1: detect.click()}).formulas(wigner=(0, 0))
+    point = {r: 0.3, q: -0.4, eta: 1551}
+    series = formulas.series(r, Rational(3, 10), 2).diff(r)
+    for symbol, ours in ((r, formulas.diff(r)), (q, formulas.diff(q)), (r, series)):
+        above, below = (at(formulas, point | {symbol: point[symbol] + h}) for h in (1e-6, -1e-6))
+        assert_allclose(at(ours, point), (above - below) / 2e-6, rtol=1e-6)
+
+
+def test_what_becomes_zero_or_equal_is_dropped():
+    x = sh.Experiment(2).squeeze(0, r).squeeze(1, q).beamsplitter(0, 1, theta)
+    formulas = x.loss(1, transmission=eta).exact({1: 1}).formulas()
+    pair = formulas.subs({q: -r, theta: pi / 4, eta: 1})
+    assert sympy.simplify(written_out(pair)[0] - (tanh(r) / cosh(r)) ** 2) == 0
+    assert len(pair.definitions) <= 1
+    assert "cos(" not in repr(formulas.subs({theta: acos(sqrt(share))}))
+    swapped = formulas.subs({r: q, q: r})
+    assert at(swapped, POINT) == approx(at(formulas, POINT | {r: 0.4, q: 0.3}))
+    assert not sympy.Tuple(*written_out(formulas.subs({r: 1, q: 2}))).has(sympy.Float)
+
+
+def test_a_core_with_complex_quantities():
+    x = sh.Experiment(2).displace(0, alpha).squeeze(0, r, phi).beamsplitter(0, 1, theta)
+    formulas = x.exact({1: 2}).formulas(core=True)
+
+    def exact(point):
+        out = x.herald({1: 2}, point)
+        return np.array([out.probability, *out.core])
+
+    slope = (exact(POINT | {phi: 0.9 + 1e-5}) - exact(POINT | {phi: 0.9 - 1e-5})) / 2e-5
+    assert_allclose(at(formulas.diff(phi), POINT), slope, atol=1e-8)
+    near = POINT | {phi: 1e-4}
+    assert_allclose(at(formulas.series(phi, 0, 3), near), exact(near), atol=1e-10)
+
+
+def test_formulas_of_an_earlier_release():
+    old = pickle.loads((DATA / "release-1.1" / "formulas.pickle").read_bytes())
+    assert [x.name for x in old.parameters] == ["eta", "r"]
+    numbers = old.subs({"r": 0.5, "eta": 0.8}).results.values()
+    assert old.lambdify()(0.8, 0.5) == approx([float(x) for x in numbers], rel=1e-12)
+    slope = (old.lambdify()(0.8, 0.5 + 1e-6) - old.lambdify()(0.8, 0.5 - 1e-6)) / 2e-6
+    assert old.series("r", 0.5).diff("r").lambdify()(0.8, 0.5) == approx(slope)
+    assert "double *out" in old.source("c")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda f: f.subs([(r, 1)]), "dictionary"),
+        (lambda f: f.subs({q: 1}), "be a parameter"),
+        (lambda f: f.subs({r: "1"}), "SymPy expression"),
+        (lambda f: f.subs({r: 1j}), "be real"),
+        (lambda f: f.subs({r: np.nan}), "finite"),
+        (lambda f: f.subs({r: sympy.Symbol("eta", positive=True)}), "one name"),
+        (lambda f: f.subs({r: 0, theta: 0}), "denominator vanishes"),
+        (lambda f: f.subs({r: sympy.log(q)}).subs({q: 0}), "give each result a value"),
+        (lambda f: f.diff(), "be a parameter"),
+        (lambda f: f.diff(sin(r)), "be a parameter"),
+        (lambda f: f.diff(r, -1), "order"),
+        (lambda f: f.series(r, 0, 1000), "order"),
+        (lambda f: f.series(r, r), "not hold r"),
+        (lambda f: f.series(r, sympy.oo), "finite"),
+        (lambda f: f.subs({r: 1 / q}).series(q), "infinite"),
+    ],
+)
+def test_refusals(call, message):
+    with pytest.raises(sh.SymheraldError, match=message):
+        call(TAPPED.exact({1: detect.click()}).formulas(wigner=(0, 0)))
