@@ -19,6 +19,7 @@ if _typing.TYPE_CHECKING:
     from .evaluator.evaluation import Evaluator
     from .exact.exact_herald import ExactHeraldedState, herald_exact
     from .exact.exact_states import ExactState
+    from .exact.formulas import Formulas
     from .experiments.circuits import Experiment
     from .heralding.heralded import HeraldedState, herald, probabilities
     from .heralding.surveys import Survey, survey
@@ -45,6 +46,7 @@ __all__ = [
     "ExactHeraldedState",
     "ExactState",
     "Experiment",
+    "Formulas",
     "Frontier",
     "GaussianState",
     "HeraldedState",
@@ -85,6 +87,7 @@ _LAZY_MODULES = {
     "targets": ".measurements.targets",
 }
 _LAZY_NAMES = {
+    ".exact.formulas": ("Formulas",),
     ".display.explorer": ("explore",),
     ".ratios.kernels": ("Kernel", "MultimodeKernel", "coefficients", "kernel"),
     ".inverse.designing": ("design",),

@@ -73,7 +73,7 @@ def test_the_public_names_are_these_and_no_module_shares_one():
         general_ratio herald_exact kernel load probabilities rank survey table"""
     classes = """Circuit Design DesignError ExactHeraldedState ExactState GaussianState
         HeraldedState Kernel MultimodeCoefficients Ratios Solutions SymheraldError Experiment
-        Evaluator Frontier MultimodeKernel Survey"""
+        Evaluator Frontier MultimodeKernel Survey Formulas"""
     modules = "detect figures plot targets"
     assert sorted(sh.__all__) == sorted(f"{functions} {classes} {modules}".split())
     assert all(getattr(sh, name).__doc__ for name in sh.__all__)
