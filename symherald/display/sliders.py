@@ -119,6 +119,7 @@ def usual_sliders(symbols: Sequence[sympy.Symbol], used: Sequence[Setting]) -> S
     """
     turns: dict[tuple[float, ...], Iterator[float]] = {}
     complex_ones, sliders = complex_symbols(used), Sliders()
+    labels = dict(zip(symbols, text.distinct([x.name for x in symbols]), strict=True))
     for symbol in symbols:
         (low, high, start), is_faint = _UNKNOWN, False
         for setting in used:
@@ -133,7 +134,9 @@ def usual_sliders(symbols: Sequence[sympy.Symbol], used: Sequence[Setting]) -> S
             if max(low, least) < min(high, greatest):
                 low, high = max(low, least), min(high, greatest)
         start = next(x for x in (start, -start, (low + high) / 2) if low <= x <= high)
-        sliders[symbol] = Slider(symbol.name, low, high, start, symbol in complex_ones, is_faint)
+        sliders[symbol] = Slider(
+            symbol.name, low, high, start, symbol in complex_ones, is_faint, labels[symbol]
+        )
     return sliders
 
 

@@ -196,7 +196,7 @@ def test_a_targets_symbols_get_sliders():
     s = sympy.Symbol("s")
     figure = sh.figures.fidelity(sh.targets.cat(alpha, parity="odd").squeeze(s))
     from_function = sh.explore(lambda r: PAIR.state([r]), (1,), figure, sliders={"r": (0, 1)})
-    for box in (from_function,):
+    for box in (sh.explore(PAIR, (1,), figure), from_function):
         _, sliders, summary, *_ = parts(box)
         assert list(sliders) == ["r", "Re alpha", "Im alpha", "s"]
         sliders["Im alpha"].value = 0.5
