@@ -176,6 +176,8 @@ def _envelope(projection: Projection) -> tuple[Array, Array]:
 class Averaged(Outcome):
     """The state that noisy light heralds."""
 
+    takes_any_mean = True
+
     def __init__(self, shots: Shots) -> None:
         self._shots, self.outputs = shots, len(shots.typical.kept)
         self._outcome_of = functools.cache(outcome_of)

@@ -1,6 +1,7 @@
 """Figures of merit, and the fidelity with a ket, a density matrix or another heralded state."""
 
 import math
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
@@ -20,6 +21,7 @@ from .outcomes import Outcome
 from .pure import Pure
 
 _FEW_MONOMIALS = 50_000
+_FEW_PEAKS = 2
 
 
 def quality(outcome: Outcome, figure: Figure) -> float:
@@ -28,27 +30,25 @@ def quality(outcome: Outcome, figure: Figure) -> float:
         return with_matrix(outcome, sigma, (len(sigma),))
     first, *_ = figure._observables(DOUBLES)
     if isinstance(first, Projector):
-        assert first.ket is not None
-        return float(figure._value([with_ket(outcome, first.ket, first.rotate)], DOUBLES))
+        return float(figure._value([with_ket(outcome, first)], DOUBLES))
     observables = cast(Observables, figure._observables)  # None of them is a projector.
     return outcome.function_of_means(observables, figure._value).real
 
 
-def with_ket(outcome: Outcome, ket: Array, rotate: bool = False) -> float:
-    """⟨t|ρ|t⟩; with ``rotate``, its highest value over the rotations of one output."""
-    ket = trimmed(ket, 0)
-    if rotate:
+def with_ket(outcome: Outcome, projector: Projector) -> float:
+    """⟨t|ρ|t⟩, or its highest value over the rotations of one output."""
+    assert projector.ket is not None
+    ket, peaks = trimmed(projector.ket, 0), projector.peaks
+    if projector.rotate:
         terms = ket.conj()[:, None] * _block(outcome, ket.shape) * ket
         harmonics = [np.trace(terms, -d) * (2 if d else 1) for d in range(len(ket))]
         return _clipped(highest_over_rotations(np.array(harmonics)))
     if isinstance(outcome, Pure):
         return _clipped(abs(complex(np.vdot(ket, outcome.ket(ket.shape)))) ** 2)
+    if outcome.takes_any_mean and peaks is not None and len(peaks.b) <= _FEW_PEAKS:
+        return _mean(outcome, peaks.observable)
     if ket.ndim > 1 and is_sparse(ket):
-        projector = Projector(ket, peaks=None, rotate=False)
-        mean = outcome.function_of_means(
-            lambda maths: [projector.in_fock_states(maths)], lambda means, _: means[0]
-        )
-        return _clipped(mean.real)
+        return _mean(outcome, projector.in_fock_states)
     return _clipped(np.vdot(ket, _block(outcome, ket.shape) @ ket.ravel()).real)
 
 
@@ -97,8 +97,13 @@ def as_observable(projector: Projector, maths: Maths) -> Observable | None:
     return None if projector.peaks is None else projector.peaks.observable(maths)
 
 
-def _whole_ket(pure: Pure) -> Array:
-    """The amplitudes of one output, as far as they matter."""
+def _mean(outcome: Outcome, operator: Callable[[Maths], Observable]) -> float:
+    mean = outcome.function_of_means(lambda maths: [operator(maths)], lambda means, _: means[0])
+    return _clipped(mean.real)
+
+
+def _whole_ket(pure: Pure) -> Projector:
+    """The projector on one output's amplitudes, as far as they matter."""
     cutoff = 32
     while True:
         ket = pure.ket((cutoff,))
@@ -106,7 +111,7 @@ def _whole_ket(pure: Pure) -> Array:
             norm(ket) ** 2 > 1 - limits.TOLERANCE
             and norm(ket[-cutoff // 4 :]) < limits.TOLERANCE / 10
         ):
-            return ket
+            return Projector(ket, peaks=None, rotate=False)
         cutoff += cutoff // 2
 
 

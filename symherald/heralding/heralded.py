@@ -255,7 +255,8 @@ class HeraldedState(Gates):
         if ket.ndim != outputs:
             rule = f"have an axis for each of the {outputs} outputs, or be a density matrix"
             raise invalid("target", rule, ket.shape, "reshape it")
-        return fidelities.with_ket(self._outcome, ket)
+        projector = operators.Projector(ket, getattr(target, "_peaks", None), rotate=False)
+        return fidelities.with_ket(self._outcome, projector)
 
     @cached_property
     def mean_photon_number(self) -> float:

@@ -17,6 +17,7 @@ from .projections import Mixture, Projection
 from .series import PositionKernel, Series
 
 _FEW_OPERATIONS = 200_000
+_PART_OPERATIONS = 6000  # So many in balls take as long as the series of one node does.
 _MOST_POINTS = 4000
 
 
@@ -60,7 +61,8 @@ class Mixed(Projected):
             terms = self.projection.terms(BITS)
         degree = max(term.derivatives.degree for term in terms)
         polynomial_terms = min((degree + 1) * (degree + 2) // 2, cutoff**2)
-        if len(terms) * cutoff**2 * (polynomial_terms + 3) <= _FEW_OPERATIONS:
+        operations = len(terms) * cutoff**2 * (polynomial_terms + 3)
+        if operations <= max(_FEW_OPERATIONS, _PART_OPERATIONS * len(self.projection.parts)):
             return False
         if not self.is_compact:
             return False

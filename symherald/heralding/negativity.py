@@ -20,6 +20,7 @@ from ..arguments import Array
 from ..compiler.jit import compiled
 from ..errors import SymheraldError
 from ..numeric.oscillator import hermite_table
+from ..numeric.pacing import paced
 from .series import extent
 
 TERMS = 22
@@ -55,7 +56,8 @@ def negative_volume(w: Array) -> float:
     unit = w * (half_width**2 / (hermite_integrals @ w @ hermite_integrals))
     columns = taylor.reshape(-1, len(w))
     for tolerance in _BOX_TOLERANCES:
-        strips = ((columns @ (tile @ unit).T).reshape(-1, TERMS, TERMS) for tile in taylor)
+        tiles = paced(taylor, "integrating the negative parts")
+        strips = ((columns @ (tile @ unit).T).reshape(-1, TERMS, TERMS) for tile in tiles)
         volume, error = np.sum([negative_parts(strip, tolerance) for strip in strips], axis=0)
         if error <= limits.TOLERANCE / 4:
             return float(volume)

@@ -37,6 +37,7 @@ class Outcome:
     """A state of one mode. A subclass gives at least its `probability` and its `series`."""
 
     outputs = 1
+    takes_any_mean = False  # Otherwise only those of polynomials, displacements and parities.
 
     @property
     def probability(self) -> arb:
@@ -135,6 +136,8 @@ def _weyl_symbol(polynomial: dict[Powers, Scalar]) -> tuple[Callable[[Array, Arr
 
 class Projected(Outcome):
     """What a ``projection`` leaves, whose terms have this ``trace``."""
+
+    takes_any_mean = True
 
     def __init__(self, projection: Projection | Mixture, trace: arb) -> None:
         self.projection, self.outputs = projection, len(projection.kept)

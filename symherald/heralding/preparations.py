@@ -123,7 +123,7 @@ def source_of(state: GaussianState | Apparatus, counts: Counts, name: str = "cou
         remedy = "use GaussianState.from_covariance, or x.herald(counts, values) for an Experiment"
         raise invalid("state", "be a GaussianState", state, remedy)
     detectors = read_counts(counts, state.beams, name)
-    return Source(state.seen_by(detectors), detectors)
+    return Source(state.seen_by(detectors) if state.errors else state, detectors)
 
 
 def bounded(

@@ -18,6 +18,7 @@ from ..measurements import operators
 from ..numeric.balls import BITS, Scaled, at_any_precision, norm, precision
 from ..numeric.certifying import SHARE, certify
 from ..numeric.oscillator import displacement_matrices
+from ..numeric.pacing import paced
 from .amplitudes import polynomial_job
 from .bargmann import Split, balls, cholesky, doubles, trace_kernel
 from .hafnians import Lattice
@@ -121,7 +122,7 @@ def _characteristic(core: Array, steps: Array, kappa: Array) -> Array:
     side, _, second_side = core.shape
     seconds = displacement_matrices(second_step * kappa, second_side)
     values = np.empty((len(kappa),) * 2, complex)
-    for k in range(len(kappa) // 2 + 1):
+    for k in paced(range(len(kappa) // 2 + 1), "expanding the Wigner function"):
         displaced = core.reshape(-1, second_side) @ seconds[k].T
         reduced = core.reshape(side, -1).conj() @ displaced.reshape(side, -1).T
         first = along * kappa + across * kappa[k]

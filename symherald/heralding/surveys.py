@@ -39,6 +39,7 @@ if TYPE_CHECKING:  # They would load SymPy.
     from ..measurements.parameters import Values
 
 _HERALD_NANOSECONDS = 3_000_000  # What Python spends on each term of a pattern.
+_SERIES_NANOSECONDS = 50  # Times the fourth power of the photons, for a Wigner function.
 
 
 class _Lattices(NamedTuple):
@@ -159,11 +160,16 @@ def _lattices(projection: Projection | Mixture, figure: Figure) -> _Lattices:
     if _has_short_operators(figure):
         probability, qualities, doubtful = _in_one_pass(projection, figure)
     else:
-        _afford_heralding(
-            math.prod(n + 1 for n in bounds), projection.term_count * _HERALD_NANOSECONDS
-        )
+        overhead = projection.term_count * _HERALD_NANOSECONDS
+        _afford_heralding(math.prod(n + 1 for n in bounds), overhead)
         probability = distributions.distribution(projection).T.ravel()
-        qualities, doubtful = np.empty(len(probability)), np.ones(len(probability), bool)
+        qualities, doubtful = np.empty(len(probability)), probability >= distributions.NEGLIGIBLE
+        if not projection.has_ket:  # Each needs its density matrix.
+            sides = box(bounds)[doubtful].sum(axis=1) + 1.0
+            each = (
+                projection.term_count * _SERIES_NANOSECONDS * np.sum(sides**4) / max(len(sides), 1)
+            )
+            _afford_heralding(len(sides), overhead + each)
     rare = probability < distributions.NEGLIGIBLE
     qualities[rare | doubtful] = np.nan
     places = np.flatnonzero(doubtful & ~rare)

@@ -26,11 +26,12 @@ from .amplitudes import amplitudes, polynomial_job
 from .bargmann import Exponential, balls, cholesky, doubles
 from .means import identity, traces
 from .projections import Mixture, Projection, Term, Terms
-from .series import LAST_ORDERS, NEGLIGIBLE_NORM, Series, converged
+from .series import LAST_ORDERS, NEGLIGIBLE_NORM, Series, converged, extent
 
 _WORK = "expanding the Wigner function"
 _COMPACT_ORDERS = 500
-_TERM_NANOSECONDS = 2e7
+_PART_NANOSECONDS = 3e6
+_TERM_NANOSECONDS = 2e7  # For one of several in a part, which need a longer series.
 
 
 def nanoseconds(projection: Projection | Mixture) -> float:
@@ -40,7 +41,8 @@ def nanoseconds(projection: Projection | Mixture) -> float:
         return min(_direct_nanoseconds(terms[0]), purifications.nanoseconds(terms[0]))
     if terms[0].width > 2:
         return math.inf
-    return count * (sum(map(_direct_nanoseconds, terms)) / len(terms) + _TERM_NANOSECONDS)
+    overhead = _PART_NANOSECONDS if len(projection.parts) == count else _TERM_NANOSECONDS
+    return count * (sum(map(_direct_nanoseconds, terms)) / len(terms) + overhead)
 
 
 def is_compact(projection: Projection | Mixture) -> bool:
@@ -49,8 +51,11 @@ def is_compact(projection: Projection | Mixture) -> bool:
         terms = projection.terms(BITS)
         if len(terms) == 1:
             return True
-        covariances = [doubles(_gaussian(_wigner(term))[1]).real for term in paced(terms, _WORK)]
-    return _shared_frame(covariances)[1] <= _COMPACT_ORDERS
+        gaussians = [[doubles(x).real for x in _gaussian(_wigner(y))] for y in paced(terms, _WORK)]
+    centres, covariances = np.array([x[:, 0] for x, _ in gaussians]), [x for _, x in gaussians]
+    if len(projection.parts) == 1:
+        return _shared_frame(covariances)[1] <= _COMPACT_ORDERS
+    return _spread_frame(centres, covariances)[2] <= _COMPACT_ORDERS
 
 
 def series_of(projection: Projection | Mixture, weight: arb) -> Series:
@@ -145,16 +150,17 @@ def _of_several(name: str, terms: Terms, weight: arb, mass: float) -> Series:
 
 def _sum(name: str, parts: list[Series]) -> Series:
     """Parts whose traces add up to 1, in one frame."""
-    centres = np.array([part.centre for part in parts])
-    centre = (centres.min(axis=0) + centres.max(axis=0)) / 2
-    covariances = [part.frame @ part.frame.T for part in parts]
-    # The outermost parts weigh least, so a frame a sixth as wide as their spread is enough.
-    spread = (centres - centre).T @ (centres - centre) * (2 / 36 / len(parts))
-    frame, orders = _shared_frame(covariances + [x + spread for x in covariances])
+    centres, covariances = np.array([x.centre for x in parts]), [x.frame @ x.frame.T for x in parts]
+    centre, frame, orders = _spread_frame(centres, covariances)
     moved = [dataclasses.replace(part, centre=part.centre - centre) for part in parts]
 
     def total(points: Array) -> Array:
-        return sum((part(points) for part in paced(moved, _WORK)), np.zeros(len(points)))
+        values = np.zeros(len(points))
+        for part in paced(moved, _WORK):
+            y = (points - part.centre) @ np.linalg.inv(part.frame).T
+            near = np.einsum("pi,pi->p", y, y) < extent(part.orders) ** 2
+            values[near] += part(points[near])
+        return values
 
     def truncated(orders: int) -> Series:
         each = sum(part.orders**2 // 8 + 20 * part.orders for part in parts)
@@ -167,6 +173,14 @@ def _sum(name: str, parts: list[Series]) -> Series:
         return Series.sampled(total, centre, frame, orders)
 
     return converged(truncated, orders + min(part.orders for part in parts), mass=1.0)
+
+
+def _spread_frame(centres: Array, covariances: list[Array]) -> tuple[Array, Array, int]:
+    """A centre, and the `_shared_frame`, for parts that lie apart."""
+    centre = (centres.min(axis=0) + centres.max(axis=0)) / 2
+    # The outermost parts weigh least, so a frame a sixth as wide as their spread is enough.
+    spread = (centres - centre).T @ (centres - centre) * (2 / 36 / len(centres))
+    return centre, *_shared_frame(covariances + [x + spread for x in covariances])
 
 
 def _shared_frame(covariances: Sequence[Array]) -> tuple[Array, int]:

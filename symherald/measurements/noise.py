@@ -21,7 +21,8 @@ from ..numeric.maths import Maths, Scalar
 PRODUCT_ERRORS = 3
 """Up to so many errors the rule is a product of one for each. For more it is Smolyak's."""
 
-_POINTS = (3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160)  # For one error, at each level.
+_POINTS = (3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320)  # For one error, by level.
+_MOST_GAUSS_POINTS = 28
 _SPARSE_LEVELS = 6
 _SPARSE_TOLERANCE = 1e-4
 _WIDE_ANGLE = 0.3
@@ -73,7 +74,7 @@ def nodes(
 
     @functools.cache
     def single(k: int, points: int) -> dict[float, Scalar]:
-        return _circle(sigmas[k], points, maths) if on_circle[k] else _gauss_hermite(points)
+        return _circle(sigmas[k], points, maths) if on_circle[k] else _normal(points)
 
     weights: dict[tuple[float, ...], Scalar] = {}
     for multiple, sizes in products:
@@ -103,9 +104,17 @@ def _smolyak(on_circle: Sequence[bool], degree: int) -> Iterator[tuple[int, list
 
 
 @functools.cache
-def _gauss_hermite(points: int) -> dict[float, float]:
-    """{node: weight} for a standard normal error."""
-    places, weights = np.polynomial.hermite_e.hermegauss(points)
+def _normal(points: int) -> dict[float, float]:
+    """{node: weight} for a standard normal error.
+
+    Gauss–Hermite's nodes spread as the root of their number, so most of a long rule would lie where
+    there is no weight. Even nodes then resolve more. Their reach still grows, to show a heavy tail.
+    """
+    if points <= _MOST_GAUSS_POINTS:
+        places, weights = np.polynomial.hermite_e.hermegauss(points)
+    else:
+        places = np.linspace(-1, 1, points) * (8 + math.log2(points / _MOST_GAUSS_POINTS))
+        weights = np.exp(-(places**2) / 2)
     return dict(zip(places.tolist(), (weights / weights.sum()).tolist(), strict=True))
 
 
