@@ -80,3 +80,27 @@ def test_extreme_squeezing_is_served_point_by_point():
 def test_a_bright_state_has_nothing_below_the_cutoff(alpha):
     state = random_state(1, 3, lossy=True).displace(0, alpha)
     assert not sh.herald(state, [detect.homodyne((0, 0.3)), 2]).density_matrix(300).any()
+
+
+def test_half_the_line_on_a_strongly_squeezed_pair():
+    pair = sh.GaussianState.vacuum(2).two_mode_squeeze(0, 1, 3.5)
+    for side, window in ((1, (0, np.inf)), (-1, (-np.inf, 0))):
+        out = sh.herald(pair, [detect.homodyne(window)])
+        found = [out.probability, out.wigner(0, 0), out.moment(0, 1), out.mean_photon_number]
+        mean = side * np.sinh(7) / np.sqrt(2 * np.pi * np.cosh(7))
+        assert_allclose(found, [0.5, 1 / np.pi / np.cosh(7), mean, np.sinh(3.5) ** 2], rtol=1e-10)
+
+
+@pytest.mark.parametrize("window", [(-0.4, 3), (9, 14), (-25, -20)])
+def test_a_window_in_closed_form_is_the_integral_of_sharp_results(window):
+    state, (low, high) = random_state(5, 3, lossy=True), window
+    out = sh.herald(state, [detect.homodyne(window, angle=0.4, efficiency=0.9), 2])
+    assert out._outcome.projection.means_are_exact
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    places = low + (nodes + 1) * (high - low) / 2
+    parts = [sh.herald(state, [detect.homodyne(x, angle=0.4, efficiency=0.9), 2]) for x in places]
+    shares = weights * (high - low) / 2 * [x.probability for x in parts]
+    assert out.probability == approx(shares.sum(), rel=1e-10)
+    for member in (lambda x: x.moment(1, 2), lambda x: x.fidelity(sh.targets.cat(1 + 1j))):
+        expected = np.average([member(x) for x in parts], weights=shares)
+        assert_allclose(member(out), expected, rtol=1e-10, atol=1e-10)

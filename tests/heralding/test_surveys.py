@@ -2,11 +2,13 @@ import pickle
 
 import numpy as np
 import pytest
+import sympy
 from numpy.testing import assert_allclose
 from thewalrus import quantum
 
 import symherald as sh
 from symherald import figures
+from symherald.heralding import surveys
 from tests.optics.peers import moments, random_state, walrus_probability
 
 vacuum = sh.GaussianState.vacuum
@@ -76,3 +78,29 @@ def test_a_pure_state_counted_in_every_mode():
 def test_bad_requests_get_clear_errors(bounds, figure, message):
     with pytest.raises(sh.SymheraldError, match=message):
         sh.survey(random_state(0, 3), bounds, figure)
+
+
+def test_patterns_that_cancel_are_settled_by_a_wider_pass(monkeypatch):
+    state = vacuum(3).squeeze(0, 1.2).squeeze(1, -1.2).squeeze(2, 1.2)
+    state = state.beamsplitter(0, 1, 0.8).beamsplitter(1, 2, 0.6).beamsplitter(0, 1, 0.5)
+    for mode in range(3):
+        state = state.loss(mode, transmission=0.97)
+    monkeypatch.setattr(surveys, "_by_heralding", lambda *_: np.nan)
+    found = sh.survey(state, (60, 60), FIGURES[0])
+    assert not np.isnan(found.quality).any()
+    assert_allclose(found.quality[60, 57], FIGURES[0](sh.herald(state, (60, 57))), rtol=1e-10)
+
+
+def test_a_mixed_target_and_a_target_with_symbols():
+    x, alpha = sh.Experiment(2).two_mode_squeeze(0, 1, 0.6), sympy.Symbol("alpha", real=True)
+    mixed = sh.survey(x, (2,), figures.fidelity(np.diag([0.3, 0.7])))
+    assert_allclose(mixed.quality, [0.3, 0.7, 0], atol=1e-10)
+    even = sh.survey(x, (2,), figures.fidelity(sh.targets.cat(alpha)), values={alpha: 1.0})
+    assert_allclose(even.quality, np.array([1, 0, 0.5]) / np.cosh(1), atol=1e-10)
+
+
+def test_pricing_counts_the_density_matrices():
+    with pytest.raises(sh.SymheraldError, match="one by one"):
+        sh.survey(
+            vacuum(2).two_mode_squeeze(0, 1, 3).loss(1, transmission=0.9), (300,), FIGURES[-1]
+        )
