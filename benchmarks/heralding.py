@@ -150,6 +150,30 @@ def _large_cases() -> None:
         row(work, duration(*race(call, rounds=3)))
 
 
+def _hard_cases() -> None:
+    """Work that cancels beyond double-doubles, and a window of thousands of widths."""
+    vacuum, figure = sh.GaussianState.vacuum, sh.figures.effective_squeezing()
+    state = vacuum(3).squeeze(0, 1.2).squeeze(1, -1.2).squeeze(2, 1.2)
+    state = state.beamsplitter(0, 1, 0.8).beamsplitter(1, 2, 0.6).beamsplitter(0, 1, 0.5)
+    for mode in range(3):
+        state = state.loss(mode, transmission=0.97)
+
+    def after_a_window() -> Array:
+        out = sh.herald(vacuum(2).two_mode_squeeze(0, 1, 3.5), [sh.detect.homodyne((0, np.inf))])
+        return np.array([out.probability, np.pi * np.cosh(7) * out.wigner(0, 0)])
+
+    require_equal(after_a_window(), np.array([0.5, 1]))
+    cases = {
+        "`survey` within (60, 60) with effective squeezing, at r = ±1.2": (
+            lambda: sh.survey(state, (60, 60), figure)
+        ),
+        "P and W(0, 0) after `homodyne((0, inf))` on a pair of r = 3.5": after_a_window,
+    }
+    heading("Work", "Time")
+    for work, call in cases.items():
+        row(work, duration(*race(call, rounds=2)))
+
+
 def main() -> None:
     speedup_heading()
     _probability((7, 7, 7))
@@ -159,3 +183,4 @@ def main() -> None:
     _small_cases()
     _all_modes()
     _large_cases()
+    _hard_cases()
