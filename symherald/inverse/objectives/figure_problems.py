@@ -16,13 +16,12 @@ from ...evaluator.moments import Moments
 from ...evaluator.rules import Series, Threshold, sampled
 from ...evaluator.terms import Outcome
 from ...evaluator.tracing import Tape
-from ...measurements import detect
 from ...measurements.detect import Detector, read_counts
 from ...measurements.figures import Figure
 from ...measurements.kets import mean_amplitudes
 from ...numeric.maths import Maths, Scalar
 from ...patterns import Pattern
-from ..request.specifications import Specification, quality_range
+from ..request.specifications import Specification
 from .figure_cost import FigureProblem
 from .spaces import Space, cap_of, searched_modes
 
@@ -104,7 +103,7 @@ def pose_experiment(specification: Specification) -> Posed:
 
 def _problem(specification: Specification, engines: list[Engine]) -> FigureProblem:
     """``engines`` holds the exact one, and perhaps one with series."""
-    low, high = quality_range(specification.figure)
+    low, high = specification.figure._range
     return FigureProblem(
         program=engines[0].program,
         series=engines[-1].program,
@@ -162,9 +161,7 @@ def _state(transmissions: list[float], values: list[Scalar], maths: Maths) -> Mo
 
 def _photons(result: Detector) -> int:
     """About how many photons a result stands for."""
-    if isinstance(result, detect.Photons | detect.AtLeast):
-        return result.n
-    return result.k if isinstance(result, detect.Clicks) else 1
+    return result._fewest if result._counts_photons else 1
 
 
 def _typical_photons(outcomes: list[dict[int, Detector]]) -> Pattern:

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 from ...arguments import Array
 from ...measurements.targets import Target
 from ...patterns import Pattern
-from ..request.specifications import Outcomes, Specification, quality_name, quality_text
+from ..request.specifications import Outcomes, Specification, quality_text
 from ..search.candidates import Candidate, Objective, Stop, standing
 from ..search.multistart import Effort, Multistart, Search, Source, searching
 from .ket_cost import pose
@@ -196,5 +196,5 @@ def _note(plan: SearchPlan) -> str:
     if best is None:
         return ""
     figure = plan.specifications[0].figure
-    quality = f"{quality_name(figure)} {quality_text(figure, best.quality)}"
+    quality = f"{figure._quality_name} {quality_text(figure, best.quality)}"
     return f"{quality}, P = {math.exp(best.log_p):.4g}" if best.feasible else quality

@@ -14,10 +14,10 @@ from ...arguments import finite_real, integer, positive, real
 from ...errors import SymheraldError, invalid
 from ...measurements import figures
 from ...measurements.detect import Counts
-from ...measurements.figures import Fidelity, Figure
+from ...measurements.figures import Figure
 from ...measurements.targets import Target, fock
 from ...patterns import Pattern, compositions, partitions
-from .specifications import Outcomes, Specification, listed_outcomes, outcomes_within, quality_range
+from .specifications import Outcomes, Specification, listed_outcomes, outcomes_within
 
 if TYPE_CHECKING:
     from ...experiments.circuits import Experiment
@@ -86,7 +86,7 @@ def read_transmission(transmission: ArrayLike, modes: int) -> tuple[float, ...]:
 
 def read_quality(name: str, value: float, figure: Figure) -> float:
     """A demand on the quality that is not met by every state, nor past what any can have."""
-    low, high = quality_range(figure)
+    low, high = figure._range
     quality = real(name, value, low, high)
     if quality == low:
         raise invalid(name, f"be above {low:g}", value, "ask for more")
@@ -134,10 +134,8 @@ def read_demands(
 
 
 def _figure_and_target(subject: Figure | Target | ArrayLike) -> tuple[Figure, Target | None]:
-    if isinstance(subject, Fidelity):
-        return subject, Target(subject.target_name, subject.ket, subject.peaks)
     if isinstance(subject, Figure):
-        return subject, None
+        return subject, subject._target
     if callable(subject):
         remedy = "call it, as in figures.effective_squeezing()"
         raise invalid("target", "be a target, a figure or Fock amplitudes", subject, remedy)

@@ -14,8 +14,8 @@ from ... import limits
 from ...arguments import Array
 from ...errors import invalid
 from ...measurements import detect
-from ...measurements.detect import Counts, Detector, Heterodyne, Homodyne, HomodyneWindow
-from ...measurements.figures import Fidelity, Figure
+from ...measurements.detect import Counts, Detector
+from ...measurements.figures import Figure
 from ...measurements.targets import Target
 from ...patterns import Pattern, lattice_size
 
@@ -29,9 +29,6 @@ Results = tuple[int | Detector, ...]
 
 Values = Mapping["sympy.Symbol", float]
 """A number for each parameter of an experiment."""
-
-_SEE_PHASES = Homodyne | HomodyneWindow | Heterodyne
-_RANGES = {"fidelity": (0.0, 1.0), "negative_wigner": (-1.0, 1.0)}
 
 
 class Outcomes(NamedTuple):
@@ -57,8 +54,8 @@ class Outcomes(NamedTuple):
     @property
     def blind_modes(self) -> list[int]:
         """The modes whose detectors see no phase."""
-        counts = self.counts(self.within or self.listed[0])
-        return [mode for mode, result in counts.items() if not isinstance(result, _SEE_PHASES)]
+        results = self.counts(self.within or self.listed[0]).items()
+        return [mode for mode, x in results if isinstance(x, int) or not x._sees_phase]
 
     def counts(self, pattern: Results) -> dict[int, int | Detector]:
         """A pattern as `herald` takes it."""
@@ -101,11 +98,6 @@ class Specification:
         return counts if counts == listed[0] else None
 
     @property
-    def rotates(self) -> bool:
-        """Whether the figure is a fidelity after the best rotation."""
-        return isinstance(self.figure, Fidelity) and self.figure.rotate
-
-    @property
     def heralds_a_ket(self) -> bool:
         """Whether it asks for a target's fidelity, on one ideal pattern, without loss."""
         lossless = all(share == 1 for share in self.transmission or ())
@@ -113,20 +105,9 @@ class Specification:
         return self.target is not None and self.counted is not None and lossless and free
 
 
-def quality_range(figure: Figure) -> tuple[float, float]:
-    """The least and the greatest value of a figure."""
-    return _RANGES.get(figure._function, (-math.inf, math.inf))
-
-
-def quality_name(figure: Figure) -> str:
-    """What a design's tables and messages call its quality."""
-    return "fidelity" if figure._function == "fidelity" else "quality"
-
-
 def quality_text(figure: Figure, quality: float) -> str:
-    """A quality with its unit. A fidelity gets the digits that tell it from 1."""
-    digits = 9 if figure._function == "fidelity" else 4
-    return f"{quality:.{digits}f} {figure.unit}".rstrip()
+    """A quality with its unit."""
+    return f"{quality:.{figure._digits}f} {figure.unit}".rstrip()
 
 
 def choose(probability: Array, quality: Array, least: float | None, rate: float | None) -> Array:
@@ -169,9 +150,7 @@ def outcomes_within(bounds: Counts, outputs: int, modes: int | None) -> Outcomes
 
 def plain(detectors: Mapping[int, Detector]) -> Results:
     """The results, with an integer for each ideal counter."""
-    return tuple(
-        x.n if isinstance(x, detect.Photons) and x.ideal else x for x in detectors.values()
-    )
+    return tuple(x if x._ideal_count is None else x._ideal_count for x in detectors.values())
 
 
 def _read(counts: Counts, outputs: int, modes: int | None, name: str) -> dict[int, Detector]:

@@ -12,7 +12,7 @@ from ...heralding.heralded import HeraldedState, herald
 from ...heralding.surveys import survey
 from ...measurements.detect import Detector, read_counts
 from ...optics.states import GaussianState
-from ..request.specifications import Results, Specification, Values, choose, plain, quality_range
+from ..request.specifications import Results, Specification, Values, choose, plain
 
 
 class Accepted(NamedTuple):
@@ -56,7 +56,7 @@ def assess(
     lossy = after_loss(state, specification.transmission)
     for pattern in patterns:
         out = herald(lossy, specification.outcomes.counts(pattern))
-        quality = figure(out) if out.probability else quality_range(figure)[0]
+        quality = figure(out) if out.probability else figure._range[0]
         entries.append(Accepted(pattern, out.probability, quality))
     return tuple(entries)
 

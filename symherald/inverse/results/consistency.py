@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..request.specifications import Specification, quality_name
+from ..request.specifications import Specification
 from ..search.multistart import COMPLETE, INTERRUPTED, OUT_OF_TIME, WORKER_FAILED
 from .assessing import (
     Accepted,
@@ -74,7 +74,7 @@ def _check_figures(contents: Contents, headline: Accepted) -> None:
     specification, claimed = contents.specification, contents.accepted
     true = assess(specification, contents.state, contents.patterns)
     summed = Accepted(likeliest(claimed).pattern, total_probability(true), worst_quality(true))
-    name = quality_name(specification.figure)
+    name = specification.figure._quality_name
     agrees = all(map(_agree, claimed, true)) and _agree(headline, summed)
     _require(agrees, f"its state and pattern do not give its probability and {name}")
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
+from ...caching import cached_property
 from ...codegen import summaries
 from ...errors import SymheraldError, invalid
 from ...files import PathLike
@@ -18,7 +18,7 @@ from ...measurements.figures import Figure
 from ...measurements.targets import Target
 from ...optics.states import Circuit, GaussianState
 from ..request.reading_requests import read_transmission
-from ..request.specifications import Outcomes, Results, Specification, Values, quality_name
+from ..request.specifications import Outcomes, Results, Specification, Values
 from . import assessing, json_data, reports, storage
 from .assessing import Accepted
 from .records import Contents, Performance, Ranked, Statistics
@@ -56,7 +56,7 @@ class Design:
     _accepted: tuple[Accepted, ...] = ()
     _circuit: Circuit | None = None
 
-    @functools.cached_property
+    @cached_property
     def _specification(self) -> Specification:
         if self._asked is not None:
             return self._asked
@@ -124,12 +124,12 @@ class Design:
         """The experiment whose parameters were chosen, if there was one."""
         return self._specification.experiment
 
-    @functools.cached_property
+    @cached_property
     def circuit(self) -> Circuit:
         """The simplest squeezers, beamsplitters and displacements found that make `state`."""
         return self._contents.simplest_circuit
 
-    @functools.cached_property
+    @cached_property
     def heralded(self) -> HeraldedState:
         """The state that ``pattern`` heralds, with the loss."""
         return assessing.heralded(self._specification, self.state, self.pattern)
@@ -218,7 +218,7 @@ class DesignError(SymheraldError):
 
     def __init__(self, best: Design) -> None:
         if best.min_probability is None:
-            name, demand = quality_name(best.figure), best.min_quality
+            name, demand = best.figure._quality_name, best.min_quality
             found = f"{best.quality:.10g} {best.figure.unit}".rstrip()
         else:
             name, demand, found = "probability", best.min_probability, f"{best.probability:.6g}"

@@ -38,8 +38,6 @@ Record = dict[str, Json]
 Kind = TypeVar("Kind")
 
 _OPERATIONS = ("Add", "Mul", "Pow", *elementary.FUNCTIONS)
-_FIGURES = ("fidelity", "effective_squeezing", "cubic_squeezing", "negative_wigner")
-_DETECTORS = ("photons", "at_least", "clicks", "homodyne", "heterodyne", "ignore")
 _GATES = """squeeze two_mode_squeeze displace rotate beamsplitter interferometer symplectic
     loss""".split()  # noqa: SIM905
 _MATRICES = ("unitary", "S")
@@ -208,7 +206,7 @@ def from_result(result: int | Detector) -> Json:
     if isinstance(result, int):
         return result
     arguments = result._arguments()
-    window = arguments.pop("x") if isinstance(result, detect.HomodyneWindow) else ()
+    window = arguments.pop("x") if result._window is not None else ()
     data = {"detector": result._name} | {key: from_scalar(x) for key, x in arguments.items()}
     if window:
         data["window"] = [end if math.isfinite(end) else None for end in window]
@@ -218,12 +216,12 @@ def from_result(result: int | Detector) -> Json:
 def to_result(data: Json) -> int | Detector:
     if not isinstance(data, dict):
         return integer("a count", data, 0)
-    name = choice("a detector", data["detector"], _DETECTORS)
+    name = choice("a detector", data["detector"], detect.MAKERS)
     arguments = {key: to_scalar(x) for key, x in data.items() if key not in ("detector", "window")}
     if "window" in data:
         low, high = data["window"]
         arguments["x"] = (-math.inf if low is None else low, math.inf if high is None else high)
-    return getattr(detect, name)(**arguments)
+    return detect.MAKERS[name](**arguments)
 
 
 def from_pattern(pattern: Results) -> list[Json]:
@@ -236,7 +234,7 @@ def to_pattern(data: Json) -> Results:
 
 def from_figure(figure: Figure) -> Record:
     """A fidelity's target is kept apart, by `from_target`."""
-    arguments = {"rotate": figure.rotate} if figure._function == "fidelity" else figure._arguments()
+    arguments = figure._arguments() if figure._target is None else {"rotate": figure._rotates}
     written = {key: x if isinstance(x, str) else from_scalar(x) for key, x in arguments.items()}
     return {"function": figure._function} | written
 
@@ -245,16 +243,17 @@ def from_target(target: Target) -> Record:
     return {"name": target.name, **from_array(target.amplitudes)}
 
 
-def to_figure(data: Json, target_data: Json) -> tuple[Figure, Target | None]:
-    """The figure, with its target if it is a fidelity."""
-    arguments = dict(typed("figure", data, dict))
-    function = choice("the figure's function", arguments.pop("function"), _FIGURES)
-    if function == "fidelity":
-        amplitudes = frozen(to_array("target", {"target": typed("target", target_data, dict)}))
-        target = Target(typed("name", target_data["name"], str), amplitudes)
-        return figures.fidelity(target, **arguments), target
-    read = {key: x if key == "grid" else to_scalar(x) for key, x in arguments.items()}
-    return getattr(figures, function)(**read), None
+def to_target(data: Json) -> Target:
+    amplitudes = frozen(to_array("target", {"target": data}))
+    return Target(typed("name", data["name"], str), amplitudes)
+
+
+def to_figure(data: Json, target: Json) -> Figure:
+    """The figure, with the record of its ``target``, or None if it has none."""
+    given = dict(typed("figure", data, dict))
+    make = figures.MAKERS[choice("the figure's function", given.pop("function"), figures.MAKERS)]
+    arguments = {key: x if isinstance(x, str | bool) else to_scalar(x) for key, x in given.items()}
+    return make(**arguments) if target is None else make(to_target(target), **arguments)
 
 
 def from_experiment(experiment: Experiment) -> Json:

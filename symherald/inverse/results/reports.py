@@ -9,7 +9,7 @@ from ...codegen.latex import Layout, wrap
 from ...codegen.rendering import render
 from ...codegen.text import escape, symbol
 from ...files import PathLike
-from ..request.specifications import Results, quality_name, quality_text
+from ..request.specifications import Results, quality_text
 from .assessing import heralded
 from .records import Contents
 
@@ -25,7 +25,7 @@ def summary(design: Contents) -> Table:
     rows: list[tuple[str, ...]] = [
         ("pattern", _pattern(design)) if len(accepted) == 1 else ("patterns", f"{len(accepted)}"),
         ("probability", f"{design.best.probability:.6g}"),
-        (quality_name(figure), quality_text(figure, design.best.quality)),
+        (figure._quality_name, quality_text(figure, design.best.quality)),
     ]
     if design.specification.transmission is not None:
         rows.append(("transmission", ", ".join(_transmissions(design))))
@@ -48,7 +48,7 @@ def frontier_summary(designs: Sequence[Contents], unreached: Sequence[float]) ->
     first = designs[0]
     settings = "input squeezing" if first.values is None else "values"
     rows: list[tuple[str, ...]] = [
-        (quality_name(first.specification.figure), "probability", "pattern", settings)
+        (first.specification.figure._quality_name, "probability", "pattern", settings)
     ]
     for design in designs:
         count = len(design.accepted)
@@ -70,7 +70,7 @@ def frontier_summary(designs: Sequence[Contents], unreached: Sequence[float]) ->
 
 
 def _aim(design: Contents) -> str:
-    if design.specification.target is None or design.specification.rotates:
+    if design.specification.target is None or design.specification.figure._rotates:
         return design.specification.figure.name
     return design.specification.target.name
 

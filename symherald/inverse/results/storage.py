@@ -19,8 +19,6 @@ from ..request.specifications import (
     Values,
     listed_outcomes,
     outcomes_within,
-    quality_name,
-    quality_range,
 )
 from . import json_data
 from .assessing import Accepted
@@ -34,7 +32,7 @@ VERSION = 2
 
 def written(design: Contents) -> tuple[int, Record]:
     """The earliest version that can hold a design, and its record."""
-    name, added = quality_name(design.specification.figure), _added_in_version_2(design)
+    name, added = design.specification.figure._quality_name, _added_in_version_2(design)
 
     def entry(pattern: Results, probability: float, quality: float) -> Record:
         return {
@@ -67,14 +65,9 @@ def written(design: Contents) -> tuple[int, Record]:
 def _added_in_version_2(design: Contents) -> Record:
     """The keys that version 1 lacks, or none if the design needs none of them."""
     specification, figure = design.specification, design.specification.figure
-    outcomes, rotate = specification.outcomes, specification.rotates
-    in_order = specification.outputs == list(range(figure._modes))
-    if (
-        specification.heralds_a_ket
-        and in_order
-        and not rotate
-        and design.specification.transmission is None
-    ):
+    outcomes, in_order = specification.outcomes, specification.outputs == [*range(figure._modes)]
+    is_plain = in_order and not figure._rotates and specification.transmission is None
+    if specification.heralds_a_ket and is_plain:
         return {}
     added: Record = {
         "figure": json_data.from_figure(figure),
@@ -145,13 +138,13 @@ def _contents(record: Record) -> Contents:
 
 
 def _specification(record: Record) -> Specification:
-    figure, target = json_data.to_figure(record["figure"], record.get("target"))
-    outcomes, demand = _outcomes(record, figure._modes), f"min_{quality_name(figure)}"
+    figure = json_data.to_figure(record["figure"], record.get("target"))
+    outcomes, demand = _outcomes(record, figure._modes), f"min_{figure._quality_name}"
     least, rate, cap = record[demand], record["min_probability"], record["max_squeezing_db"]
     kept, modes = record["transmission"], figure._modes + len(outcomes.measured)
     return Specification(
         figure=figure,
-        target=target,
+        target=figure._target,
         outcomes=outcomes,
         min_quality=None if least is None else read_quality(demand, least, figure),
         min_probability=None if rate is None else read_probability("min_probability", rate),
@@ -194,11 +187,11 @@ def _with_experiment(
 
 
 def _entry(record: Record, figure: Figure) -> Accepted:
-    name = quality_name(figure)
+    name = figure._quality_name
     return Accepted(
         pattern=json_data.to_pattern(record["pattern"]),
         probability=real("probability", record["probability"], 0),
-        quality=real(name, record[name], *quality_range(figure)),
+        quality=real(name, record[name], *figure._range),
     )
 
 

@@ -16,7 +16,6 @@ from ...optics.conventions import DECIBELS
 from ...optics.gates import Gate
 from ...optics.states import GaussianState
 from ..request.reading_requests import read_transmission
-from ..request.specifications import quality_name
 from .assessing import Accepted, assess, listed_patterns, total_probability, worst_quality
 from .records import Contents
 
@@ -94,7 +93,7 @@ def tolerances_of(design: Contents, steps: Steps) -> Tolerances:
 
 
 def _heading(figure: Figure) -> str:
-    return f"{quality_name(figure)} ({figure.unit})" if figure.unit else quality_name(figure)
+    return f"{figure._quality_name} ({figure.unit})" if figure.unit else figure._quality_name
 
 
 def _tolerance(design: Contents, setting: Adjustment) -> Tolerance:
