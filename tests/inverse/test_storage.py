@@ -51,6 +51,20 @@ def test_the_round_trip_is_exact(designs, tmp_path):
             assert repr(again) == repr(design)
 
 
+def test_whatever_saves_loads(tmp_path):
+    path, lam = tmp_path / "a.json", sympy.Symbol("lam")
+
+    def design(kept):
+        x, bounds = SUBTRACTION.loss(0, transmission=kept), BOUNDS | {lam: (1549, 1551)}
+        return sh.design(PHOTON, (1,), experiment=x, bounds=bounds, min_quality=0.5, starts=4)
+
+    filtered = design(sympy.exp(-((lam - 1550) ** 2) / 8))
+    filtered.save(path)
+    with pytest.raises(sh.SymheraldError, match=r"cannot be saved.*at most 2200 bits"):
+        design(lam / 1551 * sympy.Rational(3**1500 - 1, 3**1500)).save(path)
+    assert sh.load(path).values == filtered.values
+
+
 def test_they_are_typeset_with_names_as_text(designs, tmp_path):
     table = designs[0].latex(*designs[1:])
     assert "\\input" not in table

@@ -17,7 +17,7 @@ import numpy as np
 from ... import limits
 from ...arguments import Array, choice, finite_real, frozen, integer, real
 from ...errors import SymheraldError, invalid
-from ...files import PathLike, as_path, write_text
+from ...files import PathLike, as_path, check_destination, write_text
 from ...measurements import detect, figures
 from ...measurements.detect import Detector
 from ...measurements.figures import Figure
@@ -43,6 +43,7 @@ _GATES = """squeeze two_mode_squeeze displace rotate beamsplitter interferometer
 _MATRICES = ("unitary", "S")
 _BITS = 2200  # Those of any double as a fraction.
 _HIGHEST_POWER = 1000
+_DAMAGE = (TypeError, ValueError, OverflowError, RecursionError)
 
 
 class FileFormat(NamedTuple, Generic[Kind]):
@@ -61,10 +62,20 @@ class FileFormat(NamedTuple, Generic[Kind]):
 
 
 def write_file(path: PathLike, kind: FileFormat, version: int, record: Record) -> None:
-    """Save a record, a key a line, whole or not at all."""
+    """Save a record, a key a line, whole or not at all. One that would not load is refused."""
+    check_destination(path)
     whole = {"format": kind.name, "version": version, **record}
-    lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in whole.items())
-    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    try:
+        lines = (f' "{key}": {json.dumps(x, allow_nan=False)}' for key, x in whole.items())
+        text = "{\n" + ",\n".join(lines) + "\n}\n"
+        integer("its size in bytes", len(text), 0, limits.FILE_BYTES)
+        kind.read(json.loads(text), version)
+    except _DAMAGE as error:
+        reason = str(error).partition(";")[0]
+        raise SymheraldError(
+            f"this {kind.noun} cannot be saved, since its file would not load: {reason}; pickle it"
+        ) from None
+    write_text(path, text)
 
 
 def read_file(path: PathLike, *kinds: FileFormat[Kind]) -> Kind:
@@ -88,7 +99,7 @@ def read_file(path: PathLike, *kinds: FileFormat[Kind]) -> Kind:
         raise SymheraldError(
             f"{name} is damaged: it lacks {error}; restore it or design again"
         ) from None
-    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+    except _DAMAGE as error:
         raise SymheraldError(f"{name} is damaged: {error}") from None
 
 
@@ -191,14 +202,26 @@ def _expression(data: Json) -> sympy.Expr:
         made = sympy.Rational(typed("a numerator", top, int), integer("a denominator", bottom, 1))
     else:
         operands = [_expression(part) for part in parts]
-        # SymPy works out powers of numbers at once, and exp(n log 2) is one.
-        exponents = operands[1:] if head == "Pow" else operands if head == "exp" else []
-        if any(abs(n) > _HIGHEST_POWER for x in exponents for n in x.atoms(sympy.Rational)):
-            raise invalid("a power", f"be at most {_HIGHEST_POWER}", exponents, "restore the file")
+        for exponent in _numeric_exponents(head, operands):
+            if abs(exponent) > _HIGHEST_POWER:
+                rule = f"be at most {_HIGHEST_POWER}"
+                raise invalid("the power of an exact number", rule, exponent, "restore the file")
         made = getattr(sympy, head)(*operands)
     if any(max(abs(n.p), n.q).bit_length() > _BITS for n in made.atoms(sympy.Rational)):
         raise invalid("an exact number", f"have at most {_BITS} bits", head, "restore the file")
     return made
+
+
+def _numeric_exponents(head: str, operands: list[sympy.Expr]) -> list[sympy.Rational]:
+    """The powers of numbers that SymPy would work out at once, in (2x)^n or exp(n log 2)."""
+    import sympy
+
+    if head == "Pow":
+        base, exponent = operands
+        has_number = base.is_number or base.is_Mul
+        return [exponent.as_coeff_Add(rational=True)[0]] if has_number else []
+    terms = sympy.Add.make_args(operands[0]) if head == "exp" and operands else ()
+    return [term.as_coeff_Mul(rational=True)[0] for term in terms if term.has(sympy.log)]
 
 
 def from_result(result: int | Detector) -> Json:
