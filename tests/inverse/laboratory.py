@@ -13,6 +13,7 @@ from tests.tools import approx
 from .published import gkp_core
 
 ROWS = data("laboratory-designs.json")["rows"]
+BREEDING = data("laboratory-designs.json")["breeding"]
 QUNAUGHT = sh.figures.effective_squeezing()
 PHOTON = sh.figures.negative_wigner()
 r, theta, eta = sympy.symbols("r theta eta")

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import scipy.special
 
 from ...arguments import Array
-from ...patterns import Pattern, variables
+from ...patterns import Pattern, partitions, variables
 from ...ratios.numerics.roots import RatioSystem
 from .spaces import Space, pack, unpack
 
 _TRIES = 16
+_MANY_PHOTONS = 8
+_MOST_GROUPINGS = 15
+_TURNS = 5  # The starts for each way to group the detectors.
+_CORRELATION = 0.8  # The squeezing of the differences within a group, over that of the others.
+_COUPLING = 0.8  # Times √photons. A scan goes from half to twice this, in so many steps:
+_SCANNED = 12
 
 
 class Draws:
@@ -77,6 +84,56 @@ def changed_circuit(x: Array, space: Space, draws: Draws) -> Array:
     a = a + size * draws.symmetric(space.modes)
     b = b + size * draws.normal(space.modes) * draws.displaced
     return pack(a * min(1, 0.995 * space.cap / _strongest(a)), b)
+
+
+def breeding_starts(space: Space) -> int:
+    """How many starts should be a `bred_circuit`."""
+    detectors = len(space.pattern)
+    suits = space.real and space.symmetric and sum(space.pattern) >= _MANY_PHOTONS
+    return _TURNS * len(_groupings(detectors)) if suits and 1 < detectors == space.modes - 1 else 0
+
+
+def bred_circuit(
+    space: Space, number: int, quality: Callable[[Array], float], draws: Draws
+) -> Array:
+    """A real circuit in which groups of detectors each multiply the wavefunction by a comb.
+
+    This is Gaussian breeding. All inputs are squeezed about as much as the counts call for, and one
+    beamsplitter couples the output to a sum of the detectors. Modes that differ within a group are
+    squeezed the other way, which correlates its counts and so raises the probability.
+
+    The ``number`` chooses the sizes of the groups. A comb's spacing follows its group's coupling,
+    and a descent does not cross from one spacing to the next. So ``quality`` is scanned over the
+    couplings: of all the groups together, and then of each.
+    """
+    counts, detectors = np.array(space.pattern), len(space.pattern)
+    cycle, which = divmod(number, len(sizes := _groupings(detectors)))
+    groups = draws.generator.permutation(np.repeat(range(len(sizes[which])), sizes[which]))
+    together = groups[:, None] == groups
+    differences = np.pad(np.eye(detectors) - together / together.sum(axis=0), (0, 1))
+    strength = min(0.99 * space.cap, math.sqrt(counts.mean() / (counts.mean() + 1)))
+
+    def circuit(couplings: Array) -> Array:
+        axis = np.append(couplings / np.sqrt(counts), 1)
+        mirror = np.eye(detectors + 1) - 2 * np.outer(axis, axis) / (axis @ axis)
+        a = (-1) ** cycle * strength * (mirror - (1 + _CORRELATION) * differences)
+        a *= min(1, 0.995 * space.cap / _strongest(a))
+        return pack(a, np.zeros(detectors + 1))
+
+    couplings = np.full(detectors, _COUPLING)
+    alone = [groups == k for k in range(len(sizes[which]))] if len(sizes[which]) > 1 else []
+    for scaled in [np.full(detectors, True), *alone]:
+        octaves = 2 * (np.arange(_SCANNED) + draws.uniform()) / _SCANNED - 1
+        tried = [couplings * 2 ** (octave * scaled) for octave in [0, *octaves]]
+        couplings = max(tried, key=lambda each: quality(circuit(each)))
+    return circuit(couplings)
+
+
+@functools.cache
+def _groupings(detectors: int) -> list[Pattern]:
+    """The sizes of groups into which so many detectors can be parted; the first few ways."""
+    ways = (sizes for count in range(detectors, 0, -1) for sizes in partitions(detectors, count))
+    return list(itertools.islice(ways, _MOST_GROUPINGS))
 
 
 def _strongest(a: Array) -> float:
