@@ -30,7 +30,7 @@ from .results import reports
 from .results.designs import Design, DesignError
 from .results.records import Contents
 from .results.verifying import best_designs
-from .search.multistart import Source, read_effort
+from .search.multistart import Supplier, read_effort
 
 if TYPE_CHECKING:
     from ..experiments.circuits import Experiment
@@ -175,5 +175,5 @@ def _demands(
 def _link_neighbours(plans: Sequence[SearchPlan]) -> None:
     for easier, harder in itertools.pairwise(plans):
         for one, other in zip(easier.wanted, harder.wanted, strict=True):
-            one.sources.append(Source(other, np.copy))
-            other.sources.append(Source(one, np.copy))
+            one.suppliers.append(Supplier(other, np.copy))
+            other.suppliers.append(Supplier(one, np.copy))

@@ -11,6 +11,7 @@ from tests.tools import approx
 
 from .laboratory import (
     BOUNDS,
+    BREEDING,
     PHOTON,
     QUNAUGHT,
     ROWS,
@@ -21,6 +22,11 @@ from .laboratory import (
     r,
     theta,
 )
+
+SIZE = sympy.Symbol("size", positive=True)
+DISPLACED = SUBTRACTION.displace(0, SIZE)
+MASKED_END = np.ma.array([0, 1.4], mask=[False, True])
+MIXED = np.diag([0.3, 0.7])
 
 
 @pytest.mark.parametrize(("seed", "row"), list(enumerate(ROWS)))
@@ -69,6 +75,7 @@ def lossy(state, transmission):
         (5, figures.fidelity([0.6, 0.8j], rotate=True), (detect.clicks(2, of=4),)),
         (6, PHOTON, (1, detect.homodyne(0.4, angle=0.3))),
         (7, figures.fidelity(sh.targets.w(2)), (1,)),
+        (8, PHOTON, (detect.at_least(2, of=3, efficiency=0.9),)),
     ],
 )
 def test_the_best_of_random_lossy_circuits_is_at_least_matched(seed, figure, pattern):
@@ -112,6 +119,90 @@ def test_a_lossy_photon_has_its_textbook_rate():
     """Half of two-mode squeezed vacuum gives P = a (1 − a) ≤ 1/4, and −π W = 2 η − 1."""
     design = sh.design(PHOTON, (1,), min_quality=0.8 - 1e-9, transmission=(0.9, 1))
     assert design.probability == approx(0.25, rel=1e-4)
+
+
+@pytest.mark.parametrize(("q", "p"), [(6, 3), (-40, 25)])
+def test_a_displacement_is_free(q, p):
+    design = sh.design(
+        figures.negative_wigner(q, p), (1,), transmission=0.95, min_probability=0.05, starts=32
+    )
+    assert design.quality == approx(0.890573, abs=1e-6)
+    out = sh.herald(lossy(design.circuit.state(), (0.95, 0.95)), (1,))
+    assert -np.pi * out.wigner(q, p) == approx(design.quality)
+
+
+def test_a_flat_start_is_no_hit():
+    far = figures.negative_wigner(60, 30)
+    design = sh.design(
+        far, (1,), experiment=SUBTRACTION, bounds=BOUNDS, min_probability=0.01, starts=8
+    )
+    assert (design.quality, design.statistics.hits) == (approx(0, abs=1e-100), 0)
+
+
+@pytest.mark.parametrize("demand", [{"min_probability": 1e-3}, {"min_fidelity": 0.94}])
+def test_a_long_target_is_designed_under_loss(demand):
+    """A lossless design, put under loss, is a circuit to beat. No quality is wasted."""
+    target, options = sh.targets.cubic_phase(0.1, db=5), {"max_squeezing_db": 15, "starts": 12}
+    design = sh.design(target, (2,), transmission=0.98, **demand, **options)
+    out = sh.herald(lossy(design.circuit.state(), (0.98, 0.98)), (2,))
+    assert (out.probability, out.fidelity(target)) == approx((design.probability, design.fidelity))
+    naive = sh.design(target, (2,), min_fidelity=0.97, **options).under_loss(transmission=0.98)
+    if "min_fidelity" in demand:
+        assert 0.94 <= design.fidelity < 0.94 + 1e-5 < naive.fidelity
+        assert design.probability > naive.probability
+    else:
+        assert 1e-3 <= design.probability < naive.probability
+        assert design.fidelity > naive.fidelity
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_gaussian_breeding_is_beaten_within_a_few_starts(seed):
+    row = BREEDING[0]
+    design = sh.design(**arguments(row), seed=seed, starts=10)
+    confirm(design)
+    assert design.probability >= row["known"]
+
+
+def test_an_array_that_could_be_a_density_matrix_is_named():
+    with pytest.warns(UserWarning, match=r"reads it as a ket of two.*targets.fock.*eigenvector"):
+        assert sh.design(MIXED, (2,), starts=4).target.modes == 2
+    assert sh.design(sh.targets.fock(MIXED), (2,), starts=4).target.modes == 2
+    photon, options = np.diag([0.0, 1]), {"experiment": SUBTRACTION, "bounds": BOUNDS, "starts": 4}
+    design = sh.design(photon, (1,), min_fidelity=0.8, **options)
+    assert design.heralded.fidelity([0, 1]) == approx(0.8)
+
+
+def test_the_values_of_a_fit_go_into_bounds_with_their_other_symbols():
+    fitted = {eta: 0.9, r: 0.5, sympy.Symbol("offset"): -0.25}
+    bounds = fitted | {theta: (0, 1.5), r: np.array(0.6)}
+    design = sh.design(PHOTON, (1,), experiment=SUBTRACTION, bounds=bounds, min_quality=0.5)
+    assert (design.values.keys(), design.values[r]) == ({r, theta, eta}, 0.6)
+
+
+def test_the_symbols_of_a_target_are_turned_with_a_free_circuit():
+    """The best squeezed cat is at least as likely as each of several."""
+    s, options = sympy.Symbol("s", real=True), {"min_fidelity": 0.9, "transmission": 0.99}
+    cat, options["max_squeezing_db"] = sh.targets.cat(2), 8
+    design = sh.design(cat.squeeze(s), (4,), bounds={s: (-0.2, 1)}, starts=32, **options)
+    best = cat.squeeze(design.values[s])
+    assert design.target.amplitudes == approx(best.amplitudes, abs=1e-12)
+    assert design.figure(design.heralded) == approx(design.heralded.fidelity(best))
+    confirm(design)
+    for fixed in (0.3, 0.7):
+        other = sh.design(cat.squeeze(fixed), (4,), starts=32, **options)
+        assert design.probability >= other.probability
+    assert [row.setting for row in design.tolerances() if row.setting == "s"] == []
+
+
+def test_the_size_of_a_cat_is_turned_with_an_experiment():
+    """Subtraction makes the odd cat of amplitude iα with F = α² (1 − w²)^(3/2) e^(wα²)/sinh α²."""
+    cat = sh.targets.cat(sympy.I * SIZE, parity="odd")
+    bounds = {r: 0.5, theta: 0.3, eta: 1, SIZE: (0, 3)}
+    design = sh.design(cat, (1,), experiment=SUBTRACTION, bounds=bounds, min_probability=1e-3)
+    w, squares = np.cos(0.3) ** 2 * np.tanh(0.5), np.linspace(0.5, 3, 10**5)
+    fidelities = squares * (1 - w * w) ** 1.5 * np.exp(w * squares) / np.sinh(squares)
+    assert design.fidelity == approx(fidelities.max(), abs=1e-8)
+    assert design.values[SIZE] ** 2 == approx(squares[fidelities.argmax()], abs=1e-3)
 
 
 def test_unequal_detectors_are_tried_in_each_order():
@@ -180,6 +271,7 @@ def test_a_demand_out_of_reach_gives_the_closest(demand, message):
         ({"pattern": None, "accept": [(1,), (1, 2)]}, "same modes"),
         ({"pattern": None, "accept": [(1,), (1,)]}, "exclude each other"),
         ({"pattern": None, "accept": [2, detect.click()]}, "exclude each other"),
+        ({"pattern": None, "accept": [detect.at_least(k, of=4) for k in (2, 3)]}, "exclude each"),
         ({"pattern": None, "accept": [2, detect.photons(1, dark=0.1)]}, "same detectors"),
         ({"pattern": (101,)}, "at most 100 photons"),
         ({"bounds": BOUNDS}, "come with an experiment"),
@@ -187,6 +279,14 @@ def test_a_demand_out_of_reach_gives_the_closest(demand, message):
         ({"experiment": SUBTRACTION, "bounds": BOUNDS | {"x": 1}}, "be a parameter"),
         ({"experiment": SUBTRACTION, "bounds": BOUNDS | {eta: (0, 2)}}, "between 0 and 1"),
         ({"experiment": SUBTRACTION, "bounds": BOUNDS | {r: (1, 0)}}, "swap them"),
+        ({"experiment": SUBTRACTION, "bounds": BOUNDS | {r: np.ma.masked}}, "no masked"),
+        ({"experiment": SUBTRACTION, "bounds": BOUNDS | {r: MASKED_END}}, "no masked"),
+        ({"experiment": SUBTRACTION, "bounds": BOUNDS | {r: np.eye(2)}}, "single number"),
+        ({"experiment": SUBTRACTION, "bounds": BOUNDS | {SIZE: (0, 1)}}, "be a parameter"),
+        ({"experiment": DISPLACED, "bounds": BOUNDS | {SIZE: (-1, 1)}}, "as the symbol was"),
+        ({"experiment": SUBTRACTION.jitter(eta, 0.05), "bounds": BOUNDS}, "the jitter of eta"),
+        ({"target": sh.targets.cat(SIZE)}, "nothing for"),
+        ({"experiment": SUBTRACTION, "bounds": BOUNDS, "target": MIXED}, "be a pure state"),
         ({"experiment": SUBTRACTION, "bounds": dict.fromkeys(BOUNDS, 1)}, "parameter free"),
         ({"experiment": SUBTRACTION, "bounds": BOUNDS, "pattern": (1, 1)}, "all but 1"),
         ({"experiment": SUBTRACTION, "bounds": BOUNDS, "max_squeezing_db": 9}, "in bounds"),

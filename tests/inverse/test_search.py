@@ -124,7 +124,7 @@ def test_a_time_budget_ends_starts_that_are_running():
     target, began = sh.targets.gkp(db=10), time.process_time()
     design = sh.design(target, (8, 8, 8, 8), time_budget=0.5)
     assert design.status == "time budget"
-    assert design.fidelity == sh.herald(design.state, design.pattern).fidelity(target)
+    assert design.fidelity == design.figure(sh.herald(design.state, design.pattern))
     assert time.process_time() - began < 4 * os.cpu_count()
 
 

@@ -1,4 +1,4 @@
-"""Design files of version 2."""
+"""Design files of versions 2 and 3."""
 
 import json
 import pickle
@@ -11,7 +11,7 @@ from symherald import detect, figures
 from tests.reference import DATA
 from tests.tools import approx, compile_latex
 
-from .laboratory import BOUNDS, PHOTON, QUNAUGHT, SUBTRACTION
+from .laboratory import BOUNDS, PHOTON, QUNAUGHT, SUBTRACTION, eta, r, theta
 
 SAVED = DATA / "design-version-2.json"
 ODD = sympy.Symbol("\\input{x} 100%", positive=True)
@@ -33,20 +33,41 @@ REQUESTS = [
 ]
 
 
+SMALL = {"pattern": (1,), "min_quality": 0.6}
+IMPURE = sh.Experiment(2).squeeze(0, r, schmidt=[0.97, 0.03]).mismatch(0, overlap=eta)
+OF_VERSION_3 = [
+    (PHOTON, SMALL | {"pattern": detect.at_least(1, of=2)}),
+    (PHOTON, SMALL | {"pattern": detect.photons(1, efficiency=ODD), "bounds": {ODD: (0.5, 0.9)}}),
+    (sh.targets.cat(ODD, parity="odd").squeeze(0.1), SMALL | {"bounds": {ODD: (1, 2)}}),
+    (sh.targets.fock([ODD / 3, 1j]), SMALL | {"bounds": {ODD: (1, 2)}}),
+    (sh.targets.gkp(db=3, codeword=1).displace(ODD), SMALL | {"bounds": {ODD: (0, 1)}}),
+    (
+        PHOTON,
+        SMALL
+        | {"experiment": IMPURE.beamsplitter(0, 1, theta).jitter(theta, 0.01)}
+        | {"bounds": BOUNDS | {eta: 0.98}},
+    ),
+]
+
+
 @pytest.fixture(scope="module")
 def designs():
-    return [sh.design(aim, **options, starts=16) for aim, options in REQUESTS]
+    return [sh.design(aim, **options, starts=16) for aim, options in REQUESTS + OF_VERSION_3]
 
 
 def test_the_round_trip_is_exact(designs, tmp_path):
     members = "accepted ranking values transmission min_quality min_probability counts statistics"
-    for design in designs:
+    for k, design in enumerate(designs):
         design.save(tmp_path / "a.json")
-        assert json.loads((tmp_path / "a.json").read_text())["version"] == 2
+        assert json.loads((tmp_path / "a.json").read_text())["version"] == (
+            2 if k < len(REQUESTS) else 3
+        )
         for again in (sh.load(tmp_path / "a.json"), pickle.loads(pickle.dumps(design))):
             again.save(tmp_path / "b.json")
             assert (tmp_path / "a.json").read_bytes() == (tmp_path / "b.json").read_bytes()
-            assert (again.state.covariance(hbar=1) == design.state.covariance(hbar=1)).all()
+            assert again.figure(again.heralded) == approx(design.figure(design.heralded), rel=1e-9)
+            if design.state is not None:
+                assert (again.state.covariance(hbar=1) == design.state.covariance(hbar=1)).all()
             assert all(getattr(again, x) == getattr(design, x) for x in members.split())
             assert repr(again) == repr(design)
 
@@ -111,7 +132,7 @@ def places(data):
             yield from places(data[key])
 
 
-@pytest.mark.parametrize("kind", [0, 2, 5])
+@pytest.mark.parametrize("kind", [0, 2, 5, 8])
 def test_any_entry_of_the_wrong_type_opens_unchanged_or_is_refused(kind, designs, tmp_path):
     path = tmp_path / "a.json"
     designs[kind].save(path)

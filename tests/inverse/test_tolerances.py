@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import math
 
 import numpy as np
@@ -45,3 +46,21 @@ def test_an_experiment_has_a_row_for_each_parameter():
     assert "nan" not in repr(report) + report._repr_html_()
     with pytest.raises(sh.SymheraldError, match="angle must"):
         design.tolerances(angle=0)
+
+
+def test_the_joint_effect_is_that_of_all_the_corners():
+    design = sh.design(
+        PHOTON, (1,), experiment=SUBTRACTION, bounds=BOUNDS, transmission=(0.9, 1), min_quality=0.5
+    )
+    report, changes = design.tolerances(), []
+    for *errors, first, second in itertools.product((-0.01, 0.01), repeat=5):
+        values = np.add(list(design.values.values()), errors)
+        state = SUBTRACTION.state(values).loss(0, transmission=0.9 + first)
+        out = sh.herald(state.loss(1, transmission=min(1 + second, 1)), (1,))
+        changes.append((PHOTON(out) - design.quality, out.probability / design.probability - 1))
+    qualities, probabilities = np.transpose(changes)
+    assert report.joint.quality == approx((qualities.mean(), qualities.min()), abs=1e-7)
+    assert report.joint.probability == approx((probabilities.mean(), probabilities.min()), abs=1e-7)
+    assert report.joint.quality[1] < 1.5 * np.nanmin([row.quality for row in report])
+    assert "final transmission of mode 0" in repr(report)
+    assert "all at once, at worst" in repr(report)

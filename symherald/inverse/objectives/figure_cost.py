@@ -30,10 +30,10 @@ _NEGLIGIBLE_SHARE = 1e-9
 
 
 class FigureProblem(NamedTuple):
-    """A point is a free circuit of so many ``modes`` or, if that is 0, an experiment's settings.
+    """A point is a free circuit of so many ``modes``, if any, then the free symbols, then t.
 
-    The engine's parameter ``free[i]`` is then ``middle[i] + half_range[i] · sin x[i]``. The
-    threshold t follows as the point's last entry. Qualities lie between ``low`` and ``high``.
+    The engine's parameter ``free[i]`` is ``middle[i] + reach[i] · sin x``, for the symbol's entry
+    x. Qualities lie between ``low`` and ``high``.
 
     Clicks cancel in weak light, so a problem that ``has_series`` also has them as ``series`` over
     photon numbers. That table lists the patterns twice, the second time with fewer terms.
@@ -46,7 +46,7 @@ class FigureProblem(NamedTuple):
     cap: float
     free: Array
     middle: Array
-    half_range: Array
+    reach: Array
     low: float
     high: float
     every: bool
@@ -200,13 +200,13 @@ def evaluate(
     The cost is infinite past the cap, and where doubles cannot be trusted.
     """
     values, last, cost = buffers.values, len(x) - 1, 0.0
+    entries = last - len(problem.free)  # Those of the circuit.
     if problem.modes:
         cost = _cap_barrier(x, problem, penalty.barrier, gradient)
-        for i in range(last):
-            values[i] = x[i]
-    else:
-        for i in range(last):
-            values[problem.free[i]] = problem.middle[i] + problem.half_range[i] * math.sin(x[i])
+    for i in range(entries):
+        values[i] = x[i]
+    for i in range(len(problem.free)):
+        values[problem.free[i]] = problem.middle[i] + problem.reach[i] * math.sin(x[entries + i])
     if not (cost < np.inf and forward(problem.program, buffers.work, values, last > 0)):
         return np.inf, -np.inf
     in_series = problem.has_series and _replace_by_series(problem, buffers, last > 0)
@@ -228,11 +228,10 @@ def evaluate(
         backward(problem.series, buffers.series_work, buffers.by_table, buffers.by_values)
     else:
         backward(problem.program, buffers.work, buffers.by_table, buffers.by_values)
-    for i in range(last):
-        if problem.modes:
-            gradient[i] += by_rate * buffers.by_values[i]
-        else:
-            by_value = buffers.by_values[problem.free[i]]
-            gradient[i] = by_rate * by_value * problem.half_range[i] * math.cos(x[i])
+    for i in range(entries):
+        gradient[i] += by_rate * buffers.by_values[i]
+    for i in range(len(problem.free)):
+        by_value = by_rate * buffers.by_values[problem.free[i]]
+        gradient[entries + i] = by_value * problem.reach[i] * math.cos(x[entries + i])
     gradient[last] = by_rate * by_t - penalty.reward
     return cost, rate

@@ -19,15 +19,23 @@ from ..request.specifications import Specification, choose
 from ..search.candidates import Candidate, Start, Stop, standing
 from ..search.descent import Patience, descent_on
 from .figure_cost import TRUSTED, Buffers, FigureProblem, RatePenalty, evaluate, score
-from .figure_problems import pose_circuit, pose_experiment
-from .spaces import Space, nonzero_directions, unpack, with_symmetries
-from .starts import Draws, along_the_diagonal, changed_circuit, random_circuit
+from .figure_problems import pose_figure
+from .spaces import ARBITRARY, Space, nonzero_directions, unpack, with_symmetries
+from .starts import (
+    Draws,
+    along_the_diagonal,
+    bred_circuit,
+    breeding_starts,
+    changed_circuit,
+    random_circuit,
+)
 
 TIGHTEST = 1e-9
 """How near its upper bound a quality can be demanded."""
 
 _LIGHT_WEIGHTS, _HEAVY_WEIGHTS, _LIGHT_SHARE = (0.8, 6.0), (6.0, 100.0), 0.65
 _FAITHFUL_WEIGHT = 30.0  # Heavy enough that a start stays in its origin's basin.
+_BRED_WEIGHT = 5.0
 _GROWTH = 4
 _COARSE = 3e4
 _FINE = (1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9)
@@ -35,6 +43,7 @@ _NEAR_MISS = 1e-2  # A shortfall that the fine weights may still make good.
 _MOST_LAG = 100  # Over the weight, how far the threshold may lie below its final value.
 _SOFT_CAP = 1e-2
 _STEPS = 1000
+_FLAT = 1e-3  # A fidelity or a Wigner value this near 0 is that of any state far away.
 _MARGIN = 1e-10  # So that the demand is met whoever's rounding checks it.
 _DIRECT_SHARE = 0.5  # Of the starts that hold a rate; the others hold the record's quality.
 _REAL_SHARE = 0.7
@@ -49,7 +58,8 @@ _descend = descent_on(evaluate)
 class FigureObjective:
     """The highest rate at ``least_quality``, or else the highest quality at ``least_rate``.
 
-    ``values`` holds the engine's parameters, of which the fixed ones are never written over.
+    ``values`` holds the engine's parameters, of which the fixed ones are never written over. If
+    it ``is_approximate``, the ``bias`` makes up for that in log P and in the quality.
     """
 
     problem: FigureProblem
@@ -58,6 +68,8 @@ class FigureObjective:
     work: int
     least_quality: float | None
     least_rate: float | None
+    is_approximate: bool = False
+    bias: tuple[float, float] = (0.0, 0.0)
 
     @property
     def starts(self) -> float:
@@ -67,7 +79,7 @@ class FigureObjective:
 
     @property
     def _size(self) -> int:
-        return len(self.values) if self.space else len(self.problem.free)
+        return (self.space.entries if self.space else 0) + len(self.problem.free)
 
     def warm_up(self) -> None:
         self.table(np.zeros(self._size))
@@ -75,6 +87,8 @@ class FigureObjective:
     def climb(self, start: Start, record: Candidate | None, stop: Stop) -> Candidate:
         if start.origin is not None and start.exact:
             return self._from_the_point(start.origin, _FAITHFUL_WEIGHT, record, stop)
+        if (bred := self._bred_beginning(start, stop)) is not None:
+            return Ascent(self, bred, _BRED_WEIGHT, stop).climb(record)
         x, weight = self._beginning(start)
         if (
             self.least_quality is None
@@ -109,18 +123,43 @@ class FigureObjective:
     def judge(self, x: Array) -> Candidate:
         return Ascent(self, x, 1.0, Stop()).candidate()
 
+    def _bred_beginning(self, start: Start, stop: Stop) -> Array | None:
+        """With many photons few random circuits lead anywhere, so half the first starts breed."""
+        space, (turn, is_other) = self.space, divmod(start.number, 2)
+        if is_other or space is None or not self.problem.every or turn >= breeding_starts(space):
+            return None
+        symbols = np.full(len(self.problem.free), ARBITRARY)
+
+        def quality(circuit: Array) -> float:
+            return -math.inf if stop.due else self.judge(np.r_[circuit, symbols]).quality
+
+        draws = Draws(space, (start.seed, start.number), real_share=1, displaced_share=0)
+        return np.r_[bred_circuit(space, turn, quality, draws), symbols]
+
     def _beginning(self, start: Start) -> tuple[Array, float]:
         """A point, whose zeros stay so, and the first weight."""
         key = start.seed, start.number
         generator = np.random.default_rng((*key, 1))
         weights = _LIGHT_WEIGHTS if generator.uniform() < _LIGHT_SHARE else _HEAVY_WEIGHTS
         weight = math.exp(generator.uniform(*np.log(weights)))
-        if self.space is not None:
-            return _circuit(self.space, key, start.origin), weight
-        x = generator.uniform(-math.pi / 2, math.pi / 2, self._size)
+        x = generator.uniform(-math.pi / 2, math.pi / 2, len(self.problem.free))
         if start.origin is not None:
-            x = start.origin + x * generator.uniform(0.02, 0.5)
+            x = start.origin[self._size - len(x) :] + x * generator.uniform(0.02, 0.5)
+        if self.space is not None:
+            x = np.r_[_circuit(self.space, key, start.origin), x]
         return x, weight
+
+    def with_symbols_fixed(self, x: Array) -> tuple[FigureObjective, Array]:
+        """The objective over circuits alone, with the symbols as they are at x, and x's circuit."""
+        problem, values = self.problem, self.values.copy()
+        circuit, angles = np.split(x, [len(x) - len(problem.free)])
+        values[problem.free] = problem.middle + problem.reach * np.sin(angles)
+        fixed = problem._replace(free=problem.free[:0], middle=angles[:0], reach=angles[:0])
+        return replace(self, problem=fixed, values=values), circuit
+
+    def chosen(self, x: Array) -> Array:
+        """The indices of the patterns that count at a point, the likeliest first."""
+        return Ascent(self, x, 1.0, Stop()).chosen()
 
     def table(self, x: Array) -> Array:
         """The probability and the quality of each pattern at a point."""
@@ -177,12 +216,13 @@ class Ascent:
         self._directions = block_diag(directions, float(least is None))
         self._inverse = self._directions @ self._directions.T * (0.1 / weight)
         self._reward = 0.0
-        self._log_rate = math.log(rate or 1) + _MARGIN
+        self._log_rate = math.log(rate or 1) - objective.bias[0] + _MARGIN
         if least is None:
-            self._point[-1] = objective.scored(self.candidate().quality) - math.log(weight) / weight
+            quality = self.candidate().quality - objective.bias[1]
+            self._point[-1] = objective.scored(quality) - math.log(weight) / weight
             self._reward = weight / 2 if exploring else 1.0
         else:
-            self._point[-1] = objective.scored(least + _MARGIN)
+            self._point[-1] = objective.scored(least - objective.bias[1] + _MARGIN)
 
     def climb(self, record: Candidate | None) -> Candidate:
         """Descend at ever heavier weights, while it may still beat the record."""
@@ -243,10 +283,11 @@ class Ascent:
         log_p = math.log(probability) if probability else -math.inf
         if objective.least_quality is None:
             merit = objective.scored(quality) if probability else -math.inf
-            shortfall = self._log_rate - _MARGIN - log_p
+            shortfall = math.log(objective.least_rate or 1) - log_p
         else:
             merit = log_p
             shortfall = objective.scored(objective.least_quality) - objective.scored(quality)
+        bounded = math.isfinite(self._problem.high)
         return Candidate(
             x=x,
             merit=merit,
@@ -254,6 +295,7 @@ class Ascent:
             feasible=shortfall <= 0 and merit > -math.inf,
             displaced=bool(objective.space and unpack(x, objective.space.modes)[1].any()),
             log_p=log_p,
+            is_flat=objective.least_quality is None and bounded and abs(quality) < _FLAT,
             quality=quality,
         )
 
@@ -261,22 +303,36 @@ class Ascent:
         self._descend(1.0, steps=0)
         return self._buffers.work.table
 
+    def chosen(self) -> Array:
+        """The indices of the patterns that count; none where doubles cannot be trusted."""
+        if self._descend(1.0, steps=0) == -math.inf:
+            return np.arange(0)
+        (probability, quality), errors = self._figures(), self._buffers.work.errors.T
+        if self._problem.every:
+            return np.arange(len(probability))
+        usable = (errors[0] < TRUSTED * probability) & (errors[1] < TRUSTED)
+        least, rate = self._objective.least_quality, self._objective.least_rate
+        return choose(probability, np.where(usable, quality, np.nan), least, rate)
+
+    def _figures(self) -> Array:
+        """The probabilities and the qualities, with the objective's bias."""
+        (probability, quality), (of_log_p, of_quality) = (
+            self._buffers.work.table.T,
+            self._objective.bias,
+        )
+        return np.array([probability * math.exp(of_log_p), quality + of_quality])
+
     def _accepted(self) -> tuple[float, float]:
         """The total probability and the worst quality of the patterns that count."""
-        if self._descend(1.0, steps=0) == -math.inf:
+        chosen = self.chosen()
+        if not len(chosen):
             return 0.0, self._problem.low
-        (probability, quality), errors = self._buffers.work.table.T, self._buffers.work.errors.T
-        if not self._problem.every:
-            usable = (errors[0] < TRUSTED * probability) & (errors[1] < TRUSTED)
-            least, rate = self._objective.least_quality, self._objective.least_rate
-            chosen = choose(probability, np.where(usable, quality, np.nan), least, rate)
-            probability, quality = probability[chosen], quality[chosen]
+        probability, quality = self._figures()[:, chosen]
         return float(probability.sum()), float(quality.min())
 
 
 def figure_objective(specification: Specification) -> FigureObjective:
-    pose = pose_circuit if specification.experiment is None else pose_experiment
-    problem, space, values, operations = pose(specification)
+    problem, space, values, operations, is_approximate = pose_figure(specification)
     least = specification.min_quality
     objective = FigureObjective(
         problem=problem,
@@ -285,7 +341,10 @@ def figure_objective(specification: Specification) -> FigureObjective:
         work=3 * operations,
         least_quality=None if least is None else min(least, problem.high - TIGHTEST),
         least_rate=specification.min_probability,
+        is_approximate=is_approximate,
     )
     if space is None:
         return objective
-    return replace(objective, space=with_symmetries(space, objective.table))
+    symbols = np.full(len(problem.free), ARBITRARY)
+    space = with_symmetries(space, lambda circuit: objective.table(np.r_[circuit, symbols]))
+    return replace(objective, space=space)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import cmath
+import itertools
 import math
-from functools import lru_cache, partial
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,129 +14,197 @@ import numpy as np
 from ... import limits
 from ...arguments import Array
 from ...errors import invalid
-from ...evaluator.engines import Engine, engine_for_experiment, engine_for_state
+from ...evaluator.engines import Engine, engine_for_apparatus, engine_for_state, longest_series
 from ...evaluator.moments import Moments
-from ...evaluator.rules import Series, Threshold, sampled
-from ...evaluator.terms import Outcome
-from ...evaluator.tracing import Tape
+from ...measurements import noise
 from ...measurements.detect import Detector, read_counts
-from ...measurements.figures import Figure
-from ...measurements.kets import mean_amplitudes
+from ...measurements.figures import Figure, fidelity
+from ...measurements.kets import trimmed
+from ...measurements.targets import Target
 from ...numeric.maths import Maths, Scalar
+from ...optics.gates import Gate
 from ...patterns import Pattern
 from ..request.specifications import Specification
 from .figure_cost import FigureProblem
-from .spaces import Space, cap_of, searched_modes
+from .spaces import ARBITRARY, Space, cap_of, middle_and_reach, parameter_values, searched_modes
 
-_NO_NUMBERS = np.zeros(0)
-_WINDOW_INTERVALS = 64
-_EXTRA_PHOTONS = range(14, 2, -1)
-_SERIES_TERMS = 500
+TARGET_TERMS = 64
+"""The most amplitudes or peaks of a target that the search on mixed states climbs on."""
+
+_LONGEST_FRAMED = 5000
+_UNFELT_TAIL = 1e-9
+_OFF_CENTRE = 1e-9
+_NOISE_ERROR = 1e-3  # What the search's average over the noise may miss, in the quality or log P.
+_MOST_SAMPLES = 400
+_PROBES = 7
 
 
 class Posed(NamedTuple):
-    """A problem, its circuits if they are free, its engine's parameters, and its cost."""
+    """A problem, its circuits if they are free, its engine's parameters, and its cost.
+
+    One that ``is_approximate`` has a shortened target, or a coarse average over the noise.
+    """
 
     problem: FigureProblem
     space: Space | None
     values: Array
     operations: int
+    is_approximate: bool
 
 
-def pose_circuit(specification: Specification) -> Posed:
-    """The problem over all pure Gaussian states."""
-    places = searched_modes(specification)
-    detectors = places[: len(places) - specification.figure._modes]
-    outcomes = [
-        {place: results[mode] for place, mode in enumerate(detectors)}
-        for results in _detectors(specification)
-    ]
-    kept = [(specification.transmission or (1,) * specification.modes)[mode] for mode in places]
-    results = tuple(tuple(outcome.values()) for outcome in outcomes)
-    engines = _circuit_engines(tuple(kept), results, specification.figure)
-    cap, target = cap_of(specification.max_squeezing_db), specification.target
-    centre = np.zeros(1, complex) if target is None else mean_amplitudes(target.amplitudes)
-    return Posed(
-        problem=_problem(specification, engines)._replace(modes=len(places), cap=cap),
-        space=Space(pattern=_typical_photons(outcomes), modes=len(places), cap=cap, centre=centre),
-        values=np.zeros(len(places) * (len(places) + 3)),
-        operations=sum(engine.operations for engine in engines),
+def pose_figure(specification: Specification) -> Posed:
+    figure, gates = _searched_figure(specification)
+    if specification.experiment is None:
+        space, engines = _over_circuits(specification, figure, gates)
+    else:
+        space, engines = None, _over_settings(specification, figure, gates)
+    bounds, entries = specification.bounds or {}, space.entries if space else 0
+    symbols, free = engines[0].parameters, specification.free_symbols
+    middle, reach = np.reshape([middle_and_reach(*bounds[x]) for x in free], (-1, 2)).T.copy()
+    problem = FigureProblem(
+        program=engines[0].program,
+        series=engines[-1].program,
+        has_series=len(engines) > 1,
+        modes=space.modes if space else 0,
+        cap=space.cap if space else 1.0,
+        free=np.array([entries + symbols.index(symbol) for symbol in free], np.int64),
+        middle=middle,
+        reach=reach,
+        low=figure._range[0],
+        high=figure._range[1],
+        every=specification.outcomes.within is None,
     )
+    is_noisy = specification.experiment is not None and bool(
+        specification.experiment._apparatus.errors
+    )
+    return Posed(
+        problem=problem,
+        space=space,
+        values=np.r_[np.zeros(entries), [bounds[symbol][0] for symbol in symbols]],
+        operations=sum(engine.operations for engine in engines),
+        is_approximate=figure is not specification.figure or is_noisy,
+    )
+
+
+def _over_circuits(
+    specification: Specification, figure: Figure, gates: tuple[Gate, ...]
+) -> tuple[Space, list[Engine]]:
+    """All pure Gaussian states, and the exact engine for them and perhaps one with series."""
+    places = searched_modes(specification)
+    detectors = places[: len(places) - figure._modes]
+    results = tuple(tuple(each[mode] for mode in detectors) for each in _detectors(specification))
+    kept = tuple(
+        (specification.transmission or (1,) * specification.modes)[mode] for mode in places
+    )
+    arbitrary = parameter_values(specification, np.full(len(specification.free_symbols), ARBITRARY))
+    centre, roots = (
+        specification.figure._at(arbitrary or {})._centre,
+        np.sqrt(kept[len(detectors) :]),
+    )
+    shift = np.divide(centre, roots, out=0 * centre, where=np.abs(centre) * roots > _OFF_CENTRE)
+    space = Space(
+        pattern=_typical_photons(results),
+        modes=len(places),
+        cap=cap_of(specification.max_squeezing_db),
+        centre=np.zeros(figure._modes, complex),
+        shift=tuple(shift.tolist()),
+    )
+    moves = [
+        Gate("displace", (len(detectors) + k,), {"alpha": alpha})
+        for k, alpha in enumerate((shift * roots).tolist())
+        if alpha
+    ]
+    moves += [gate._replace(modes=(len(detectors),)) for gate in gates]
+    hashable = tuple((name, modes, tuple(arguments.items())) for name, modes, arguments in moves)
+    return space, _circuit_engines(kept, hashable, results, figure)
 
 
 @lru_cache(2)  # A frontier, or another seed, asks for the same ones again.
 def _circuit_engines(
-    kept: tuple[float, ...], results: tuple[tuple[Detector, ...], ...], figure: Figure
+    kept: tuple[float, ...], gates: tuple, results: tuple[tuple[Detector, ...], ...], figure: Figure
 ) -> list[Engine]:
-    prepare, count = partial(_state, list(kept)), len(kept) * (len(kept) + 3)
+    after = [Gate(name, modes, dict(arguments)) for name, modes, arguments in gates]
+    prepare, count = partial(_state, list(kept), after), len(kept) * (len(kept) + 3)
     outcomes = [dict(enumerate(each)) for each in results]
-    engines = [engine_for_state(prepare, count, outcomes, [figure])]
-    if lengths := _series_lengths(outcomes):
-        summed = [_in_series(outcome, extra) for extra in lengths for outcome in outcomes]
-        engines.append(engine_for_state(prepare, count, summed, [figure]))
-    return engines
+    return _with_series(partial(engine_for_state, prepare, count, outcomes, [figure]), outcomes)
 
 
-def pose_experiment(specification: Specification) -> Posed:
-    """The problem over an experiment's free parameters. Each value is the middle of its bounds."""
-    experiment, bounds = specification.experiment, specification.bounds
-    assert experiment is not None and bounds is not None
-    for mode, share in enumerate(specification.transmission or ()):
-        if share != 1:
-            experiment = experiment.loss(mode, transmission=share)
-    outcomes, figures = _detectors(specification), [specification.figure]
-    engines = [engine_for_experiment(experiment, outcomes, figures)]
-    if lengths := _series_lengths(outcomes):
-        rules = [partial(_series_rule, extra=extra) for extra in lengths]
-        engines.append(engine_for_experiment(experiment, outcomes, figures, rules=rules))
-    parameters = engines[0].parameters
-    free = {symbol: ends for symbol, ends in bounds.items() if ends[0] < ends[1]}
-    low, high = np.array(list(free.values())).T
-    return Posed(
-        problem=_problem(specification, engines)._replace(
-            free=np.array([parameters.index(symbol) for symbol in free]),
-            middle=(low + high) / 2,
-            half_range=(high - low) / 2 * (1 - 1e-14),  # So that rounding cannot cross a bound.
-        ),
-        space=None,
-        values=np.array([sum(bounds[symbol]) / 2 for symbol in parameters]),
-        operations=sum(engine.operations for engine in engines),
-    )
+def _with_series(
+    engine: Callable[..., Engine], outcomes: list[dict[int, Detector]]
+) -> list[Engine]:
+    extra = longest_series(outcomes)
+    return [engine()] if extra is None else [engine(), engine(extra=extra)]
 
 
-def _problem(specification: Specification, engines: list[Engine]) -> FigureProblem:
-    """``engines`` holds the exact one, and perhaps one with series."""
-    low, high = specification.figure._range
-    return FigureProblem(
-        program=engines[0].program,
-        series=engines[-1].program,
-        has_series=len(engines) > 1,
-        modes=0,
-        cap=1.0,
-        free=np.zeros(0, np.int64),
-        middle=_NO_NUMBERS,
-        half_range=_NO_NUMBERS,
-        low=low,
-        high=high,
-        every=specification.outcomes.within is None,
-    )
+def _over_settings(
+    specification: Specification, figure: Figure, gates: tuple[Gate, ...]
+) -> list[Engine]:
+    """The exact engine for an experiment, and perhaps one with series."""
+    experiment = specification.lossy_experiment
+    for name, _, arguments in gates:
+        experiment = getattr(experiment, name)(*specification.outputs, **arguments)
+    apparatus, outcomes = experiment._apparatus, _detectors(specification)
+    engine = cache(partial(engine_for_apparatus, apparatus, outcomes, [figure]))
+    level = _noise_level(engine, specification, len(apparatus.errors)) if apparatus.errors else 0
+    return _with_series(partial(engine, level=level), outcomes)
 
 
-def _series_lengths(outcomes: list[dict[int, Detector]]) -> list[int]:
-    """The extra photons of a fine and a coarse series; none if there is no short one to sum."""
-    thresholds = [sum(isinstance(x, Threshold) for x in outcome.values()) for outcome in outcomes]
-    for extra in _EXTRA_PHOTONS if any(thresholds) else ():
-        if sum((extra + 1) ** n for n in thresholds) <= _SERIES_TERMS:
-            return [extra, extra - 2]  # Squeezed light may hold only even numbers.
-    return []
+def _noise_level(engine: Callable[..., Engine], specification: Specification, errors: int) -> int:
+    """The coarsest rule for so many ``errors`` that agrees with the next at a typical point."""
+    angles = np.random.default_rng(0).uniform(-1, 1, (_PROBES, len(specification.free_symbols)))
+    points = [parameter_values(specification, x) or {} for x in angles]
+
+    def figures(level: int) -> Array:
+        built = engine(level=level)
+        tables = np.array([built.table(np.array([x[s] for s in built.parameters])) for x in points])
+        return np.c_[np.log(np.abs(tables[..., 0]) + 1e-300), tables[..., 1]]
+
+    for level, finer in itertools.pairwise(noise.levels(errors)):
+        if noise.count([False] * errors, finer) > _MOST_SAMPLES:
+            return level
+        if np.median(np.nan_to_num(np.abs(figures(level) - figures(finer)))) < _NOISE_ERROR:
+            return level
+    return finer
 
 
-def _in_series(outcome: Outcome, extra: int) -> Outcome:
-    return {k: Series(x, extra) if isinstance(x, Threshold) else x for k, x in outcome.items()}
+def _searched_figure(specification: Specification) -> tuple[Figure, tuple[Gate, ...]]:
+    """The figure that the search climbs on, and the gates that come before it on the one output.
+
+    A mixed state's fidelity costs the square of the target's amplitudes, or of its peaks.
+    """
+    figure, target = specification.figure, specification.target
+    if target is None or figure._symbols or specification.stays_pure:
+        return figure, ()
+    peaks = None if figure._rotates else target._peaks
+    terms = np.count_nonzero(target.amplitudes) if peaks is None else len(peaks.b)
+    return (figure, ()) if terms <= TARGET_TERMS else _shortened(figure)
 
 
-def _series_rule(outcome: Outcome, state: Moments, tape: Tape, *, extra: int) -> Outcome:
-    return sampled(_in_series(outcome, extra), state, tape, intervals=_WINDOW_INTERVALS)
+@lru_cache(2)
+def _shortened(figure: Figure) -> tuple[Figure, tuple[Gate, ...]]:
+    """The fidelity with the first amplitudes of the target, in the frame where those are fewest.
+
+    That is where ⟨a⟩ = ⟨a²⟩ = 0.
+    """
+    target, gates = figure._target, tuple[Gate, ...]()
+    assert target is not None
+    if target.modes == 1 and not figure._rotates and len(target.amplitudes) <= _LONGEST_FRAMED:
+        alpha = -complex(figure._centre[0])
+        ket = (target := target.displace(alpha)).amplitudes
+        n = np.arange(len(ket))
+        pairs = np.vdot(ket[:-2], (ket * np.sqrt(n * (n - 1)))[2:])
+        r, phi = math.atanh(abs(pairs) / (n @ np.abs(ket) ** 2 + 0.5)) / 2, cmath.phase(pairs)
+        gates = (
+            Gate("displace", (0,), {"alpha": alpha}),
+            Gate("squeeze", (0,), {"r": r, "phi": phi}),
+        )
+        target = target.squeeze(r, phi)
+    ket = trimmed(target.amplitudes, _UNFELT_TAIL)
+    ket[np.abs(ket) < _UNFELT_TAIL] = 0
+    while np.count_nonzero(ket) > TARGET_TERMS:
+        longest = int(np.argmax(ket.shape))
+        ket = np.take(ket, range(ket.shape[longest] * 15 // 16), axis=longest)
+    return fidelity(Target(target.name, ket), rotate=figure._rotates), gates
 
 
 def _detectors(specification: Specification) -> list[dict[int, Detector]]:
@@ -146,8 +217,10 @@ def _detectors(specification: Specification) -> list[dict[int, Detector]]:
     return every
 
 
-def _state(transmissions: list[float], values: list[Scalar], maths: Maths) -> Moments:
-    """The lossy state of a point, whose entries are in the order of `spaces.unpack`."""
+def _state(
+    transmissions: list[float], gates: list[Gate], values: list[Scalar], maths: Maths
+) -> Moments:
+    """The state of a point in the order of `spaces.unpack`, after the loss and then ``gates``."""
     modes = len(transmissions)
     entries = (re + maths.i * im for re, im in zip(values[::2], values[1::2], strict=True))
     a: list[list[Scalar]] = [[0] * modes for _ in range(modes)]
@@ -156,7 +229,11 @@ def _state(transmissions: list[float], values: list[Scalar], maths: Maths) -> Mo
         b.append(next(entries))
         for j in range(i, modes):
             a[i][j] = a[j][i] = next(entries)
-    return Moments.from_bargmann(a, b, maths).after_loss(transmissions, maths)
+    state = Moments.from_bargmann(a, b, maths).after_loss(transmissions, maths)
+    for gate in gates:
+        numbers = {name: maths.number(x) for name, x in gate.arguments.items()}
+        state = state.after(gate._replace(arguments=numbers), maths)
+    return state
 
 
 def _photons(result: Detector) -> int:
@@ -164,6 +241,6 @@ def _photons(result: Detector) -> int:
     return result._fewest if result._counts_photons else 1
 
 
-def _typical_photons(outcomes: list[dict[int, Detector]]) -> Pattern:
-    means = np.mean([[_photons(x) for x in results.values()] for results in outcomes], axis=0)
+def _typical_photons(patterns: tuple[tuple[Detector, ...], ...]) -> Pattern:
+    means = np.mean([[_photons(x) for x in results] for results in patterns], axis=0)
     return tuple(max(math.ceil(mean), 1) for mean in means)

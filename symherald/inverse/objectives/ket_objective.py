@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class KetObjective:
     space: Space
     form: Stellar | None
     infidelity: float
+    is_approximate: ClassVar[bool] = False
 
     @property
     def work(self) -> int:
@@ -60,7 +62,7 @@ class KetObjective:
         return self.infidelity - min(1e-11, self.infidelity / 10)
 
     def warm_up(self) -> None:
-        self.judge(np.zeros(self.space.modes * (self.space.modes + 3)))
+        self.judge(np.zeros(self.space.entries))
 
     def climb(self, start: Start, record: Candidate | None, stop: Stop) -> Candidate:
         x, weight = self._beginning(start)

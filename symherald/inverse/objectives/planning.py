@@ -14,7 +14,7 @@ from ...measurements.targets import Target
 from ...patterns import Pattern
 from ..request.specifications import Outcomes, Specification, quality_text
 from ..search.candidates import Candidate, Objective, Stop, standing
-from ..search.multistart import Effort, Multistart, Search, Source, searching
+from ..search.multistart import Effort, Multistart, Search, Supplier, searching
 from .ket_cost import pose
 from .ket_objective import EXACT, KetObjective
 from .spaces import Space, cap_of
@@ -38,6 +38,10 @@ class DesignObjective(Objective, Protocol):
     @property
     def least_quality(self) -> float | None:
         """The quality that a result must have; None if the probability is held instead."""
+
+    @property
+    def is_approximate(self) -> bool:
+        """Whether its figures differ from `herald`'s by more than rounding."""
 
     def warm_up(self) -> None:
         """Compile."""
@@ -95,7 +99,7 @@ def _figure_plan(
     wanted = [multistart(s, 1 / math.sqrt(len(specifications))) for s in specifications]
     first = specifications[0]
     bounds = first.outcomes.within
-    if bounds is None or not all(bounds) or first.experiment is not None:
+    if bounds is None or not all(bounds) or first.bounds is not None:
         return SearchPlan(specifications, wanted, [])
     pairs, seeding = dict(mergers(bounds)), []
     for merged, pair in pairs.items():
@@ -103,7 +107,7 @@ def _figure_plan(
         split = functools.partial(
             split_detector, pattern=bounds, outputs=len(first.outputs), pair=pair
         )
-        wanted[0].sources.append(Source(seeding[-1], split))
+        wanted[0].suppliers.append(Supplier(seeding[-1], split))
     return SearchPlan(specifications, wanted, seeding)
 
 
@@ -144,7 +148,7 @@ def _ket_plan(
                 split = functools.partial(
                     split_detector, pattern=pattern, outputs=target.modes, pair=pair
                 )
-                larger.sources.append(Source(every[merged], split))
+                larger.suppliers.append(Supplier(every[merged], split))
     return SearchPlan(specifications, [wanted[p] for p in patterns], list(seeding.values()))
 
 

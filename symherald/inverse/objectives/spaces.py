@@ -1,8 +1,8 @@
 """What a point of the search stands for: any pure Gaussian state, or an experiment's settings.
 
 A free circuit is the Bargmann data (A, b), with the detectors first and the outputs last, and its
-point lists their real and imaginary parts. An experiment's parameter is the middle of its bounds
-plus half their range · sin x, so every point is within them.
+point lists their real and imaginary parts. An entry x follows for each free symbol, which is the
+middle of its bounds plus half their range · sin x, so every point is within them.
 """
 
 import math
@@ -18,8 +18,12 @@ from ...optics.states import Circuit, GaussianState
 from ...patterns import Pattern
 from ..request.specifications import Specification, Values
 
+ARBITRARY = 0.3
+"""The entry of a symbol at which nothing special happens, as it may in the middle."""
+
 _UNCAPPED_DB = 40.0
 _INSIDE = 1 - 1e-9  # So that rounding in anyone's decomposition cannot cross the cap.
+_WITHIN = 1 - 1e-14  # So that rounding cannot cross a bound.
 
 
 class Space(NamedTuple):
@@ -28,6 +32,9 @@ class Space(NamedTuple):
     ``pattern`` is the photons that each detector should see, and ``centre`` is ⟨a⟩ of each output.
     The problem is ``symmetric`` if the sign of b is nothing to it, and ``real`` if conjugation is,
     which mirrors the outputs in q. It is ``diagonal`` if the mirror q = p is nothing to it.
+
+    The outputs are then displaced by ``shift``, which takes them to where the figure looks. So
+    neither the starts nor the symmetries depend on where that is.
     """
 
     pattern: Pattern
@@ -37,6 +44,12 @@ class Space(NamedTuple):
     symmetric: bool = False
     real: bool = False
     diagonal: bool = False
+    shift: tuple[complex, ...] = ()
+
+    @property
+    def entries(self) -> int:
+        """The real numbers in (A, b)."""
+        return self.modes * (self.modes + 3)
 
 
 def cap_of(max_squeezing_db: float | None) -> float:
@@ -75,33 +88,44 @@ def searched_modes(specification: Specification) -> list[int]:
     return detectors + specification.outputs
 
 
+def middle_and_reach(low: float, high: float) -> tuple[float, float]:
+    """A symbol with these bounds is middle + reach · sin x."""
+    return (low + high) / 2, (high - low) / 2 * _WITHIN
+
+
 def parameter_values(specification: Specification, x: Array) -> Values | None:
-    """The value of each parameter of the experiment, if there is one."""
+    """The value of each symbol, if there are any, from the last entries of x."""
     if specification.bounds is None:
         return None
-    values, free = {}, iter(x.tolist())
+    angles = dict(zip(specification.free_symbols[::-1], x[::-1].tolist(), strict=False))
+    values = {}
     for symbol, (low, high) in specification.bounds.items():
-        share = (1 + math.sin(next(free))) / 2 if low < high else 0.0
-        values[symbol] = min(low + share * (high - low), high)
+        middle, reach = middle_and_reach(low, high)
+        values[symbol] = min(max(middle + reach * math.sin(angles.get(symbol, 0)), low), high)
     return values
 
 
-def state_of(specification: Specification, x: Array) -> GaussianState:
-    """The state before ``transmission``, with its modes in the user's order."""
-    if specification.experiment is not None:
-        return specification.experiment._state_at(parameter_values(specification, x) or {})
+def state_of(specification: Specification, space: Space, x: Array) -> GaussianState:
+    """A free circuit's state before ``transmission``, with its modes in the user's order."""
     places, modes = searched_modes(specification), specification.modes
     a, b = np.zeros((modes, modes), complex), np.zeros(modes, complex)
     a[np.ix_(places, places)], b[places] = unpack(x, len(places))
-    return GaussianState.from_bargmann(a, b)
+    shift = _shift(specification, space)
+    return GaussianState.from_bargmann(a, b + shift - a @ shift.conj())
 
 
-def point_of(specification: Specification, circuit: Circuit) -> Array:
+def point_of(specification: Specification, space: Space | None, circuit: Circuit) -> Array:
     """The point whose `state_of` the circuit makes."""
     a = -(circuit.unitary * np.tanh(circuit.squeezing)) @ circuit.unitary.T
-    b = circuit.displacements - a @ circuit.displacements.conj()
+    means = circuit.displacements - _shift(specification, space)
     places = searched_modes(specification)
-    return pack(a[np.ix_(places, places)], b[places])
+    return pack(a[np.ix_(places, places)], (means - a @ means.conj())[places])
+
+
+def _shift(specification: Specification, space: Space | None) -> Array:
+    shift = np.zeros(specification.modes, complex)
+    shift[specification.outputs] = space.shift if space and space.shift else 0
+    return shift
 
 
 def nonzero_directions(x: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -13,15 +14,21 @@ from ... import limits
 from ...arguments import finite_real, integer, positive, real
 from ...errors import SymheraldError, invalid
 from ...measurements import figures
-from ...measurements.detect import Counts
+from ...measurements.detect import Counts, read_counts
 from ...measurements.figures import Figure
-from ...measurements.targets import Target, fock
+from ...measurements.targets import Target
 from ...patterns import Pattern, compositions, partitions
 from .specifications import Outcomes, Specification, listed_outcomes, outcomes_within
 
 if TYPE_CHECKING:
     from ...experiments.circuits import Experiment
-    from .bounds import Bounds
+    from .bounds import Bounds, Ranges
+
+_NEAREST_KET = "aim for its leading eigenvector, numpy.linalg.eigh(rho)[1][:, -1]"
+_BOTH_READINGS = (
+    "this array could be a density matrix of one mode, but design reads it as a ket of two. To "
+    f"mean the ket, pass targets.fock(array). To mean the density matrix, {_NEAREST_KET}"
+)
 
 
 def read_specifications(
@@ -38,9 +45,11 @@ def read_specifications(
     bounds: Bounds | None,
 ) -> list[Specification]:
     """A specification, as yet with no demand, for each pattern among which to choose."""
-    figure, target = _figure_and_target(subject)
     _check_one_way(pattern=pattern, modes=modes, photons=photons, accept=accept, within=within)
-    _check_layout(experiment, bounds, max_squeezing_db, modes)
+    _check_layout(experiment, max_squeezing_db, modes)
+    listed = [] if accept is None else _each(accept)
+    counts = next((x for x in (pattern, within, *listed) if x is not None), None)
+    figure = _read_figure(subject, _outputs_of(experiment, counts))
     if max_squeezing_db is not None:
         max_squeezing_db = real("max_squeezing_db", max_squeezing_db, 1e-3)
 
@@ -54,7 +63,7 @@ def read_specifications(
     elif within is not None:
         choices = [outcomes_within(within, outputs, size)]
     elif accept is not None:
-        choices = [listed_outcomes(_each(accept), outputs, size, "each pattern of accept")]
+        choices = [listed_outcomes(listed, outputs, size, "each pattern of accept")]
     else:
         assert pattern is not None
         choices = [listed_outcomes([pattern], outputs, size, "pattern")]
@@ -64,12 +73,12 @@ def read_specifications(
     return [
         Specification(
             figure=figure,
-            target=target,
+            target=subject if isinstance(subject, Target) else figure._target,
             outcomes=outcomes,
             transmission=kept,
             max_squeezing_db=max_squeezing_db,
             experiment=experiment,
-            bounds=_read_bounds(experiment, bounds, outcomes),
+            bounds=_read_bounds(bounds, experiment, outcomes, figure),
         )
         for outcomes in choices
     ]
@@ -119,7 +128,7 @@ def read_demands(
         if isinstance(subject, Figure) or not specification.heralds_a_ket:
             raise SymheraldError(
                 "min_quality or min_probability must be given with a figure, loss, real detectors, "
-                "several patterns or an experiment, got neither; the best quality alone is no "
+                "several patterns or symbols, got neither; the best quality alone is no "
                 "design, since it leaves the probability open, or is reached only as that falls "
                 "to 0"
             )
@@ -133,14 +142,27 @@ def read_demands(
     return read_quality(name, value, specification.figure), None
 
 
-def _figure_and_target(subject: Figure | Target | ArrayLike) -> tuple[Figure, Target | None]:
-    if isinstance(subject, Figure):
-        return subject, subject._target
-    if callable(subject):
+def _outputs_of(experiment: Experiment | None, counts: Counts | None) -> int | None:
+    """The number of outputs, if the layout fixes it."""
+    if experiment is None or counts is None:
+        return None
+    return experiment.modes - len(read_counts(counts, limits.MODES, "pattern"))
+
+
+def _read_figure(subject: Figure | Target | ArrayLike, outputs: int | None) -> Figure:
+    """A square array may be a ket of two modes or a density matrix of one; ``outputs`` can tell."""
+    if callable(subject) and not isinstance(subject, Figure) and not hasattr(subject, "isket"):
         remedy = "call it, as in figures.effective_squeezing()"
         raise invalid("target", "be a target, a figure or Fock amplitudes", subject, remedy)
-    target = subject if isinstance(subject, Target) else fock(subject)
-    return figures.fidelity(target), target
+    figure = subject if isinstance(subject, Figure) else figures.fidelity(subject)
+    if getattr(figure, "density_matrix", None) is not None:
+        if outputs == 1:
+            figure = figure._on(1)
+        else:
+            warnings.warn(_BOTH_READINGS, stacklevel=4)
+    if figure._mixed_target is not None:
+        raise invalid("target", "be a pure state", "a mixed density matrix", _NEAREST_KET)
+    return figure
 
 
 def _check_one_way(**ways: object) -> None:
@@ -150,12 +172,8 @@ def _check_one_way(**ways: object) -> None:
         raise invalid("the patterns", rule, given, "choose one way")
 
 
-def _check_layout(
-    experiment: Experiment | None, bounds: Bounds | None, cap: float | None, modes: int | None
-) -> None:
+def _check_layout(experiment: Experiment | None, cap: float | None, modes: int | None) -> None:
     if experiment is None:
-        if bounds is not None:
-            raise invalid("bounds", "come with an experiment", bounds, "pass experiment= too")
         return
     from ...experiments.circuits import Experiment  # SymPy loads only for those who have one.
 
@@ -169,13 +187,22 @@ def _check_layout(
 
 
 def _read_bounds(
-    experiment: Experiment | None, bounds: Bounds | None, outcomes: Outcomes
-) -> Mapping | None:
-    if experiment is None:
+    bounds: Bounds | None, experiment: Experiment | None, outcomes: Outcomes, figure: Figure
+) -> Ranges | None:
+    if experiment is None and not figure._symbols and not outcomes.symbols:
+        if bounds is not None:
+            rule = "come with an experiment, or with symbols in the target or the detectors"
+            raise invalid("bounds", rule, bounds, "pass experiment= too")
         return None
     from .bounds import read_bounds
 
-    return read_bounds({} if bounds is None else bounds, experiment, outcomes.listed_counts)
+    return read_bounds(
+        {} if bounds is None else bounds,
+        experiment,
+        outcomes.listed_counts,
+        figures=[figure],
+        needs_freedom=experiment is not None,
+    )
 
 
 def _each(accept: Iterable[Counts]) -> Sequence[Counts]:

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import itertools
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
 from ... import limits
-from ...arguments import Array
+from ...arguments import Array, symbols_in
 from ...errors import invalid
 from ...measurements import detect
 from ...measurements.detect import Counts, Detector
 from ...measurements.figures import Figure
 from ...measurements.targets import Target
+from ...optics.gates import Gates
+from ...optics.states import GaussianState
 from ...patterns import Pattern, lattice_size
 
 if TYPE_CHECKING:
@@ -28,7 +29,9 @@ Results = tuple[int | Detector, ...]
 """A result for each detector, in rising order of their modes. An integer is an ideal counter's."""
 
 Values = Mapping["sympy.Symbol", float]
-"""A number for each parameter of an experiment."""
+"""A number for each symbol."""
+
+Light = TypeVar("Light", bound=Gates)
 
 
 class Outcomes(NamedTuple):
@@ -52,6 +55,14 @@ class Outcomes(NamedTuple):
         return [self.counts(pattern) for pattern in self.listed]
 
     @property
+    def symbols(self) -> set[sympy.Symbol]:
+        """Those that the detectors hold."""
+        detectors = {x for results in self.listed for x in results if not isinstance(x, int)}
+        return {
+            s for x in detectors for value in x._arguments().values() for s in symbols_in(value)
+        }
+
+    @property
     def blind_modes(self) -> list[int]:
         """The modes whose detectors see no phase."""
         results = self.counts(self.within or self.listed[0]).items()
@@ -66,8 +77,8 @@ class Outcomes(NamedTuple):
 class Specification:
     """One problem. ``target`` is the figure's if that is a fidelity.
 
-    ``transmission`` has an entry for each mode. ``bounds`` has (low, high) for each parameter of
-    the ``experiment`` and its detectors, with low = high for one that is fixed.
+    ``transmission`` has an entry for each mode. ``bounds`` has (low, high) for each symbol of the
+    ``experiment``, the detectors and the target, with low = high for one that is fixed.
     """
 
     figure: Figure
@@ -89,6 +100,23 @@ class Specification:
         return [mode for mode in range(self.modes) if mode not in self.outcomes.measured]
 
     @property
+    def free_symbols(self) -> list[sympy.Symbol]:
+        """Those that the search may turn."""
+        return [symbol for symbol, (low, high) in (self.bounds or {}).items() if low < high]
+
+    def plain_state(self, values: Values) -> GaussianState | None:
+        """The experiment's state before ``transmission``, if that is one Gaussian state."""
+        assert self.experiment is not None
+        apparatus = self.experiment._apparatus.at_point(values)
+        return apparatus.state() if apparatus.is_plain else None
+
+    @property
+    def lossy_experiment(self) -> Experiment:
+        """The experiment, followed by the ``transmission``."""
+        assert self.experiment is not None
+        return after_loss(self.experiment, self.transmission)
+
+    @property
     def counted(self) -> Pattern | None:
         """The pattern, if there is just one and its counters are ideal."""
         listed = self.outcomes.listed
@@ -98,11 +126,24 @@ class Specification:
         return counts if counts == listed[0] else None
 
     @property
+    def stays_pure(self) -> bool:
+        """Whether it is a free circuit without loss, whose every result leaves a ket."""
+        results = (x for pattern in self.outcomes.listed for x in pattern)
+        lossless = self.experiment is None and all(share == 1 for share in self.transmission or ())
+        return lossless and all(isinstance(x, int) or x._keeps_ket for x in results)
+
+    @property
     def heralds_a_ket(self) -> bool:
         """Whether it asks for a target's fidelity, on one ideal pattern, without loss."""
-        lossless = all(share == 1 for share in self.transmission or ())
-        free = self.experiment is None and self.min_probability is None
-        return self.target is not None and self.counted is not None and lossless and free
+        free = self.bounds is None and self.min_probability is None
+        return self.target is not None and self.counted is not None and self.stays_pure and free
+
+
+def after_loss(light: Light, transmission: Iterable[float] | None) -> Light:
+    for mode, share in enumerate(transmission or ()):
+        if share != 1:
+            light = light.loss(mode, transmission=share)
+    return light
 
 
 def quality_text(figure: Figure, quality: float) -> str:
@@ -113,12 +154,14 @@ def quality_text(figure: Figure, quality: float) -> str:
 def choose(probability: Array, quality: Array, least: float | None, rate: float | None) -> Array:
     """The indices of the patterns that reach ``least``, or of the best that add up to ``rate``.
 
-    If none reaches it, that of the best. A quality of NaN is never chosen.
+    They come likeliest first. If none reaches it, the best is given. NaN is never chosen.
     """
     best_first = np.argsort(-quality, kind="stable")[: np.count_nonzero(~np.isnan(quality))]
     if least is not None:
-        return best_first[: max(np.count_nonzero(quality >= least), 1)]
-    return best_first[: np.count_nonzero(np.cumsum(probability[best_first]) < rate) + 1]
+        chosen = best_first[: max(np.count_nonzero(quality >= least), 1)]
+    else:
+        chosen = best_first[: np.count_nonzero(np.cumsum(probability[best_first]) < rate) + 1]
+    return chosen[np.argsort(-probability[chosen], kind="stable")]
 
 
 def listed_outcomes(
@@ -163,7 +206,7 @@ def _read(counts: Counts, outputs: int, modes: int | None, name: str) -> dict[in
     return detect.read_counts(counts, measured + outputs, name)
 
 
-class Reading(NamedTuple):
+class _Readings(NamedTuple):
     """A ``device``, and the half-open range of its readings that a result stands for."""
 
     device: tuple[object, ...]
@@ -171,24 +214,11 @@ class Reading(NamedTuple):
     high: float
 
 
-def _reading(result: Detector) -> Reading:
-    match result:
-        case detect.Photons(n, efficiency, dark):
-            return Reading((efficiency, dark), n, n + 1)
-        case detect.AtLeast(n, efficiency, dark):
-            return Reading((efficiency, dark), n, math.inf)
-        case detect.Clicks(k, 1, efficiency, dark):
-            return Reading((efficiency, dark), k, math.inf if k else 1)
-        case detect.Clicks(k, size, efficiency, dark):
-            return Reading((efficiency, dark, size), k, k + 1)
-        case detect.HomodyneWindow((low, high), angle, efficiency):
-            return Reading((efficiency, angle, "homodyne"), low, high)
-    return Reading((result,), -math.inf, math.inf)
-
-
 def _check_exclusive(one: list[Detector], other: list[Detector]) -> None:
     """Only then is the sum of their probabilities a probability."""
-    pairs = [(_reading(a), _reading(b)) for a, b in zip(one, other, strict=True)]
+    pairs = [
+        (_Readings(*a._readings), _Readings(*b._readings)) for a, b in zip(one, other, strict=True)
+    ]
     both = [plain(dict(enumerate(results))) for results in (one, other)]
     if any(a.device != b.device for a, b in pairs):
         remedy = "give each mode one detector, with the same options in every pattern"

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...heralding.heralded import HeraldedState, herald
 from ...heralding.surveys import survey
 from ...measurements.detect import Detector, read_counts
+from ...measurements.figures import Figure
 from ...optics.states import GaussianState
-from ..request.specifications import Results, Specification, Values, choose, plain
+from ..request.specifications import Results, Specification, Values, after_loss, choose, plain
+
+if TYPE_CHECKING:
+    from ...measurements.apparatus import Apparatus
 
 
 class Accepted(NamedTuple):
@@ -35,59 +39,66 @@ def likeliest(accepted: Iterable[Accepted]) -> Accepted:
     return max(accepted, key=lambda entry: entry.probability)
 
 
-def after_loss(state: GaussianState, transmission: Iterable[float] | None) -> GaussianState:
-    for mode, share in enumerate(transmission or ()):
-        if share != 1:
-            state = state.loss(mode, transmission=share)
-    return state
+class Realisation(NamedTuple):
+    """A specification with a free circuit's ``state`` before its loss, and its symbols' ``values``.
 
-
-def heralded(specification: Specification, state: GaussianState, pattern: Results) -> HeraldedState:
-    """What ``state`` heralds, after the specification's loss."""
-    lossy = after_loss(state, specification.transmission)
-    return herald(lossy, specification.outcomes.counts(pattern))
-
-
-def assess(
-    specification: Specification, state: GaussianState, patterns: Iterable[Results]
-) -> tuple[Accepted, ...]:
-    """The figures of each pattern. One that is impossible has the least quality there is."""
-    figure, entries = specification.figure, []
-    lossy = after_loss(state, specification.transmission)
-    for pattern in patterns:
-        out = herald(lossy, specification.outcomes.counts(pattern))
-        quality = figure(out) if out.probability else figure._range[0]
-        entries.append(Accepted(pattern, out.probability, quality))
-    return tuple(entries)
-
-
-def listed_patterns(specification: Specification, values: Values | None) -> list[Results]:
-    """The patterns that the user listed, with numbers for any symbols in their detectors."""
-    outcomes = specification.outcomes
-    if values is None:
-        return list(outcomes.listed)
-    from ...measurements.parameters import detectors_at
-
-    read: Iterable[dict[int, Detector]] = (
-        read_counts(outcomes.counts(pattern), specification.modes) for pattern in outcomes.listed
-    )
-    return [plain(detectors_at(detectors, values)) for detectors in read]
-
-
-def patterns_to_accept(
-    specification: Specification, state: GaussianState, values: Values | None, least: float | None
-) -> list[Results]:
-    """Those listed, or those within the bounds whose quality is ``least`` or more, likeliest first.
-
-    With no ``least``, they are the best ones that together have the probability asked for.
+    An experiment's state follows from the values, and is not read.
     """
-    outcomes = specification.outcomes
-    if outcomes.within is None:
-        return listed_patterns(specification, values)
-    bounds = dict(zip(outcomes.measured, outcomes.within, strict=True))
-    every = survey(after_loss(state, specification.transmission), bounds, specification.figure)
-    probability = every.probability.ravel()
-    quality = np.where(probability > 0, every.quality.ravel(), np.nan)
-    chosen = choose(probability, quality, least, specification.min_probability)
-    patterns = outcomes.patterns
-    return [patterns[k] for k in sorted(chosen, key=lambda k: -probability[k])]
+
+    specification: Specification
+    state: GaussianState | None
+    values: Values | None
+
+    @property
+    def figure(self) -> Figure:
+        """The figure, with numbers for its symbols."""
+        return self.specification.figure._at(self.values or {})
+
+    def heralded(self, pattern: Results) -> HeraldedState:
+        """What a pattern heralds after the loss. Its detectors may hold symbols."""
+        return self._herald(self._light(), pattern)
+
+    def assess(self, patterns: Iterable[Results]) -> Iterator[Accepted]:
+        """The figures of each pattern. One that is impossible has the least quality there is."""
+        figure, light = self.figure, self._light()
+        for pattern in patterns:
+            out = self._herald(light, pattern)
+            quality = figure(out) if out.probability else figure._range[0]
+            yield Accepted(plain(self._with_values(pattern)), out.probability, quality)
+
+    def good_patterns(self, least: float | None) -> list[Results]:
+        """Those ``within`` the bounds whose quality is ``least`` or more, the likeliest first.
+
+        With no ``least``, they are the best ones that together have the probability asked for.
+        """
+        outcomes, rate = self.specification.outcomes, self.specification.min_probability
+        bounds = dict(zip(outcomes.measured, outcomes.within or (), strict=True))
+        every = survey(self._light(), bounds, self.figure)
+        probability = every.probability.ravel()
+        quality = np.where(probability > 0, every.quality.ravel(), np.nan)
+        patterns = outcomes.patterns
+        return [patterns[k] for k in choose(probability, quality, least, rate)]
+
+    def _light(self) -> GaussianState | Apparatus:
+        """What reaches the detectors and the outputs."""
+        specification = self.specification
+        if specification.experiment is None:
+            assert self.state is not None
+            return after_loss(self.state, specification.transmission)
+        apparatus = specification.lossy_experiment._apparatus.at_point(self.values or {})
+        return apparatus.state() if apparatus.is_plain else apparatus
+
+    def _herald(self, light: GaussianState | Apparatus, pattern: Results) -> HeraldedState:
+        """An apparatus takes the detectors with their symbols, since those may jitter."""
+        is_state = isinstance(light, GaussianState)
+        return herald(light, self._with_values(pattern) if is_state else self._detectors(pattern))
+
+    def _detectors(self, pattern: Results) -> dict[int, Detector]:
+        return read_counts(self.specification.outcomes.counts(pattern), self.specification.modes)
+
+    def _with_values(self, pattern: Results) -> dict[int, Detector]:
+        if self.values is None:
+            return self._detectors(pattern)
+        from ...measurements.parameters import detectors_at  # It loads SymPy.
+
+        return detectors_at(self._detectors(pattern), self.values)

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...optics.states import GaussianState
 from ..request.specifications import Specification
 from ..search.multistart import COMPLETE, INTERRUPTED, OUT_OF_TIME, WORKER_FAILED
 from .assessing import (
     Accepted,
-    assess,
     likeliest,
-    listed_patterns,
     total_probability,
     worst_quality,
 )
@@ -23,8 +22,10 @@ _AGREEMENT = 1e-8
 
 def check(contents: Contents, headline: Accepted) -> None:
     """Raise a ValueError for the first contradiction. ``headline`` is the design's own figures."""
-    _check_state(contents)
-    _check_patterns(contents)
+    if contents.state is not None:
+        _check_state(contents, contents.state)
+    else:
+        _require(contents.circuit is None, "real light has no circuit")
     _check_figures(contents, headline)
     _check_ranking(contents.specification, contents.ranking, headline)
     known = COMPLETE, OUT_OF_TIME, INTERRUPTED, WORKER_FAILED
@@ -44,12 +45,9 @@ def _agree(one: Accepted | Ranked, other: Accepted) -> bool:
     )
 
 
-def _check_state(contents: Contents) -> None:
-    specification, state = contents.specification, contents.state
+def _check_state(contents: Contents, state: GaussianState) -> None:
+    specification = contents.specification
     _require(state.modes == specification.modes, "its state does not have its pattern's modes")
-    if specification.target is not None:
-        norm = np.linalg.norm(specification.target.amplitudes)
-        _require(abs(norm - 1) < _AGREEMENT, "its target is not normalised")
     if (cap := specification.max_squeezing_db) is not None:
         most = state.circuit().squeezing_db.max()
         problem = f"its state needs {most:.6g} dB, past its max_squeezing_db of {cap:g}"
@@ -60,19 +58,17 @@ def _check_state(contents: Contents) -> None:
         _require(same, "its circuit does not make its state")
 
 
-def _check_patterns(contents: Contents) -> None:
-    specification, patterns = contents.specification, contents.patterns
-    if specification.outcomes.within is None:
-        asked = patterns == listed_patterns(specification, contents.values)
-    else:
-        inside = set(patterns) <= set(specification.outcomes.patterns)
-        asked = inside and 0 < len(patterns) == len(set(patterns))
-    _require(asked, "its accepted patterns are not those of accept or within")
-
-
 def _check_figures(contents: Contents, headline: Accepted) -> None:
-    specification, claimed = contents.specification, contents.accepted
-    true = assess(specification, contents.state, contents.patterns)
+    specification, claimed, patterns = contents.specification, contents.accepted, contents.patterns
+    foreign = "its accepted patterns are not those of accept or within"
+    inside = set(patterns) <= set(specification.outcomes.patterns)
+    _require(inside and 0 < len(patterns) == len(set(patterns)), foreign)
+    if (target := contents.realisation.figure._target) is not None:
+        _require(
+            abs(np.linalg.norm(target.amplitudes) - 1) < _AGREEMENT, "its target is not normalised"
+        )
+    true = list(contents.realisation.assess(patterns))
+    _require([x.pattern for x in claimed] == [x.pattern for x in true], foreign)
     summed = Accepted(likeliest(claimed).pattern, total_probability(true), worst_quality(true))
     name = specification.figure._quality_name
     agrees = all(map(_agree, claimed, true)) and _agree(headline, summed)

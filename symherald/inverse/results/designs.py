@@ -20,7 +20,7 @@ from ...optics.states import Circuit, GaussianState
 from ..request.reading_requests import read_transmission
 from ..request.specifications import Outcomes, Results, Specification, Values
 from . import assessing, json_data, reports, storage
-from .assessing import Accepted
+from .assessing import Accepted, Realisation
 from .records import Contents, Performance, Ranked, Statistics
 from .tolerances import Steps, Tolerances, tolerances_of
 
@@ -35,13 +35,14 @@ class Design:
     ``state`` is the Gaussian state before `transmission`. After it, one of the `accepted` patterns
     comes with ``probability`` and heralds a state of at least `quality`; ``pattern`` is the
     likeliest. ``target`` and ``fidelity`` are None unless the figure is a fidelity. ``values`` is
-    {symbol: value} for an `experiment`. ``status`` is "complete", "time budget", "interrupted" or
-    "worker failed: …". ``ranking`` has an entry for each pattern tried, the best first.
+    {symbol: value} for any symbols. ``status`` is "complete", "time budget", "interrupted" or
+    "worker failed: …". ``ranking`` has an entry for each pattern tried, the best first. An
+    `experiment` with internal modes or noise makes no single Gaussian state, so ``state`` is None.
     """
 
     target: Target | None
     pattern: Results
-    state: GaussianState
+    state: GaussianState | None
     probability: float
     fidelity: float | None
     min_fidelity: float | None
@@ -60,7 +61,7 @@ class Design:
     def _specification(self) -> Specification:
         if self._asked is not None:
             return self._asked
-        assert self.target is not None
+        assert self.target is not None and self.state is not None
         measured = tuple(range(self.target.modes, self.state.modes))
         return Specification(
             figure=figures.fidelity(self.target),
@@ -84,10 +85,10 @@ class Design:
             statistics=self.statistics,
         )
 
-    @property
+    @cached_property
     def figure(self) -> Figure:
-        """The figure of merit; for a target, the fidelity with it."""
-        return self._specification.figure
+        """The figure of merit, with `values` for any symbols; for a target, its fidelity."""
+        return self._contents.realisation.figure
 
     @property
     def quality(self) -> float:
@@ -132,18 +133,16 @@ class Design:
     @cached_property
     def heralded(self) -> HeraldedState:
         """The state that ``pattern`` heralds, with the loss."""
-        return assessing.heralded(self._specification, self.state, self.pattern)
+        return self._contents.heralded
 
     def under_loss(self, *, transmission: ArrayLike) -> Performance:
         """The worst quality and the total probability of the accepted patterns under other loss.
 
         ``transmission`` is one number or one for each mode, and replaces the design's own.
         """
-        kept = read_transmission(transmission, self.state.modes)
-        patterns = self._contents.patterns
-        lossy = assessing.assess(
-            replace(self._specification, transmission=kept), self.state, patterns
-        )
+        kept = read_transmission(transmission, self._specification.modes)
+        lossier = replace(self._specification, transmission=kept)
+        lossy = list(Realisation(lossier, self.state, self.values).assess(self._contents.patterns))
         return Performance(assessing.worst_quality(lossy), assessing.total_probability(lossy))
 
     def tolerances(
@@ -156,10 +155,10 @@ class Design:
         transmission: float = 0.01,
         parameter: float = 0.01,
     ) -> Tolerances:
-        """How the quality and the probability change when one setting is off, down or up.
+        """How the quality and the probability change when one setting is off, and when all are.
 
         The arguments are the errors: in dB, in radians, in α, in the share of light kept, and in
-        each parameter of an experiment.
+        each symbol of an experiment or a detector.
         """
         steps = Steps(
             squeezing_db=squeezing_db,
@@ -195,7 +194,7 @@ def assemble(found: Contents) -> Design:
     specification, best = found.specification, found.ranking[0]
     is_fidelity = specification.target is not None
     return Design(
-        target=specification.target,
+        target=specification.target and specification.target._at(found.values or {}),
         pattern=best.pattern,
         state=found.state,
         probability=best.probability,

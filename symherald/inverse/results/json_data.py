@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -18,11 +18,14 @@ from ... import limits
 from ...arguments import Array, choice, finite_real, frozen, integer, real
 from ...errors import SymheraldError, invalid
 from ...files import PathLike, as_path, check_destination, write_text
-from ...measurements import detect, figures
+from ...measurements import detect, figures, targets
 from ...measurements.detect import Detector
 from ...measurements.figures import Figure
+from ...measurements.operators import Peaks
+from ...measurements.peaks import Cat
 from ...measurements.targets import Target
 from ...numeric.maths import Scalar
+from ...optics.gates import Gate
 from ...symbolic import elementary
 from ..request.specifications import Results
 
@@ -38,9 +41,15 @@ Record = dict[str, Json]
 Kind = TypeVar("Kind")
 
 _OPERATIONS = ("Add", "Mul", "Pow", *elementary.FUNCTIONS)
-_GATES = """squeeze two_mode_squeeze displace rotate beamsplitter interferometer symplectic
-    loss""".split()  # noqa: SIM905
+_TARGET_GATES = ("squeeze", "displace", "rotate")
+_REAL_LIGHT = ("mismatch", "dephase", "jitter")
+_GATES = (
+    *_TARGET_GATES,
+    *("two_mode_squeeze", "beamsplitter", "interferometer", "symplectic", "loss"),
+    *_REAL_LIGHT,
+)
 _MATRICES = ("unitary", "S")
+_AXES = {"schmidt": 1} | dict.fromkeys(_MATRICES, 2)  # Of the arguments that are no scalars.
 _BITS = 2200  # Those of any double as a fraction.
 _HIGHEST_POWER = 1000
 _DAMAGE = (TypeError, ValueError, OverflowError, RecursionError)
@@ -263,12 +272,42 @@ def from_figure(figure: Figure) -> Record:
 
 
 def from_target(target: Target) -> Record:
-    return {"name": target.name, **from_array(target.amplitudes)}
+    """Its amplitudes or, if it holds symbols, its start and its gates."""
+    if not isinstance(target, targets.SymbolicTarget):
+        return {"name": target.name, **from_array(target.amplitudes)}
+    start, gates, peaks = target._recipe
+    record: Record = {"name": target.name, "gates": [_from_gate(gate) for gate in gates]}
+    if isinstance(start, Cat):
+        return record | {"cat": {key: from_scalar(x) for key, x in start._asdict().items()}}
+    if isinstance(start, dict):
+        return record | {"terms": [[n, from_scalar(z)] for n, z in start.items()]}
+    if peaks is not None:
+        record["peaks"] = {key: from_array(np.array(x)) for key, x in peaks._asdict().items()}
+    return record | from_array(start)
 
 
 def to_target(data: Json) -> Target:
-    amplitudes = frozen(to_array("target", {"target": data}))
-    return Target(typed("name", data["name"], str), amplitudes)
+    name = typed("name", typed("target", data, dict)["name"], str)
+    if "cat" in data:
+        target = targets.cat(**_to_arguments(typed("cat", data["cat"], dict)))
+    elif "terms" in data:
+        target = targets.fock({tuple(n): to_scalar(z) for n, z in data["terms"]})
+    else:
+        peaks = _to_peaks(data["peaks"]) if "peaks" in data else None
+        target = Target(name, frozen(to_array("target", {"target": data})), peaks)
+    if "gates" not in data:
+        return target
+    for gate in typed("gates", data["gates"], list):
+        (mode,), kind = gate["modes"], choice("a gate", gate["gate"], _TARGET_GATES)
+        target = getattr(target, kind)(**_to_arguments(gate), mode=mode)
+    return targets.from_recipe(name, target._recipe)
+
+
+def _to_peaks(data: Json) -> Peaks:
+    a, b, c = (frozen(to_array(key, data)) for key in "abc")
+    if b.ndim != 1 or b.shape != c.shape or not abs(complex(a)) < 1:
+        raise invalid("peaks", "be those of a state", data, "restore the file")
+    return Peaks(complex(a), b, c)
 
 
 def to_figure(data: Json, target: Json) -> Figure:
@@ -279,17 +318,15 @@ def to_figure(data: Json, target: Json) -> Figure:
     return make(**arguments) if target is None else make(to_target(target), **arguments)
 
 
-def from_experiment(experiment: Experiment) -> Json:
-    def argument(name: str, value: Scalar) -> Json:
-        if name in _MATRICES:
-            return [[from_scalar(entry) for entry in row] for row in value]
-        return from_scalar(value)
+def has_real_light(experiment: Experiment) -> bool:
+    """Whether it has a gate or an argument that version 2 of design files lacks."""
+    return any(
+        gate.name in _REAL_LIGHT or "schmidt" in gate.arguments for gate in experiment._gates
+    )
 
-    gates = [
-        {"gate": name, "modes": modes} | {key: argument(key, x) for key, x in arguments.items()}
-        for name, modes, arguments in experiment._gates
-    ]
-    return {"modes": experiment.modes, "gates": gates}
+
+def from_experiment(experiment: Experiment) -> Json:
+    return {"modes": experiment.modes, "gates": [_from_gate(gate) for gate in experiment._gates]}
 
 
 def to_experiment(data: Json) -> Experiment:
@@ -298,7 +335,7 @@ def to_experiment(data: Json) -> Experiment:
     experiment = Experiment(data["modes"])
     for gate in typed("gates", data["gates"], list):
         method = getattr(experiment, choice("a gate", gate["gate"], _GATES))
-        arguments = _gate_arguments(gate)
+        arguments = _to_arguments(gate)
         if arguments.keys() & _MATRICES:
             experiment = method(**arguments, modes=gate["modes"])
         else:
@@ -306,9 +343,15 @@ def to_experiment(data: Json) -> Experiment:
     return experiment
 
 
-def _gate_arguments(gate: Mapping[str, Json]) -> dict[str, Scalar]:
-    return {
-        key: [[to_scalar(x) for x in row] for row in data] if key in _MATRICES else to_scalar(data)
-        for key, data in gate.items()
-        if key not in ("gate", "modes")
-    }
+def _from_gate(gate: Gate) -> Record:
+    arguments = {key: _each(from_scalar, x, _AXES.get(key, 0)) for key, x in gate.arguments.items()}
+    return {"gate": gate.name, "modes": gate.modes} | arguments
+
+
+def _to_arguments(record: Record) -> dict[str, Scalar]:
+    given = (key for key in record if key not in ("gate", "modes"))
+    return {key: _each(to_scalar, record[key], _AXES.get(key, 0)) for key in given}
+
+
+def _each(convert: Callable[[Any], Any], value: Any, axes: int) -> Any:
+    return [_each(convert, entry, axes - 1) for entry in value] if axes else convert(value)

@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+from ...errors import SymheraldError
+from ...heralding.heralded import HeraldedState
 from ...optics.states import Circuit, GaussianState
 from ..request.specifications import Results, Specification, Values
-from .assessing import Accepted
+from .assessing import Accepted, Realisation
 
 
 class Ranked(NamedTuple):
@@ -43,7 +45,7 @@ class Contents(NamedTuple):
     """All that a search finds and a file holds. The first of ``ranking`` is the design itself."""
 
     specification: Specification
-    state: GaussianState
+    state: GaussianState | None
     circuit: Circuit | None
     values: Values | None
     accepted: tuple[Accepted, ...]
@@ -59,11 +61,26 @@ class Contents(NamedTuple):
 
     @property
     def patterns(self) -> list[Results]:
-        """The accepted patterns."""
-        return [entry.pattern for entry in self.accepted]
+        """The accepted patterns, with any symbols that their detectors were given."""
+        return list(self.specification.outcomes.listed) or [x.pattern for x in self.accepted]
+
+    @property
+    def realisation(self) -> Realisation:
+        return Realisation(self.specification, self.state, self.values)
+
+    @property
+    def heralded(self) -> HeraldedState:
+        """What the likeliest pattern heralds."""
+        numeric = [entry.pattern for entry in self.accepted]
+        return self.realisation.heralded(self.patterns[numeric.index(self.best.pattern)])
 
     @property
     def simplest_circuit(self) -> Circuit:
+        if self.state is None:
+            raise SymheraldError(
+                "light with internal modes or noise is no single Gaussian state, so this design "
+                "has no circuit; read its experiment and its values"
+            )
         return self.circuit or self.state.circuit()
 
 

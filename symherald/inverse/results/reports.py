@@ -10,7 +10,6 @@ from ...codegen.rendering import render
 from ...codegen.text import escape, symbol
 from ...files import PathLike
 from ..request.specifications import Results, quality_text
-from .assessing import heralded
 from .records import Contents
 
 Table = tuple[str, list[tuple[str, ...]]]
@@ -29,10 +28,9 @@ def summary(design: Contents) -> Table:
     ]
     if design.specification.transmission is not None:
         rows.append(("transmission", ", ".join(_transmissions(design))))
-    if design.values is None:
+    if design.specification.experiment is None:
         rows.append(("input squeezing", _squeezings(design)))
-    else:
-        rows += [(key.name, f"{value:.6g}") for key, value in design.values.items()]
+    rows += [(key.name, f"{value:.6g}") for key, value in (design.values or {}).items()]
     rows.append(("search", f"{design.status}; {hits} of {starts} starts reached this"))
     if len(accepted) > 1:
         rows += [
@@ -120,10 +118,7 @@ def _percent(design: Contents) -> str:
 
 
 def _ket_row(design: Contents) -> dict[str, str | list[str]]:
-    out, circuit = (
-        heralded(design.specification, design.state, design.best.pattern),
-        design.simplest_circuit,
-    )
+    out, circuit = design.heralded, design.simplest_circuit
     return {
         "target": escape(_aim(design)),
         "pattern": [str(n) for n in design.best.pattern],
@@ -159,10 +154,11 @@ def _latex_pattern(pattern: Results) -> str:
 
 def _latex_settings(design: Contents) -> list[str]:
     """Every setting, as an equation in mathematics."""
-    if design.values is not None:
-        return [f"{symbol(key.name)} = {x:.4f}" for key, x in design.values.items()]
+    settings = [f"{symbol(key.name)} = {x:.4f}" for key, x in (design.values or {}).items()]
+    if design.specification.experiment is not None:
+        return settings
     circuit = design.simplest_circuit
-    settings = [f"r_{{{k}}} = {r:.4f}" for k, r in enumerate(circuit.squeezing)]
+    settings += [f"r_{{{k}}} = {r:.4f}" for k, r in enumerate(circuit.squeezing)]
     for first, second, theta, phi in circuit.mesh:
         settings.append(rf"\theta_{{{first},{second}}} = {theta:.4f}")
         if phi:

@@ -218,15 +218,19 @@ def _without_small(numbers: Array, small: float) -> Array:
     return np.where(np.abs(numbers) > small, numbers, 0.0)
 
 
-def pruned(circuit: Circuit, specification: Specification, objective: DesignObjective) -> Circuit:
+def pruned(
+    circuit: Circuit, specification: Specification, objective: DesignObjective, stop: Stop
+) -> Circuit:
     """The circuit without the gates that change neither the probability nor the quality.
 
     Such are a rotation or a displacement of the output, if the figure is blind to it.
     """
-    whole = objective.judge(point_of(specification, circuit))
+    whole = objective.judge(point_of(specification, objective.space, circuit))
 
     def is_as_good(shorter: Circuit) -> bool:
-        judged = objective.judge(point_of(specification, shorter))
+        if stop.due:
+            return False
+        judged = objective.judge(point_of(specification, objective.space, shorter))
         pairs = (judged.log_p, whole.log_p), (judged.quality, whole.quality)
         return all(math.isclose(*pair, rel_tol=0, abs_tol=_UNSEEN) for pair in pairs)
 
@@ -242,9 +246,12 @@ def retuned(
 
     The objective's points are not settings, so it moves in the plane that touches these circuits.
     """
-    settings, x = _settings(circuit), point_of(specification, circuit)
+    settings, x = _settings(circuit), point_of(specification, objective.space, circuit)
     nudges = np.eye(len(settings))[settings != 0] * _NUDGE
-    moves = [point_of(specification, _with_settings(circuit, settings + n)) - x for n in nudges]
+    moves = [
+        point_of(specification, objective.space, _with_settings(circuit, settings + n)) - x
+        for n in nudges
+    ]
     directions = np.reshape(moves, (-1, len(x))).T / _NUDGE
     best = objective.refit(x, directions, stop)
     settings[settings != 0] += np.linalg.lstsq(directions, best.x - x, rcond=1e-5)[0]

@@ -27,7 +27,7 @@ from .json_data import Record, typed
 from .records import Contents, Ranked, Statistics
 from .simplifying import circuit_of
 
-VERSION = 2
+VERSION = 3
 
 
 def written(design: Contents) -> tuple[int, Record]:
@@ -53,13 +53,25 @@ def written(design: Contents) -> tuple[int, Record]:
     }
     if added:
         record["accepted"] = [entry(*accepted) for accepted in design.accepted]
-    if design.specification.experiment is None:
+    if design.specification.experiment is None and design.state is not None:
         record["A"], record["b"] = map(json_data.from_array, design.state.bargmann())
     if design.circuit is not None:
         record["circuit"] = _from_circuit(design.circuit)
     if design.specification.target is not None:
         record["target"] = json_data.from_target(design.specification.target)
-    return 2 if added else 1, record
+    return max(2 if added else 1, _version_needed(design.specification)), record
+
+
+def _version_needed(specification: Specification) -> int:
+    """Version 3 has real light, more detectors, and symbols in a target or a free circuit."""
+    experiment = specification.experiment
+    detectors = {
+        x for pattern in specification.outcomes.listed for x in pattern if not isinstance(x, int)
+    }
+    is_new = specification.bounds is not None and (
+        experiment is None or specification.figure._symbols or json_data.has_real_light(experiment)
+    )
+    return max([3 if is_new else 1, *(x._file_version for x in detectors)])
 
 
 def _added_in_version_2(design: Contents) -> Record:
@@ -77,8 +89,9 @@ def _added_in_version_2(design: Contents) -> Record:
         "min_probability": design.specification.min_probability,
         "transmission": design.specification.transmission,
     }
-    if design.specification.experiment is not None and specification.bounds and design.values:
-        added["experiment"] = json_data.from_experiment(design.specification.experiment)
+    if specification.experiment is not None:
+        added["experiment"] = json_data.from_experiment(specification.experiment)
+    if specification.bounds and design.values:
         added["bounds"] = {symbol.name: ends for symbol, ends in specification.bounds.items()}
         added["values"] = {symbol.name: value for symbol, value in design.values.items()}
     return added
@@ -110,17 +123,22 @@ def _upgraded(record: Record) -> Record:
 def _contents(record: Record) -> Contents:
     specification, values = _specification(record), None
     figure, statistics = specification.figure, record["statistics"]
-    if record.get("experiment") is None:
-        state = GaussianState.from_bargmann(
-            json_data.to_array("A", record), json_data.to_array("b", record)
-        )
+    if (
+        record.get("experiment") is not None
+        or specification.figure._symbols
+        or specification.outcomes.symbols
+    ):
+        specification, values = _with_symbols(specification, record)
+    state: GaussianState | None
+    if specification.experiment is None:
+        state = GaussianState.from_bargmann(*(json_data.to_array(key, record) for key in "Ab"))
     else:
-        specification, state, values = _with_experiment(specification, record)
+        state = specification.plain_state(values or {})
     circuit = record.get("circuit")
     return Contents(
         specification=specification,
         state=state,
-        circuit=None if circuit is None else _to_circuit(circuit, state.modes),
+        circuit=None if circuit is None else _to_circuit(circuit, specification.modes),
         values=values,
         accepted=tuple(_entry(x, figure) for x in typed("accepted", record["accepted"], list)),
         ranking=tuple(
@@ -169,21 +187,26 @@ def _outcomes(record: Record, outputs: int) -> Outcomes:
     return listed_outcomes(listed, outputs, modes, "accept")
 
 
-def _with_experiment(
-    specification: Specification, record: Record
-) -> tuple[Specification, GaussianState, Values]:
+def _with_symbols(specification: Specification, record: Record) -> tuple[Specification, Values]:
     from ...measurements.parameters import in_order
     from ..request.bounds import read_bounds
 
-    experiment = json_data.to_experiment(record["experiment"])
-    bounds = read_bounds(record["bounds"], experiment, specification.outcomes.listed_counts)
+    data = record.get("experiment")
+    experiment = None if data is None else json_data.to_experiment(data)
+    bounds = read_bounds(
+        record["bounds"],
+        experiment,
+        specification.outcomes.listed_counts,
+        figures=[specification.figure],
+        needs_freedom=False,
+        as_declared=False,  # Earlier releases did not ask for that.
+    )
     given = in_order(list(bounds), typed("values", record["values"], dict))
     values = {
         symbol: real(f"the value of {symbol}", value, *bounds[symbol])
         for symbol, value in zip(bounds, given, strict=True)
     }
-    state = experiment._state_at(values)
-    return replace(specification, experiment=experiment, bounds=bounds), state, values
+    return replace(specification, experiment=experiment, bounds=bounds), values
 
 
 def _entry(record: Record, figure: Figure) -> Accepted:

@@ -1,26 +1,30 @@
-"""How much a design's quality and probability change when one of its settings is off."""
+"""How much a design's quality and probability change when its settings are off."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from ...arguments import positive
+import numpy as np
+from scipy.linalg import hadamard
+
+from ...arguments import Array, positive
 from ...codegen import summaries
 from ...errors import SymheraldError
-from ...measurements.figures import Figure
 from ...optics.conventions import DECIBELS
 from ...optics.gates import Gate
 from ...optics.states import GaussianState
+from ...progress import progress_bar
 from ..request.reading_requests import read_transmission
-from .assessing import Accepted, assess, listed_patterns, total_probability, worst_quality
+from .assessing import Realisation, total_probability, worst_quality
 from .records import Contents
 
-if TYPE_CHECKING:
-    import sympy
+# The first two tables of settings. The arguments of each gate of a free circuit follow.
+_VALUES, _TRANSMISSIONS, _FIRST_GATE = range(3)
+_DIFFERENCE, _RATIO = "+z.2g", "+z.2%"
 
 
 class Steps(NamedTuple):
@@ -48,14 +52,36 @@ class Tolerance(NamedTuple):
     probability: tuple[float, float]
 
 
-class Tolerances(tuple[Tolerance, ...]):
-    """A `Tolerance` for each setting of a design, shown as a table. Made by `Design.tolerances`."""
+class JointEffect(NamedTuple):
+    """The changes when every setting is off by its step at once, each either down or up.
 
+    ``quality`` has the mean difference over those signs, and the worst one that was found.
+    ``probability`` has the same two for the relative change.
+    """
+
+    quality: tuple[float, float]
+    probability: tuple[float, float]
+
+
+class Tolerances(tuple[Tolerance, ...]):
+    """A `Tolerance` for each setting of a design, and their `JointEffect` as ``joint``.
+
+    Made by `Design.tolerances`, and shown as a table.
+    """
+
+    joint: JointEffect | None = None  # Pickles of an earlier release have none.
     _heading = "quality"
 
     def _table(self) -> tuple[str, list[list[str]]]:
         heading = ["setting", "value", "error", f"{self._heading}: −", "+", "probability: −", "+"]
-        return "Changes when one setting is off", [heading, *map(_cells, self)]
+        rows = [heading, *map(_cells, self)]
+        if self.joint is not None:
+            names = "all at once, on average", "all at once, at worst"
+            for name, quality, rate in zip(names, *self.joint, strict=True):
+                rows.append(
+                    [name, "", "", _shown(quality, _DIFFERENCE), "", _shown(rate, _RATIO), ""]
+                )
+        return "Changes when one setting is off", rows
 
     def __repr__(self) -> str:
         return summaries.text_table(*self._table())
@@ -65,9 +91,10 @@ class Tolerances(tuple[Tolerance, ...]):
 
 
 def _cells(row: Tolerance) -> list[str]:
-    qualities = [_shown(change, "+z.2g") for change in row.quality]
-    probabilities = [_shown(change, "+z.2%") for change in row.probability]
-    return [row.setting, f"{row.value:z.5g}", f"±{row.step:g}", *qualities, *probabilities]
+    label = re.sub(r"^transmission (?=\d+$)", "final transmission of mode ", row.setting)
+    qualities = [_shown(change, _DIFFERENCE) for change in row.quality]
+    probabilities = [_shown(change, _RATIO) for change in row.probability]
+    return [label, f"{row.value:z.5g}", f"±{row.step:g}", *qualities, *probabilities]
 
 
 def _shown(change: float, form: str) -> str:
@@ -75,72 +102,94 @@ def _shown(change: float, form: str) -> str:
 
 
 class Adjustment(NamedTuple):
-    """``assess(error)`` gives the accepted patterns' figures when the setting is off by that."""
+    """A setting, whose error adds ``unit`` times itself to the entry ``key`` of a ``table``."""
 
     name: str
     value: float
     step: float
-    assess: Callable[[float], Sequence[Accepted]]
+    table: int
+    key: Hashable
+    unit: complex = 1
 
 
 def tolerances_of(design: Contents, steps: Steps) -> Tolerances:
     steps = Steps(*(positive(name, step) for name, step in steps._asdict().items()))
-    own = _circuit_settings if design.specification.experiment is None else _parameters
-    settings = [*own(design, steps), *_transmissions(design, steps.transmission)]
-    report = Tolerances(_tolerance(design, setting) for setting in settings)
-    report._heading = _heading(design.specification.figure)
+    gates = _gates(design) if design.specification.experiment is None else []
+    settings = [*_circuit_settings(gates, steps), *_other_settings(design, steps)]
+    corners = _balanced_signs(len(settings))
+    with progress_bar("tolerances", 3 * len(settings) + len(corners) + 1, "states") as advance:
+
+        def changes(signs: Array) -> Array:
+            advance(1)
+            return _changes(design, gates, settings, signs)
+
+        # The axes are the setting, quality or probability, and down or up.
+        single = np.array(
+            [np.c_[changes(-alone), changes(alone)] for alone in np.eye(len(settings))]
+        )
+        joint = _joint_effect(changes, single, corners)
+    report = Tolerances(
+        Tolerance(x.name, x.value, x.step, tuple(quality), tuple(probability))
+        for x, (quality, probability) in zip(settings, single.tolist(), strict=True)
+    )
+    figure, name = design.specification.figure, design.specification.figure._quality_name
+    report.joint, report._heading = joint, f"{name} ({figure.unit})" if figure.unit else name
     return report
 
 
-def _heading(figure: Figure) -> str:
-    return f"{figure._quality_name} ({figure.unit})" if figure.unit else figure._quality_name
+def _balanced_signs(count: int) -> Array:
+    """Rows of ±1 whose mean is that over all signs for any cubic polynomial of the errors."""
+    signs = hadamard(2 ** math.ceil(math.log2(count)))[:, :count]
+    return np.r_[signs, -signs]
 
 
-def _tolerance(design: Contents, setting: Adjustment) -> Tolerance:
-    def changes(error: float) -> tuple[float, float]:
-        accepted = setting.assess(error)
-        if not accepted:
-            return math.nan, math.nan
-        relative = total_probability(accepted) / design.best.probability - 1
-        return worst_quality(accepted) - design.best.quality, relative
+def _joint_effect(changes: Callable[[Array], Array], single: Array, corners: Array) -> JointEffect:
+    """A setting that cannot go one way stays put there.
 
-    down, up = changes(-setting.step), changes(setting.step)
-    return Tolerance(
-        setting=setting.name,
-        value=setting.value,
-        step=setting.step,
-        quality=(down[0], up[0]),
-        probability=(down[1], up[1]),
-    )
+    The worst is sought from the worst of the corners and of each setting's own harmful side, by
+    changing one sign at a time.
+    """
+    cannot_fall, cannot_rise = np.isnan(single[:, 0]).T
+    seen: list[tuple[Array, Array]] = []
+
+    def visit(signs: Array) -> None:
+        blocked = np.where(signs < 0, cannot_fall, cannot_rise)
+        seen.append((signs, changes(signs * ~blocked)))
+
+    for signs in corners:
+        visit(signs)
+    possible = [change for _, change in seen if not np.isnan(change[0])]
+    if not possible:
+        return JointEffect((math.nan, math.nan), (math.nan, math.nan))
+    down, up = np.nan_to_num(single[:, 0]).T
+    visit(np.where(down < up, -1, 1))
+    for flip in 1 - 2 * np.eye(len(single)):
+        worst = np.nanargmin([change[0] for _, change in seen])
+        visit(seen[worst][0] * flip)
+    means, least = np.mean(possible, axis=0), np.nanmin([change for _, change in seen], axis=0)
+    return JointEffect(*zip(means.tolist(), least.tolist(), strict=True))
 
 
-def _circuit_settings(design: Contents, steps: Steps) -> Iterator[Adjustment]:
-    gates, patterns = _gates(design), design.patterns
-
-    def off(place: int, argument: str, direction: complex, error: float) -> Sequence[Accepted]:
-        state = GaussianState.vacuum(design.state.modes)
-        for k, (name, modes, arguments) in enumerate(gates):
-            if k == place:
-                arguments = arguments | {argument: arguments[argument] + direction * error}
-            state = getattr(state, name)(*modes, **arguments)
-        return assess(design.specification, state, patterns)
-
-    for place, (name, modes, arguments) in enumerate(gates):
-        label, vary = f"{name} {', '.join(map(str, modes))}", partial(off, place)
-        if name == "squeeze":
-            r = arguments["r"]
-            stronger = partial(vary, "r", math.copysign(1 / DECIBELS, r))
-            yield Adjustment(f"{label}: dB", abs(r) * DECIBELS, steps.squeezing_db, stronger)
-        if name == "beamsplitter":
-            yield Adjustment(
-                f"{label}: θ", arguments["theta"], steps.angle, partial(vary, "theta", 1)
-            )
-        if name == "displace":
-            alpha, step = arguments["alpha"], steps.displacement
-            yield Adjustment(f"{label}: Re α", alpha.real, step, partial(vary, "alpha", 1))
-            yield Adjustment(f"{label}: Im α", alpha.imag, step, partial(vary, "alpha", 1j))
-        else:
-            yield Adjustment(f"{label}: φ", arguments["phi"], steps.phase, partial(vary, "phi", 1))
+def _changes(
+    design: Contents, gates: Sequence[Gate], settings: Sequence[Adjustment], signs: Array
+) -> Array:
+    """Those of the quality and the probability, when each setting is off by its sign · step."""
+    specification = design.specification
+    shares = dict(enumerate(specification.transmission or (1.0,) * specification.modes))
+    tables: list[dict] = [dict(design.values or {}), shares, *(dict(g.arguments) for g in gates)]
+    for setting, sign in zip(settings, signs.tolist(), strict=True):
+        tables[setting.table][setting.key] += sign * setting.step * setting.unit
+    try:
+        kept = read_transmission(np.round([*shares.values()], 14), specification.modes)
+        state = GaussianState.vacuum(specification.modes)
+        for gate, arguments in zip(gates, tables[_FIRST_GATE:], strict=True):
+            state = getattr(state, gate.name)(*gate.modes, **arguments)
+        moved = replace(specification, transmission=kept)
+        accepted = list(Realisation(moved, state, tables[_VALUES] or None).assess(design.patterns))
+    except SymheraldError:  # A setting has left its physical range.
+        return np.full(2, math.nan)
+    relative = total_probability(accepted) / design.best.probability - 1
+    return np.array([worst_quality(accepted) - design.best.quality, relative])
 
 
 def _gates(design: Contents) -> list[Gate]:
@@ -157,34 +206,28 @@ def _gates(design: Contents) -> list[Gate]:
     return gates + [Gate("displace", (k,), {"alpha": z}) for k, z in enumerate(alphas) if z]
 
 
-def _parameters(design: Contents, steps: Steps) -> Iterator[Adjustment]:
-    specification, values = design.specification, dict(design.values or {})
+def _circuit_settings(gates: Sequence[Gate], steps: Steps) -> Iterator[Adjustment]:
+    for table, (name, modes, arguments) in enumerate(gates, _FIRST_GATE):
+        label = f"{name} {', '.join(map(str, modes))}"
+        if name == "squeeze":
+            decibels, stronger = abs(arguments["r"]) * DECIBELS, np.sign(arguments["r"]) / DECIBELS
+            yield Adjustment(f"{label}: dB", decibels, steps.squeezing_db, table, "r", stronger)
+        if name == "beamsplitter":
+            yield Adjustment(f"{label}: θ", arguments["theta"], steps.angle, table, "theta")
+        if name == "displace":
+            alpha, step = arguments["alpha"], steps.displacement
+            yield Adjustment(f"{label}: Re α", alpha.real, step, table, "alpha")
+            yield Adjustment(f"{label}: Im α", alpha.imag, step, table, "alpha", 1j)
+        else:
+            yield Adjustment(f"{label}: φ", arguments["phi"], steps.phase, table, "phi")
 
-    def off(symbol: sympy.Symbol, error: float) -> Sequence[Accepted]:
-        assert specification.experiment is not None
-        moved = values | {symbol: values[symbol] + error}
-        try:
-            state = specification.experiment._state_at(moved)
-            listed = listed_patterns(specification, moved)
-        except SymheraldError:  # It has left its physical range.
-            return ()
-        return assess(specification, state, listed or design.patterns)
 
-    for symbol, value in values.items():
-        yield Adjustment(symbol.name, value, steps.parameter, partial(off, symbol))
-
-
-def _transmissions(design: Contents, step: float) -> Iterator[Adjustment]:
-    modes = design.state.modes
-    kept = design.specification.transmission or (1.0,) * modes
-
-    def off(mode: int, error: float) -> Sequence[Accepted]:
-        shares = [share + error if k == mode else share for k, share in enumerate(kept)]
-        if not 0 <= round(shares[mode], 12) <= 1:
-            return ()
-        moved = read_transmission([min(max(share, 0), 1) for share in shares], modes)
-        patterns = design.patterns
-        return assess(replace(design.specification, transmission=moved), design.state, patterns)
-
-    for mode, share in enumerate(kept):
-        yield Adjustment(f"transmission {mode}", share, step, partial(off, mode))
+def _other_settings(design: Contents, steps: Steps) -> Iterator[Adjustment]:
+    """The symbols, but for those of the target alone, and the transmissions."""
+    specification, experiment = design.specification, design.specification.experiment
+    physical = {*specification.outcomes.symbols, *(experiment.parameters if experiment else ())}
+    for symbol, value in (design.values or {}).items():
+        if symbol in physical:
+            yield Adjustment(symbol.name, value, steps.parameter, _VALUES, symbol)
+    for mode, share in enumerate(specification.transmission or (1.0,) * specification.modes):
+        yield Adjustment(f"transmission {mode}", share, steps.transmission, _TRANSMISSIONS, mode)

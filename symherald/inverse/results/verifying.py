@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple, cast
 
+from ...arguments import Array
+from ...numeric import pacing
 from ...optics.states import Circuit, GaussianState
 from ..objectives.planning import DesignObjective, SearchPlan, carry_out
 from ..objectives.spaces import nonzero_directions, parameter_values, state_of
-from ..request.specifications import Specification, Values
-from ..search.candidates import Candidate, Stop
+from ..request.specifications import Results, Specification, Values
+from ..search.candidates import Candidate, Stop, standing
 from ..search.multistart import Effort, Multistart, Search
 from .assessing import (
     Accepted,
-    assess,
+    Realisation,
     likeliest,
-    patterns_to_accept,
     total_probability,
     worst_quality,
 )
@@ -31,18 +34,26 @@ from .simplifying import (
     without_phases,
 )
 
+if TYPE_CHECKING:
+    from ..objectives.figure_objective import FigureObjective
+
 _PRICE = 1e-7  # What a simpler circuit may cost, in log P or in quality.
 _ROUNDING = 1e-5
 _SLACK = 1e-4
 _NEGLIGIBLE = (1e-3, 1e-5, 1e-8, 1e-14)
 _PRUNED_MODES = 8
+_LATE = 1.0  # Seconds past a stop, by which all checking must end.
+_CORRECTED = 3  # So many of an approximate objective's best points may be the truly best.
+_MARGINS = (1e-7, 1e-7, 3e-7, 1e-6, 1e-5, 1e-4, 1e-3)
+_SETTLED = 1e-5  # An excess over the demand that is not worth another correction.
 
 
 class Checked(NamedTuple):
-    """A point of the search, with the figures that `herald` gives it."""
+    """A point of an objective, with the figures that `herald` gives it."""
 
+    objective: DesignObjective
     candidate: Candidate
-    state: GaussianState
+    state: GaussianState | None
     values: Values | None
     accepted: tuple[Accepted, ...]
     entry: Ranked
@@ -67,12 +78,60 @@ class Verifier(NamedTuple):
 
     def best(self, pool: list[Candidate]) -> Checked:
         """The first of the pool, unless `herald` finds that it claims too much."""
-        checked = []
-        for candidate in self._finished(pool):
-            checked.append(self._point(candidate))
-            if checked[-1].is_confirmed:
-                break
+        checked: list[Checked] = []
+        if self.objective.is_approximate:
+            for candidate in pool[:_CORRECTED]:
+                # The next is worth correcting only if it would lead as it stands.
+                if not checked or all(standing(candidate) < standing(x.candidate) for x in checked):
+                    checked.append(self._corrected(candidate))
+                if self.stop.due:
+                    break
+        else:
+            for candidate in self._finished(pool):
+                checked.append(self._point(candidate))
+                if checked[-1].is_confirmed:
+                    break
+        return self._first(checked)
+
+    def _first(self, checked: list[Checked]) -> Checked:
         return min(checked, key=lambda each: rank_key(self.specification, each.entry))
+
+    def _corrected(self, candidate: Candidate) -> Checked:
+        """Tell an approximate objective by how much it errs at its best point, and climb again.
+
+        The error hardly changes with the point, so this settles at once. It aims a little past the
+        demand, and further each time that it falls short. The first climb may outlast the stop.
+        """
+        checked = [self._point(candidate)]
+        with Stop(self.stop.deadline + _LATE / 2).armed() as late:
+            for margin in _MARGINS:
+                stop = late if self.stop.due else self.stop
+                if stop.due or not checked[-1].entry.probability:
+                    break
+                objective, x = self._with_bias(checked[-1], margin), checked[-1].candidate.x
+                candidate = objective.refit(x, nonzero_directions(x), stop)
+                checked.append(self._replace(objective=objective)._point(candidate))
+                if not candidate.feasible or 0 <= self._excess(checked[-1].entry) < _SETTLED:
+                    break
+        return self._first(checked)
+
+    def _with_bias(self, checked: Checked, margin: float) -> FigureObjective:
+        objective, candidate = cast("FigureObjective", checked.objective), checked.candidate
+        true, outcomes = checked.accepted, self.specification.outcomes
+        if outcomes.within is not None:  # Compare on the patterns that the objective counts.
+            true = (*self._realisation(candidate.x).assess(self._counted(objective, candidate)),)
+        of_log_p = objective.bias[0] + math.log(total_probability(true)) - candidate.log_p
+        of_quality = objective.bias[1] + worst_quality(true) - candidate.quality
+        return replace(objective, bias=(of_log_p - margin, of_quality - margin))
+
+    def _counted(self, objective: DesignObjective, candidate: Candidate) -> list[Results]:
+        patterns = self.specification.outcomes.patterns
+        return [patterns[k] for k in cast("FigureObjective", objective).chosen(candidate.x)]
+
+    def _excess(self, entry: Ranked) -> float:
+        """How far past its demand a result is."""
+        least, rate = self.objective.least_quality, self.specification.min_probability
+        return entry.probability / (rate or 1) - 1 if least is None else entry.quality - least
 
     def _finished(self, pool: list[Candidate]) -> Iterator[Candidate]:
         for candidate in pool:
@@ -85,15 +144,32 @@ class Verifier(NamedTuple):
 
     def simplest(self, checked: Checked) -> Checked:
         """The same design in its simplest form. An experiment keeps its own."""
-        if self.specification.experiment is not None:
+        if self.specification.experiment is not None or self.stop.overdue > _LATE / 2:
             return checked
+        specification, objective, candidate = (
+            self.specification,
+            checked.objective,
+            checked.candidate,
+        )
+        if checked.values is not None:
+            objective, x = cast("FigureObjective", objective).with_symbols_fixed(candidate.x)
+            fixed = {symbol: (value, value) for symbol, value in checked.values.items()}
+            specification, candidate = replace(specification, bounds=fixed), replace(candidate, x=x)
+        verifier = Verifier(specification, objective, self.stop)
+        return verifier._simplest(checked._replace(candidate=candidate))
+
+    def _simplest(self, checked: Checked) -> Checked:
         checked = self._plainest_point(checked)
         cap = self.specification.max_squeezing_db or math.inf
         for circuit in self._circuits(checked):
             state = GaussianState.from_bargmann(*circuit.state().bargmann())
-            simpler = self._state(checked.candidate, state, None)
+            simpler = self._check(
+                checked.candidate, Realisation(self.specification, state, checked.values)
+            )
             if circuit.squeezing_db.max() <= cap and self._as_good(simpler.entry, checked.entry):
                 return simpler._replace(circuit=circuit)
+            if self.stop.overdue > _LATE / 2:
+                break
         return checked
 
     def _plainest_point(self, checked: Checked) -> Checked:
@@ -114,12 +190,13 @@ class Verifier(NamedTuple):
         """Circuits that may do as well, the simplest first."""
         specification, objective = self.specification, self.objective
         is_small = specification.modes <= _PRUNED_MODES
+        assert checked.state is not None
         blind_modes = specification.outcomes.blind_modes
         for negligible in _NEGLIGIBLE:
             circuit = simplest_circuit(checked.state, specification.outputs, negligible)
             circuit = without_phases(circuit, blind_modes)
             if is_small:
-                circuit = pruned(circuit, specification, objective)
+                circuit = pruned(circuit, specification, objective, self.stop)
             circuit = with_positive_angles(circuit, blind_modes)
             yield circuit
             if is_small and checked.entry.meets_demands and not self.stop.due:
@@ -136,20 +213,41 @@ class Verifier(NamedTuple):
         )
 
     def _point(self, candidate: Candidate) -> Checked:
-        values = parameter_values(self.specification, candidate.x)
-        return self._state(candidate, state_of(self.specification, candidate.x), values)
+        return self._check(candidate, self._realisation(candidate.x))
 
-    def _state(self, candidate: Candidate, state: GaussianState, values: Values | None) -> Checked:
+    def _realisation(self, x: Array) -> Realisation:
+        specification, space = self.specification, self.objective.space
+        values = parameter_values(specification, x)
+        if space is None:
+            return Realisation(specification, specification.plain_state(values or {}), values)
+        return Realisation(specification, state_of(specification, space, x), values)
+
+    def _check(self, candidate: Candidate, realisation: Realisation) -> Checked:
         specification, least = self.specification, self.objective.least_quality
-        patterns = patterns_to_accept(specification, state, values, least)
-        accepted = assess(specification, state, patterns)
+        accepted = []
+        for figures in realisation.assess(self._patterns(candidate, realisation)):
+            accepted.append(figures)
+            if specification.outcomes.within is not None and self.stop.overdue > _LATE:
+                break  # The likeliest have been counted.
         probability, quality = total_probability(accepted), worst_quality(accepted)
         if least is None:
             meets = probability >= (specification.min_probability or 0) and quality > -math.inf
         else:
             meets = quality >= least
         entry = Ranked(likeliest(accepted).pattern, probability, quality, meets)
-        return Checked(candidate, state, values, accepted, entry)
+        _, state, values = realisation
+        return Checked(self.objective, candidate, state, values, (*accepted,), entry)
+
+    def _patterns(self, candidate: Candidate, realisation: Realisation) -> Sequence[Results]:
+        """Those to accept. With no time for a survey, they are those that the search counted."""
+        outcomes = self.specification.outcomes
+        if outcomes.within is None:
+            return outcomes.listed
+        if not self.stop.due:
+            with contextlib.suppress(pacing.OutOfTime), pacing.until(lambda: self.stop.due):
+                if patterns := realisation.good_patterns(self.objective.least_quality):
+                    return patterns
+        return self._counted(self.objective, candidate)
 
 
 class Entrant(NamedTuple):
@@ -167,9 +265,10 @@ def best_designs(plans: Sequence[SearchPlan], effort: Effort) -> list[Design | N
 
 
 def _best_design(plan: SearchPlan, search: Search, stop: Stop) -> Design | None:
-    entrants = []
-    for specification, multistart in zip(plan.specifications, plan.wanted, strict=True):
-        if multistart.pool:
+    searched = [pair for pair in zip(plan.specifications, plan.wanted, strict=True) if pair[1].pool]
+    entrants: list[Entrant] = []
+    for specification, multistart in sorted(searched, key=lambda pair: standing(pair[1].pool[0])):
+        if not entrants or stop.overdue < _LATE / 2:
             verifier = Verifier(specification, multistart.objective, stop)
             entrants.append(Entrant(multistart, verifier, verifier.best(multistart.pool)))
     if not entrants:

@@ -39,13 +39,15 @@ class Candidate:
 
     A ``feasible`` one meets the objective's demand, and a higher ``merit`` is better. That is a
     logarithm, such as log P or decibels, and is −inf if the start found no valid point. Among the
-    others a lower ``shortfall`` is closer to the demand. The rest is for the objective's own use.
+    others a lower ``shortfall`` is closer to the demand. One that ``is_flat`` ended where the merit
+    has no slope to follow, and is no hit. The rest is for the objective's own use.
     """
 
     x: Array
     merit: float
     feasible: bool = True
     shortfall: float = 0.0
+    is_flat: bool = False
     log_p: float = math.nan
     quality: float = math.nan
     displaced: bool = False
@@ -92,8 +94,14 @@ class Stop:
     def due(self) -> bool:
         return not self.remaining
 
+    @property
+    def overdue(self) -> float:
+        """The seconds since it became due, or 0."""
+        return max(time.time() - self.deadline, 0.0)
+
     def now(self) -> None:
         """Stop every descent of this process that reads this flag."""
+        self.deadline = min(self.deadline, time.time())
         self.flag[0] = True
 
     @contextlib.contextmanager

@@ -67,7 +67,7 @@ def read_effort(
     )
 
 
-class Source(NamedTuple):
+class Supplier(NamedTuple):
     """Another multistart whose best points, once converted, are origins for this one."""
 
     multistart: Multistart
@@ -80,7 +80,7 @@ class Multistart(Generic[Climber]):
 
     objective: Climber
     starts: int
-    sources: list[Source] = field(default_factory=list)
+    suppliers: list[Supplier] = field(default_factory=list)
     pool: list[Candidate] = field(default_factory=list)
     merits: list[float] = field(default_factory=list)
 
@@ -89,7 +89,7 @@ class Multistart(Generic[Climber]):
         return self.pool[0] if self.pool else None
 
     def add(self, candidates: list[Candidate]) -> None:
-        self.merits += [c.merit if c.feasible else -math.inf for c in candidates]
+        self.merits += [c.merit if c.feasible and not c.is_flat else -math.inf for c in candidates]
         pool: list[Candidate] = []
         for candidate in sorted(self.pool + candidates, key=standing):
             if candidate.merit > -math.inf and not any(_alike(candidate, kept) for kept in pool):
@@ -103,12 +103,12 @@ class Multistart(Generic[Climber]):
 
     def hits(self) -> int:
         """How many starts came within 0.2% of the best probability, or 0.002 dB of the quality."""
-        top = max(self.merits, default=-math.inf)
+        top = self.pool[0].merit if self.pool else math.inf
         return sum(merit > top - _SAME for merit in self.merits)
 
     def borrowed(self) -> list[Array]:
-        """The best points of its sources."""
-        return [convert(c.x) for other, convert in self.sources for c in other.pool[:2]]
+        """The best points of its suppliers."""
+        return [convert(c.x) for other, convert in self.suppliers for c in other.pool[:2]]
 
     def tasks(self, seed: int, begin: float, end: float) -> Iterator[list[Start]]:
         """The starts between two shares of all, in batches. Every third has an origin."""
@@ -185,7 +185,7 @@ class Search:
                 break
 
     def exchange(self, multistarts: Sequence[Multistart]) -> None:
-        """Start each from the very points of its sources, for as long as that gains."""
+        """Start each from the very points of its suppliers, for as long as that gains."""
         for _ in multistarts:
             before = [m.best for m in multistarts]
             tasks = [
