@@ -50,6 +50,9 @@ _REAL_SHARE = 0.7
 _DISPLACED_SHARE = 0.25
 _STARTS = (48, 256, 512, 2048)  # By the number of detectors, or of parameters in threes.
 _WORK = 4e8  # The default starts, times the work of an evaluation, stay below this.
+_APPROXIMATE_WORK = (
+    2e7  # Less where the evaluations are dear for a target or noise, not for photons.
+)
 
 _descend = descent_on(evaluate)
 
@@ -75,7 +78,8 @@ class FigureObjective:
     def starts(self) -> float:
         """How many starts a problem of this size calls for."""
         size = len(self.space.pattern) if self.space else math.ceil(self._size / 3)
-        return min(_STARTS[min(size, len(_STARTS) - 1)], _WORK / self.work)
+        work = _APPROXIMATE_WORK if self.is_approximate else _WORK
+        return min(_STARTS[min(size, len(_STARTS) - 1)], work / self.work)
 
     @property
     def _size(self) -> int:

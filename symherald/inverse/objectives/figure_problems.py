@@ -28,7 +28,7 @@ from ..request.specifications import Specification
 from .figure_cost import FigureProblem
 from .spaces import ARBITRARY, Space, cap_of, middle_and_reach, parameter_values, searched_modes
 
-TARGET_TERMS = 64
+TARGET_TERMS = 32
 """The most amplitudes or peaks of a target that the search on mixed states climbs on."""
 
 _LONGEST_FRAMED = 5000
@@ -175,8 +175,9 @@ def _searched_figure(specification: Specification) -> tuple[Figure, tuple[Gate, 
     figure, target = specification.figure, specification.target
     if target is None or figure._symbols or specification.stays_pure:
         return figure, ()
-    peaks = None if figure._rotates else target._peaks
-    terms = np.count_nonzero(target.amplitudes) if peaks is None else len(peaks.b)
+    terms = np.count_nonzero(target.amplitudes)
+    if target._peaks is not None and not figure._rotates:
+        terms = min(terms, len(target._peaks.b))
     return (figure, ()) if terms <= TARGET_TERMS else _shortened(figure)
 
 
