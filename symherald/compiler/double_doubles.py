@@ -34,7 +34,7 @@ from .quads import QUAD
 Wide = Any
 """A double-double in compiled code."""
 
-ROUNDING = 2.0**-102
+ROUNDING = 2.0**-104
 """The error of a sum or product, relative to its operands."""
 
 inf, nan = math.inf, math.nan

@@ -22,7 +22,7 @@ from ..compiler.packed import WIDE
 from ..errors import SymheraldError
 from ..numeric.balls import precision, precisions
 from ..numeric.rotations import best_angle
-from . import programs, sweeps, tapes
+from . import gradients, programs, sweeps, tapes
 from .programs import Program, Workspace
 
 Function = Callable[..., Any]
@@ -78,9 +78,9 @@ def _of_reals(function: Function) -> Function:
     return lambda *arguments: function(*map(arb, arguments))
 
 
-_REAL_FUNCTIONS = {"sqrt": _root, "pow": operator.pow} | {
-    name: getattr(arb, name) for name in ["log", "cos", "sin", "cosh", "sinh", "asinh", "atan2"]
-}
+_NAMES = "log", "cos", "sin", "cosh", "sinh", "asinh", "atan2"
+_REAL_FUNCTIONS: dict[str, Function] = {name: getattr(arb, name) for name in _NAMES}
+_REAL_FUNCTIONS.update(sqrt=_root, pow=operator.pow)
 FOR_BALLS = {
     "math": types.SimpleNamespace(
         inf=math.inf, nan=math.nan, **{k: _of_reals(f) for k, f in _REAL_FUNCTIONS.items()}
@@ -107,7 +107,7 @@ FOR_BALLS = {
 }
 
 
-def _swapping(swapped: Mapping[str, object], finish: Function) -> Callable[[Function], Function]:
+def _swapping(swapped: Mapping[str, object], finish: Function) -> Function:
     """What copies a compiled function, and all that it calls, with ``swapped`` globals."""
 
     @functools.cache
@@ -241,7 +241,7 @@ def _in_balls(
         for k in range(len(jacobian) if derivatives else 0):
             weights = np.zeros(work.table.shape, object)
             weights[0, k] = 1
-            on_balls(programs.backward)(program, work, weights, jacobian[k])
+            on_balls(gradients.backward)(program, work, weights, jacobian[k])
     as_balls = np.frompyfunc(arb, 1, 1)
     return as_balls(work.table), as_balls(jacobian)
 

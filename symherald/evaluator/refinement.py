@@ -2,19 +2,20 @@
 
 Every point starts in doubles. If rounding may have spoilt it, thresholds are summed as series, then
 it runs in double-doubles, and failing that in balls. Around this, a window's rule is doubled until
-it is fine enough, and around that the rule for the noise is refined until the average stays put.
-Last, derivatives where a root vanishes are found as limits.
+it is fine enough, and derivatives where a root vanishes are found as limits. Outermost, the rule
+for the noise is refined until the average stays put.
 """
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import sympy
 
+from .. import limits
 from ..arguments import Array
 from ..errors import SymheraldError
 from ..measurements import noise
@@ -90,64 +91,47 @@ class Refinement:
         batch = Batch.pending(points, self._no_nudges, self._columns, derivatives)
         if self._doubles_first and not self._first.sweep(batch, PENDING, self._checked is None):
             return batch.results, batch.jacobians
-        if self._average(batch) & AT_ROOT:
-            self._take_limits(batch)
+        if self._errors:
+            for rules, places in self._by_kind_of_rule(points):
+                self._average(batch, places, rules)
+        else:
+            self._fill(batch, self._plain)
         return batch.results, batch.jacobians
 
-    def _average(self, batch: Batch) -> int:
-        """Fill the batch, and return all its verdicts."""
-        if not self._errors:
-            return self._integrate(batch, self._plain)
+    def _by_kind_of_rule(self, points: Array) -> Iterator[tuple[_Rules, Array]]:
+        """The places of the points, grouped by which errors are wide angles there."""
+        wide = np.empty((len(points), len(self._errors)), bool)
         with np.errstate(all="ignore"):
-            widths = np.broadcast_arrays(batch.verdicts, *self._angle_widths(*batch.points.T))[1:]
-        codes = sum(noise.suits_circle(x.real) * 2**k for k, x in enumerate(widths))
-        for code in set(np.asarray(codes).tolist()):
-            rules = _Rules(on_circle=tuple(bool(code >> k & 1) for k in range(len(widths))))
-            self._average_until_steady(batch, np.flatnonzero(codes == code), rules)
-        return int(np.bitwise_or.reduce(batch.verdicts))
+            for k, width in enumerate(self._angle_widths(*points.T)):
+                wide[:, k] = noise.suits_circle(np.real(width))
+        for kind in dict.fromkeys(map(tuple, wide.tolist())):
+            yield _Rules(on_circle=kind), np.flatnonzero((wide == kind).all(axis=1))
 
-    def _average_until_steady(self, batch: Batch, places: Array, rules: _Rules) -> None:
+    def _average(self, batch: Batch, places: Array, rules: _Rules) -> None:
+        """Fill these places of the batch, with ever finer rules for the noise."""
         tolerance = noise.tolerance(len(self._errors))
         if self._checked is False:
             tolerance = max(tolerance, UNCHECKED_NOISE_TOLERANCE)
-        previous = None
         for level in noise.levels(len(self._errors)):
-            rules = rules._replace(level=level)
-            finer = self._at(batch, places, rules, derivatives=False)
-            current = finer.results
-            if previous is not None:
-                with np.errstate(invalid="ignore"):
-                    moving = (abs(current - previous) > tolerance * _scales(current)).any(axis=1)
-                steady = places[~moving]
-                batch.results[steady], batch.verdicts[steady] = (
-                    current[~moving],
-                    finer.verdicts[~moving],
-                )
-                if batch.derivatives and len(steady):
-                    slopes = self._at(batch, steady, rules, derivatives=True)
-                    batch.jacobians[steady], batch.verdicts[steady] = (
-                        slopes.jacobians,
-                        slopes.verdicts,
-                    )
-                places, current = places[moving], current[moving]
-                if not len(places):
-                    return
-            previous = current
+            finer = Batch.pending(
+                batch.points[places], batch.nudges, self._columns, batch.derivatives
+            )
+            self._fill(finer, rules._replace(level=level))
+            moving = _differ(batch, places, finer, tolerance) if level else slice(None)
+            batch.results[places] = finer.results
+            if batch.derivatives:
+                batch.jacobians[places] = finer.jacobians
+            if not len(places := places[moving]):
+                return
         if self._checked is not False:
             raise SymheraldError(
                 f"the average over the noise does not settle at {batch.points[places[0]].tolist()}"
                 "; use smaller sigmas or fewer noisy settings, or pass checked=False"
             )
-        last = self._at(batch, places, rules, batch.derivatives)
-        batch.results[places], batch.verdicts[places] = last.results, last.verdicts
-        if batch.derivatives:
-            batch.jacobians[places] = last.jacobians
 
-    def _at(self, batch: Batch, places: Array, rules: _Rules, derivatives: bool) -> Batch:
-        """Some of a batch's points, with one rule for the noise."""
-        part = Batch.pending(batch.points[places], batch.nudges, self._columns, derivatives)
-        self._integrate(part, rules)
-        return part
+    def _fill(self, batch: Batch, rules: _Rules) -> None:
+        if self._integrate(batch, rules) & AT_ROOT:
+            self._take_limits(batch, rules)
 
     def _integrate(self, batch: Batch, rules: _Rules) -> int:
         """Fill the batch, with ever finer rules for its windows."""
@@ -214,35 +198,38 @@ class Refinement:
                 advance(1)
         return int(np.bitwise_or.reduce(batch.verdicts))
 
-    def _take_limits(self, batch: Batch) -> None:
+    def _take_limits(self, batch: Batch, rules: _Rules) -> None:
         """Replace the derivatives that are not finite by their limits from within the range."""
         missing = ~np.isfinite(batch.jacobians) & np.isfinite(batch.results)[:, :, None]
-        for j in np.flatnonzero(missing.any(axis=(0, 1))):
+        for j in np.flatnonzero(missing.any(axis=(0, 1))).tolist():
             places = np.flatnonzero(missing[:, :, j].any(axis=1))
             slopes = np.full((len(places), self._columns), np.nan)
             positive = batch.points[places, j] > 0  # A range most likely lies towards 0.
             for side, chosen in (-1, positive), (1, True), (-1, ~positive):
-                if len(open_ := np.flatnonzero(np.isnan(slopes[:, 0]) & chosen)):
-                    slopes[open_] = self._limit(batch.points[places[open_]], j, side)
+                if len(unknown := np.flatnonzero(np.isnan(slopes[:, 0]) & chosen)):
+                    slopes[unknown] = self._limit(batch.points[places[unknown]], rules, j, side)
             known = batch.jacobians[places, :, j]
             batch.jacobians[places, :, j] = np.where(missing[places, :, j], slopes, known)
 
-    def _limit(self, points: Array, j: int, side: int) -> Array:
+    def _limit(self, points: Array, rules: _Rules, j: int, side: int) -> Array:
         """The limit of the derivatives by the parameter j from one side; NaN if that is barred."""
         batches = []
         for multiple in 1, 4, 16:
             nudges = np.zeros(len(self.parameters))
             nudges[j] = side * multiple * _NUDGE
             batches.append(batch := Batch.pending(points, nudges, self._columns, True))
-            self._average(batch)
+            self._integrate(batch, rules)
             batch.jacobians[batch.places(OUT_OF_RANGE)] = np.nan
+        near, middle, far = (x.jacobians[:, :, j] for x in batches)
         with np.errstate(all="ignore"):
-            return _extrapolated(*(x.jacobians[:, :, j] for x in batches), _scales(batch.results))
+            return _extrapolated(near, middle, far, _scales(batch.results))
 
     def _engine(self, rules: _Rules) -> Engine:
         if (engine := self._engines.get(rules)) is None:
-            sizes = [rules.intervals, rules.intervals // 2][: 2 if self._windowed else 1]
-            engine = self._engines[rules] = self._make(**rules._asdict() | {"intervals": sizes})
+            on_circle, level, intervals, extra = rules
+            sizes = [intervals, intervals // 2] if self._windowed else [intervals]
+            engine = self._make(on_circle=on_circle, level=level, intervals=sizes, extra=extra)
+            self._engines[rules] = engine
         return engine
 
     def _series(self, rules: _Rules) -> Engine | None:
@@ -260,6 +247,18 @@ def _scales(results: Array) -> Array:
     scales = abs(results)
     scales[:, 1:] = np.fmax(scales[:, 1:], 1)
     return scales
+
+
+def _differ(batch: Batch, places: Array, finer: Batch, tolerance: float) -> Array:
+    """At which of these places a finer rule moves a result, or a slope, past its tolerance."""
+    scales = _scales(finer.results)
+    with np.errstate(invalid="ignore"):
+        moved = abs(finer.results - batch.results[places]) > tolerance * scales
+        if batch.derivatives:
+            allowed = np.fmax(scales[:, :, None], abs(finer.jacobians))
+            allowed *= tolerance * SLOPE_TOLERANCE / limits.TOLERANCE
+            moved |= (abs(finer.jacobians - batch.jacobians[places]) > allowed).any(axis=2)
+    return np.any(moved, axis=1)
 
 
 def _extrapolated(near: Array, middle: Array, far: Array, scales: Array) -> Array:

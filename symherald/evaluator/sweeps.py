@@ -13,7 +13,8 @@ from ..compiler.double_doubles import as_pointers
 from ..compiler.jit import compiled
 from ..compiler.pointers import flat
 from ..limits import TOLERANCE
-from .programs import Program, ProgramSizes, Workspace, differentiate, forward
+from .gradients import differentiate
+from .programs import Program, ProgramSizes, Workspace, forward
 
 # Each verdict is a bit, so that one number holds all those of a batch.
 SOUND = 0
@@ -30,6 +31,7 @@ SLOPE_TOLERANCE = 1e-8
 """For a derivative, relative to itself or to the scale of its result."""
 
 _CAUTION = 4  # The errors are estimates and no bounds.
+_HOPELESS = 1e-5  # A forward estimate that the backward one will not bring within the tolerance.
 
 
 @structref.register
@@ -96,7 +98,7 @@ def _judge(program: Program, work: Workspace, jacobian: Array, slopes: bool, che
     parameters = program.sizes.parameters
     for k in range(program.sizes.columns):
         error = work.errors[k]
-        if verdict > AT_ROOT or (checked and not error < math.inf):
+        if verdict > AT_ROOT or (checked and not error <= _HOPELESS * _scale(work.table, k)):
             return max(verdict, ROUNDED)
         if slopes:
             work.weights[k] = 1.0

@@ -7,8 +7,9 @@ from thewalrus.quantum import density_matrix, probabilities
 
 import symherald as sh
 from symherald.evaluator.engines import engine_for_state
+from symherald.evaluator.gradients import backward
 from symherald.evaluator.moments import Moments
-from symherald.evaluator.programs import backward, forward, workspace
+from symherald.evaluator.programs import forward, workspace
 from symherald.measurements import detect, figures
 from tests.tools import approx
 

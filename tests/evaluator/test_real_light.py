@@ -11,7 +11,8 @@ import sympy
 import symherald as sh
 from symherald import detect, figures
 from symherald.evaluator.engines import engine_for_apparatus
-from symherald.evaluator.programs import backward, forward, workspace
+from symherald.evaluator.gradients import backward
+from symherald.evaluator.programs import forward, workspace
 from tests.evaluator.tools import differences
 from tests.tools import approx
 
@@ -155,7 +156,23 @@ def test_a_batch_of_narrow_and_wide_noise_gives_each_point_its_own_bits():
     points = np.array([[0.4, width, 0.7] for width in (0.6, 0.01, 0.2, 0, 2)])
     values, jacobians = pickle.loads(pickle.dumps(k)).value_and_jacobian(points)
     for point, value, jacobian in zip(points, values, jacobians, strict=True):
-        assert (k(point) == value).all() and (k.jacobian(point) == jacobian).all()
+        alone = k.value_and_jacobian(point)
+        assert (alone[0] == value).all() and (alone[1] == jacobian).all()
+
+
+def test_a_slope_is_refined_where_the_value_feels_no_noise():
+    """At r = 0 nothing depends on φ, but the slope holds the mean of cos φ."""
+    x = sh.Experiment(1).displace(0, 1 + r * sympy.cos(phi)).jitter(phi, 1.5)
+    expected = -2 * math.exp(-1 - 1.5**2 / 2)
+    assert x.evaluator({0: 0}).jacobian({r: 0, phi: 0})[0, 1] == approx(expected, rel=1e-8)
+
+
+def test_the_slope_where_a_dephased_arm_is_shut():
+    x = sh.Experiment(2).displace(0, 0.8).displace(1, 1).loss(1, transmission=eta).dephase(1, 0.5)
+    k = x.beamsplitter(0, 1).evaluator({0: 0, 1: detect.ignore()})
+    assert k.jacobian([0])[0, 0] == math.inf
+    k = x.dephase(1, 20).beamsplitter(0, 1).evaluator({0: 0, 1: detect.ignore()})
+    assert k.jacobian([0])[0, 0] == approx(math.exp(-0.32) * (0.32 - 1) / 2, rel=1e-8)
 
 
 def test_six_jitters_take_the_sparse_rule():
