@@ -211,7 +211,7 @@ def errors(found: tuple[Array, Array], exact: tuple[Array, Array]) -> tuple[Arra
 
 
 def mean_times(evaluators: Sequence[Evaluator], values: Array) -> list[float]:
-    """The mean time of `value_and_jacobian` at one point after another, as an optimiser calls it."""
+    """The mean time of `value_and_jacobian` at one point after another, as in an optimiser."""
     calls = [lambda k=k: [k.value_and_jacobian(point) for point in values] for k in evaluators]
     return [seconds / len(values) for seconds in race(*calls, rounds=3)]
 
@@ -265,7 +265,7 @@ def accuracy(points: int = 200, seed: int = 0) -> None:
 
 
 def draw_harshly(parameters: Sequence[sympy.Symbol], count: int, seed: int) -> Array:
-    """As `draw`, with a third of the settings 1e-12 to 0.1 from a point where something vanishes."""
+    """As `draw`, with a third of the settings 1e-12 to 0.1 from where something vanishes."""
     generator, values = np.random.default_rng(seed), draw(parameters, count, seed)
     special = {
         "eta": [0, 1],

@@ -5,8 +5,10 @@ Evaluators and the search both stand on it. It refuses nothing, and says how far
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
+import queue
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -76,7 +78,8 @@ class Batch(NamedTuple):
         return len(self.jacobians) > 0
 
     def part(self, chunk: slice) -> Batch:
-        return Batch(*(array[chunk] for array in self[:-1]), self.nudges)
+        points, results, jacobians, verdicts, nudges = self
+        return Batch(points[chunk], results[chunk], jacobians[chunk], verdicts[chunk], nudges)
 
     def places(self, wanted: int) -> Array:
         """Those of the points that have one of the ``wanted`` verdicts."""
@@ -169,15 +172,15 @@ def _machine_code(loaded: numba.types.Type, wide: bool) -> Callable[..., int]:
 
 def _interruptibly(runner: Callable[..., int], stop: Array, *arguments: object) -> int:
     """Compiled code cannot see Ctrl-C, so a long point runs in a thread while this one waits."""
-    found: list[int] = []
-    thread = threading.Thread(target=lambda: found.append(runner(*arguments)), daemon=True)
-    thread.start()
+    found: queue.SimpleQueue[int] = queue.SimpleQueue()
+    threading.Thread(target=lambda: found.put(runner(*arguments)), daemon=True).start()
     try:
-        thread.join()
+        while True:
+            with contextlib.suppress(queue.Empty):  # On Windows a wait without end is deaf.
+                return found.get(timeout=0.1)
     except BaseException:
         stop[0] = 1
         raise
-    return found[0]
 
 
 def longest_series(

@@ -57,18 +57,25 @@ def read(operator: Observable | Projector, pure: bool, tape: Tape) -> tuple[Prob
 
     ``pure`` says that the heralded state is a ket of the counted photons.
     """
-    if isinstance(operator, Projector) and operator.ket is None:
-        operator = operator.observable(tape.maths)
     if isinstance(operator, Projector):
-        peaks, amplitudes = operator.peaks, np.count_nonzero(operator.ket)
-        fock_cost = amplitudes / _AMPLITUDES_FOR_A_TERM if pure else amplitudes**2
-        if operator.rotate or peaks is None or len(peaks.b) ** 2 >= fock_cost:
+        if _is_cheaper_in_fock_states(operator, pure):
             return _overlap(operator, tape) if pure else _population(operator, tape)
-        small = np.abs(peaks.b).max() < _LARGEST_AS_WRITTEN
-        operator = (operator if small else peaks).observable(tape.maths)
+        peaks = operator.peaks
+        if peaks is not None and np.abs(peaks.b).max() > _LARGEST_AS_WRITTEN:
+            operator = peaks.observable(tape.maths)
+        else:
+            operator = operator.observable(tape.maths)
     total = tape.given(FIGURE)
     monomials = [Monomial(total, *term) for term in operator.polynomial.items()]
     return Probe(monomials, operator.matrix, operator.vectors, operator.constants), total
+
+
+def _is_cheaper_in_fock_states(projector: Projector, pure: bool) -> bool:
+    if projector.ket is None:
+        return False
+    amplitudes = np.count_nonzero(projector.ket)
+    cost = amplitudes / _AMPLITUDES_FOR_A_TERM if pure else amplitudes**2
+    return projector.rotate or projector.peaks is None or bool(len(projector.peaks.b) ** 2 >= cost)
 
 
 def output_scale(probes: Sequence[Probe]) -> float:
@@ -80,10 +87,11 @@ def output_scale(probes: Sequence[Probe]) -> float:
 
 
 def _overlap(projector: Projector, tape: Tape) -> tuple[Probe, Node]:
-    terms, none = projector.polynomial(tape.maths), (0,) * projector.ket.ndim
+    terms = projector.polynomial(tape.maths)
+    none = (0,) * len(max(terms))
     if projector.rotate:
         parts = {n: tape.given(FIGURE) for n in terms}
-        harmonics = [tape.zero] * len(projector.ket)
+        harmonics = [tape.zero] * (max(terms)[0] + 1)
         for (j,), ket in parts.items():
             for (k,), bra in parts.items():
                 if j >= k:
