@@ -84,7 +84,7 @@ def _measured(
     own: Ranges | None = None
     if isinstance(light, Design):
         counts = _counts_with_symbols(light) if counts is None else counts
-        figures = figures or (light.figure,)
+        figures = figures or (light._specification.figure,)
         light, own = _settings_of(light)
     elif isinstance(light, GaussianState):
         light, own = _adjustable(light.circuit())
@@ -94,8 +94,10 @@ def _measured(
     measured: Measured
     if isinstance(light, Experiment):
         measured = Symbolic(light, counts, figures)
-    elif own or ranges:
-        measured = Built(light, list(own or ranges), counts, figures)
+    elif own is not None:
+        measured = Built(light, [key for key in own if isinstance(key, str)], counts, figures)
+    elif ranges:
+        measured = Built(light, list(ranges), counts, figures)
     else:
         remedy = "write explore(build, (2,), sliders={'r': (0, 1.5)})"
         raise invalid("a function", "come with sliders", None, remedy)
@@ -116,17 +118,15 @@ def _counts_with_symbols(design: Design) -> Counts:
 
 def _settings_of(design: Design) -> tuple[Experiment | Builder, Ranges]:
     """A design's circuit with its loss, and ranges that start at its own settings."""
-    if design.experiment is None:
-        return _adjustable(design.circuit, design.transmission)
-    experiment, bounds, values = design.experiment, design._specification.bounds, design.values
-    assert bounds is not None and values is not None
-    for mode, share in enumerate(design.transmission or ()):
-        if share != 1:
-            experiment = experiment.loss(mode, transmission=share)
-    return experiment, {
+    asked, values = design._specification, design.values or {}
+    ranges = {
         symbol: (low, high, values[symbol]) if low < high else low
-        for symbol, (low, high) in bounds.items()
+        for symbol, (low, high) in (asked.bounds or {}).items()
     }
+    if asked.experiment is not None:
+        return asked.lossy_experiment, ranges
+    build, own = _adjustable(design.circuit, design.transmission)
+    return build, {**own, **ranges}
 
 
 def _adjustable(

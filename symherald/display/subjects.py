@@ -119,6 +119,9 @@ class Measured(Subject):
     def choose(self, ranges: Ranges, own: Ranges | None = None) -> None:
         """Give the sliders the subject's ``own`` ranges, such as a design's, then the user's."""
         known = {key: entry for key, entry in (own or {}).items() if key in self._sliders}
+        if taken := [key for key in own or {} if isinstance(key, str) and key not in known]:
+            rule = "not be named like a setting of the circuit"
+            raise invalid("a symbol of a detector or a target", rule, taken[0], "rename it")
         sliders = with_ranges(self._sliders, known, keep_starts=False)
         self._sliders = with_ranges(sliders, ranges, keep_starts=own is not None)
 

@@ -107,7 +107,7 @@ def test_a_design_of_an_experiment_turns_the_same_knobs():
     design = sh.design(
         sh.figures.fidelity([0, 1]),
         {1: sh.detect.click(efficiency=eta)},
-        experiment=PAIR,
+        experiment=PAIR.mismatch(0, overlap=0.99),
         bounds={r: (0.01, 1), eta: 0.8},
         transmission=0.97,
         min_quality=0.9,
@@ -120,6 +120,18 @@ def test_a_design_of_an_experiment_turns_the_same_knobs():
     assert design.figure(box.heralded) == approx(design.quality, rel=1e-12)
     freed = sh.explore(design, sliders={r: (0, 3), eta: (0.5, 1)})
     assert (list(parts(freed)[1]), freed.values) == (["r", "eta"], design.values)
+
+
+def test_a_design_keeps_its_targets_symbols():
+    s = sympy.Symbol("s")
+    target = sh.targets.fock([0, 1]).squeeze(s)
+    design = sh.design(target, (1,), bounds={s: (0.1, 0.5)}, min_quality=0.99, starts=4)
+    box = sh.explore(design)
+    assert (box.values[s], control(box, "s").slider[1:3]) == (design.values[s], (0.1, 0.5))
+    assert f": {design.quality:.5g}<" in parts(box)[2].value
+    assert "s" not in parts(sh.explore(design, None, sh.figures.negative_wigner()))[1]
+    with pytest.raises(sh.SymheraldError, match="'loss'; rename"):
+        sh.explore(design, {1: sh.detect.click(efficiency=1 - loss)})
 
 
 def test_ranges_serve_a_design_and_a_pattern():
