@@ -14,6 +14,9 @@ from .ratios.closed_forms import MultimodeCoefficients, Ratios, derive, derive_m
 from .ratios.documents import appendix, table
 
 if _typing.TYPE_CHECKING:
+    from .breeding.factories import Factory, load
+    from .breeding.factory_search import factory
+    from .breeding.networks import breed
     from .display import plot
     from .display.explorer import explore
     from .evaluator.evaluation import Evaluator
@@ -25,7 +28,7 @@ if _typing.TYPE_CHECKING:
     from .heralding.surveys import Survey, survey
     from .inverse.designing import design
     from .inverse.frontiers import Frontier, frontier
-    from .inverse.results.designs import Design, DesignError, load
+    from .inverse.results.designs import Design, DesignError
     from .measurements import detect, figures, targets
     from .optics.states import Circuit, GaussianState
     from .ratios.general_forms import general_ratio
@@ -46,6 +49,7 @@ __all__ = [
     "ExactHeraldedState",
     "ExactState",
     "Experiment",
+    "Factory",
     "Formulas",
     "Frontier",
     "GaussianState",
@@ -58,12 +62,14 @@ __all__ = [
     "Survey",
     "SymheraldError",
     "appendix",
+    "breed",
     "coefficients",
     "derive",
     "derive_multimode",
     "design",
     "detect",
     "explore",
+    "factory",
     "figures",
     "frontier",
     "general_ratio",
@@ -87,11 +93,14 @@ _LAZY_MODULES = {
     "targets": ".measurements.targets",
 }
 _LAZY_NAMES = {
+    ".breeding.factory_search": ("factory",),
+    ".breeding.factories": ("Factory", "load"),
+    ".breeding.networks": ("breed",),
     ".exact.formulas": ("Formulas",),
     ".display.explorer": ("explore",),
     ".ratios.kernels": ("Kernel", "MultimodeKernel", "coefficients", "kernel"),
     ".inverse.designing": ("design",),
-    ".inverse.results.designs": ("Design", "DesignError", "load"),
+    ".inverse.results.designs": ("Design", "DesignError"),
     ".exact.exact_herald": ("ExactHeraldedState", "herald_exact"),
     ".exact.exact_states": ("ExactState",),
     ".heralding.heralded": ("HeraldedState", "herald", "probabilities"),

@@ -41,7 +41,7 @@ _NAMES = {
     "symbolic.constants.Constant": "exact.brackets.RealBracket",
     "inverse.results.Design": "inverse.results.designs.Design",
     "inverse.results.DesignError": "inverse.results.designs.DesignError",
-    "inverse.results.load": "inverse.results.designs.load",
+    "inverse.results.load": "breeding.factories.load",
     "inverse.results.Ranked": "inverse.results.records.Ranked",
     "inverse.results.Statistics": "inverse.results.records.Statistics",
 }
