@@ -135,6 +135,13 @@ class Core:
     def _in_position(self, q: Sequence[Expr], g: Matrix, c: Matrix) -> tuple[Expr, Matrix, Matrix]:
         """⟨q| D S exp(tᵀa† + gᵀt + ½ tᵀc t) |0⟩ as a factor, and the new g and c."""
         m, a, back = self._outputs, self.a, _starred(self.displacement)
+        if m == 1 and is_plainly_real(a[0]) and back == self.displacement:
+            # The gates only scale and shift q.
+            width = sympy.sqrt((1 + a[0]) / (1 - a[0]))
+            width = self.sheet.quantity(width, "sigma") if a[0] != 0 else width
+            x = (q[0] - sympy.sqrt(2) * back[0]) / width
+            front = sympy.exp(-(x**2) / 2) / (sympy.pi ** sympy.Rational(1, 4) * sympy.sqrt(width))
+            return front, g + Matrix([sympy.sqrt(2) * x]), c - sympy.eye(1)
         inverse_root, radicals = _inverse_root(self._w)
         root, b = (self._w * inverse_root).xreplace(radicals), self.displacement - a * back
         blocks = Matrix.vstack(a.row_join(root), root.T.row_join(c - _starred(a)))

@@ -16,13 +16,13 @@ from ..measurements.operators import Observable, Powers, Response, coupling
 from ..numeric.maths import Maths, Scalar
 from .gaussians import WeightedGaussian, quadratures
 from .photon_moments import (
-    MOST_BY_CUMULANTS,
     USE_EVALUATOR,
     Detection,
     Index,
     PhotonMoments,
     Watched,
     afford,
+    is_many,
 )
 from .stand_ins import REAL_SYMBOLS, parts
 from .worksheets import Worksheet, high_powers
@@ -84,9 +84,7 @@ class Derivation:
             (branch,), (trace,), (norm,) = branches, traces, norms
             norm = norm if high_powers(norm) else sheet.name(norm, "m")
             self.probability = _term(branch.factor * norm, trace.gaussian, sheet)
-            self._branches = [
-                branch._replace(gaussian=branch.gaussian.over(trace.gaussian), factor=1 / norm)
-            ]
+            self._branches = [_normalised(branch, trace.gaussian, norm)]
             self._norm = sympy.S.One
         else:
             pairs = zip(traces, norms, strict=True)
@@ -206,6 +204,18 @@ def arithmetic(sheet: Worksheet) -> Maths:
     return REAL_SYMBOLS._replace(number=sheet.stand_ins.number, exp=exp)
 
 
+def _normalised(branch: Branch, trace: WeightedGaussian, norm: Expr) -> Branch:
+    """Divided by its probability. A factor cⁿ of the ``norm`` becomes a†a/c, so that it cancels."""
+    branch = branch._replace(gaussian=branch.gaussian.over(trace), factor=1 / norm)
+    counters = [(modes, n) for modes, weights in branch.weights.items() for n in weights]
+    if len(counters) != 1 or len(counters[0][0]) != 1 or not is_many(n := counters[0][1]):
+        return branch
+    powers = [x for x in high_powers(norm) if (x.exp / n).is_Integer]
+    c = sympy.Mul(*(x.base ** (x.exp / n) for x in powers))
+    detection = Detection(*(x / c for x in branch.detection))
+    return branch._replace(factor=sympy.Mul(*powers) / norm, detection=detection)
+
+
 def _moments(branch: Branch, outputs: Sequence[int], sheet: Worksheet) -> PhotonMoments:
     return PhotonMoments(branch.gaussian, branch.weights, branch.detection, outputs, sheet)
 
@@ -215,7 +225,7 @@ def _steps(
 ) -> int:
     """About how many terms one branch has, where the ``counters`` have these powers of a†a."""
     powers, gaussian = [max(x) for x in counters], (2 * (outputs + len(counters) + 1)) ** 2
-    if len(powers) == 1 and not (isinstance(powers[0], int) and powers[0] <= MOST_BY_CUMULANTS):
+    if len(powers) == 1 and is_many(powers[0]):
         sums = len(counters[0]) * (math.comb(degree + 2, 2) + 4 * len(counters[0]))
         return gaussian + monomials * math.comb(degree + 2, 2) + sums
     moments = math.prod(math.comb(n + 2, 2) for n in powers)

@@ -1,6 +1,7 @@
 """A Gaussian state in symbols, and what a Gaussian operator makes of it.
 
-This is the formula of `heralding.operators`, taken a quadrature at a time and in real numbers.
+This is the formula of `measurements.operators`, in real numbers and a mode at a time; or a
+quadrature at a time, where q and p are not correlated.
 Quadrature 2k is the q of mode k, and 2k + 1 is its p.
 """
 
@@ -55,7 +56,7 @@ class WeightedGaussian(NamedTuple):
         q, p = quadratures([mode])
         if form[0, 1] != 0 and sheet.vanishes(form.det(method="laplace")):
             return self._weighted_along_a_line([q, p], form, sheet)
-        if form[0, 1] != 0:
+        if form[0, 1] != 0 or (self.entry(q, p) != 0 and 0 not in form.diagonal()):
             return self._weighted([q, p], form, sheet)
         return self._weighted([q], form[:1, :1], sheet)._weighted([p], form[1:, 1:], sheet)
 

@@ -154,7 +154,8 @@ class Hermite(NamedPolynomial):
     @staticmethod
     def _term(n: Scalar, j: Expr, *arguments: Expr) -> Expr:
         g, c = arguments
-        return g ** (n - 2 * j) * (c / 2) ** j / (factorial(j) * factorial(n - 2 * j))
+        halved = c**j / 2**j if c.is_Add else (c / 2) ** j
+        return g ** (n - 2 * j) * halved / (factorial(j) * factorial(n - 2 * j))
 
     @classmethod
     def _simpler(cls, n: Expr, *arguments: Expr) -> Expr | None:
@@ -198,12 +199,11 @@ class Gegenbauer(NamedPolynomial):
     @staticmethod
     def _term(n: Scalar, j: Expr, *arguments: Expr) -> Expr:
         a, u, v = arguments
-        root, power = v.as_base_exp()
         if a != sympy.S.Half:
             ways = binomial(j + a - 1, j) * binomial(n + 2 * a - 1, n - 2 * j)
-            return ways * u ** (n - 2 * j) * (root ** (2 * j) if power == 2 else v**j)
+            return ways * u ** (n - 2 * j) * _power_of_a_square(v, j)
         ways = factorial(n) / (factorial(j) ** 2 * factorial(n - 2 * j))
-        return ways * u ** (n - 2 * j) * ((root / 2) ** (2 * j) if power == 2 else (v / 4) ** j)
+        return ways * u ** (n - 2 * j) * _power_of_a_square(v / 4, j)
 
     @classmethod
     def _simpler(cls, n: Expr, *arguments: Expr) -> Expr | None:
@@ -212,25 +212,7 @@ class Gegenbauer(NamedPolynomial):
             return (-1) ** n * cls(n, a, -u, v)
         if v == 0:
             return Laguerre(n, 2 * a, u, 0)
-        if v == u**2:
-            return Laguerre(n, a, 2 * u, 0)
-        return cls._in_even_steps(n, a, v) if u == 1 and not n.is_Number else None
-
-    @classmethod
-    def _in_even_steps(cls, n: Expr, a: Expr, v: Expr) -> Expr | None:
-        """For u = 1, as in a pure state, in the polynomials of degree N − 2m and order ½ + m.
-
-        So means that are equal look equal. Both relations are derivatives of the generating
-        function.
-        """
-        lowered, raised = -n.as_coeff_Add()[0], a - sympy.S.Half
-        if not raised.is_Integer:
-            return None
-        if raised > 0 and lowered < 2 * raised:
-            return (n + 1) * cls(n + 1, a - 1, 1, v) / (2 * a - 2) + (1 - v) * cls(n - 1, a, 1, v)
-        if (lowered, raised) == (1, 0):
-            return cls(n + 1, a, 1, v) - v * cls(n - 1, a + 1, 1, v) / (n + 1)
-        return None
+        return Laguerre(n, a, 2 * u, 0) if v == u**2 else None
 
     def fdiff(self, argindex: int = 1) -> Expr:
         n, a, u, v = self.args
@@ -318,6 +300,40 @@ class Laguerre(NamedPolynomial):
             return Laguerre(n - by, *arguments[:place], a + by, *arguments[place + 1 :])
 
         return a * raised(1) + y * raised(2) if kind == 1 else raised(1)
+
+
+def in_even_steps(value: Expr, n: Expr) -> Expr:
+    """With each Gegenbauer(n − t, ½ + m, 1, v) in those that have t = 2m, as far as can be.
+
+    A pure state has u = 1, and its means that are equal then look equal. Both relations come from
+    derivatives of the generating function.
+    """
+
+    def standard(degree: Expr, a: Expr, u: Expr, v: Expr) -> Expr:
+        lowered, raised = n - degree, a - sympy.S.Half
+        if u == 1 and lowered.is_Integer and raised.is_Integer:
+            if raised > 0 and lowered < 2 * raised:
+                higher = (degree + 1) * standard(degree + 1, a - 1, u, v) / (2 * a - 2)
+                return higher + (1 - v) * standard(degree - 1, a, u, v)
+            if (lowered, raised) == (1, 0):  # A derivative has this only times n.
+                return Gegenbauer(n, a, u, v) - v * Gegenbauer(n - 2, a + 1, u, v) / n
+        return Gegenbauer(degree, a, u, v)
+
+    return value.replace(Gegenbauer, standard)
+
+
+def any_root(square: Expr) -> Expr:
+    """One of the two roots, with no |x| for a factor x²."""
+    powers = [factor.as_base_exp() for factor in sympy.Mul.make_args(square)]
+    outside = sympy.Mul(*(base ** (power / 2) for base, power in powers if power.is_even))
+    return outside * sympy.sqrt(sympy.Mul(*(x**power for x, power in powers if not power.is_even)))
+
+
+def _power_of_a_square(v: Expr, j: Expr) -> Expr:
+    """v^j, which reads (f/2)^(2j) for v = f²/4."""
+    root = any_root(v)
+    is_rational = all(x.exp.is_Integer for x in root.atoms(sympy.Pow))
+    return root ** (2 * j) if is_rational and not j.is_Number else v**j
 
 
 def _one_factor(n: Expr, a: Expr, c: Expr, y: Expr) -> Expr:

@@ -24,7 +24,7 @@ from .. import limits
 from ..caching import cached_property
 from ..errors import SymheraldError
 from .gaussians import MEAN, WeightedGaussian, quadratures
-from .named_polynomials import Gegenbauer, Hermite, Laguerre
+from .named_polynomials import Gegenbauer, Hermite, Laguerre, any_root, in_even_steps
 from .stand_ins import parts
 from .worksheets import Worksheet
 
@@ -36,9 +36,7 @@ Watched = tuple[int, ...]
 
 USE_EVALUATOR = "get numbers and gradients from the experiment's evaluator, or numbers from herald"
 
-MOST_BY_CUMULANTS = 4
-"""Up to so many photons, one counter's cumulants are as short as a named polynomial."""
-
+_MOST_BY_CUMULANTS = 4
 _HALF = sympy.S.Half
 
 
@@ -101,7 +99,7 @@ class PhotonMoments:
                 )
             afford("the counter's moments", math.comb(n + 2, 2) + n * len(indices) ** 2)
             return False
-        if not isinstance(n, int) or n > MOST_BY_CUMULANTS:
+        if is_many(n):
             return True
         plain = not any(map(any, polynomial)) and len(watched) == 1
         return n > 1 and plain and all(self._gaussian.entry(MEAN, i) == 0 for i in indices)
@@ -148,7 +146,8 @@ class CounterSeries:
         if None not in ratios:
             whole = sum(x * ratio for x, ratio in zip(terms.values(), ratios, strict=True))
             return self._coefficient(n, (0,) * (1 + len(self._z))) * whole
-        return sympy.Add(*(x * self._coefficient(n, key) for key, x in terms.items()))
+        total = sympy.Add(*(x * self._coefficient(n, key) for key, x in terms.items()))
+        return in_even_steps(total, n)
 
     def _coefficient(self, n: Expr, powers: Index) -> Expr:
         """That of sⁿ in the generating function times these ``powers`` of s and of each z."""
@@ -200,10 +199,11 @@ class CounterSeries:
     def _invariants(self) -> tuple[Expr, Expr]:
         """u and v, for which the eigenvalues are u ± √v."""
         (qq, qp), (_, pp) = self._c.tolist()
-        u = self._sheet.short((qq + pp) / 2, "U")
-        if qp != 0:
-            return u, self._sheet.short(((qq - pp) / 2) ** 2 + qp**2, "V")
-        return u, self._sheet.short((qq - pp) / 2, "w") ** 2
+        if qp == 0:
+            return self._sheet.short((qq + pp) / 2, "U"), self._sheet.short((qq - pp) / 2, "w") ** 2
+        sums = {"U": (qq + pp) / 2, "V": ((qq - pp) / 2) ** 2 + qp**2}
+        u, v = (self._sheet.short(self._sheet.unfolded(x, ["C"]), k) for k, x in sums.items())
+        return u, v
 
     @cached_property
     def _axes(self) -> dict[Expr, tuple[int, Matrix]]:
@@ -224,7 +224,7 @@ class CounterSeries:
             return
         sheet, u = self._sheet, c.trace() / 2
         half, off = (sheet.short(x, "C") for x in (c[0, 0] - u, c[0, 1]))
-        gap = u if sheet.vanishes(c.det("laplace")) else _any_root(sheet.simplest(half**2 + off**2))
+        gap = u if sheet.vanishes(c.det("laplace")) else any_root(sheet.simplest(half**2 + off**2))
         gap = sheet.short(gap, "w")
         for sign in (1, -1):
             yield (
@@ -348,6 +348,11 @@ class Cumulants:
         return self._sheet.name(self._sheet.unfolded(value, ["h"]), "k")
 
 
+def is_many(n: Expr) -> bool:
+    """Whether it is a symbol, or so large that a named polynomial is shorter than the cumulants."""
+    return not isinstance(n, int) or n > _MOST_BY_CUMULANTS
+
+
 def afford(what: str, terms: int) -> None:
     """Refuse a formula of so many ``terms``, with those of its definitions, if past the limit."""
     if terms > limits.FORMULA_TERMS:
@@ -362,13 +367,6 @@ def _coupled(gaussian: WeightedGaussian, indices: Sequence[int]) -> list[list[in
     pairs = itertools.combinations(indices, 2)
     edges = [pair for pair in pairs if gaussian.entry(*pair) != 0]
     return [sorted(block) for block in connected_components((list(indices), edges))]
-
-
-def _any_root(square: Expr) -> Expr:
-    """One of the two roots, with no |x| for a factor x²."""
-    powers = [factor.as_base_exp() for factor in sympy.Mul.make_args(square)]
-    outside = sympy.Mul(*(base ** (power / 2) for base, power in powers if power.is_even))
-    return outside * sympy.sqrt(sympy.Mul(*(x**power for x, power in powers if not power.is_even)))
 
 
 def _last_axis(index: Index) -> int:

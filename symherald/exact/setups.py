@@ -27,7 +27,7 @@ from . import gaussians
 from .cores import Core, PaperCore, admit_core
 from .derivations import Branch, Channel, Derivation, admit, arithmetic, branch_out
 from .exact_states import BargmannKet
-from .photon_moments import MOST_BY_CUMULANTS, USE_EVALUATOR, Detection, Watched, afford
+from .photon_moments import USE_EVALUATOR, Detection, Watched, afford, is_many
 from .stand_ins import REAL_SYMBOLS, StandIns, conjugate
 from .worksheets import Worksheet
 
@@ -192,7 +192,7 @@ class CircuitSetup:
         responses, many = {}, {}
         for mode, modes in watched(plain).items():
             n, detector = plain[mode]._count, plain[mode]
-            if isinstance(n, sympy.Symbol) or (n or 0) > MOST_BY_CUMULANTS:
+            if n is not None and is_many(n):
                 many[modes], detector = detector, detector._with(n=0)
             responses[modes] = self._in_stand_ins(detector, sheet)._responses(maths)
         detection = Detection()

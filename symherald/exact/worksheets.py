@@ -23,6 +23,7 @@ _TEXTBOOK_TERMS = 60
 _HIGHEST_FLAT_POWER = 8
 _LONGEST_UNNAMED = 24
 _LONGEST_ARGUMENT = 8
+_LONGEST_FLAT_NAME = 40
 _LONGEST_EXACT_NUMBER = 12
 _SHOWN_DIGITS = 17
 _MOST_WRITTEN_TERMS = 100
@@ -50,6 +51,7 @@ class Worksheet:
         self._parts: dict[Symbol, tuple[Symbol, Symbol]] = {}
         self._names: dict[Expr | tuple[str, str], Expr] = {}
         self._briefs: dict[Expr, Expr] = {}
+        self._shorts: dict[Expr, Expr] = {}
         self._quantities: dict[tuple[Expr, str], Symbol] = {}
         self._lengths: dict[Expr, int] = {}
 
@@ -57,10 +59,7 @@ class Worksheet:
         """A sheet to go on with, so that no formula depends on which were asked for before."""
         other = copy.copy(self)
         other.stand_ins = self.stand_ins.copy()
-        other.definitions, other.letters = dict(self.definitions), dict(self.letters)
-        other._names, other._lengths = dict(self._names), dict(self._lengths)
-        other._briefs, other._quantities = dict(self._briefs), dict(self._quantities)
-        other._opened, other._parts = dict(self._opened), dict(self._parts)
+        vars(other).update({k: dict(x) for k, x in vars(self).items() if isinstance(x, dict)})
         other._field = self._field.copy(other._opened)
         return other
 
@@ -70,12 +69,18 @@ class Worksheet:
         return real + sympy.I * imaginary
 
     def short(self, value: Expr, letter: str) -> Expr:
-        """As `name`, but a part that has a very short flat form stays that."""
+        """As `name`, but by the flat form where that is shorter; which stays if very short."""
 
         def short(x: Expr) -> Expr:
             flat = self.flat(x)
-            is_short = flat is not None and size(flat) <= _LONGEST_ARGUMENT
-            return flat if is_short else self._named(x, letter)
+            if flat is not None and size(flat) <= _LONGEST_ARGUMENT:
+                return flat
+            if flat is None or size(flat) > _LONGEST_FLAT_NAME or self.shortest([flat, x]) != flat:
+                return self._named(x, letter)
+            sign = -1 if flat.could_extract_minus_sign() else 1
+            if sign * flat not in self._shorts:
+                self._shorts[sign * flat] = self.define(sign * flat, letter)
+            return sign * self._shorts[sign * flat]
 
         real, imaginary = map(short, parts(sympy.S(value)))
         return real + sympy.I * imaginary
@@ -129,7 +134,8 @@ class Worksheet:
         """``value`` in the stand-ins alone, if that is short, or if each of its factors is."""
         if high := high_powers(value):
             rest = self.flat(value / sympy.Mul(*high), collect=collect)
-            powers = (self.simplest(x.base) ** x.exp for x in high)
+            alike = sympy.sift(high, lambda x: x.exp).items()
+            powers = (self.simplest(sympy.Mul(*(x.base for x in y))) ** n for n, y in alike)
             return None if rest is None else sympy.Mul(rest, *powers)
         with contextlib.suppress(TooLargeError):
             fraction = self._field.read(value)
@@ -222,25 +228,21 @@ class Worksheet:
         return _with_decimals(value).xreplace(known)
 
     def for_reading(self, values: Sequence[Expr], *, rounded: bool) -> tuple[list[Expr], Worksheet]:
-        """``values`` and their sheet with |z|² for x² + y², and long numbers ``rounded``."""
-        other, numbers = self.copy(), {}
-        if rounded:
-            numbers = {x: y for x, y in self.stand_ins.meanings.items() if y.is_number}
+        """``values`` and their sheet as a reader wants them, with long numbers ``rounded``."""
+        other = self.copy()
+        terms = {x: y for x, y in self.stand_ins.meanings.items() if y.is_number}
 
-        def exact(value: Expr) -> Expr:
+        def read(value: Expr) -> Expr:
             for z, (x, y) in self._parts.items():
                 if value.has(x) and value.has(y):
                     value = value.subs(x**2 + y**2, abs(z) ** 2)
-            return value
-
-        def read(value: Expr) -> Expr:
-            return _rounded(exact(value).xreplace(numbers)) if rounded else exact(value)
+            value = value.replace(lambda x: x.is_Mul, _with_cosh_2r)
+            return _rounded(value.xreplace(terms)) if rounded else value
 
         for symbol, definition in self.needed(values).items():
             other.definitions[symbol] = read(definition)
-            if rounded and symbol in self._opened and definition.free_symbols <= numbers.keys():
-                number = definition.xreplace(numbers)
-                numbers[symbol] = Bracket(number) if _is_long(number) else number
+            if rounded and symbol in self._opened and (term := _as_one_term(definition, terms)):
+                terms[symbol] = term
         return list(map(read, values)), other
 
     def _new_symbol(self, value: Expr, letter: str, real: bool) -> Symbol:
@@ -315,18 +317,52 @@ def _written_terms(x: Expr) -> int:
     return terms if terms <= _MOST_WRITTEN_TERMS else 0
 
 
+def _with_cosh_2r(product: Expr) -> Expr:
+    """With cosh 2r/cosh² r for a factor 1 + tanh² r, if that is shorter."""
+    bases = {factor.as_base_exp()[0] for factor in product.args}
+    for t in sorted(product.atoms(sympy.tanh), key=str):
+        if 1 + t**2 in bases:
+            (r,), cosh = t.args, sympy.cosh(*t.args)
+            other = product.xreplace({1 + t**2: sympy.cosh(2 * r) / cosh**2})
+            product = min(product, other, other.xreplace({t: sympy.sinh(r) / cosh}), key=size)
+    return product
+
+
 def _is_long(number: Expr) -> bool:
     return number.has(sympy.Float, Bracket) or size(number) > _LONGEST_EXACT_NUMBER
 
 
+def _like_terms(total: Expr) -> dict[Expr, Expr]:
+    """{what holds symbols: the exact number that it is multiplied by}."""
+    numbers: dict[Expr, Expr] = {}
+    for term in sympy.Add.make_args(total):
+        plain, rest = sympy.sift(sympy.Mul.make_args(term), lambda x: x.is_number, binary=True)
+        numbers[sympy.Mul(*rest)] = numbers.get(sympy.Mul(*rest), 0) + sympy.Mul(*plain)
+    return numbers
+
+
+def _as_one_term(value: Expr, known: Mapping[Symbol, Expr]) -> Expr | None:
+    """``value`` if it is a number, or a long number times one power of a symbol."""
+    (rest, number), *more = _like_terms(value.xreplace(known)).items()
+    if more or not (rest == 1 or (rest.as_base_exp()[0].is_Symbol and _is_long(number))):
+        return None
+    return rest * (Bracket(number) if _is_long(number) else number)
+
+
 def _rounded(x: Expr) -> Expr:
-    """With a decimal for each long number. A sum's or a product's numbers are taken together."""
+    """With a decimal for each long number, after like terms are added up."""
     if x.is_number:
         return x.evalf(_SHOWN_DIGITS) if _is_long(x) else x
-    if x.is_Add or x.is_Mul:
-        numbers, others = sympy.sift(x.args, lambda part: part.is_number, binary=True)
-        return x.func(_rounded(x.func(*numbers)), *map(_rounded, others))
-    return x.func(*map(_rounded, x.args)) if x.args else x
+    if not (x.is_Add or x.is_Mul):
+        return x.func(*map(_rounded, x.args)) if x.args else x
+    if x.is_Add and len(x.free_symbols) == 1:
+        x = sympy.Add(*(sympy.expand_mul(term, deep=False) for term in x.args))
+    return sympy.Add(
+        *(
+            sympy.Mul(_rounded(number), *map(_rounded, sympy.Mul.make_args(rest)))
+            for rest, number in _like_terms(x).items()
+        )
+    )
 
 
 def _modulus(z: Expr, mirrored: Expr) -> Expr:
