@@ -179,14 +179,15 @@ class CounterSeries:
         if not self._sheet.vanishes(self._c.trace()):
             return None
         gammas = [(self._g[0] + sign * I * self._g[1]) / sympy.sqrt(2) for sign in (1, -1)]
-        squares = [self._c[0, 0] + sign * I * self._c[0, 1] for sign in (1, -1)]
+        qq, qp, _, _ = self._rows(self._indices)
+        squares = [qq + sign * I * qp for sign in (1, -1)]
         if all(self._sheet.vanishes(parts(x)[0]) for x in gammas):  # A quarter turn.
             gammas, squares = [-I * gammas[0], I * gammas[1]], [-x for x in squares]
         pair = (
             Hermite(n, self._sheet.short(gamma, "g"), self._sheet.short(square, "C"))
             for gamma, square in zip(gammas, squares, strict=True)
         )
-        return sympy.factorial(n) * math.prod(pair)
+        return self._detection.efficiency**n * sympy.factorial(n) * math.prod(pair)
 
     @cached_property
     def _needs_no_axes(self) -> bool:
