@@ -112,11 +112,15 @@ def draw_patterns(ax: Axes, probability: Array, quality: Array) -> None:
         _label_best(ax, patterns, x, y)
 
 
+def caption(figure: Figure) -> str:
+    """The label of an axis of qualities."""
+    return textwrap.fill(f"{figure.name}, in {figure.unit}" if figure.unit else figure.name, 40)
+
+
 def label_trade_off(ax: Axes, figure: Figure) -> None:
     """The axes on which surveys and frontiers are drawn, so that they can share them."""
-    name = f"{figure.name}, in {figure.unit}" if figure.unit else figure.name
     ax.set(xscale="log", xlabel="probability")
-    ax.set_ylabel(textwrap.fill(name, 40), parse_math=False)  # A target's name is the user's text.
+    ax.set_ylabel(caption(figure), parse_math=False)  # A target's name is the user's text.
 
 
 def _label_best(ax: Axes, patterns: Array, probability: Array, quality: Array) -> None:

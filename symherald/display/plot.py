@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Array, finite_real, integer, positive
+from ..breeding.runs import Runs
 from ..codegen.schematics import Schematic
 from ..errors import invalid
 from ..experiments import labels
@@ -30,7 +31,16 @@ from .plotted_states import State, StateLike
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["circuit", "fock_bars", "frontier", "marginal", "survey", "wavefunction", "wigner"]
+__all__ = [
+    "circuit",
+    "fock_bars",
+    "frontier",
+    "marginal",
+    "success",
+    "survey",
+    "wavefunction",
+    "wigner",
+]
 
 _CURVE_POINTS = 601
 _MOST_ANGLES = 10  # As many as Matplotlib has colours.
@@ -171,6 +181,28 @@ def frontier(
     ax = _axes(ax, (5.2, 3.6))
     drawing.label_trade_off(ax, listed[0].figure)
     ax.plot([d.probability for d in listed], [d.quality for d in listed], "o-", label=label)
+    if label is not None:
+        ax.legend(fontsize="small")
+    return ax
+
+
+def success(runs: Runs, *, ax: Axes | None = None, label: str | None = None) -> Axes:
+    """The chance that a run of a breeding or a factory reaches each quality, ± its standard error.
+
+    Give each a ``label`` to compare several on one ``ax``.
+    """
+    if not isinstance(runs, Runs):
+        raise invalid("runs", "come from sample", runs, "pass breed(states).sample(shots, figure)")
+    quality, chance, error = runs._chances()
+    if not len(quality):
+        remedy = "draw more runs, or give the factory more sources or patterns"
+        raise invalid("runs", "hold one that did not fail", runs, remedy)
+    ax = _axes(ax, (5.2, 3.6))
+    ax.set(yscale="log", ylabel="chance to reach it")
+    (line,) = ax.plot(quality, chance, label=label)
+    lower = np.maximum(chance - error, chance / 4)  # For one run, the error is the chance itself.
+    ax.fill_between(quality, lower, chance + error, color=line.get_color(), alpha=0.25, lw=0)
+    ax.set_xlabel(drawing.caption(runs.figure), parse_math=False)
     if label is not None:
         ax.legend(fontsize="small")
     return ax

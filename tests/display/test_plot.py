@@ -1,3 +1,4 @@
+import dataclasses
 import sys
 
 import matplotlib.pyplot as plt
@@ -7,6 +8,7 @@ import qutip
 import sympy
 
 import symherald as sh
+from symherald.breeding.networks import breed
 from tests.reference import DATA
 from tests.tools import approx
 
@@ -174,6 +176,32 @@ def test_a_frontier_is_drawn_in_order_and_names_stay_text(ax):
     ax.figure.canvas.draw()
 
 
+def test_a_bred_state_is_drawn_as_the_circuit_that_breeds_it(ax):
+    pair = sh.GaussianState.vacuum(2).squeeze(0, -0.6).beamsplitter(0, 1, 0.4)
+    cat = sh.herald(pair.loss(0, transmission=0.9), (1,))
+    bred = breed([cat, cat]).state([0.3])
+    whole = cat.tensor(cat).beamsplitter(0, 1)
+    heralded = sh.herald(whole, {0: sh.detect.homodyne(0.3, angle=np.pi / 2)})
+    for state in (bred, heralded):
+        sh.plot.wigner(state, ax=ax, points=21, colorbar=False)
+    np.testing.assert_allclose(*(mesh.get_array() for mesh in ax.collections), atol=1e-8)
+    assert bars(bred) == approx(bars(heralded))
+    curves = [sh.plot.marginal(state).get_lines()[1].get_xydata() for state in (bred, heralded)]
+    np.testing.assert_allclose(*curves, atol=1e-8)
+
+
+def test_the_chance_to_reach_each_quality(ax):
+    cats = breed([sh.targets.cat(2.5).squeeze(0.7)] * 2)
+    runs = cats.sample(1000, sh.figures.effective_squeezing(), seed=0)
+    quality, chance = sh.plot.success(runs, ax=ax, label="two").get_lines()[0].get_data()
+    assert chance == approx([np.mean(runs.quality >= least) for least in quality])
+    assert (chance.max(), chance.min(), ax.get_yscale()) == (1, 0.001, "log")
+    assert ax.get_xlabel() == "effective squeezing (qunaught), in dB"
+    all_failed = dataclasses.replace(runs, quality=np.full(1000, -np.inf))
+    with pytest.raises(sh.SymheraldError, match="did not fail"):
+        sh.plot.success(all_failed)
+
+
 @pytest.mark.parametrize(
     "draw",
     [
@@ -184,6 +212,7 @@ def test_a_frontier_is_drawn_in_order_and_names_stay_text(ax):
         lambda: sh.plot.wavefunction(np.diag([0.3, 0.7])),
         lambda: sh.plot.wigner(np.eye(2)),
         lambda: sh.plot.wigner(sh.targets.cat(sympy.Symbol("a"))),
+        lambda: sh.plot.success(np.ones(3)),
         lambda: sh.plot.survey(np.ones(3)),
         lambda: sh.plot.circuit(sh.GaussianState.vacuum(2), (1,)),
         lambda: sh.plot.frontier([]),
