@@ -14,6 +14,7 @@ from .published import gkp_core
 
 ROWS = data("laboratory-designs.json")["rows"]
 BREEDING = data("laboratory-designs.json")["breeding"]
+REAL_LIGHT = data("laboratory-designs.json")["real light"]
 QUNAUGHT = sh.figures.effective_squeezing()
 PHOTON = sh.figures.negative_wigner()
 r, theta, eta = sympy.symbols("r theta eta")
@@ -31,6 +32,20 @@ def arguments(row):
     }
     options = {key: x for key, x in row.items() if key not in ("aim", "known", "published")}
     return {"target": aims[row["aim"]], **options}
+
+
+def real_light(row):
+    """The arguments of `design` for three imperfect sources and three real beamsplitters."""
+    squeezings, angles = sympy.symbols("r:3"), sympy.symbols("theta:3")
+    x, cap = sh.Experiment(3), row["max_squeezing_db"] * math.log(10) / 20
+    for mode, squeezing in enumerate(squeezings):
+        x = x.squeeze(mode, squeezing).mismatch(mode, overlap=row.get("overlap", 1))
+        x = x.dephase(mode, row.get("sigma", 0))
+    for first, angle in zip((0, 1, 0), angles, strict=True):
+        x = x.beamsplitter(first, first + 1, angle)
+    bounds = dict.fromkeys(squeezings, (-cap, cap)) | dict.fromkeys(angles, (-1.6, 1.6))
+    options = {key: row[key] for key in ("pattern", "transmission", "min_quality")}
+    return {"target": QUNAUGHT, "experiment": x, "bounds": bounds, **options}
 
 
 def fock_elements(covariance, means, cutoffs):

@@ -40,7 +40,7 @@ OF_VERSION_3 = [
     (PHOTON, SMALL | {"pattern": detect.photons(1, efficiency=ODD), "bounds": {ODD: (0.5, 0.9)}}),
     (sh.targets.cat(ODD, parity="odd").squeeze(0.1), SMALL | {"bounds": {ODD: (1, 2)}}),
     (sh.targets.fock([ODD / 3, 1j]), SMALL | {"bounds": {ODD: (1, 2)}}),
-    (sh.targets.gkp(db=3, codeword=1).displace(ODD), SMALL | {"bounds": {ODD: (0, 1)}}),
+    (sh.targets.gkp(db=3).displace(ODD), SMALL | {"bounds": {ODD: (0, 1)}}),
     (
         PHOTON,
         SMALL

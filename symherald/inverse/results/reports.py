@@ -133,7 +133,7 @@ def _ket_row(design: Contents) -> dict[str, str | list[str]]:
 
 def _quality_row(design: Contents) -> dict[str, str | list[str]]:
     accepted = design.accepted
-    patterns = [_latex_pattern(entry.pattern) for entry in accepted[:_SHOWN_PATTERNS]]
+    patterns = [_latex_pattern(pattern) for pattern in design.patterns[:_SHOWN_PATTERNS]]
     if len(accepted) > _SHOWN_PATTERNS:
         patterns.append(f"and {len(accepted) - _SHOWN_PATTERNS} more")
     return {
