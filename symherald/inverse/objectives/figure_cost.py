@@ -17,7 +17,8 @@ import numpy as np
 
 from ...arguments import Array
 from ...compiler.jit import compiled
-from ...evaluator.programs import Program, Workspace, backward, forward
+from ...evaluator.gradients import backward
+from ...evaluator.programs import Program, Workspace, forward
 from .spaces import frame, unpack
 
 TRUSTED = 1e-6

@@ -50,9 +50,7 @@ _REAL_SHARE = 0.7
 _DISPLACED_SHARE = 0.25
 _STARTS = (48, 256, 512, 2048)  # By the number of detectors, or of parameters in threes.
 _WORK = 4e8  # The default starts, times the work of an evaluation, stay below this.
-_APPROXIMATE_WORK = (
-    2e7  # Less where the evaluations are dear for a target or noise, not for photons.
-)
+_SHORTENED_WORK = 2e7  # A long target makes the evaluations dear, but the search no harder.
 
 _descend = descent_on(evaluate)
 
@@ -69,6 +67,7 @@ class FigureObjective:
     space: Space | None
     values: Array
     work: int
+    total_work: float
     least_quality: float | None
     least_rate: float | None
     is_approximate: bool = False
@@ -78,8 +77,7 @@ class FigureObjective:
     def starts(self) -> float:
         """How many starts a problem of this size calls for."""
         size = len(self.space.pattern) if self.space else math.ceil(self._size / 3)
-        work = _APPROXIMATE_WORK if self.is_approximate else _WORK
-        return min(_STARTS[min(size, len(_STARTS) - 1)], work / self.work)
+        return min(_STARTS[min(size, len(_STARTS) - 1)], self.total_work / self.work)
 
     @property
     def _size(self) -> int:
@@ -336,16 +334,17 @@ class Ascent:
 
 
 def figure_objective(specification: Specification) -> FigureObjective:
-    problem, space, values, operations, is_approximate = pose_figure(specification)
+    problem, space, values, operations, is_shortened = pose_figure(specification)
     least = specification.min_quality
     objective = FigureObjective(
         problem=problem,
         space=space,
         values=values,
         work=3 * operations,
+        total_work=_SHORTENED_WORK if is_shortened else _WORK,
         least_quality=None if least is None else min(least, problem.high - TIGHTEST),
         least_rate=specification.min_probability,
-        is_approximate=is_approximate,
+        is_approximate=is_shortened or specification.noisy_settings > 0,
     )
     if space is None:
         return objective

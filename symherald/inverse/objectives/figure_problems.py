@@ -42,14 +42,14 @@ _PROBES = 7
 class Posed(NamedTuple):
     """A problem, its circuits if they are free, its engine's parameters, and its cost.
 
-    One that ``is_approximate`` has a shortened target, or a coarse average over the noise.
+    If it ``is_shortened``, its target lacks the last amplitudes. Any noise is averaged coarsely.
     """
 
     problem: FigureProblem
     space: Space | None
     values: Array
     operations: int
-    is_approximate: bool
+    is_shortened: bool
 
 
 def pose_figure(specification: Specification) -> Posed:
@@ -74,15 +74,12 @@ def pose_figure(specification: Specification) -> Posed:
         high=figure._range[1],
         every=specification.outcomes.within is None,
     )
-    is_noisy = specification.experiment is not None and bool(
-        specification.experiment._apparatus.errors
-    )
     return Posed(
         problem=problem,
         space=space,
         values=np.r_[np.zeros(entries), [bounds[symbol][0] for symbol in symbols]],
         operations=sum(engine.operations for engine in engines),
-        is_approximate=figure is not specification.figure or is_noisy,
+        is_shortened=figure is not specification.figure,
     )
 
 

@@ -111,6 +111,11 @@ class Specification:
         return apparatus.state() if apparatus.is_plain else None
 
     @property
+    def noisy_settings(self) -> int:
+        """How many errors its figures are averaged over."""
+        return 0 if self.experiment is None else len(self.experiment._apparatus.errors)
+
+    @property
     def lossy_experiment(self) -> Experiment:
         """The experiment, followed by the ``transmission``."""
         assert self.experiment is not None

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,11 +14,18 @@ from ...heralding.heralded import HeraldedState, herald
 from ...heralding.surveys import survey
 from ...measurements.detect import Detector, read_counts
 from ...measurements.figures import Figure
+from ...numeric import pacing
 from ...optics.states import GaussianState
 from ..request.specifications import Results, Specification, Values, after_loss, choose, plain
 
 if TYPE_CHECKING:
+    import sympy
+
+    from ...evaluator.evaluation import Evaluator
+    from ...experiments.circuits import Experiment
     from ...measurements.apparatus import Apparatus
+
+_EVALUATORS = 32  # So many are kept, for the patterns of one design's tolerances.
 
 
 class Accepted(NamedTuple):
@@ -58,13 +67,31 @@ class Realisation(NamedTuple):
         """What a pattern heralds after the loss. Its detectors may hold symbols."""
         return self._herald(self._light(), pattern)
 
-    def assess(self, patterns: Iterable[Results]) -> Iterator[Accepted]:
-        """The figures of each pattern. One that is impossible has the least quality there is."""
+    def assess(
+        self, patterns: Iterable[Results], hurried: Callable[[], bool] | None = None
+    ) -> Iterator[Accepted]:
+        """The figures of each pattern. One that is impossible has the least quality there is.
+
+        `herald` takes seconds to average over noise. Once ``hurried()``, an evaluator does that.
+        """
         figure, light = self.figure, self._light()
-        for pattern in patterns:
+
+        def by_herald(pattern: Results) -> tuple[float, float]:
             out = self._herald(light, pattern)
-            quality = figure(out) if out.probability else figure._range[0]
-            yield Accepted(plain(self._with_values(pattern)), out.probability, quality)
+            return out.probability, figure(out) if out.probability else math.nan
+
+        def in_time(pattern: Results) -> tuple[float, float]:
+            if hurried is None or not self.specification.noisy_settings:
+                return by_herald(pattern)
+            if not hurried():
+                with contextlib.suppress(pacing.OutOfTime), pacing.until(hurried):
+                    return by_herald(pattern)
+            return self._by_evaluator(pattern)
+
+        for pattern in patterns:
+            probability, quality = in_time(pattern)
+            results = plain(self._with_values(pattern))
+            yield Accepted(results, probability, quality if probability else figure._range[0])
 
     def good_patterns(self, least: float | None) -> list[Results]:
         """Those ``within`` the bounds whose quality is ``least`` or more, the likeliest first.
@@ -78,6 +105,16 @@ class Realisation(NamedTuple):
         quality = np.where(probability > 0, every.quality.ravel(), np.nan)
         patterns = outcomes.patterns
         return [patterns[k] for k in choose(probability, quality, least, rate)]
+
+    def _by_evaluator(self, pattern: Results) -> tuple[float, float]:
+        specification, values = self.specification, self.values or {}
+        detectors = tuple(self._detectors(pattern).items())
+        evaluator, shares = _evaluator(specification.experiment, detectors, specification.figure)
+        kept = specification.transmission or (1,) * specification.modes
+        probability, quality = evaluator(
+            {**values, **dict(zip(shares, kept, strict=True))}
+        ).tolist()
+        return probability, quality
 
     def _light(self) -> GaussianState | Apparatus:
         """What reaches the detectors and the outputs."""
@@ -102,3 +139,14 @@ class Realisation(NamedTuple):
         from ...measurements.parameters import detectors_at  # It loads SymPy.
 
         return detectors_at(self._detectors(pattern), self.values)
+
+
+@functools.lru_cache(_EVALUATORS)
+def _evaluator(
+    experiment: Experiment, detectors: tuple[tuple[int, Detector], ...], figure: Figure
+) -> tuple[Evaluator, list[sympy.Symbol]]:
+    """The evaluator with a further loss on each mode, and the symbols of those transmissions."""
+    import sympy
+
+    shares = [sympy.Symbol(f"(final transmission {mode})") for mode in range(experiment.modes)]
+    return after_loss(experiment, shares).evaluator(dict(detectors), figure), shares

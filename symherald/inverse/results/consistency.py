@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...measurements import noise
 from ...optics.states import GaussianState
 from ..request.specifications import Specification
 from ..search.multistart import COMPLETE, INTERRUPTED, OUT_OF_TIME, WORKER_FAILED
@@ -37,11 +38,11 @@ def _require(holds: bool | np.bool_, otherwise: str) -> None:
         raise ValueError(f"{otherwise}; restore it or design again")
 
 
-def _agree(one: Accepted | Ranked, other: Accepted) -> bool:
+def _agree(one: Accepted | Ranked, other: Accepted, within: float = _AGREEMENT) -> bool:
     return (
         one.pattern == other.pattern
-        and math.isclose(one.probability, other.probability, rel_tol=_AGREEMENT)
-        and math.isclose(one.quality, other.quality, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT)
+        and math.isclose(one.probability, other.probability, rel_tol=within)
+        and math.isclose(one.quality, other.quality, rel_tol=within, abs_tol=within)
     )
 
 
@@ -71,7 +72,9 @@ def _check_figures(contents: Contents, headline: Accepted) -> None:
     _require([x.pattern for x in claimed] == [x.pattern for x in true], foreign)
     summed = Accepted(likeliest(claimed).pattern, total_probability(true), worst_quality(true))
     name = specification.figure._quality_name
-    agrees = all(map(_agree, claimed, true)) and _agree(headline, summed)
+    within = max(_AGREEMENT, noise.tolerance(specification.noisy_settings))
+    pairs = zip((*claimed, headline), (*true, summed), strict=True)
+    agrees = all(_agree(*pair, within) for pair in pairs)
     _require(agrees, f"its state and pattern do not give its probability and {name}")
 
 

@@ -185,7 +185,8 @@ def _changes(
         for gate, arguments in zip(gates, tables[_FIRST_GATE:], strict=True):
             state = getattr(state, gate.name)(*gate.modes, **arguments)
         moved = replace(specification, transmission=kept)
-        accepted = list(Realisation(moved, state, tables[_VALUES] or None).assess(design.patterns))
+        realisation = Realisation(moved, state, tables[_VALUES] or None)
+        accepted = list(realisation.assess(design.patterns, hurried=lambda: True))
     except SymheraldError:  # A setting has left its physical range.
         return np.full(2, math.nan)
     relative = total_probability(accepted) / design.best.probability - 1

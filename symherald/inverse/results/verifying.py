@@ -93,6 +93,9 @@ class Verifier(NamedTuple):
                     break
         return self._first(checked)
 
+    def _is_due(self) -> bool:
+        return self.stop.due
+
     def _first(self, checked: list[Checked]) -> Checked:
         return min(checked, key=lambda each: rank_key(self.specification, each.entry))
 
@@ -119,7 +122,8 @@ class Verifier(NamedTuple):
         objective, candidate = cast("FigureObjective", checked.objective), checked.candidate
         true, outcomes = checked.accepted, self.specification.outcomes
         if outcomes.within is not None:  # Compare on the patterns that the objective counts.
-            true = (*self._realisation(candidate.x).assess(self._counted(objective, candidate)),)
+            counted = self._counted(objective, candidate)
+            true = (*self._realisation(candidate.x).assess(counted, self._is_due),)
         of_log_p = objective.bias[0] + math.log(total_probability(true)) - candidate.log_p
         of_quality = objective.bias[1] + worst_quality(true) - candidate.quality
         return replace(objective, bias=(of_log_p - margin, of_quality - margin))
@@ -225,7 +229,7 @@ class Verifier(NamedTuple):
     def _check(self, candidate: Candidate, realisation: Realisation) -> Checked:
         specification, least = self.specification, self.objective.least_quality
         accepted = []
-        for figures in realisation.assess(self._patterns(candidate, realisation)):
+        for figures in realisation.assess(self._patterns(candidate, realisation), self._is_due):
             accepted.append(figures)
             if specification.outcomes.within is not None and self.stop.overdue > _LATE:
                 break  # The likeliest have been counted.
@@ -244,7 +248,7 @@ class Verifier(NamedTuple):
         if outcomes.within is None:
             return outcomes.listed
         if not self.stop.due:
-            with contextlib.suppress(pacing.OutOfTime), pacing.until(lambda: self.stop.due):
+            with contextlib.suppress(pacing.OutOfTime), pacing.until(self._is_due):
                 if patterns := realisation.good_patterns(self.objective.least_quality):
                     return patterns
         return self._counted(self.objective, candidate)
