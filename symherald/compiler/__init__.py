@@ -8,8 +8,9 @@ From a Python function to machine code:
 
 Numbers that compiled code can use, written with numba's interface for extensions:
 
-    packed.py       complex double-doubles, and vectors with a point in each lane
-    quads.py        four neighbours in an array as one such vector
-    majorants.py    upper bounds whose products never underflow
-    pointers.py     flat access to arrays
+    packed.py          complex double-doubles, and vectors with a point in each lane
+    quads.py           four neighbours in an array as one such vector
+    double_doubles.py  a double-double that stands in for a complex double, with its functions
+    majorants.py       upper bounds whose products never underflow
+    pointers.py        flat access to arrays
 """
