@@ -24,6 +24,8 @@ if _typing.TYPE_CHECKING:
     from .exact.exact_states import ExactState
     from .exact.formulas import Formulas
     from .experiments.circuits import Experiment
+    from .fitting.estimation import fit
+    from .fitting.results import Fit
     from .heralding.heralded import HeraldedState, herald, probabilities
     from .heralding.surveys import Survey, survey
     from .inverse.designing import design
@@ -50,6 +52,7 @@ __all__ = [
     "ExactState",
     "Experiment",
     "Factory",
+    "Fit",
     "Formulas",
     "Frontier",
     "GaussianState",
@@ -71,6 +74,7 @@ __all__ = [
     "explore",
     "factory",
     "figures",
+    "fit",
     "frontier",
     "general_ratio",
     "herald",
@@ -93,6 +97,8 @@ _LAZY_MODULES = {
     "targets": ".measurements.targets",
 }
 _LAZY_NAMES = {
+    ".fitting.results": ("Fit",),
+    ".fitting.estimation": ("fit",),
     ".breeding.factory_search": ("factory",),
     ".breeding.factories": ("Factory", "load"),
     ".breeding.networks": ("breed",),

@@ -70,10 +70,10 @@ def test_no_two_files_or_classes_share_a_name():
 
 def test_the_public_names_are_these_and_no_module_shares_one():
     functions = """appendix coefficients derive derive_multimode design explore frontier herald
-        general_ratio herald_exact kernel probabilities rank survey table factory load breed"""
+        general_ratio herald_exact kernel probabilities rank survey table fit factory load breed"""
     classes = """Circuit Design DesignError ExactHeraldedState ExactState GaussianState
         HeraldedState Kernel MultimodeCoefficients Ratios Solutions SymheraldError Experiment
-        Evaluator Frontier MultimodeKernel Survey Factory Formulas"""
+        Evaluator Frontier MultimodeKernel Survey Fit Factory Formulas"""
     modules = "detect figures plot targets"
     assert sorted(sh.__all__) == sorted(f"{functions} {classes} {modules}".split())
     assert all(getattr(sh, name).__doc__ for name in sh.__all__)
