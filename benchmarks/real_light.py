@@ -56,6 +56,26 @@ def _by_herald(x: sh.Experiment, pattern: Pattern, values: Array) -> Array:
     return np.array([out.probability, _QUNAUGHT(out)])
 
 
+def stabiliser_hafnians(
+    state: sh.GaussianState, modes: list[int]
+) -> tuple[Array, list[Array], list[complex]]:
+    """The peer's matrix for these counted ``modes``, with a vector and a factor for each mean.
+
+    Those are P, and P times each stabiliser of the qunaught on mode 0.
+    """
+    covariance = state.covariance(hbar=1)
+    counted, output = np.r_[modes, np.add(modes, state.modes)], [0, state.modes]
+    own, cross = covariance[np.ix_(counted, counted)], covariance[np.ix_(counted, output)]
+    q, ladder = Qmat(own, hbar=1), np.kron([[1, 1j], [1, -1j]], np.eye(len(modes))) / math.sqrt(2)
+    vectors, factors = [], []
+    for k in math.sqrt(2 * math.pi) * np.array([[0, 0], [0, 1], [1, 0]]):
+        mean = ladder @ (1j * cross @ k)
+        vectors.append(np.roll(mean, len(modes)) @ np.linalg.inv(q))
+        exponent = vectors[-1] @ mean + k @ covariance[np.ix_(output, output)] @ k
+        factors.append(np.exp(-exponent / 2) / np.sqrt(np.linalg.det(q)))
+    return Amat(own, hbar=1), vectors, factors
+
+
 def _peer(values: Array) -> Callable[[], Array]:
     """P and the effective squeezing of (3, 3). Internal mode k of beam j is the mode 3k + j."""
     state = sh.GaussianState.vacuum(9)
@@ -65,17 +85,7 @@ def _peer(values: Array) -> Callable[[], Array]:
         state = state.beamsplitter(first, second, math.acos(math.sqrt(_OVERLAP)))
     for first in (0, 3, 6):
         state = _mixed(state, values[3:].tolist(), first)
-    covariance, modes = state.covariance(hbar=1), np.array([1, 4, 7, 2, 5, 8])
-    counted, output = np.r_[modes, modes + 9], [0, 9]
-    own, cross = covariance[np.ix_(counted, counted)], covariance[np.ix_(counted, output)]
-    q, matrix = Qmat(own, hbar=1), Amat(own, hbar=1)
-    ladder = np.kron([[1, 1j], [1, -1j]], np.eye(6)) / math.sqrt(2)
-    vectors, factors = [], []
-    for k in math.sqrt(2 * math.pi) * np.array([[0, 0], [0, 1], [1, 0]]):
-        mean = ladder @ (1j * cross @ k)
-        vectors.append(np.roll(mean, 6) @ np.linalg.inv(q))
-        exponent = vectors[-1] @ mean + k @ covariance[np.ix_(output, output)] @ k
-        factors.append(np.exp(-exponent / 2) / np.sqrt(np.linalg.det(q)))
+    matrix, vectors, factors = stabiliser_hafnians(state, [1, 4, 7, 2, 5, 8])
     shares = [n for n in itertools.product(range(4), repeat=3) if sum(n) == 3]
     ways = [first + second for first, second in itertools.product(shares, repeat=2)]
     weights = np.array([1 / math.prod(map(math.factorial, way)) for way in ways])

@@ -197,14 +197,13 @@ def _read(
     arguments, of_s = split.arguments(), monomials(*_monomials(polynomial))
     a, b, sources = split.a_h.tolist(), split.b_h.entries(), of_s.powers.shape[1]
     if window is None:
-        return arguments if sources else arguments._replace(forms=[]), _readout(
-            a, b, polynomial, of_s
-        )
+        read = arguments if sources else arguments._replace(forms=[])
+        return read, _readout(a, b, polynomial, of_s)
+    # The last variable is x. It shifts b, so each monomial in s reads a polynomial in x.
     forms = [entry for row in split.r.transpose().tolist() for entry in (*row[:sources], row[-1])]
-    in_x = _readout(a, [acb_poly([b[i], a[i][-1]]) for i in range(sources)], polynomial, of_s)
-    coefficients = dict(
-        zip(map(tuple, of_s.powers.tolist()), (acb_poly([1]) * x for x in in_x), strict=True)
-    )
+    shifted = [acb_poly([b[i], a[i][-1]]) for i in range(sources)]
+    in_x = [acb_poly([1]) * x for x in _readout(a, shifted, polynomial, of_s)]
+    coefficients = dict(zip(map(tuple, of_s.powers.tolist()), in_x, strict=True))
     moments = windows.moments(a[-1][-1], b[-1], window, len(basis.sizes) + len(of_s.sizes))
     readout = []
     for *powers, k in basis.powers.tolist():

@@ -62,7 +62,7 @@ class Mixed(Projected):
         degree = max(term.derivatives.degree for term in terms)
         polynomial_terms = min((degree + 1) * (degree + 2) // 2, cutoff**2)
         operations = len(terms) * cutoff**2 * (polynomial_terms + 3)
-        if operations <= max(_FEW_OPERATIONS, _PART_OPERATIONS * len(self.projection.parts)):
+        if operations <= max(_FEW_OPERATIONS, _PART_OPERATIONS * self.projection.nodes):
             return False
         if not self.is_compact:
             return False

@@ -141,10 +141,14 @@ class Projection:
         return all(mode == self._widest_window for mode in self.windows)
 
     @property
+    def nodes(self) -> int:
+        """The number of nodes of all windows together."""
+        return math.prod(rule.nodes for rule in self._rules.values())
+
+    @property
     def parts(self) -> list[int]:
         """The lengths of the runs of `terms` that belong to one node: each a positive operator."""
-        nodes = math.prod(rule.nodes for rule in self._rules.values())
-        return [self.term_count // nodes] * nodes
+        return [len(self.terms(BITS)) // self.nodes] * self.nodes
 
     @property
     def term_count(self) -> int:
@@ -361,6 +365,10 @@ class Mixture:
         if all(member._widest_window is not None for member in members):
             self.terms_for_means = self._joined(lambda member: member.terms_for_means)
             self.means_are_exact = len(self.windows) == 1
+
+    @property
+    def nodes(self) -> int:
+        return sum(member.nodes for member in self.members)
 
     @property
     def parts(self) -> list[int]:

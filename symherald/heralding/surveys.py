@@ -25,7 +25,7 @@ from ..numeric.maths import ARRAYS, DOUBLES, Maths
 from ..numeric.pacing import OutOfTime, paced
 from ..numeric.rings import Balls, DoubleDoubles
 from ..optics.states import GaussianState
-from ..patterns import Pattern
+from ..patterns import Pattern, lattice_size
 from . import distributions
 from .averages import Shots, difference, is_faint
 from .fidelities import as_observable, quality
@@ -161,15 +161,13 @@ def _lattices(projection: Projection | Mixture, figure: Figure) -> _Lattices:
         probability, qualities, doubtful = _in_one_pass(projection, figure)
     else:
         overhead = projection.term_count * _HERALD_NANOSECONDS
-        _afford_heralding(math.prod(n + 1 for n in bounds), overhead)
+        _afford_heralding(lattice_size(bounds), lattice_size(bounds) * overhead)
         probability = distributions.distribution(projection).T.ravel()
         qualities, doubtful = np.empty(len(probability)), probability >= distributions.NEGLIGIBLE
         if not projection.has_ket:  # Each needs its density matrix.
             sides = box(bounds)[doubtful].sum(axis=1) + 1.0
-            each = (
-                projection.term_count * _SERIES_NANOSECONDS * np.sum(sides**4) / max(len(sides), 1)
-            )
-            _afford_heralding(len(sides), overhead + each)
+            series = projection.term_count * _SERIES_NANOSECONDS * sides**4
+            _afford_heralding(len(sides), np.sum(overhead + series))
     rare = probability < distributions.NEGLIGIBLE
     qualities[rare | doubtful] = np.nan
     places = np.flatnonzero(doubtful & ~rare)
@@ -228,12 +226,9 @@ def _in_one_pass(projection: Projection | Mixture, figure: Figure) -> tuple[Arra
             each = projection.term_count * _HERALD_NANOSECONDS + shares[unsure] * again
             has_stalled = number > 1 and unsure.sum() >= doubts
             if each.sum() <= again or has_stalled:
-                _afford_heralding(len(each), each.sum() / max(len(each), 1))
-                return (
-                    probability,
-                    values,
-                    unsure | _only_rounding(projection, cancelled, probability),
-                )
+                _afford_heralding(len(each), each.sum())
+                suspect = _only_rounding(projection, cancelled, probability)
+                return probability, values, unsure | suspect
             doubts = unsure.sum()
     except OutOfTime:
         if found is None:
@@ -271,7 +266,7 @@ def _values(figure: Figure, chances: Scaled, traces: Sequence[Scaled]) -> tuple[
 
 def _afford_heralding(patterns: int, nanoseconds: float) -> None:
     work = f"heralding {limits.amount(patterns)} patterns one by one, as this figure needs,"
-    limits.afford(work, "lower the bounds", nanoseconds=patterns * int(nanoseconds))
+    limits.afford(work, "lower the bounds", nanoseconds=nanoseconds)
 
 
 def _by_heralding(

@@ -41,7 +41,7 @@ def nanoseconds(projection: Projection | Mixture) -> float:
         return min(_direct_nanoseconds(terms[0]), purifications.nanoseconds(terms[0]))
     if terms[0].width > 2:
         return math.inf
-    overhead = _PART_NANOSECONDS if len(projection.parts) == count else _TERM_NANOSECONDS
+    overhead = _PART_NANOSECONDS if projection.nodes == count else _TERM_NANOSECONDS
     return count * (sum(map(_direct_nanoseconds, terms)) / len(terms) + overhead)
 
 
@@ -53,7 +53,7 @@ def is_compact(projection: Projection | Mixture) -> bool:
             return True
         gaussians = [[doubles(x).real for x in _gaussian(_wigner(y))] for y in paced(terms, _WORK)]
     centres, covariances = np.array([x[:, 0] for x, _ in gaussians]), [x for _, x in gaussians]
-    if len(projection.parts) == 1:
+    if projection.nodes == 1:
         return _shared_frame(covariances)[1] <= _COMPACT_ORDERS
     return _spread_frame(centres, covariances)[2] <= _COMPACT_ORDERS
 

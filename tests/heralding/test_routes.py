@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.special
 from numpy.testing import assert_allclose
 
 import symherald as sh
@@ -104,3 +105,12 @@ def test_a_window_in_closed_form_is_the_integral_of_sharp_results(window):
     for member in (lambda x: x.moment(1, 2), lambda x: x.fidelity(sh.targets.cat(1 + 1j))):
         expected = np.average([member(x) for x in parts], weights=shares)
         assert_allclose(member(out), expected, rtol=1e-10, atol=1e-10)
+
+
+def test_a_window_far_in_a_tail_has_a_probability_and_single_points():
+    state = sh.GaussianState.vacuum(2).squeeze(0, 0.3)
+    out = sh.herald(state, [detect.homodyne((1e6, np.inf))])
+    assert out.log_probability == approx(scipy.special.log_ndtr(-np.sqrt(2) * 1e6), rel=1e-14)
+    assert out.wigner(0, 0) == approx(1 / np.pi, rel=1e-10)
+    with pytest.raises(sh.SymheraldError, match="limit"):
+        out.density_matrix(2)
