@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 
+import numba
 import numpy as np
 import sympy
 from thewalrus import loop_hafnian
@@ -104,13 +105,21 @@ def _against_the_peer() -> None:
     for values, peer in zip(_POINTS, peers, strict=True):
         for ours in (_by_herald(x, (3, 3), values), evaluator(values)):
             require_equal(ours / peer(), np.ones(2))
+    threads = numba.get_num_threads()
+
+    def by_the_peer(threads: int) -> list[Array]:
+        numba.set_num_threads(threads)  # Hafnians this small may be faster on one.
+        return [peer() for peer in peers]
+
     totals = race(
         lambda: [_by_herald(x, (3, 3), values) for values in _POINTS],
         lambda: [evaluator(values) for values in _POINTS],
-        lambda: [peer() for peer in peers],
+        lambda: by_the_peer(1),
+        lambda: by_the_peer(threads),
         rounds=7,
     )
-    heralding, evaluating, theirs = (total / len(_POINTS) for total in totals)
+    heralding, evaluating, *others = (total / len(_POINTS) for total in totals)
+    theirs = min(others)
     speedup_heading()
     speedup("`x.herald`: P and effective squeezing of (3,3), two mismatches", heralding, theirs)
     speedup("The evaluator for the same", evaluating, theirs)

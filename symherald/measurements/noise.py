@@ -47,7 +47,7 @@ def levels(errors: int) -> range:
 
 
 def tolerance(errors: int) -> float:
-    """How well a level must agree with the one before. Its own error is much smaller."""
+    """How well a level must agree with the one before. Its own error is usually smaller."""
     return limits.TOLERANCE if errors <= PRODUCT_ERRORS else _SPARSE_TOLERANCE
 
 
