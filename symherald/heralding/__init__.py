@@ -10,4 +10,6 @@
 | Answer | an `Outcome` | means, amplitudes, fidelities | outcomes, means, amplitudes, fidelities |
 | Expand W | terms | a `Series`, its negativity | wigner_series, purifications, series, negativity |
 | Serve the user | all that | `HeraldedState`, tables, `Survey` | heralded, distributions, surveys |
+
+The paper is arXiv:1902.02323, and its equations are cited by the labels in its source.
 """

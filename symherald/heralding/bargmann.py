@@ -101,6 +101,8 @@ class Split:
     def core_arguments(self, root: acb_mat | None = None) -> Arguments:
         """For a ket, the polynomial whose coefficients are the core that follows D(d) S.
 
+        For one output, the forms are the conjugates of the paper's κ (eq:DefkappaC).
+
         Another ``root``, with root† root = W⁻¹, passes the core through an interferometer.
         """
         if root is None:
@@ -140,6 +142,8 @@ def whole(state: Gaussian, operator: bool) -> tuple[Array, acb_mat]:
     """A in doubles and b in balls: of the ket, or of the density operator if ``operator``."""
     a, mean = state.matrix, state.mean
     if not state.pure:
+        if not mean.any():
+            return a, acb_mat(len(a), 1)
         both = np.concatenate([mean, mean.conj()])
         return a, balls(both) - balls(a) * balls(both.conj())
     b = balls(mean) - balls(a) * balls(mean.conj()) if state.vector is None else balls(state.vector)
@@ -154,7 +158,8 @@ def total(state: Gaussian) -> arb:
     if state.pure:
         return abs(frame_of(balls(a), b).vacuum) ** -2
     gap = balls(swap(state.modes)) - balls(a)
-    return ((b.transpose() * gap.solve(b))[0, 0] / 2).real.exp() / abs(gap.det()).sqrt()
+    exponent = (b.transpose() * gap.solve(b))[0, 0].real / 2 if state.mean.any() else arb(0)
+    return exponent.exp() / abs(gap.det()).sqrt()
 
 
 def perturbed(a: Array, b: acb_mat) -> tuple[Array, acb_mat]:

@@ -6,7 +6,6 @@ Each class gives them as polynomials in t, where g is linear in t, in any of the
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -22,7 +21,7 @@ from ..numeric.expansions import Arguments
 from ..numeric.indexing import Monomials, box
 from ..numeric.pacing import in_steps
 from ..numeric.recurrence import Buffer
-from ..numeric.rings import Exact, Ring
+from ..numeric.rings import Exact, Ring, array_of
 from ..patterns import Pattern, lattice_size
 
 
@@ -106,7 +105,7 @@ class Band:
             sums,
             terms if self.table else 0,
             recent,
-            *map(ring.array, arguments),
+            *(array_of(ring, x) for x in arguments),
             ring.integers(self.counts),
             ring.integers(self.lowest),
             ring.array(self.factors),
@@ -167,7 +166,7 @@ class SharedCounts(Band):
         size, width = self.variables, len(arguments.forms) // self.variables
         side = size + 1 + width
         columns = [arguments.g, *(arguments.forms[w::width] for w in range(width))]
-        rows = ring.array([*arguments.c, *itertools.chain(*columns)])
+        rows = ring.joined([array_of(ring, arguments.c), *map(ring.array, columns)])
         recent = ring.zeros(self._points_kept * side**2)
         recent[: size * (side + 1) : side + 1] = ring.array([1] * size)
         for w in range(size, side):

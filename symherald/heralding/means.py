@@ -25,7 +25,7 @@ from ..numeric.indexing import Monomials, monomials
 from ..numeric.maths import Maths, Rows, Scalar
 from ..numeric.pacing import paced
 from ..numeric.recurrence import Buffer
-from ..numeric.rings import Ring
+from ..numeric.rings import Reused, Ring
 from . import windows
 from .amplitudes import basis_for, largest_of, unit_of
 from .bargmann import Split, trace_kernel
@@ -178,11 +178,13 @@ def _pieces(
                 matrix, size = observable.matrix, term.width
                 kernel = trace_kernel(matrix, [0] * size, 0, range(size))
                 traced = term.contracted(kernel).split if size else term.split
+                c = Reused(traced.a_d.entries())
             for vector, constant in zip(observable.vectors, observable.constants, strict=True):
                 shift = [*vector, 0] if term.window else vector
                 split = traced.shifted(acb_mat(len(shift), 1, shift)) if any(shift) else traced
-                arguments, readout = _read(split, term.window, observable.polynomial, basis)
+                forms, readout = _read(split, term.window, observable.polynomial, basis)
                 scale = split.scale * acb(constant).exp()
+                arguments = Arguments(split.b_d.entries(), c, forms)
                 row.append(_Piece(term.derivatives, arguments, [scale * x for x in readout]))
     return rows
 
@@ -192,13 +194,12 @@ def _read(
     window: tuple[float, float] | None,
     polynomial: dict[Powers, Scalar],
     basis: Monomials,
-) -> tuple[Arguments, list[acb]]:
-    """The band's arguments in the variables of ``basis``, and what each monomial adds to a mean."""
-    arguments, of_s = split.arguments(), monomials(*_monomials(polynomial))
+) -> tuple[list[acb], list[acb]]:
+    """The band's forms in the variables of ``basis``, and what each monomial adds to a mean."""
+    of_s = monomials(*_monomials(polynomial))
     a, b, sources = split.a_h.tolist(), split.b_h.entries(), of_s.powers.shape[1]
     if window is None:
-        read = arguments if sources else arguments._replace(forms=[])
-        return read, _readout(a, b, polynomial, of_s)
+        return split.r.transpose().entries() if sources else [], _readout(a, b, polynomial, of_s)
     # The last variable is x. It shifts b, so each monomial in s reads a polynomial in x.
     forms = [entry for row in split.r.transpose().tolist() for entry in (*row[:sources], row[-1])]
     shifted = [acb_poly([b[i], a[i][-1]]) for i in range(sources)]
@@ -209,7 +210,7 @@ def _read(
     for *powers, k in basis.powers.tolist():
         factors = coefficients.get(tuple(powers), acb_poly()).coeffs()
         readout.append(sum((x * moments[k + j] for j, x in enumerate(factors)), acb(0)))
-    return arguments._replace(forms=forms), readout
+    return forms, readout
 
 
 def _readout(

@@ -4,6 +4,7 @@
 
 Every detector's Gaussian is contracted at once. Its powers of a†a become derivatives, which H
 takes later. A ket has one term. A density operator has one for each choice of responses.
+For ideal counters it is the paper's F (eq:Ffunction-Mmode-1), and its trace is eq:ProbabilityMmode.
 """
 
 from __future__ import annotations

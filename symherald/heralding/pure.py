@@ -36,7 +36,7 @@ def core_job(projection: Projection) -> tuple[Job, Monomials]:
 
 
 class Pure(Projected):
-    """D(d) S Σ c_l |l⟩, which is ``weight`` times the projection's ket."""
+    """D(d) S Σ c_l |l⟩, which is ``weight`` times the projection's ket (eq:mmode-output)."""
 
     projection: Projection
     purity = 1.0

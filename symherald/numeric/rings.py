@@ -136,6 +136,24 @@ class AbsoluteBalls(Balls):
 Ring = Doubles | Balls
 
 
+class Reused(list[Exact]):
+    """Inputs that several computations read. Rounding balls is slow, so each ring does it once."""
+
+    def __init__(self, values: Sequence[Exact]) -> None:
+        super().__init__(values)
+        self.arrays: dict[tuple[type, int], Buffer] = {}
+
+
+def array_of(ring: Ring, values: Sequence[Exact]) -> Buffer:
+    """``ring.array(values)``, for reading only."""
+    if not isinstance(values, Reused):
+        return ring.array(values)
+    key = type(ring), ring.bits
+    if key not in values.arrays:
+        values.arrays[key] = ring.array(values)
+    return values.arrays[key]
+
+
 @functools.lru_cache(maxsize=64)
 def _constants(kind: type[Doubles], make: Maker, arguments: tuple[Hashable, ...]) -> Buffer:
     return kind().array(make(*arguments))
