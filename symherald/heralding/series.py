@@ -118,10 +118,6 @@ class Series:
         """How far from the centre f extends along each axis."""
         return extent(self.orders) * np.linalg.norm(self.frame, axis=1)
 
-    def bandwidth(self) -> Array:
-        """The largest wave number in f along each axis."""
-        return extent(self.orders) * np.linalg.norm(np.linalg.inv(self.frame), axis=0)
-
     # The rest is for the Wigner function of one mode.
 
     def kernel(self, p: Array, a: Array) -> Array:

@@ -102,7 +102,7 @@ class FromKernel(Outcome):
     probability, series = arb(1), None
 
     def __init__(self, given):
-        widths = np.sqrt(given.reach() / given.bandwidth())
+        widths = np.linalg.norm(given.frame, axis=1)
         self.series = converged(
             lambda n: Series.from_kernel(given.kernel, given.centre, widths, n), 30
         )
