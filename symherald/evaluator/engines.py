@@ -31,11 +31,11 @@ from . import extended_precision, sweeps
 from .assembly import Assembled, Guard, Noise, assemble
 from .moments import Moments
 from .programs import forward, workspace
-from .rules import sampled
 from .sweeps import load_program
 from .tapes import ROUNDING
 from .terms import Outcome
 from .tracing import NOISE, STATE, Node, Tape
+from .window_rules import sampled
 
 Prepare = Callable[[list[Scalar], Maths], Moments]
 """Makes a state from the parameters. It is traced once, so it cannot branch on their values."""
