@@ -234,11 +234,13 @@ def engine_for_apparatus(
     again with a shorter one. It also lists them for each number of ``intervals`` in a window.
     ``level`` and ``on_circle`` choose the samples of `noise.nodes`. See `assemble` for the rest.
     """
-    tape = Tape()
-    used = [x for outcome in outcomes for x in settings([], outcome)] + settings([], {}, figures)
-    parameters = symbols_of([*settings(apparatus.written), *used])
-    used = [x for outcome in outcomes for x in apparatus.settings(outcome, figures)]
-    _, guards = _declare(list(dict.fromkeys(used)), tape, parameters)
+    tape, written = Tape(), settings(apparatus.written)
+    parameters = symbols_of([*written, *_settings_of(outcomes), *settings([], {}, figures)])
+    with_symbols = [outcome for outcome in outcomes if settings([], outcome)] or [{}]
+    used = dict.fromkeys(
+        x for outcome in with_symbols for x in apparatus.settings(outcome, figures)
+    )
+    _, guards = _declare(list(used), tape, parameters)
     apparatus = without_unseen_noise(apparatus, outcomes)
     outcomes = [apparatus.detectors(outcome) for outcome in outcomes]
     samples = _samples(apparatus.errors, level, on_circle, tape)
@@ -254,12 +256,6 @@ def engine_for_apparatus(
             guards += _commutators(traced, tape)
     rows, guards = _rows(outcomes, state, tape, extra, intervals), list(dict.fromkeys(guards))
     return Engine(assemble(tape, state, rows, figures, guards, samples, twin_figures), parameters)
-
-
-def engine_for_experiment(experiment, outcomes, figures, *, rules=()):  # type: ignore[no-untyped-def]
-    """The former name of `engine_for_apparatus`."""
-    extra = rules[0].keywords["extra"] if rules else None
-    return engine_for_apparatus(experiment._apparatus, outcomes, figures, extra=extra)
 
 
 def without_unseen_noise(apparatus: Apparatus, outcomes: Sequence[Outcome]) -> Apparatus:

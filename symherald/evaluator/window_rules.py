@@ -1,27 +1,19 @@
-"""Detectors as finite sums that converge on them: a window's quadrature, and a click's series."""
+"""A homodyne window as a finite sum of sharp results, on nodes that follow the state."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
-from ..measurements.detect import AtLeast, Clicks, Detector, HomodyneWindow, Photons
+from ..measurements.detect import Detector, HomodyneWindow
 from ..measurements.operators import Response
 from ..numeric.maths import Maths, Scalar
 from . import tapes
 from .moments import Moments
 from .terms import Outcome
 from .tracing import Node, Tape
-
-Rule = Callable[[Outcome, Moments, Tape], Outcome]
-"""Replaces some detectors of an outcome by finite sums."""
-
-Threshold = AtLeast | Clicks
-"""A result that any number of photons can give, from some least one."""
 
 _DEVIATIONS = 5
 
@@ -66,45 +58,6 @@ class SampledWindow(Detector):
             return first, tape.maths.pi
         sine = self.spread if math.isinf(high - low) else (tape.number(high) - low) * self.spread
         return first, tape.function(tapes.ATAN2, sine, cos_low * cos_high + sin_low * sin_high)
-
-
-@dataclass(frozen=True, repr=False)
-class Series(Detector):
-    """A threshold as a sum over the counts that give it, up to so many ``extra`` photons.
-
-    Its terms are positive, and in weak light they fall quickly. There the exact form, a difference
-    of Gaussians, cancels.
-    """
-
-    _name = "photons"
-    threshold: Threshold
-    extra: int
-
-    def _responses(self, maths: Maths) -> list[Response]:
-        threshold, weights = self.threshold, dict[int, Scalar]()
-        least = threshold.n if isinstance(threshold, AtLeast) else threshold.k
-        for n in range(least, least + self.extra + 1):
-            (response,) = Photons(n, threshold.efficiency, threshold.dark)._responses(maths)
-            chance = maths.number(_chance(threshold, n))
-            for power, weight in response.weights.items():
-                weights[power] = weights.get(power, 0) + chance * weight
-        return [response._replace(weights=weights)]
-
-
-def _chance(threshold: Threshold, n: int) -> Fraction:
-    """The chance that n counts, which are enough, give this result."""
-    if isinstance(threshold, AtLeast):
-        return Fraction(1)
-    k = threshold.k
-    onto = sum((-1) ** (k - lit) * math.comb(k, lit) * lit**n for lit in range(k + 1))
-    return Fraction(math.comb(threshold.of, k) * onto, threshold.of**n)
-
-
-def in_series(outcome: Outcome, state: Moments, tape: Tape, *, extra: int) -> Outcome:
-    """The outcome with a series in the place of each threshold."""
-    return {
-        mode: Series(x, extra) if isinstance(x, Threshold) else x for mode, x in outcome.items()
-    }
 
 
 def sampled(outcome: Outcome, state: Moments, tape: Tape, *, intervals: int) -> Outcome:

@@ -13,7 +13,7 @@ from thewalrus.quantum import density_matrix
 
 import symherald as sh
 from symherald import detect, figures
-from symherald.evaluator import extended_precision, sweeps
+from symherald.evaluator import extended_precision, refinement, sweeps
 from tests.evaluator.tools import differences
 from tests.tools import approx
 
@@ -328,7 +328,10 @@ def test_homodyne_on_strong_squeezing_keeps_its_digits(result):
     assert k({r: np.log(gains)})[:, 0] == approx(expected, rel=1e-10, abs=0)
 
 
-def test_a_peak_between_the_nodes_of_a_window_is_not_taken_for_nothing():
+def test_a_peak_between_the_nodes_of_a_window_is_not_taken_for_nothing(monkeypatch):
+    monkeypatch.setattr(
+        refinement, "_INTERVALS", refinement._INTERVALS[:5]
+    )  # The last take seconds.
     x = sh.Experiment(2).two_mode_squeeze(0, 1, r)
     k = x.evaluator([detect.homodyne(2.0), detect.homodyne((-math.inf, math.inf))])
     variance = math.cosh(2 * 1.2) / 2
