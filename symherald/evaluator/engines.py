@@ -49,7 +49,7 @@ _LARGEST = np.finfo(float).max
 _THREADED_OPERATIONS = 10**6
 _CHUNK_OPERATIONS = 10**8
 _UNINTERRUPTED_OPERATIONS = 2 * 10**8
-_SAMPLE_BYTES = 2000
+_SAMPLE_BYTES, _BALL_BYTES = 2000, 100
 _NO_JACOBIANS = np.empty((0, 0, 0))
 _ONE_PENDING = np.array([sweeps.PENDING], np.int8)
 
@@ -95,7 +95,7 @@ class Engine:
     def __init__(self, assembled: Assembled, parameters: tuple[sympy.Symbol, ...]) -> None:
         self.program, self.literals, self.operations = assembled
         self.parameters = parameters
-        self._spare: list[list[list[Callable[..., int]]]] = [[[], []], [[], []]]
+        self._spare: dict[tuple[bool, bool], list[Callable[..., int]]] = {}
 
     def cost(self, derivatives: bool, wide: bool = False) -> int:
         """Roughly the nanoseconds at one point, in doubles or in ``wide`` double-doubles."""
@@ -117,7 +117,7 @@ class Engine:
             return self._sweep(batch, wanted, checked, wide)
         work = f"this evaluator at {limits.amount(len(places))} points"
         limits.afford(work, "split the batch", nanoseconds=len(places) * cost)
-        threads = max(1, min(cores(), limits.BYTES // (8 * cost)))
+        threads = max(1, min(cores(), limits.BYTES // (32 * self.program.sizes.all_bands)))
         step = max(1, min(_CHUNK_OPERATIONS // cost, -(-len(places) // threads)))
         with progress_bar("evaluating", len(places), "points") as advance:
 
@@ -129,6 +129,16 @@ class Engine:
             in_threads(run, range(0, len(places), step), threads)
         return int(np.bitwise_or.reduce(batch.verdicts))
 
+    def afford_balls(self, points: int, derivatives: bool) -> None:
+        """Refuse at once what would take too long in ball arithmetic."""
+        cost = self.cost(derivatives)
+        limits.afford(
+            f"ball arithmetic at {limits.amount(points)} points",
+            "split the batch, count fewer photons, or pass checked=False for plain doubles",
+            size=_BALL_BYTES * cost // self.program.sizes.samples if points else 0,
+            nanoseconds=extended_precision.BALL_COST * cost * points,
+        )
+
     def certify(self, batch: Batch, place: int) -> None:
         """Redo one point in ball arithmetic."""
         point, row = batch.points[place], batch.results[place]
@@ -139,12 +149,11 @@ class Engine:
 
     def _sweep(self, batch: Batch, wanted: int, checked: bool, wide: bool) -> int:
         """In a workspace that no other thread is using."""
-        derivatives = len(batch.jacobians) > 0
-        spare = self._spare[wide][derivatives]
+        spare = self._spare.setdefault((batch.derivatives, wide), [])
         try:
             runner = spare.pop()
         except IndexError:
-            runner = self._runner(derivatives, wide)
+            runner = self._runner(batch.derivatives, wide)
         found = runner(*batch, wanted, checked)
         spare.append(runner)
         return found

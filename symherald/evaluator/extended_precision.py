@@ -34,7 +34,6 @@ _CONSTANT_BITS = 192
 _FIRST_BITS, _MOST_BITS = 128, 8192
 _RADIUS = 1e-14
 _UNDERFLOW = arb((1, -1100))
-_BALL_BYTES = 100
 
 FOR_DOUBLE_DOUBLES = {
     "math": double_doubles,
@@ -147,16 +146,6 @@ def rounded_constants(steps: Array, literals: Sequence[complex]) -> Array:
     with precision(_CONSTANT_BITS):
         balls = _constants(steps, literals)
         return np.array([(complex(z), complex(z - complex(z))) for z in balls])
-
-
-def afford_balls(points: int, operations: int) -> None:
-    """Refuse at once what would take too long in balls."""
-    limits.afford(
-        f"ball arithmetic at {limits.amount(points)} points",
-        "split the batch, count fewer photons, or pass checked=False for plain doubles",
-        size=_BALL_BYTES * operations if points else 0,
-        nanoseconds=BALL_COST * operations * points,
-    )
 
 
 def certify(

@@ -23,7 +23,7 @@ from ..measurements.apparatus import Apparatus
 from ..measurements.figures import Figure
 from ..progress import progress_bar
 from .engines import Batch, Engine, engine_for_apparatus, longest_series, without_unseen_noise
-from .extended_precision import BALL_COST, DOUBLE_DOUBLE_COST, afford_balls
+from .extended_precision import BALL_COST, DOUBLE_DOUBLE_COST
 from .sweeps import AT_ROOT, COARSE, OUT_OF_RANGE, PENDING, ROUNDED, SLOPE_TOLERANCE
 from .terms import Outcome
 
@@ -152,7 +152,7 @@ class Refinement:
         engine, nudged = self._engine(rules), batch.nudges is not self._no_nudges
         if self._checked:
             places = batch.places(wanted)
-            afford_balls(len(places), engine.cost(batch.derivatives))
+            engine.afford_balls(len(places), batch.derivatives)
         found = engine.sweep(batch, wanted, self._checked is None or nudged)
         if self._checked:
             batch.verdicts[places[batch.verdicts[places] <= AT_ROOT]] = ROUNDED
@@ -180,15 +180,13 @@ class Refinement:
             if not (found := series.sweep(batch, wanted, True, wide)) & COARSE:
                 return found
             wanted = COARSE
-        if wanted == ROUNDED:
-            return ROUNDED
-        batch.verdicts[batch.verdicts == COARSE] = ROUNDED
+        batch.verdicts[batch.verdicts == wanted] = ROUNDED  # No series was long enough.
         return ROUNDED
 
     def _in_balls(self, engine: Engine, batch: Batch, wanted: int) -> int:
         """Points that seem out of range come first, so that a refusal is prompt."""
         rounded = batch.places(wanted & ROUNDED)
-        afford_balls(len(rounded), engine.cost(batch.derivatives))
+        engine.afford_balls(len(rounded), batch.derivatives)
         places = [*batch.places(wanted & OUT_OF_RANGE), *rounded]
         with progress_bar("evaluating in ball arithmetic", len(places), "points") as advance:
             for place in places:
@@ -270,9 +268,8 @@ def _extrapolated(near: Array, middle: Array, far: Array, scales: Array) -> Arra
     first, second = near - middle, middle - far
     without_root = near - 2 * first
     is_root = abs(first - 2 * second) <= 10 * SLOPE_TOLERANCE * np.fmax(scales, abs(near))
-    negligible = 4 * _NUDGE**0.5 * abs(first) <= NEGLIGIBLE_ROOT * np.fmax(
-        scales, abs(without_root)
-    )
+    b = 4 * _NUDGE**0.5 * first
+    negligible = abs(b) <= NEGLIGIBLE_ROOT * np.fmax(scales, abs(without_root))
     converging = abs(first) < 0.99 * abs(second)
     by_aitken = near + first * first / (second - first)
     return np.select([is_root & negligible, converging], [without_root, by_aitken], first * np.inf)

@@ -162,7 +162,7 @@ class Entry(NamedTuple):
     weight: Node
 
 
-class Detection(NamedTuple):
+class ExpandedOutcomes(NamedTuple):
     """The outcomes as operators on ``modes``, of which the first have polynomials."""
 
     modes: list[int]
@@ -181,7 +181,7 @@ class GaussianTerm(NamedTuple):
     twin: bool
 
 
-def detection(outcomes: Sequence[Outcome], share: Node, tape: Tape) -> Detection:
+def detection(outcomes: Sequence[Outcome], share: Node, tape: Tape) -> ExpandedOutcomes:
     """Expand the outcomes, times a ``share``, and gather what has a Gaussian in common.
 
     Ignored modes are left out.
@@ -214,7 +214,7 @@ def detection(outcomes: Sequence[Outcome], share: Node, tape: Tape) -> Detection
                 counts = tuple(n for n, _ in choice[: len(counters)])
                 weight = math.prod((weight for _, weight in choice), start=tape.number(1))
                 entries.setdefault(exponent, []).append(Entry(index, counts, weight * share))
-    return Detection(
+    return ExpandedOutcomes(
         modes=[mode for first in seen for mode in groups[first]],
         counter_of=[k for k, first in enumerate(counters) for _ in groups[first]],
         entries=entries,
@@ -222,7 +222,7 @@ def detection(outcomes: Sequence[Outcome], share: Node, tape: Tape) -> Detection
 
 
 def terms(
-    detected: Detection, probes: Sequence[Probe], scale: float, tape: Tape
+    detected: ExpandedOutcomes, probes: Sequence[Probe], scale: float, tape: Tape
 ) -> Iterator[GaussianTerm]:
     """The terms, for outputs whose variables have been multiplied by ``scale``."""
     size = len(detected.entries) * sum(len(probe.vectors) for probe in probes)
