@@ -8,7 +8,7 @@ ket of two modes, pass ``targets.fock(array)``.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..codegen.schematics import Schematic
 from ..errors import invalid
 from ..experiments import labels
 from ..experiments.circuits import Experiment
+from ..fitting.results import Fit
 from ..heralding.surveys import Survey
 from ..inverse.results.designs import Design
 from ..measurements.detect import Counts
@@ -35,6 +36,7 @@ __all__ = [
     "circuit",
     "fock_bars",
     "frontier",
+    "histograms",
     "marginal",
     "success",
     "survey",
@@ -208,6 +210,27 @@ def success(runs: Runs, *, ax: Axes | None = None, label: str | None = None) -> 
     return ax
 
 
+def histograms(fit: Fit, *, ax: Sequence[Axes] | None = None) -> list[Axes]:
+    """A fit's samples with the model over them, for each angle or range of angles.
+
+    Here ``ax`` and the result list the axes of these panels.
+    """
+    if not isinstance(fit, Fit):
+        raise invalid("fit", "be a Fit", fit, "pass the result of symherald.fit")
+    panels = fit._histograms()
+    axes = _grid(len(panels)) if ax is None else list(np.ravel(np.asarray(ax, object)))
+    if len(axes) < len(panels):
+        raise invalid("ax", f"list {len(panels)} axes, one for each panel", ax, "leave it out")
+    for one, panel in zip(axes, panels, strict=False):
+        centres = (panel.edges[:-1] + panel.edges[1:]) / 2
+        one.stairs(panel.observed, panel.edges, fill=True, alpha=0.4, label="samples")
+        one.plot(centres, panel.model, color="C3", linewidth=1.2, label="model")
+        one.set_title(panel.title, fontsize="medium")
+        one.set(xlabel="quadrature", ylabel="probability density")
+    axes[0].legend(fontsize="small")
+    return axes[: len(panels)]
+
+
 def circuit(
     source: Circuit | GaussianState | Experiment | Design,
     counts: Counts | None = None,
@@ -247,6 +270,15 @@ def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
     if ax is None:
         return require("matplotlib.pyplot", "plot").subplots(figsize=size, layout="constrained")[1]
     return ax
+
+
+def _grid(panels: int) -> list[Axes]:
+    """So many new axes, in one row or two."""
+    rows = 1 if panels <= 3 else 2
+    columns = math.ceil(panels / rows)
+    size = (3.2 * columns, 2.6 * rows)
+    figure = require("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
+    return [figure.add_subplot(rows, columns, k + 1) for k in range(panels)]
 
 
 def _compared(state: StateLike, target: StateLike | None) -> dict[str, State]:

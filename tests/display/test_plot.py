@@ -9,6 +9,7 @@ import sympy
 
 import symherald as sh
 from symherald.breeding.networks import breed
+from symherald.fitting.estimation import fit
 from tests.reference import DATA
 from tests.tools import approx
 
@@ -202,6 +203,22 @@ def test_the_chance_to_reach_each_quality(ax):
         sh.plot.success(all_failed)
 
 
+def test_a_fits_histograms_have_the_model_over_them(ax):
+    eta, angles = sympy.Symbol("eta"), np.repeat([0, 0.5, 1, 1.5, 2], 4000)
+    photon = sh.Experiment(2).two_mode_squeeze(0, 1, 0.5).loss(0, transmission=eta)
+    samples = photon.herald((1,), [0.8]).sample(angles, seed=0)
+    found = fit(photon, (1,), angles=angles, samples=samples, bounds={eta: (0.1, 1)}, starts=2)
+    panels, kept = sh.plot.histograms(found), found.values[eta]
+    assert len(panels) == len(panels[0].figure.axes) == 5
+    x, model = panels[1].get_lines()[0].get_data()
+    assert model == approx((1 - kept + 2 * kept * x**2) * np.exp(-(x**2)) / np.pi**0.5)
+    observed, edges, _ = panels[1].patches[0].get_data()
+    assert observed * np.diff(edges) * 4000 == approx(np.histogram(samples[4000:8000], edges)[0])
+    assert len(sh.plot.histograms(found, ax=plt.subplots(2, 3)[1])) == 5
+    with pytest.raises(sh.SymheraldError, match="5 axes"):
+        sh.plot.histograms(found, ax=ax)
+
+
 @pytest.mark.parametrize(
     "draw",
     [
@@ -213,6 +230,7 @@ def test_the_chance_to_reach_each_quality(ax):
         lambda: sh.plot.wigner(np.eye(2)),
         lambda: sh.plot.wigner(sh.targets.cat(sympy.Symbol("a"))),
         lambda: sh.plot.success(np.ones(3)),
+        lambda: sh.plot.histograms(np.ones(3)),
         lambda: sh.plot.survey(np.ones(3)),
         lambda: sh.plot.circuit(sh.GaussianState.vacuum(2), (1,)),
         lambda: sh.plot.frontier([]),
