@@ -304,7 +304,7 @@ def _gaussian_terms(apparatus: Apparatus) -> int:
         return 4 * apparatus.modes * (len(apparatus.gates) + apparatus.modes**2)
     joined = [pair for gate in apparatus.gates for pair in itertools.pairwise(gate.modes)]
     groups = connected_components((list(range(apparatus.modes)), joined))
-    return sum(
+    return apparatus.modes**2 + sum(
         4 * len(group) * (sum(x.modes[0] in group for x in apparatus.gates) + len(group) ** 2 // 4)
         for group in groups
     )

@@ -184,13 +184,21 @@ class Worksheet:
         return self.shortest([self.flat(value), value])
 
     def shortest(self, forms: Sequence[Expr | None]) -> Expr:
-        """The form that is shortest with its definitions, of those that can be written out."""
+        """The form that is shortest with its definitions, of those that can be written out.
+
+        Those on which a `quantity` rests are there anyway.
+        """
+        present = [form for form in forms if form is not None]
+        if len(set(present)) == 1:
+            return present[0]
+        stated = self.needed(self._quantities.values())
 
         def cost(form: Expr) -> tuple[bool, int]:
-            defining = sum(size(x) + DEFINITION for x in needed([form], self._opened).values())
+            own = (x for symbol, x in self.needed([form]).items() if symbol not in stated)
+            defining = sum(size(x) + DEFINITION for x in own)
             return self.length(form) > limits.EXACT_SIZE, size(form) + defining
 
-        return min((form for form in forms if form is not None), key=cost)
+        return min(present, key=cost)
 
     def needed(self, values: Iterable[Expr]) -> dict[Symbol, Expr]:
         """The definitions on which ``values`` rest, in their order."""
