@@ -12,7 +12,10 @@ SUITES = (
     "gates",
     "heralding",
     "experiments",
+    "real_light",
     "design",
+    "breeding",
+    "fitting",
     "first_use",
 )
 

@@ -259,7 +259,7 @@ def test_results_with_detectors_pickle_and_print():
         (lambda s: sh.herald(s, [detect.click]), "whole number|call it"),
         (lambda s: sh.herald(s, [detect.click()]).core, "only ideal counters"),
         (lambda s: sh.herald(s.loss(0, transmission=0.5), [1]).core, "pure=True"),
-        (lambda s: sh.herald(s, [1]).marginal(0, angle=[0, 1]), "one for each output"),
+        (lambda s: sh.herald(s, [1]).marginal([0, 1, 2], angle=[0, 1]), "broadcast"),
         (lambda s: sh.herald(s, [1]).moment((1, 1), 1), "a power for each"),
         (lambda s: sh.herald(s, [1]).moment(-1, 1), "whole number"),
         (lambda s: sh.herald(s, [1]).husimi(np.nan), "finite"),
