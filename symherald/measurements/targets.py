@@ -373,7 +373,8 @@ def _cat_name(alpha: Scalar, legs: int, residue: int, phase: Scalar) -> str:
         kind, phase = "cat", phase + math.pi if residue else phase
     else:
         kind = "odd cat" if residue else "even cat"
-    return f"{kind}, alpha = {_short(alpha)}" + (f", phase = {_short(phase)}" if phase != 0 else "")
+    size = f" of amplitude {alpha}" if symbols_in(alpha) else f", alpha = {_short(alpha)}"
+    return kind + size + (f", phase = {_short(phase)}" if phase != 0 else "")
 
 
 def _ket_after(gate: Gate, ket: Array) -> Array:
