@@ -20,6 +20,7 @@ from symherald.measurements.detect import Counts
 from symherald.measurements.figures import Figure
 
 from .measuring import duration, heading, race, require_equal, row, speedup, speedup_heading
+from .real_light import stabiliser_hafnians
 
 LOSSY_VALUES = np.array([1.2, -1.1, 1.3, -0.9, 0.7, 0.9, 0.6, 1.1, 0.4, 0.8, 0.97, 0.95])
 PURE_VALUES = np.array([1.2, -1.1, 1.3, 0.7, 0.3, 0.9, -0.5, 0.6, 1.1])
@@ -64,16 +65,7 @@ def pure_mesh() -> sh.Experiment:
 
 def three_lattices(state: sh.GaussianState) -> tuple[Callable[[], list[Array]], Array]:
     """The peer's call for P and the two stabilisers on (3,3,3), and what we should get."""
-    covariance, counted = state.covariance(hbar=1), [1, 2, 3, 5, 6, 7]
-    own, cross = covariance[np.ix_(counted, counted)], covariance[np.ix_(counted, [0, 4])]
-    q, matrix = Qmat(own, hbar=1), Amat(own, hbar=1)
-    ladder = np.kron([[1, 1j], [1, -1j]], np.eye(3)) / math.sqrt(2)
-    vectors, factors = [], []
-    for k in math.sqrt(2 * math.pi) * np.array([[0, 0], [0, 1], [1, 0]]):
-        mean = ladder @ (1j * cross @ k)
-        vectors.append(np.roll(mean, 3) @ np.linalg.inv(q))
-        exponent = vectors[-1] @ mean + k @ covariance[np.ix_([0, 4], [0, 4])] @ k
-        factors.append(np.exp(-exponent / 2) / np.sqrt(np.linalg.det(q)))
+    matrix, vectors, factors = stabiliser_hafnians(state, [1, 2, 3])
 
     def lattices() -> list[Array]:
         return [

@@ -385,11 +385,3 @@ def _fill_table(program: Program, work: Workspace) -> None:
             errors[k] = (
                 ROUNDING * work.variances[program.results[k]] ** 0.5 if trusted else math.inf
             )
-
-
-def __getattr__(name: str) -> object:
-    if name != "backward":
-        raise AttributeError(name)
-    from . import gradients
-
-    return gradients.backward
