@@ -7,6 +7,7 @@ import platform
 
 SUITES = (
     "closed_forms",
+    "exact",
     "kernels",
     "accuracy",
     "gates",

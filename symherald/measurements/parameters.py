@@ -136,15 +136,15 @@ def _matrix(name: str, value: Scalar, modes: int) -> Rows:
     if matrix.shape != shape:
         raise invalid(name, f"have shape {shape}", matrix.shape, "name its modes with modes=")
     if matrix.free_symbols:
-        _try_values(name, matrix, modes)
+        trial_point(name, matrix, modes)
         return matrix.tolist()
     given = _numbers(matrix, {})
     nearest = checked(name, given, modes)
     return (matrix if np.array_equal(nearest, given) else as_matrix(name, nearest)).tolist()
 
 
-def _try_values(name: str, matrix: sympy.Matrix, modes: int) -> None:
-    """Refuse a matrix that is of the wrong kind at unrelated values, small and large."""
+def trial_point(name: str, matrix: sympy.Matrix, modes: int) -> Point:
+    """Unrelated values, small or large, at which a matrix is of its kind. Refused if none is."""
     symbols = sorted(matrix.free_symbols, key=str)
     for scale in _TRIAL_SCALES:
         point = {symbol: scale * (1 + 1 / (k + 2)) for k, symbol in enumerate(symbols)}
@@ -152,7 +152,7 @@ def _try_values(name: str, matrix: sympy.Matrix, modes: int) -> None:
             checked(name, _numbers(matrix, point), modes)
         except SymheraldError:
             continue
-        return
+        return point
     rule = f"be {'symplectic' if name == 'S' else name} whatever the values of its symbols"
     raise invalid(name, rule, matrix.tolist(), "write its entries in free angles")
 
