@@ -30,6 +30,7 @@ _NAMED = {
     sympy.re: r"\operatorname{Re}",
     sympy.im: r"\operatorname{Im}",
     **{f: rf"\arc{f.__name__[1:]}" for f in (sympy.asin, sympy.acos, sympy.atan)},
+    **{f: rf"\operatorname{{ar{f.__name__[1:]}}}" for f in (sympy.asinh, sympy.acosh, sympy.atanh)},
     **{f: rf"\{f.__name__}" for f in (sympy.sin, sympy.cos, sympy.tan)},
     **{f: rf"\{f.__name__}" for f in (sympy.sinh, sympy.cosh, sympy.tanh)},
 }
@@ -126,11 +127,19 @@ def _decimal(x: Expr) -> str:
 
 
 def _terms(total: Expr) -> list[Expr]:
-    """A number first, unless photons are counted; and in any case a term with a plus."""
-    counts = all(x.is_integer for x in total.free_symbols) and not total.has(sympy.Pow)
-    terms = sorted(total.as_ordered_terms(), key=lambda term: term.is_Number == counts)
+    """A term with a plus first. After a number the powers rise, but a count is written n + 1."""
+    terms = total.as_ordered_terms()
+    if all(x.is_integer for x in total.free_symbols) and not total.has(sympy.Pow):
+        terms.sort(key=lambda term: (term.is_Number, _is_negative(term)))
+    elif any(term.is_Number for term in terms):
+        terms.sort(key=lambda term: (not term.is_Number, _degree(term)))
     first = next((term for term in terms if not _is_negative(term)), terms[0])
     return [first, *(term for term in terms if term is not first)]
+
+
+def _degree(term: Expr) -> int:
+    factors = (x.as_base_exp() for x in sympy.Mul.make_args(term) if not x.is_number)
+    return sum(abs(int(power)) if power.is_Number else 1 for _, power in factors)
 
 
 def _is_negative(x: Expr) -> bool:
@@ -198,6 +207,7 @@ def _raised(base: Box, exponent: Box) -> Box:
 
 
 def _bracketed(inner: Box) -> Box:
+    inner = inner._replace(text=inner.text.removesuffix(r"\,"))
     if inner.tall:
         return Box(rf"\left({inner.text}\right)", inner.width + 2 * TALL_BRACKET, tall=True)
     return Box(f"({inner.text})", inner.width + 2 * BRACKET)
@@ -228,7 +238,12 @@ def _power(base: Expr, exponent: Expr) -> Box:
         return _root(inner)
     if type(base) in _NAMED and type(base) is not sympy.exp and not _is_below(exponent):
         return _applied(_raised(_operator(base), _script(exponent)), base.args[0])
-    bare = base.is_Symbol or (base.is_Integer and base > 0) or isinstance(base, sympy.Abs)
+    bare = (
+        base.is_Symbol
+        or base.is_NumberSymbol
+        or (base.is_Integer and base > 0)
+        or isinstance(base, sympy.Abs)
+    )
     bare = bare and not (base.is_Symbol and "^" in inner.text)
     raised = _raised(inner if bare else _bracketed(inner), _script(exponent))
     if bare and base.is_Symbol and "_{" in inner.text and exponent in range(2, 10):
@@ -354,7 +369,7 @@ def _operator(function: Expr) -> Box:
     if isinstance(function, AppliedUndef) or not name.isalnum():
         return _name(symbol(name))
     text = _NAMED.get(type(function), rf"\operatorname{{{name}}}")
-    return Box(text, DIGIT * (len(name) + 2 * text.startswith(r"\arc")) + 2 * THIN + 2)
+    return Box(text, DIGIT * (len(name) + 2 * name.startswith("a")) + 2 * THIN + 2)
 
 
 def _applied(operator: Box, argument: Expr) -> Box:
@@ -410,7 +425,8 @@ def _pieces(x: Expr, width: float) -> list[Box]:
         digits[1:] = [latex.MORE_DIGITS + part for part in digits[1:]]
         return [Box(part, DIGIT * _DIGITS_IN_A_PIECE) for part in digits]
     if isinstance(x, sympy.Sum):
-        return _joined(_sum_signs(x), _factor_pieces(x.function, sympy.S.One, width))
+        *signs, last = _sum_signs(x)
+        return signs + _opened(last, _factor_pieces(x.function, sympy.S.One, width - last.width))
     if isinstance(x, sympy.conjugate):
         return _enclosed(Box("", 0), x.args[0], Box("^*", DIGIT), width)
     if isinstance(x, sympy.UnevaluatedExpr):

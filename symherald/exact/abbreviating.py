@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import functools
 import itertools
 import math
 import re
@@ -21,6 +22,7 @@ from sympy.functions.elementary.trigonometric import InverseTrigonometricFunctio
 from ..codegen import text
 from ..symbolic.fractions import Field, Fraction, TooLargeError
 from ..symbolic.tidying import size, tidy, write
+from .named_polynomials import NamedPolynomial
 from .worksheets import DEFINITION, needed
 
 REPEATS = ("w", "x")
@@ -28,21 +30,16 @@ REPEATS = ("w", "x")
 
 _LONGEST_HOST = 36
 _LONGEST_FUNCTION = 4
-_LONGEST_SEARCHED = 250
+_LONGEST_SEARCHED = 500
 _LONGEST_TIDIED, _LONGEST_TIDIED_PAGE = 80, 800
 _MOST_COMPARED, _MOST_WRITTEN, _MOST_REWRITTEN = (
     200,
     40,
     8,
 )  # Terms of a quantity that is multiplied out.
-_ALWAYS_NAMED = ("P", "kappa", "mu", "f")
+_ALWAYS_NAMED = ("P", "kappa", "mu", "f", "a")
 _SPARE_LETTERS = "BEJKQUVXYZbvz"
-# For each function, the letters that it or its square may have, the best first.
-_FUNCTION_LETTERS = {
-    sympy.tanh: [("a", 2), ("t", 1), ("xi", 1)],
-    sympy.cos: [("T", 2), ("c", 1)],
-    sympy.sin: [("R", 2), ("s", 1)],
-}
+_TANH_LETTERS = [("a", 2), ("t", 1), ("xi", 1)]  # With the power that each names, the best first.
 
 
 class Draft:
@@ -65,7 +62,9 @@ class Draft:
         """Whether `shorten` would find ``value`` again, as it does cos² θ."""
         base, power = value.as_base_exp()
         return (
-            type(base) in _FUNCTION_LETTERS and power in (1, 2) and size(base) <= _LONGEST_FUNCTION
+            type(base) in (sympy.tanh, sympy.cos, sympy.sin)
+            and power in (1, 2)
+            and size(base) <= _LONGEST_FUNCTION
         )
 
     def replaced(self, values: Mapping[Symbol, Expr]) -> Draft:
@@ -83,6 +82,7 @@ class Draft:
             self._put_back()
         while self._size() <= _LONGEST_SEARCHED and self._name_a_repeat():
             pass
+        self._name_polynomials()
         self._name_functions({*map(_stem, [*taken, *(self.letters[x] for x in self.definitions)])})
 
     def _merge(self) -> None:
@@ -94,6 +94,7 @@ class Draft:
         field = Field(_MOST_COMPARED, kept)
         dropped: dict[Symbol, Expr] = {}
         earlier: dict[Expr | str, Expr] = {}
+        field.link_exponentials(sympy.Tuple(*self._expressions()))
         for symbol, given in self.definitions.items():
             value = _rounded(given.xreplace(dropped))
             number, key = value.as_coeff_Mul(rational=True)
@@ -112,7 +113,10 @@ class Draft:
     def _merge_like_terms(self) -> None:
         """Tidy each line, and multiply out the quantities in it, where the page gets shorter."""
         self._rewrite(_tidied)
-        opened = {x: y for x, y in self.definitions.items() if not self._is_always_named(x)}
+        self._rewrite(
+            functools.partial(_with_short_arguments, Field(_MOST_COMPARED, self._opened()))
+        )
+        opened = self._opened()
         field = Field(_MOST_COMPARED, opened)
         for lines, keys in ((self.definitions, opened), (self.results, range(len(self.results)))):
             for key in keys:
@@ -122,6 +126,9 @@ class Draft:
                 if self._size() >= before:
                     lines[key] = given
         self.definitions = needed(self.results, self.definitions)
+
+    def _opened(self) -> dict[Symbol, Expr]:
+        return {x: y for x, y in self.definitions.items() if not self._is_always_named(x)}
 
     def _rewrite(self, rewritten: Callable[[Expr], Expr]) -> None:
         self.definitions = {name: rewritten(x) for name, x in self.definitions.items()}
@@ -172,10 +179,12 @@ class Draft:
     def _name_a_repeat(self) -> bool:
         """Name the sum, the term of several sums or the angle that saves most; if any does."""
         nodes = list(self._nodes())
-        sums = [x for x in nodes if x.is_Add]
+        sums = [x for x in nodes if x.is_Add and not _is_count(x)]
         angles = [x.args[0] for x in nodes if isinstance(x, sympy.cos | sympy.sin)]
         terms = [term.as_coeff_Mul()[1] for total in set(sums) for term in total.args]
-        counts = collections.Counter(sums + [term for term in terms + angles if term.is_Mul])
+        counts = collections.Counter(
+            sums + [term for term in terms + angles if term.is_Mul and not _is_count(term)]
+        )
         named = set(self.definitions.values())
         savings = {
             x: (n - 1) * (size(x) - 1) - DEFINITION * (x not in named) for x, n in counts.items()
@@ -189,9 +198,20 @@ class Draft:
         self._define(best, REPEATS[best.is_Mul])
         return self._size() < before
 
+    def _name_polynomials(self) -> None:
+        """A finite sum is long in print, so only one that is alone on its page has no name."""
+        nodes = [x for x in self._nodes() if isinstance(x, NamedPolynomial)]
+        sums = [x for x in nodes if x.as_sum().has(sympy.Sum)]
+        for x in dict.fromkeys(sums if len(sums) > 1 else []):
+            self._define(x, "Z")
+
     def _name_functions(self, taken: Collection[str]) -> None:
         """Name each tanh, cos and sin that recurs, or its square if only that is met."""
-        exponents = self._function_exponents()
+        exponents = {
+            x: powers
+            for x, powers in self._function_exponents().items()
+            if x.free_symbols.isdisjoint(self.definitions)
+        }
         named: dict[Symbol, Expr] = {}
         powers: dict[Expr, Expr] = {}
         for function, power, letter in _function_letters(exponents, taken):
@@ -204,7 +224,7 @@ class Draft:
             if isinstance(function, sympy.tanh) and set(exponents.get(cosh, [])) == {-2}:
                 powers[cosh**-2] = 1 - name ** (2 // power)
         self._rewrite(lambda x: x.xreplace(powers))
-        self.definitions = _sorted(named | self.definitions)
+        self.definitions = needed(self.results, _sorted(named | self.definitions))
         self._put_back(only_trivial=True)
 
     def _function_exponents(self) -> dict[Expr, list[Expr]]:
@@ -222,17 +242,6 @@ class Draft:
             yield from sympy.preorder_traversal(expression)
 
 
-def _recurring(exponents: Mapping[Expr, list[Expr]]) -> list[Expr]:
-    """The functions to name. The sine and the cosine of an angle are counted together."""
-
-    def family(function: Expr) -> tuple[Expr, bool]:
-        return function.args[0], isinstance(function, sympy.tanh)
-
-    simple = [x for x in exponents if type(x) in _FUNCTION_LETTERS and size(x) <= _LONGEST_FUNCTION]
-    recurring = {family(x) for x in simple if len(exponents[x]) > 1}
-    return sorted((x for x in simple if family(x) in recurring), key=sympy.default_sort_key)
-
-
 def taken_in_parts(expressions: Iterable[Expr]) -> frozenset[Symbol]:
     """The symbols that may be complex: those of which a part or a modulus is taken."""
     parts = sympy.Tuple(*expressions).atoms(
@@ -245,28 +254,36 @@ def _function_letters(
     exponents: Mapping[Expr, list[Expr]], taken: Collection[str]
 ) -> Iterator[tuple[Expr, int, str]]:
     """Each function that gets a name, the power of it that does, and the letter."""
-    recurring = _recurring(exponents)
-    for kind, options in _FUNCTION_LETTERS.items():
-        functions = [x for x in recurring if isinstance(x, kind)]
-        free = [(letter, power) for letter, power in options if _stem(letter) not in taken]
-        for function, subscript in zip(functions, _subscripts(functions), strict=True):
-            # Squeezers share a letter. An angle may be a beamsplitter's, or a phase.
-            alike = functions if kind is sympy.tanh else [function]
-            even = all(exponent.is_even for x in alike for exponent in exponents[x])
-            fitting = [x for x in free if even or x[1] == 1]
-            for letter, power in (fitting or free)[:1]:
-                yield function, power, letter + subscript
+
+    def free(options: Sequence[tuple[str, int]]) -> list[tuple[str, int]]:
+        return [(letter, power) for letter, power in options if _stem(letter) not in taken]
+
+    simple = sorted(filter(Draft.is_function, exponents), key=sympy.default_sort_key)
+    squeezers = [x for x in simple if isinstance(x, sympy.tanh) and len(exponents[x]) > 1]
+    even = all(exponent.is_even for x in squeezers for exponent in exponents[x])
+    for letter, power in free(_TANH_LETTERS[not even :])[:1]:
+        for x, subscript in _subscripts([x.args[0] for x in squeezers]).items():
+            yield sympy.tanh(x), power, letter + subscript
+    angles = dict.fromkeys(x.args[0] for x in simple if not isinstance(x, sympy.tanh))
+    for x, subscript in _subscripts(list(angles)).items():
+        pair = [f for f in (sympy.cos(x), sympy.sin(x)) if f in exponents]
+        squares = sum(bool(exponent.is_even) for f in pair for exponent in exponents[f])
+        odd = max((sum(not exponent.is_even for exponent in exponents[f]) for f in pair), default=0)
+        # A beamsplitter has T and R. A phase, or amplitudes that recur, have c and s.
+        if odd > 1 and len(free([("c", 1), ("s", 1)])) == 2:
+            yield from ((f, 1, ("s", "c")[f.func is sympy.cos] + subscript) for f in pair)
+        elif squares > 1:
+            shares = {("R", "T")[f.func is sympy.cos]: f for f in pair}
+            yield from ((f, 2, x + subscript) for x, f in shares.items() if x not in taken)
 
 
-def _subscripts(functions: Sequence[Expr]) -> list[str]:
-    """Those of their arguments, as t₂ = tanh r₂ has, if that tells several functions apart."""
-    matches = [re.fullmatch(r"\D+([1-9][0-9]?)", str(x.args[0])) for x in functions]
-    numbers = [
-        match[1] if match and x.args[0].is_Symbol else ""
-        for match, x in zip(matches, functions, strict=True)
-    ]
-    usable = all(numbers) and len(set(numbers)) == len(numbers)
-    return [f"_{number}" if usable else "" for number in numbers]
+def _subscripts(arguments: Sequence[Expr]) -> dict[Expr, str]:
+    """The number that each of the user's symbols ends in, if that tells them all apart."""
+    names = [x.name if x.is_Symbol else "" for x in arguments]
+    numbers = [re.sub(r"^\D+(?=[1-9][0-9]?$)", "_", name) for name in names]
+    usable = all(x.startswith("_") and x[1:].isdigit() for x in numbers)
+    usable = usable and len(set(numbers)) == len(numbers)
+    return {x: number if usable else "" for x, number in zip(arguments, numbers, strict=True)}
 
 
 def _content(fraction: Fraction) -> tuple[Expr, str]:
@@ -285,6 +302,20 @@ def _tidied(x: Expr) -> Expr:
     x = x if parts == x.args else x.func(*parts)
     nested = x.is_Add and any(term.has(sympy.Add, sympy.Function) for term in x.args)
     return min(x, tidy(x), key=size) if nested and size(x) <= _LONGEST_TIDIED else x
+
+
+def _with_short_arguments(field: Field, x: Expr) -> Expr:
+    """``x`` with the arguments of its polynomials multiplied out, where they get no longer."""
+
+    def short(argument: Expr) -> Expr:
+        try:
+            return min(
+                write(field, field.read(argument), most_terms=_MOST_WRITTEN), argument, key=size
+            )
+        except TooLargeError:
+            return argument
+
+    return x.xreplace({y: y.func(*map(short, y.args)) for y in x.atoms(NamedPolynomial)})
 
 
 def _from_one(x: Expr) -> Expr:
@@ -311,6 +342,11 @@ def _rounded(x: Expr) -> Expr:
     if not (x.is_number and x.has(sympy.Float)):
         return x
     return x.evalf(prec_to_dps(min(y._prec for y in x.atoms(sympy.Float))))
+
+
+def _is_count(x: Expr) -> bool:
+    """Such as n − 2. Under a name it would no longer be known to be whole."""
+    return bool(x.free_symbols) and all(y.is_integer for y in x.free_symbols)
 
 
 def _is_trivial(value: Expr) -> bool:

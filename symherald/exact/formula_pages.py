@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import collections
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy
@@ -93,9 +93,12 @@ class Page:
         definitions: Mapping[Symbol, Expr],
         letters: Mapping[Symbol, str],
         parameters: Sequence[Symbol],
+        counts: Collection[Symbol],
         history: History,
     ) -> None:
-        self._results, self._letters, self._history = results, letters, history
+        self._results = [x for x in results if not (x.aside and x.value == 0)]
+        self._zeros = {x.key.partition("_")[0] for x in results if x not in self._results}
+        self._letters, self._history = letters, history
         self._every_definition = definitions
         stated = {(Symbol(x.letter), x.value) for x in results}
         self._definitions = {x: y for x, y in definitions.items() if (x, y) not in stated}
@@ -103,6 +106,7 @@ class Page:
         own = {*parameters, *history.variables, *(x for x, _ in history.values)}
         constants = [text for x, text in _CONSTANTS.items() if self._lines.has(x)]
         self._renamed = typesetting.told_apart(own, constants)
+        self._counts = {x: Symbol(x.name, integer=True, nonnegative=True) for x in counts}
         names = [*(x.name for x in [*own, *definitions]), *(x.letter for x in results)]
         self._taken = {*names, *map(symbol, names)}
 
@@ -160,7 +164,9 @@ class Page:
         return render("latex/notebook.tex.j2", None, fixed=fixed, rows=rows, note=note).strip()
 
     def _as_sums(self, x: Expr) -> Expr:
-        return x.replace(lambda y: isinstance(y, NamedPolynomial), lambda y: y.as_sum(self._taken))
+        return x.xreplace(self._counts).replace(
+            lambda y: isinstance(y, NamedPolynomial), lambda y: y.as_sum(self._taken)
+        )
 
     def _box(self, x: Expr) -> Box:
         return typesetting.box(x.xreplace(self._renamed))
@@ -187,7 +193,12 @@ class Page:
             return None
         letters = {x.key.partition("_")[0]: x.letter for x in self._results if x.aside}
         heads = {key: symbol(letter.partition("_")[0]) for key, letter in letters.items()}
-        return {"letter": symbol(cores[0].letter.partition("_")[0]), "gates": heads}
+        return {
+            "letter": symbol(cores[0].letter.partition("_")[0]),
+            "whole": bool(heads or self._zeros),
+            "gates": heads,
+            "zeros": bool(self._zeros & heads.keys()),
+        }
 
     def _families(self, kinds: Sequence[str] | Mapping[str, str], least: int) -> dict[str, str]:
         """The letter that each of the ``kinds`` is printed with, if so many definitions have it."""

@@ -210,7 +210,14 @@ class Formulas:
             self._stated = [x._replace(real=x.key == "wigner" or bool(x.caption)) for x in last]
 
     def _page(self) -> Page:
-        return Page(self._stated, self.definitions, self._letters, self.parameters, self._history)
+        return Page(
+            self._stated,
+            self.definitions,
+            self._letters,
+            self.parameters,
+            self._counts,
+            self._history,
+        )
 
     def _state(self, results: Sequence[Result], draft: Draft) -> None:
         """Letter the ``results`` and the definitions, and keep the values that ``draft`` has."""

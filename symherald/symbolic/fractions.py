@@ -6,6 +6,7 @@ polynomial variable, known squares are replaced, and flint does the arithmetic.
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import math
 from collections.abc import Mapping
@@ -69,6 +70,14 @@ class Field:
             raise TooLargeError
         return fraction
 
+    def link_exponentials(self, lines: sympy.Basic) -> None:
+        """Before anything is read: exp(x)² is (1 + tanh x)/(1 − tanh x), if ``lines`` hold both."""
+        bases = {decompose_power(x)[0] for x in lines.atoms(sympy.exp)}
+        for t in sorted(lines.atoms(sympy.tanh), key=sympy.default_sort_key):
+            if (x := sympy.exp(*t.args)) in bases:
+                with contextlib.suppress(TooLargeError):
+                    self._known[x] = self._variable(x, (1 + t) / (1 - t))
+
     def without_square(self, fraction: Fraction, k: int, square: Fraction) -> Fraction:
         """``fraction`` with ``square`` in place of the square of variable ``k``."""
         highest = max(part.degrees()[k] for part in fraction) // 2
@@ -106,7 +115,7 @@ class Field:
             raise TooLargeError
         factors = _factors(x)
         if factors == [(x, 1)]:
-            return self._variable(x)
+            return self._variable(x, _square(x))
         top = bottom = self.ring.constant(1)
         for base, power in factors:
             a, b = self.read(base) if power > 0 else reversed(self.read(base))
@@ -124,8 +133,7 @@ class Field:
                 raise TooLargeError
         return self._reduced(top, bottom)
 
-    def _variable(self, x: Expr) -> Fraction:
-        square = _square(x)
+    def _variable(self, x: Expr, square: Expr | None) -> Fraction:
         known_square = None if square is None else self.read(square)
         k = len(self.variables)
         if k == _MOST_VARIABLES:
