@@ -91,7 +91,8 @@ def _python(np: str, plus_zero: str, above: str) -> Syntax:
     functions |= {name: f"{np}.{own}({{}})" for name, own in others.items()}
     functions["atan2"] = f"{np}.arctan2({plus_zero.format('{0}')}, {{1}})"
     functions["Pow"] = f"{np}.power({above.format('{0}')}, {{1}})"
-    return Syntax("complex({!r}, {!r})", functions, power_sign="**")
+    real = {"sqrt": f"{np}.sqrt({{}})", "log": f"{np}.log({{}})", "Pow": f"{np}.power({{}})"}
+    return Syntax("complex({!r}, {!r})", functions, real, power_sign="**")
 
 
 NUMPY = _python("np", "{} + 0.0", "{} + 0j")
@@ -113,7 +114,7 @@ C99 = Syntax(
     real_functions={
         **{name: f"{name}({{}})" for name in _ENTIRE},
         **{name: f"(1/{of}({{}}))" for name, of in _RECIPROCALS.items()},
-        "whole_power": "pow({})",
+        **{"sqrt": "sqrt({})", "log": "log({})", "Pow": "pow({})", "whole_power": "pow({})"},
     },
 )
 MATHEMATICA = Syntax(
@@ -136,8 +137,8 @@ MATHEMATICA = Syntax(
 class ExpressionWriter:
     """Writes expressions in one ``syntax``, with ``names`` for their symbols.
 
-    Those are complex, unless they are among the ``reals`` or the ``integers``. A refusal speaks of
-    the ``subject``.
+    Those are complex, unless they are among the ``reals`` or the ``integers``. So is a root or a
+    logarithm, unless it is of one of the ``nonnegative``. A refusal speaks of the ``subject``.
     """
 
     def __init__(
@@ -147,10 +148,12 @@ class ExpressionWriter:
         *,
         reals: Collection[Symbol] = (),
         integers: Collection[Symbol] = (),
+        nonnegative: Collection[Expr] = (),
         subject: str = "each value of fixed",
     ) -> None:
         self.syntax, self.names, self._subject = syntax, dict(names), subject
         self.reals, self.integers = {*reals, *integers}, set(integers)
+        self._nonnegative = nonnegative
 
     def write(self, x: Expr) -> str:
         return self._code(x)[0]
@@ -167,8 +170,9 @@ class ExpressionWriter:
             return x in self.reals
         if x.is_number:
             return not _double(x, self._subject).imag
-        if x.is_Pow:
-            return self._is_whole(x.exp) and self.is_real(x.base)
+        if x.is_Pow or kind == "log":
+            is_safe = x.args[0] in self._nonnegative or (x.is_Pow and self._is_whole(x.exp))
+            return is_safe and all(map(self.is_real, x.args))
         return kind in _ALWAYS_REAL or (kind in _REAL_FOR_REALS and all(map(self.is_real, x.args)))
 
     def _is_whole(self, x: Expr) -> bool:
@@ -230,10 +234,11 @@ class ExpressionWriter:
         """Whole powers are products, and those of a root too: a complex power is never real."""
         if self._is_whole(exponent):
             return self._whole_power(self._code(base), exponent, real=self.is_real(base))
+        real = base in self._nonnegative and self.is_real(base) and self.is_real(exponent)
         if 2 * exponent == 1 or (self.syntax.number and self._is_whole(2 * exponent)):
-            root = self.syntax.functions["sqrt"].format(self.write(base))
-            return self._whole_power((root, _ATOM), 2 * exponent, real=False)
-        return self.syntax.functions["Pow"].format(self.write(base), self.write(exponent)), _POWER
+            root = self._format("sqrt", [self.write(base)], real=real)
+            return self._whole_power((root, _ATOM), 2 * exponent, real=real)
+        return self._format("Pow", [self.write(base), self.write(exponent)], real=real), _POWER
 
     def _whole_power(self, base: Code, exponent: Expr, *, real: bool) -> Code:
         text = base[0] if base[1] == _ATOM else f"({base[0]})"

@@ -22,23 +22,29 @@ from sympy.functions.elementary.trigonometric import InverseTrigonometricFunctio
 from ..codegen import text
 from ..symbolic.fractions import Field, Fraction, TooLargeError
 from ..symbolic.tidying import size, tidy, write
-from .named_polynomials import NamedPolynomial
+from .named_polynomials import NamedPolynomial, in_even_steps
 from .worksheets import DEFINITION, needed
 
 REPEATS = ("w", "x")
 """The letters of a sum and of a product that recur."""
 
+PARTS = sympy.re, sympy.im, sympy.arg, sympy.conjugate, sympy.Abs
+"""The functions that take a complex number apart."""
+
 _LONGEST_HOST = 36
 _LONGEST_FUNCTION = 4
 _LONGEST_SEARCHED = 500
 _LONGEST_TIDIED, _LONGEST_TIDIED_PAGE = 80, 800
-_MOST_COMPARED, _MOST_WRITTEN, _MOST_REWRITTEN = (
-    200,
-    40,
-    8,
-)  # Terms of a quantity that is multiplied out.
-_ALWAYS_NAMED = ("P", "kappa", "mu", "f", "a")
+# Terms of a quantity that is multiplied out.
+_MOST_COMPARED, _MOST_WRITTEN, _MOST_REWRITTEN = 200, 40, 8
+_ALWAYS_NAMED = ("P", "kappa", "mu", "f", "a", "sigma")
 _SPARE_LETTERS = "BEJKQUVXYZbvz"
+_ANGLE_LETTERS = {
+    (sympy.cos, 1): "c",
+    (sympy.sin, 1): "s",
+    (sympy.cos, 2): "T",
+    (sympy.sin, 2): "R",
+}
 _TANH_LETTERS = [("a", 2), ("t", 1), ("xi", 1)]  # With the power that each names, the best first.
 
 
@@ -113,17 +119,16 @@ class Draft:
     def _merge_like_terms(self) -> None:
         """Tidy each line, and multiply out the quantities in it, where the page gets shorter."""
         self._rewrite(_tidied)
-        self._rewrite(
-            functools.partial(_with_short_arguments, Field(_MOST_COMPARED, self._opened()))
-        )
-        opened = self._opened()
+        field = Field(_MOST_COMPARED, self._opened())
+        self._rewrite(functools.partial(_with_short_arguments, field))
+        opened = {x: _standard(y) for x, y in self._opened().items()}
         field = Field(_MOST_COMPARED, opened)
         for lines, keys in ((self.definitions, opened), (self.results, range(len(self.results)))):
             for key in keys:
                 given, before = lines[key], self._size()
-                with contextlib.suppress(TooLargeError):
-                    lines[key] = write(field, field.read(given), most_terms=_MOST_WRITTEN)
-                if self._size() >= before:
+                lines[key] = _multiplied_out(field, _standard(given))
+                below = (x.base for x in lines[key].atoms(sympy.Pow) if x.exp.is_negative)
+                if self._size() >= before or any(map(_is_count, below)):  # A count may be 0.
                     lines[key] = given
         self.definitions = needed(self.results, self.definitions)
 
@@ -163,10 +168,8 @@ class Draft:
         for symbol in self.definitions:
             value, users = lines[symbol], [key for key in hosts[symbol] if key in lines]
             using = [lines[key] for key in users]
-            whole = only_trivial or self._is_always_named(symbol) or symbol in in_parts
-            if not (
-                _is_trivial(value) or (not whole and _worth_putting_back(symbol, value, using))
-            ):
+            kept = only_trivial or self._is_always_named(symbol) or symbol in in_parts
+            if not _is_trivial(value) and (kept or not _worth_putting_back(symbol, value, using)):
                 continue
             del lines[symbol]
             for key in users:
@@ -182,9 +185,8 @@ class Draft:
         sums = [x for x in nodes if x.is_Add and not _is_count(x)]
         angles = [x.args[0] for x in nodes if isinstance(x, sympy.cos | sympy.sin)]
         terms = [term.as_coeff_Mul()[1] for total in set(sums) for term in total.args]
-        counts = collections.Counter(
-            sums + [term for term in terms + angles if term.is_Mul and not _is_count(term)]
-        )
+        products = [x for x in terms + angles if x.is_Mul and not _is_count(x)]
+        counts = collections.Counter(sums + products)
         named = set(self.definitions.values())
         savings = {
             x: (n - 1) * (size(x) - 1) - DEFINITION * (x not in named) for x, n in counts.items()
@@ -195,14 +197,15 @@ class Draft:
         if best is None or savings[best] <= 0:
             return False
         before = self._size()
-        self._define(best, REPEATS[best.is_Mul])
+        self._define(best, "x" if best.is_Mul else "w")
         return self._size() < before
 
     def _name_polynomials(self) -> None:
-        """A finite sum is long in print, so only one that is alone on its page has no name."""
+        """A finite sum is long in print, so it has a name unless it is alone in a short line."""
         nodes = [x for x in self._nodes() if isinstance(x, NamedPolynomial)]
         sums = [x for x in nodes if x.as_sum().has(sympy.Sum)]
-        for x in dict.fromkeys(sums if len(sums) > 1 else []):
+        hosts = [x for x in self._expressions() if x.has(*sums)]
+        for x in dict.fromkeys(sums if sums[1:] or sum(map(size, hosts)) > _LONGEST_HOST else []):
             self._define(x, "Z")
 
     def _name_functions(self, taken: Collection[str]) -> None:
@@ -244,9 +247,7 @@ class Draft:
 
 def taken_in_parts(expressions: Iterable[Expr]) -> frozenset[Symbol]:
     """The symbols that may be complex: those of which a part or a modulus is taken."""
-    parts = sympy.Tuple(*expressions).atoms(
-        sympy.re, sympy.im, sympy.arg, sympy.conjugate, sympy.Abs
-    )
+    parts = sympy.Tuple(*expressions).atoms(*PARTS)
     return frozenset(x for part in parts for x in part.free_symbols if not x.is_real)
 
 
@@ -261,7 +262,7 @@ def _function_letters(
     simple = sorted(filter(Draft.is_function, exponents), key=sympy.default_sort_key)
     squeezers = [x for x in simple if isinstance(x, sympy.tanh) and len(exponents[x]) > 1]
     even = all(exponent.is_even for x in squeezers for exponent in exponents[x])
-    for letter, power in free(_TANH_LETTERS[not even :])[:1]:
+    for letter, power in free([x for x in _TANH_LETTERS if even or x[1] == 1])[:1]:
         for x, subscript in _subscripts([x.args[0] for x in squeezers]).items():
             yield sympy.tanh(x), power, letter + subscript
     angles = dict.fromkeys(x.args[0] for x in simple if not isinstance(x, sympy.tanh))
@@ -271,9 +272,9 @@ def _function_letters(
         odd = max((sum(not exponent.is_even for exponent in exponents[f]) for f in pair), default=0)
         # A beamsplitter has T and R. A phase, or amplitudes that recur, have c and s.
         if odd > 1 and len(free([("c", 1), ("s", 1)])) == 2:
-            yield from ((f, 1, ("s", "c")[f.func is sympy.cos] + subscript) for f in pair)
+            yield from ((f, 1, _ANGLE_LETTERS[f.func, 1] + subscript) for f in pair)
         elif squares > 1:
-            shares = {("R", "T")[f.func is sympy.cos]: f for f in pair}
+            shares = {_ANGLE_LETTERS[f.func, 2]: f for f in pair}
             yield from ((f, 2, x + subscript) for x, f in shares.items() if x not in taken)
 
 
@@ -304,18 +305,26 @@ def _tidied(x: Expr) -> Expr:
     return min(x, tidy(x), key=size) if nested and size(x) <= _LONGEST_TIDIED else x
 
 
+def _multiplied_out(field: Field, x: Expr) -> Expr:
+    try:
+        return write(field, field.read(x), most_terms=_MOST_WRITTEN)
+    except TooLargeError:
+        return x
+
+
 def _with_short_arguments(field: Field, x: Expr) -> Expr:
     """``x`` with the arguments of its polynomials multiplied out, where they get no longer."""
 
     def short(argument: Expr) -> Expr:
-        try:
-            return min(
-                write(field, field.read(argument), most_terms=_MOST_WRITTEN), argument, key=size
-            )
-        except TooLargeError:
-            return argument
+        return min(_multiplied_out(field, argument), argument, key=size)
 
     return x.xreplace({y: y.func(*map(short, y.args)) for y in x.atoms(NamedPolynomial)})
+
+
+def _standard(x: Expr) -> Expr:
+    """``x`` in polynomials between which no relation is left."""
+    degrees = sympy.Tuple(*(y.args[0] for y in x.atoms(NamedPolynomial)))
+    return functools.reduce(in_even_steps, degrees.free_symbols, x)
 
 
 def _from_one(x: Expr) -> Expr:
@@ -359,15 +368,11 @@ def _worth_putting_back(symbol: Symbol, value: Expr, hosts: Sequence[Expr]) -> b
     uses = [sum(x == symbol for x in sympy.preorder_traversal(host)) for host in hosts]
     if sum(uses) * (size(value) - 1) > size(value) + DEFINITION:
         return False
-    if list(hosts) == [symbol] or (
-        value.as_base_exp()[0].is_Function and size(value) <= DEFINITION
-    ):
+    of_a_function = value.as_base_exp()[0].is_Function and size(value) <= DEFINITION
+    if of_a_function or list(hosts) == [symbol]:
         return True
-    if (
-        _has_fraction(value)
-        and not value.is_Pow
-        and any(x.base.has(symbol) for h in hosts for x in h.atoms(sympy.Pow))
-    ):
+    bases = (x.base for host in hosts for x in host.atoms(sympy.Pow))
+    if _has_fraction(value) and not value.is_Pow and any(base.has(symbol) for base in bases):
         return False
     longer = (size(host) + n * size(value) for host, n in zip(hosts, uses, strict=True))
     return size(value) <= DEFINITION or max(longer, default=0) <= _LONGEST_HOST

@@ -18,6 +18,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import sympy
+from mpmath.libmp import prec_to_dps
 from sympy import Abs, Expr, Symbol
 from sympy.core.function import AppliedUndef
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
@@ -63,10 +64,17 @@ def is_real(x: Expr) -> bool:
 
 def substituted(draft: Draft, values: Mapping[Symbol, Expr]) -> Draft:
     """``draft`` at these ``values``. If one of them makes it 0/0, that one is a limit."""
-    if _is_regular(draft, values):
-        result = draft.replaced(values)
-        inexact = any(x.has(sympy.Float) for x in values.values())
-        return _in_numbers(draft, values) if inexact and _is_numeric(result) else result
+    result = draft.replaced(values)
+    if any(x.has(sympy.Float) for x in values.values()) and _is_numeric(result):
+        sample = Sample(1000, most_lost=800)
+        sample.define({**dict.fromkeys(_free(_lines(draft), draft), sympy.S.One), **values})
+        sample.define(draft.definitions)
+        if all(map(sample.is_finite, draft.results)):
+            return Draft(
+                [Expr._from_mpmath(sample(x), 200).evalf(15) for x in draft.results], {}, {}
+            )
+    elif _is_regular(draft, values):
+        return result
     singular = [x for x, value in values.items() if not _is_regular(draft, {x: value})]
     if len(singular) != 1 or singular[0].is_integer or not values[singular[0]].is_number:
         raise SingularError("a denominator vanishes there")
@@ -90,14 +98,6 @@ def _is_numeric(draft: Draft) -> bool:
     return lines.free_symbols <= draft.definitions.keys() and not lines.has(AppliedUndef)
 
 
-def _in_numbers(draft: Draft, values: Mapping[Symbol, Expr]) -> Draft:
-    """The results as floats, all of whose digits are right."""
-    sample = Sample(1000, most_lost=800)
-    sample.define({**dict.fromkeys(_free(_lines(draft), draft), sympy.S.One), **values})
-    sample.define(draft.definitions)
-    return Draft([Expr._from_mpmath(sample(x), 200).evalf(15) for x in draft.results], {}, {})
-
-
 def _free(expressions: Sequence[Expr], draft: Draft) -> list[Symbol]:
     symbols = sympy.Tuple(*expressions).free_symbols - draft.definitions.keys()
     return sorted(symbols, key=lambda x: x.name)
@@ -110,10 +110,11 @@ def _samples(draft: Draft, values: Mapping[Symbol, Expr], counts: int) -> list[S
     point = {x: sympy.Rational(311 + (257 * k) % 401, 1009) for k, x in enumerate(free)}
     point |= {x: value + sympy.I * value**2 for x, value in point.items() if not x.is_real}
     whole = [x for x in free if x.is_integer]
-    inexact = any(x.has(sympy.Float) for x in lines)
+    digits = [prec_to_dps(x._prec) for x in sympy.Tuple(*lines).atoms(sympy.Float)]
+    most_lost = max(min(digits, default=160), DIGITS) - 10
     samples = []
     for numbers in itertools.product(map(sympy.Integer, range(counts)), repeat=len(whole)):
-        samples.append(Sample(200, most_lost=DIGITS - 10 if inexact else 150, generic=True))
+        samples.append(Sample(most_lost + 50, most_lost, generic=True))
         samples[-1].define({**point, **dict(zip(whole, numbers, strict=True)), **values})
     return samples
 

@@ -15,6 +15,7 @@ from ..codegen.rendering import render
 from ..codegen.syntax import ExpressionWriter, Syntax
 from ..codegen.text import GREEK
 from ..files import PathLike
+from .abbreviating import PARTS
 from .formula_pages import Result
 from .named_polynomials import NamedPolynomial
 from .worksheets import needed
@@ -134,6 +135,25 @@ def _commented(text: str) -> str:
     return re.sub(r"[^\w ,.()^+-]", "?", text.replace("**", "^"), flags=re.ASCII).replace("??", "?")
 
 
+def _radicands(routine: Routine) -> set[Expr]:
+    """What has its root or logarithm taken in real arithmetic, and so is not negative.
+
+    Complex arithmetic would give the same, but JAX can take minutes to compile it.
+    """
+    radicands, seen = set(), set()
+    real = [x.value for place, x in enumerate(routine.results) if x.real or not place]
+    real += [x for x in routine.definitions if x in routine.reals]
+    while real:
+        x = real.pop()
+        if x in seen or isinstance(x, (*PARTS, NamedPolynomial)) or sympy.I in x.args:
+            continue
+        seen.add(x)
+        real += [routine.definitions[x]] if x in routine.definitions else x.args
+        if isinstance(x, sympy.log) or (x.is_Pow and x.exp.is_Rational and x.exp.q > 1):
+            radicands.add(x.args[0])
+    return radicands
+
+
 class _Body:
     """The ``lines`` of a routine, and the ``recurrences`` that they call."""
 
@@ -146,6 +166,7 @@ class _Body:
             names,
             reals=routine.reals,
             integers=routine.counts,
+            nonnegative=_radicands(routine),
             subject="a formula",
         )
 

@@ -45,7 +45,8 @@ _CONSTANTS = {sympy.exp: "e", sympy.I: "i", sympy.pi: r"\pi"}
 class Result(NamedTuple):
     """What is called ``key``, written as ``letter`` at a ``point``, with its ``value``.
 
-    The letters "<n>" and "moment_j_k" stand for ⟨n⟩ and ⟨a†^j a^k⟩. A result is ``real`` if physics
+    The letters "<n>" and "moment_j_k" stand for ⟨n⟩ and ⟨a†^j a^k⟩; several modes have all their
+    j and then all their k. A result is ``real`` if physics
     says so, whatever its formula holds. One that is an ``aside`` is stated with the results, and
     kept among the definitions.
     """
@@ -65,23 +66,33 @@ def is_lettered(result: Result) -> bool:
 
 
 class History(NamedTuple):
-    """What was done to formulas: ``values`` put in, derivatives by ``variables``, and a series.
+    """What was done to formulas: ``values`` put in, derivatives by ``variables``, and ``series``.
 
-    The series leaves out the power ``order`` of what is ``small``.
+    Each series has what is small in it, and the power of that which is left out.
     """
 
     values: tuple[tuple[Symbol, Expr], ...] = ()
     variables: tuple[Symbol, ...] = ()
-    small: Expr | None = None
-    order: int = 0
+    series: tuple[tuple[Expr, int], ...] = ()
+
+    @property
+    def small(self) -> Expr | None:
+        return self.series[-1][0] if self.series else None
+
+    @property
+    def remainders(self) -> list[Expr]:
+        return [small**order for small, order in self.series]
 
     def at(self, values: Mapping[Symbol, Expr]) -> History:
         earlier = ((x, value.xreplace(values)) for x, value in self.values)
         return self._replace(values=(*earlier, *values.items()))
 
     def by(self, x: Symbol) -> History:
-        lost = self.small is not None and self.small.has(x)
-        return self._replace(variables=(*self.variables, x), order=self.order - lost)
+        series = tuple((small, order - small.has(x)) for small, order in self.series)
+        return self._replace(variables=(*self.variables, x), series=series)
+
+    def expanded(self, small: Expr, order: int) -> History:
+        return self._replace(series=(*self.series, (small, order)))
 
 
 class Page:
@@ -126,11 +137,9 @@ class Page:
 
     def notes(self) -> list[str]:
         """What the results are, if they are derivatives or series."""
-        _, variables, small, order = self._history
-        notes = [f"derivatives by {', '.join(map(str, variables))}"] if variables else []
-        if small is not None:
-            notes.append(f"without terms of order {as_text(small**order)}")
-        return notes
+        variables = ", ".join(map(str, self._history.variables))
+        notes = [f"without terms of order {as_text(x)}" for x in self._history.remainders]
+        return [f"derivatives by {variables}", *notes] if variables else notes
 
     def latex(self, layout: Layout) -> str:
         width, step = layout.line_width, _ROWS_IN_A_BLOCK
@@ -143,7 +152,7 @@ class Page:
             of_state=len(self._results) > 1,
             derivatives=bool(self._history.variables),
             conditions=self._conditions(width),
-            remainder=self._remainder(),
+            remainders=[self._box(x).text for x in self._history.remainders],
             core=self._core(),
             captions=[(_name(x).text, escape(x.caption)) for x in self._results if x.caption],
             blocks=[rows[start : start + step] for start in range(0, len(rows), step)],
@@ -181,10 +190,6 @@ class Page:
             right = r" \allowbreak ".join(text for text, _ in self._broken(value, width / 2))
             conditions.append(f"{self._box(x).text} = {right}")
         return conditions
-
-    def _remainder(self) -> str:
-        _, _, small, order = self._history
-        return "" if small is None else self._box(small**order).text
 
     def _core(self) -> dict[str, object] | None:
         """What the page must say of the state's form, if it gives the core."""
@@ -253,9 +258,13 @@ class Page:
 def _name(result: Result) -> Box:
     if is_lettered(result):
         return typesetting.box(Symbol(result.letter))
-    inner = r"\hat n"
-    if result.letter != "<n>":
-        j, k = result.letter.split("_")[1:]
-        raising = {"0": "", "1": r"\hat a^\dagger "}.get(j, rf"\hat a^{{\dagger {j}}} ")
-        inner = raising + {"0": "", "1": r"\hat a"}.get(k, rf"\hat a^{{{k}}}") or "1"
-    return Box(rf"\langle {inner.strip()} \rangle", text_width(inner) + 8)
+    powers = result.letter.split("_")[1:]
+    modes = len(powers) // 2
+    factors = []
+    for place, power in enumerate(powers):
+        below = f"_{{{place % modes + 1}}}" * (modes > 1)
+        above = r"\dagger " * (place < modes) + power * (power != "1")
+        if power != "0":
+            factors.append(rf"\hat a{below}" + f"^{{{above.strip()}}}" * bool(above))
+    inner = (" ".join(factors) or "1") if powers else r"\hat n"
+    return Box(rf"\langle {inner} \rangle", text_width(inner) + 8)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -44,7 +45,7 @@ class Formulas:
     >>> F.subs({eta: 1})
     probability = tanh(r)**2/cosh(r)**2
     >>> F.diff(eta).lambdify()(0.5, [0.8, 0.9]).round(4).tolist()
-    [[0.1214], [0.1162]]
+    [[0.1179], [0.1065]]
     """
 
     results: dict[str, Expr]
@@ -81,7 +82,8 @@ class Formulas:
         """
         if not isinstance(values, Mapping):
             raise invalid("values", "be a dictionary", values, "write it as {symbol: value}")
-        given = {x: self._value(x, y) for x, y in by_symbol(self.parameters, values).items()}
+        named = by_symbol(self.parameters, values)
+        given = _carried({x: self._value(x, value) for x, value in named.items()})
         new = self._with_parameters(given)
         new._history = self._history.at(given)
         twins, new_twins = self._twins(), new._twins()
@@ -122,12 +124,13 @@ class Formulas:
         fractions. If the two sides differ, it is the series where that difference is positive.
         """
         x = self._variable(symbol)
-        centre, order = self._value(x, point), integer("order", order, 1, calculus.MOST_ORDER)
+        centre = _carried({x: self._value(x, point)})[x]
+        order = integer("order", order, 1, calculus.MOST_ORDER)
         if centre.has(x):
             raise invalid("point", f"not hold {x}", point, "give a number or another symbol")
         new = self._with_parameters({x: x + centre})
         twins, small = new._twins(), calculus.small(x, centre)
-        new._history = self._history._replace(small=small, order=order)
+        new._history = self._history.expanded(small, order)
         try:
             draft, powers = calculus.expanded(
                 self._draft(twins), twins[x], centre.xreplace(twins), order
@@ -196,9 +199,7 @@ class Formulas:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if (
-            "parameters" not in state
-        ):  # Version 1.1 kept neither the user's symbols nor their order.
+        if "parameters" not in state:  # Version 1.1 did not keep the user's symbols.
             lines = [*self.definitions.values(), *(x.value for x in self._stated)]
             symbols = _symbols([*lines, *(x for result in self._stated for x in result.point)])
             self.parameters = tuple(x for x in symbols if x not in self.definitions)
@@ -239,9 +240,9 @@ class Formulas:
         for result, left, drafted in zip(results, lefts, draft.results, strict=True):
             key, value = _unused(result.key, self.results), drafted.xreplace(names)
             if value == Symbol(left):
-                value = (
-                    self.definitions.pop(value) if len(results) == 1 else self.definitions[value]
-                )
+                value = self.definitions[value]
+                if len(results) == 1:
+                    del self.definitions[Symbol(left)]
             if result.aside:
                 self.definitions[Symbol(left)] = value
                 self._letters.setdefault(Symbol(left), result.letter)
@@ -255,7 +256,7 @@ class Formulas:
         def twin(x: Symbol) -> Symbol:
             if x in self._counts:
                 return sympy.Dummy(x.name, integer=True, nonnegative=True)
-            real = {} if x in self._complex else {"real": True}
+            real = {} if x in self._complex or x.is_real is False else {"real": True}
             return sympy.Dummy(x.name, **x.assumptions0 | real)
 
         return {x: twin(x) for x in self.parameters}
@@ -339,16 +340,28 @@ class Formulas:
                 raise invalid(name, "be a whole number", given, "use integers and symbols for them")
         if value.is_number:
             check_assumptions(x, complex(value))
-            if x not in self._complex and complex(value).imag:
-                raise invalid(name, "be real", given, "drop the imaginary part")
-        return value.xreplace({y: _carried(y) for y in value.atoms(sympy.Float)})
+        elif x.is_nonnegative and value.is_negative:
+            raise invalid(name, "not be negative, as the symbol was declared", given, "change it")
+        is_complex = complex(value).imag if value.is_number else value.has(sympy.I)
+        if is_complex and not (x in self._complex or value.is_real):
+            raise invalid(name, "be real", given, "drop the imaginary part")
+        return value
 
 
-def _carried(x: sympy.Float) -> Expr:
-    """The decimal that ``x`` prints as, with more digits; but 0 and 1 are exact."""
-    if x._prec > 53:
-        return x
-    return sympy.Integer(x) if float(x) in (0, 1) else sympy.Float(repr(float(x)), calculus.DIGITS)
+def _carried(values: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
+    """With each float as the decimal that it prints as; but 0 and 1 are exact.
+
+    It gets more digits, and the more, the weaker a tap it may be.
+    """
+    floats = {x: float(x) for x in sympy.Tuple(*values.values()).atoms(sympy.Float)}
+    least = min([1, *(abs(x) for x in floats.values() if x)])
+    digits = calculus.DIGITS - 8 * math.floor(math.log10(least))
+    long = {
+        x: sympy.Integer(y) if y in (0, 1) else sympy.Float(repr(y), digits)
+        for x, y in floats.items()
+        if x._prec <= 53
+    }
+    return {x: value.xreplace(long) for x, value in values.items()}
 
 
 def _symbols(expressions: Iterable[Expr]) -> list[Symbol]:

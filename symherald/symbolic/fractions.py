@@ -166,6 +166,8 @@ def _factors(x: Expr) -> list[tuple[Expr, int]]:
         return [(sympy.tanh(*x.args), 1), (sympy.cosh(*x.args), 1)]
     if x.is_Pow and x.base.is_Integer and 0 < x.base < 10**9 and x.exp == sympy.S.Half:
         return [(sympy.sqrt(prime), 1) for prime in sympy.primefactors(x.base)]
+    if x.is_Pow and x.base == -1 and x.exp.is_integer and (whole := x.exp.as_coeff_Add()[0]):
+        return [(x.base**whole, 1), (x.base ** (x.exp - whole), 1)]
     if _is_root_of_unity(x) and (written := sympy.expand_complex(x)) != x:
         return [(written, 1)]
     return [decompose_power(x)]
@@ -181,6 +183,8 @@ def _square(x: Expr) -> Expr | None:
     """What the square of a variable is in simpler ones, where that is known."""
     if x is sympy.I or (x.is_Pow and x.exp == sympy.S.Half):
         return x**2
+    if x.is_Pow and x.base == -1 and x.exp.is_integer:
+        return sympy.S.One
     if isinstance(x, sympy.sin):
         return 1 - sympy.cos(*x.args) ** 2
     if isinstance(x, sympy.cosh):

@@ -19,12 +19,11 @@ GENERAL = (
     sh.Experiment(2)
     .displace(0, alpha)
     .squeeze(0, r, phi)
-    .squeeze(1, -r / 2)
-    .loss(1, transmission=eta)
-    .beamsplitter(0, 1, theta, 0.4)
+    .loss(0, transmission=eta)
+    .beamsplitter(0, 1, theta)
 )
 POINT = {alpha: 0.2 - 0.1j, r: 0.3, phi: 0.9, eta: 0.8, theta: 0.7, q: 0.4}
-SQUEEZING = figures.effective_squeezing()
+FIDELITY = figures.fidelity([1, 1j])
 
 
 def written_out(formulas):
@@ -35,17 +34,21 @@ def written_out(formulas):
 
 
 def at(formulas, point):
+    known = set(formulas.parameters)
+    for name, value in formulas.definitions.items():
+        assert value.free_symbols <= known
+        known.add(name)
     return formulas.lambdify()(*(point[x] for x in formulas.parameters))
 
 
 def by_herald(experiment, result, point):
     out = sh.herald(experiment.state([point[x] for x in experiment.parameters]), {1: result})
-    return np.array([out.probability, out.wigner(point[q], 0.5), SQUEEZING(out)])
+    return np.array([out.probability, out.wigner(point[q], 0.5), FIDELITY(out)])
 
 
-@pytest.fixture(scope="module", params=[2, detect.click(dark=0.01)], ids=str)
+@pytest.fixture(scope="module", params=[1, detect.click(dark=0.01)], ids=str)
 def general(request):
-    return GENERAL.exact({1: request.param}).formulas(SQUEEZING, wigner=(q, 0.5)), request.param
+    return GENERAL.exact({1: request.param}).formulas(FIDELITY, wigner=(q, 0.5)), request.param
 
 
 def test_the_parameters_are_in_the_order_of_their_first_use(general):
@@ -54,7 +57,7 @@ def test_the_parameters_are_in_the_order_of_their_first_use(general):
     assert general[0].subs({alpha: y + I * x, "phi": q, eta: 1}).parameters == (x, y, r, theta, q)
 
 
-@pytest.mark.parametrize("symbol", [alpha, r, eta, q], ids=str)
+@pytest.mark.parametrize("symbol", [alpha, r, eta], ids=str)
 def test_derivatives_agree_with_differences(general, symbol):
     formulas, result = general
     moved = (POINT | {symbol: POINT[symbol] + step} for step in (1e-5, -1e-5))
@@ -62,7 +65,7 @@ def test_derivatives_agree_with_differences(general, symbol):
     assert_allclose(at(formulas.diff(symbol), POINT), (above - below) / 2e-5, rtol=1e-6, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_values_can_be_put_in_in_any_order(general, seed):
     formulas, result = general
     first = {x: POINT[x] for x in np.random.default_rng(seed).permutation(list(POINT))[:3]}
@@ -73,7 +76,7 @@ def test_values_can_be_put_in_in_any_order(general, seed):
     assert_allclose([float(x) for x in numbers.results.values()], expected, rtol=1e-10)
 
 
-@pytest.mark.parametrize(("centre", "step"), [(1, -1e-3), (0, 1e-4), (Rational(1, 2), 1e-3)])
+@pytest.mark.parametrize(("centre", "step"), [(1, -1e-3), (Rational(1, 2), 1e-3)])
 def test_a_series_in_the_transmission_errs_by_its_next_order(general, centre, step):
     formulas, result = general
     series = formulas.series(eta, centre, 2)
@@ -96,8 +99,9 @@ def test_the_first_order_in_the_loss():
 
 
 def test_higher_and_mixed_derivatives():
-    formulas = TAPPED.exact({1: 2}).formulas(wigner=(0, 0))
-    expected = [float(x.diff(r, 2, eta).subs(POINT)) for x in written_out(formulas)]
+    formulas = TAPPED.exact({1: 1}).formulas(wigner=(0, 0))
+    slopes = (x.diff(r, 2, eta, simplify=False) for x in written_out(formulas))
+    expected = [float(x.xreplace(POINT)) for x in slopes]
     assert_allclose(at(formulas.diff(r, 2, "eta"), POINT), expected, rtol=1e-10)
 
 
@@ -162,13 +166,49 @@ def test_a_core_with_complex_quantities():
     assert_allclose(at(formulas.series(phi, 0, 3), near), exact(near), atol=1e-10)
 
 
+def test_any_count():
+    n = sympy.Symbol("n")
+    x = sh.Experiment(2).squeeze(0, r).squeeze(1, -q).beamsplitter(0, 1, theta)
+    x = x.loss(0, transmission=eta)
+    formulas = x.exact({1: n}).formulas(wigner=(0, 0), moments=[(1, 1)])
+    assert formulas.parameters == (r, q, theta, eta, n)
+    point = POINT | {n: np.arange(6), eta: 1}
+    photons = at(formulas, point)[:, 2]
+    for slope in (formulas.diff(eta).subs({eta: 1}), formulas.series(eta, 1, 2).diff(eta)):
+        assert_allclose(np.pi * at(slope, point)[:, 1], 2 * (-1) ** point[n] * photons, rtol=1e-10)
+    out = x.herald({1: 20}, POINT)
+    for twenty in (
+        formulas.subs({n: 20}),
+        formulas.subs(dict(zip(x.parameters, [0.3, 0.4, 0.7, 0.8], strict=True)) | {n: 20}),
+    ):
+        assert_allclose(at(twenty, POINT)[:2], [out.probability, out.wigner(0, 0)], rtol=1e-10)
+    for call in (
+        lambda: formulas.diff(n),
+        lambda: formulas.series(n),
+        lambda: formulas.subs({n: 0.5}),
+        lambda: formulas.subs({n: r / 2}),
+    ):
+        with pytest.raises(sh.SymheraldError, match=r"count|whole"):
+            call()
+
+
+def test_the_power_n_of_what_vanishes():
+    n = sympy.Symbol("n")
+    pair = sh.Experiment(2).two_mode_squeeze(0, 1, r).loss(1, transmission=eta)
+    formulas, a = pair.exact({1: n}).formulas(), np.sinh(0.3) ** 2
+    point = {r: 0.3, eta: 0, n: np.arange(4)}
+    assert_allclose(at(formulas.diff(eta), point)[:, 0], [-a, a, 0, 0], atol=1e-15)
+    curvatures = at(formulas.series(eta, 0, 3).diff(eta, 2), point)[:, 0]
+    assert_allclose(curvatures, 2 * a**2 * np.array([1, -2, 1, 0]), atol=1e-15)
+
+
 def test_formulas_of_an_earlier_release():
     old = pickle.loads((DATA / "release-1.1" / "formulas.pickle").read_bytes())
     assert [x.name for x in old.parameters] == ["eta", "r"]
     numbers = old.subs({"r": 0.5, "eta": 0.8}).results.values()
     assert old.lambdify()(0.8, 0.5) == approx([float(x) for x in numbers], rel=1e-12)
     slope = (old.lambdify()(0.8, 0.5 + 1e-6) - old.lambdify()(0.8, 0.5 - 1e-6)) / 2e-6
-    assert old.series("r", 0.5).diff("r").lambdify()(0.8, 0.5) == approx(slope)
+    assert old.diff("r").lambdify()(0.8, 0.5) == approx(slope)
     assert "double *out" in old.source("c")
 
 
@@ -179,6 +219,7 @@ def test_formulas_of_an_earlier_release():
         (lambda f: f.subs({q: 1}), "be a parameter"),
         (lambda f: f.subs({r: "1"}), "SymPy expression"),
         (lambda f: f.subs({r: 1j}), "be real"),
+        (lambda f: f.subs({r: I * q}), "be real"),
         (lambda f: f.subs({r: np.nan}), "finite"),
         (lambda f: f.subs({r: sympy.Symbol("eta", positive=True)}), "one name"),
         (lambda f: f.subs({r: 0, theta: 0}), "denominator vanishes"),

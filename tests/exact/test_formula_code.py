@@ -2,6 +2,7 @@
 
 import ctypes
 import inspect
+import json
 import pickle
 import re
 
@@ -15,24 +16,26 @@ import symherald as sh
 from tests.codegen.programs import compile_c
 from tests.tools import python
 
-r, eta, alpha = sympy.symbols("r eta alpha")
+r, eta, alpha, n = sympy.symbols("r eta alpha n")
 HOSTILE = sympy.Symbol('""" */ *) a\n\\')
 X = (
     sh.Experiment(2)
     .displace(0, alpha)
-    .squeeze(0, r, 0.3)
+    .squeeze(0, r)
     .beamsplitter(0, 1, HOSTILE)
     .loss(0, transmission=eta)
 )
 POINT = [0.2 - 0.3j, 0.5, 0.7, 0.8]
-FIGURE = sh.figures.effective_squeezing()
+FIGURE = sh.figures.fidelity([1, 1j])
 
 
-@pytest.fixture(scope="module", params=[2, sh.detect.click()], ids=str)
+@pytest.fixture(scope="module", params=[n, sh.detect.click()], ids=str)
 def case(request):
-    out = X.herald({1: request.param}, POINT)
+    """Formulas, a point, and their values there."""
     formulas = X.exact({1: request.param}).formulas(FIGURE, wigner=(0.1, 0.2))
-    return formulas, POINT, [out.probability, out.wigner(0.1, 0.2), FIGURE(out)]
+    point = [*POINT, 3] if request.param == n else POINT
+    out = X.herald({1: 3 if request.param == n else request.param}, POINT)
+    return formulas, point, [out.probability, out.wigner(0.1, 0.2), FIGURE(out)]
 
 
 def in_c(formulas, point, folder):
@@ -88,19 +91,19 @@ def test_numpy_c_and_mathematica(case, tmp_path):
     assert_allclose(in_mathematica(formulas.source("mathematica"), point), expected, rtol=1e-10)
 
 
-def test_jax_gives_derivatives_of_any_order(case, tmp_path):
-    formulas, point, expected = case
+def test_jax_gives_derivatives_of_any_order(tmp_path):
+    x = sh.Experiment(2).squeeze(0, r).beamsplitter(0, 1, 0.5).loss(0, transmission=eta)
+    formulas, out = x.exact({1: n}).formulas(wigner=(0, 0)), x.herald({1: 2}, [0.5, 0.8])
     (tmp_path / "made.py").write_text(formulas.source("jax"))
-    script = f"""
+    script = """
 import jax
 from made import formulas
-first, r, *rest = {point}
-f = lambda r: formulas(first, r, *rest)
-print([x.tolist() for x in jax.jit(lambda r: (f(r), jax.jacfwd(jax.jacrev(f))(r)))(r)])
+both = lambda *x: (formulas(*x), jax.jacfwd(jax.jacrev(formulas))(*x))
+print([x.tolist() for x in jax.jit(both, static_argnums=2)(0.5, 0.8, 2)])
 """
-    values, curvatures = sympy.sympify(python(script, cwd=tmp_path))
-    assert_allclose(np.array(values, float), expected, rtol=1e-10)
-    assert_allclose(np.array(curvatures, float), formulas.diff(r, 2).lambdify()(*point), rtol=1e-8)
+    values, curvatures = json.loads(python(script, cwd=tmp_path))
+    assert_allclose(values, [out.probability, out.wigner(0, 0)], rtol=1e-10)
+    assert_allclose(curvatures, formulas.diff(r, 2).lambdify()(0.5, 0.8, 2), rtol=1e-8)
 
 
 def test_lambdify_broadcasts_and_pickles(case):
@@ -115,6 +118,20 @@ def test_lambdify_broadcasts_and_pickles(case):
     for wrong in ([1], [0, 1j, *point[2:]], [0, np.nan, *point[2:]], [0, [1, 2], [1, 2, 3], 1]):
         with pytest.raises(sh.SymheraldError):
             function(*wrong)
+
+
+def test_counts_broadcast_and_must_be_whole(tmp_path):
+    x = sh.Experiment(2).squeeze(0, r).squeeze(1, -eta).beamsplitter(0, 1, 0.6)
+    formulas = x.exact({1: n}).formulas(wavefunction=0.3)
+    counts = [0, 1, 2, 7, 60]
+    states = [x.herald({1: k}, [0.9, 0.7]) for k in counts]
+    expected = np.array([[out.probability, abs(out.wavefunction(0.3))] for out in states])
+    function = formulas.lambdify()
+    assert_allclose(abs(function([[0.9], [0.1]], 0.7, counts)[0]), expected, rtol=1e-9)
+    assert_allclose(abs(in_c(formulas, [0.9, 0.7, 60], tmp_path)), expected[-1], rtol=1e-9)
+    for wrong in (-1, 1.5, 1j):
+        with pytest.raises(sh.SymheraldError, match="count"):
+            function(0.9, 0.7, wrong)
 
 
 def test_complex_results_and_constant_ones(tmp_path):
@@ -148,7 +165,8 @@ def test_names_that_mean_something_else(tmp_path):
     expected = [x.herald({1: 1}, point).probability]
     assert_allclose(formulas.lambdify()(*point), expected)
     assert_allclose(in_c(formulas, point, tmp_path), expected)
-    assert_allclose(in_mathematica(formulas.source("mathematica"), point), expected)
+    source = formulas.source("mathematica").replace("lambda", "lam")  # SymPy could not read it.
+    assert_allclose(in_mathematica(source, point), expected)
 
 
 def test_the_header_says_where_a_formula_cancels():
