@@ -222,6 +222,7 @@ def histograms(fit: Fit, *, ax: Sequence[Axes] | None = None) -> list[Axes]:
     if len(axes) < len(panels):
         raise invalid("ax", f"list {len(panels)} axes, one for each panel", ax, "leave it out")
     for one, panel in zip(axes, panels, strict=False):
+        assert panel.model is not None
         centres = (panel.edges[:-1] + panel.edges[1:]) / 2
         one.stairs(panel.observed, panel.edges, fill=True, alpha=0.4, label="samples")
         one.plot(centres, panel.model, color="C3", linewidth=1.2, label="model")

@@ -8,8 +8,6 @@ import qutip
 import sympy
 
 import symherald as sh
-from symherald.breeding.networks import breed
-from symherald.fitting.estimation import fit
 from tests.reference import DATA
 from tests.tools import approx
 
@@ -180,7 +178,7 @@ def test_a_frontier_is_drawn_in_order_and_names_stay_text(ax):
 def test_a_bred_state_is_drawn_as_the_circuit_that_breeds_it(ax):
     pair = sh.GaussianState.vacuum(2).squeeze(0, -0.6).beamsplitter(0, 1, 0.4)
     cat = sh.herald(pair.loss(0, transmission=0.9), (1,))
-    bred = breed([cat, cat]).state([0.3])
+    bred = sh.breed([cat, cat]).state([0.3])
     whole = cat.tensor(cat).beamsplitter(0, 1)
     heralded = sh.herald(whole, {0: sh.detect.homodyne(0.3, angle=np.pi / 2)})
     for state in (bred, heralded):
@@ -192,7 +190,7 @@ def test_a_bred_state_is_drawn_as_the_circuit_that_breeds_it(ax):
 
 
 def test_the_chance_to_reach_each_quality(ax):
-    cats = breed([sh.targets.cat(2.5).squeeze(0.7)] * 2)
+    cats = sh.breed([sh.targets.cat(2.5).squeeze(0.7)] * 2)
     runs = cats.sample(1000, sh.figures.effective_squeezing(), seed=0)
     quality, chance = sh.plot.success(runs, ax=ax, label="two").get_lines()[0].get_data()
     assert chance == approx([np.mean(runs.quality >= least) for least in quality])
@@ -207,7 +205,7 @@ def test_a_fits_histograms_have_the_model_over_them(ax):
     eta, angles = sympy.Symbol("eta"), np.repeat([0, 0.5, 1, 1.5, 2], 4000)
     photon = sh.Experiment(2).two_mode_squeeze(0, 1, 0.5).loss(0, transmission=eta)
     samples = photon.herald((1,), [0.8]).sample(angles, seed=0)
-    found = fit(photon, (1,), angles=angles, samples=samples, bounds={eta: (0.1, 1)}, starts=2)
+    found = sh.fit(photon, (1,), angles=angles, samples=samples, bounds={eta: (0.1, 1)}, starts=2)
     panels, kept = sh.plot.histograms(found), found.values[eta]
     assert len(panels) == len(panels[0].figure.axes) == 5
     x, model = panels[1].get_lines()[0].get_data()
