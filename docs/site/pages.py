@@ -66,7 +66,8 @@ def on_page_content(content: str, **_: object) -> str:
 def _manual() -> list[Path]:
     """The pages in the order of the README's table, then any that it leaves out."""
     listed = re.findall(r"^\| \[.*?\]\((docs/.*?\.md)\)", README.read_text("utf-8"), re.MULTILINE)
-    return list(dict.fromkeys([*(ROOT / name for name in listed), *sorted(ROOT.glob("docs/*.md"))]))
+    pages = dict.fromkeys([*(ROOT / name for name in listed), *sorted(ROOT.glob("docs/*.md"))])
+    return [page for page in pages if page.is_file()]  # MkDocs reports a link to any other.
 
 
 def _address(source: Path) -> str:
