@@ -34,7 +34,7 @@ from .derivations import Branch
 from .exact_states import BargmannKet
 from .gaussians import WeightedGaussian, from_bargmann
 from .named_polynomials import Hermite
-from .photon_moments import USE_EVALUATOR, Detection, PhotonMoments
+from .photon_moments import USE_EVALUATOR, Detection, PhotonMoments, counting, is_many
 from .stand_ins import conjugate, is_plainly_real
 from .worksheets import Worksheet
 
@@ -94,6 +94,12 @@ class Core:
         """Whether there is one output, and photons are counted only where κ is not 0."""
         counting = [k for k, n in enumerate(self.counts.values()) if n != 0]
         return self._outputs == 1 and bool(counting) and all(self._r[k] != 0 for k in counting)
+
+    @property
+    def is_one_long_sum(self) -> bool:
+        """Whether it `has_kappa`, with one counter of many photons."""
+        counts = [n for n in self.counts.values() if n != 0]
+        return len(counts) == 1 and is_many(counts[0]) and self.has_kappa
 
     @cached_property
     def amplitudes(self) -> Amplitudes:
@@ -235,12 +241,12 @@ class PaperCore(Core):
         )
         pairs = zip(self._kappa, self.counts.values(), strict=True)
         powers = (self._positive(kappa) ** (2 * n) for kappa, n in pairs)
-        weights = {(k,): {n: 1 / sympy.factorial(n)} for k, n in enumerate(self.counts.values(), 1)}
+        weights = counting(dict(enumerate(self.counts.values(), 1)))
         return Branch(gaussian, weights, sympy.Mul(vacuum.factor, *powers))
 
-    def amplitude(self, k: Expr) -> Expr:
-        """c_k for one counter, whose result n and k may be symbols."""
-        (n,) = self.counts.values()
+    def amplitude(self, index: sympy.Symbol) -> Expr:
+        """c_k for one counter, with the user's symbol ``index`` for k."""
+        (n,), k = self.counts.values(), self.sheet.stand_ins.count(index)
         ratio = Hermite(n - k, self._g[0], self._c[0]) / sympy.sqrt(self._norm())
         return sympy.sqrt(sympy.factorial(n) / sympy.factorial(k)) * ratio
 
@@ -258,7 +264,7 @@ class PaperCore(Core):
         """Σ_k |c_k/c_n|², for one counter."""
         (n,), damped = self.counts.values(), self._gaussian(self._c, self._g)
         entries = {(i, j): x + int(i == j) for (i, j), x in damped.entries.items()}
-        weights = {(0,): {n: 1 / sympy.factorial(n)}}
+        weights = counting({0: n})
         moments = PhotonMoments(
             damped._replace(entries=entries), weights, Detection(), (), self.sheet
         )
@@ -266,7 +272,8 @@ class PaperCore(Core):
         return norm if size(norm) <= _LONGEST_NORM else self.sheet.name(norm, "Z")
 
     def _gaussian(self, a: Matrix, b: Matrix) -> WeightedGaussian:
-        return from_bargmann(*(x.applyfunc(self.sheet.in_parts) for x in (a, b)), self.sheet)
+        in_parts = self.sheet.in_parts
+        return from_bargmann(a.applyfunc(in_parts), b.applyfunc(in_parts), self.sheet)
 
     def _coupling(self) -> tuple[Matrix, Radicals]:
         return sympy.ones(1, len(self.counts)), {}

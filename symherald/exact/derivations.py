@@ -21,6 +21,7 @@ from .photon_moments import (
     Index,
     PhotonMoments,
     Watched,
+    Weights,
     afford,
     is_many,
 )
@@ -34,7 +35,7 @@ class Branch(NamedTuple):
     """One response of every detector: factor · ⟨: Π_counter Σ_n weights[counter][n] (a†a)ⁿ :⟩."""
 
     gaussian: WeightedGaussian
-    weights: Mapping[Watched, Mapping[Expr, Expr]] = {}
+    weights: Weights
     factor: Expr = sympy.S.One
     detection: Detection = Detection()
 

@@ -103,10 +103,8 @@ class ExactHeraldedState:
 
     def wavefunction(self, q: Scalar) -> Expr:
         """⟨q|ψ⟩ of a pure state at ħ = 1; with several outputs ``q`` is a list."""
-        core = self._core.on(self._core.sheet.copy())
-        if self._setup.symbolic_count is not None:
-            core = self._of_any_count(core)
-        return _written_out(self._wavefunction(q, core), core.sheet)
+        core = self._new_core()
+        return _written_out(self._psi(q, core), core.sheet)
 
     @cached_property
     def core(self) -> tuple[Expr, ...] | Amplitudes | sympy.Lambda:
@@ -115,9 +113,8 @@ class ExactHeraldedState:
         For a symbolic count it is the function k ↦ c_k, as a `sympy.Lambda`.
         """
         if self._setup.symbolic_count is not None:
-            named, k = self._of_any_count(self._core.on(self._core.sheet.copy())), self._index()
-            amplitude = named.amplitude(named.sheet.stand_ins.count(k))
-            return sympy.Lambda(k, _written_out(amplitude, named.sheet))
+            named, k = self._of_any_count(self._new_core()), _free_index(self._setup.parameters(()))
+            return sympy.Lambda(k, _written_out(named.amplitude(k), named.sheet))
         amplitudes, sheet = self._amplitudes
         core = {index: _written_out(c, sheet) for index, c in amplitudes.items()}
         if len(self.outputs) > 1:
@@ -128,7 +125,7 @@ class ExactHeraldedState:
     def stellar_rank(self) -> int:
         """The highest total photon number in the core, for generic values of the symbols."""
         if self._setup.symbolic_count is not None:
-            self._of_any_count(self._core.on(self._core.sheet.copy()))
+            self._of_any_count(self._new_core())
             return self._setup.symbolic_count
         return max(map(sum, self._amplitudes[0]))
 
@@ -180,32 +177,32 @@ class ExactHeraldedState:
         for figure in figures:
             if not isinstance(figure, Figure):
                 raise invalid("each figure", "come from symherald.figures", figure, "call it")
+        wanted = _read_moments(moments, len(self.outputs))
         derivation, named = self._in_kappa_mu_and_f or (self._derivation, None)
         sheet, n = derivation.sheet.copy(), self._setup.symbolic_count
         parameters, counts = self._setup.parameters(figures), [] if n is None else [n]
         pattern = sympy.Tuple(*self.pattern).args if self._setup.only_counts else ()
         results = [Result("probability", "P", derivation.probability, pattern, real=True)]
-        if figures or moments or wigner is not None or characteristic is not None:
+        if figures or wanted or wigner is not None or characteristic is not None:
             means = self._expectations(derivation, sheet)
             results += self._at_points(means, wigner, characteristic)
-            results += self._moments(means, moments)
+            for key, (j, k) in wanted.items():
+                letter = "<n>" if j == k == (1,) else key
+                results.append(Result(key, letter, means.moment(j, k), real=j == k))
             results += (self._result_of(figure, means) for figure in figures)
         if core or wavefunction is not None:
             self._require_a_ket()
             state = self._setup.core(sheet) if named is None else named.on(sheet)
-            state = state if n is None else self._of_any_count(state)
-            if wavefunction is not None:
-                point = tuple(coordinates("q", wavefunction, len(self.outputs)))
-                value = self._wavefunction(wavefunction, state)
-                results.append(Result("wavefunction", "psi", value, point))
-            if core and isinstance(state, PaperCore) and n is not None:
-                k = self._index(parameters)
-                parameters, counts = (*parameters, k), [n, k]
-                results.append(Result("c_k", "c_k", state.amplitude(sheet.stand_ins.count(k))))
-            elif core:
-                labels = {"_".join(["c", *map(str, i)]): c for i, c in self._nonzero(state).items()}
-                results += (Result(label, label, c) for label, c in labels.items())
-            results += _gates_after(state) if core else ()
+        if wavefunction is not None:
+            point = tuple(coordinates("q", wavefunction, len(self.outputs)))
+            results.append(Result("wavefunction", "psi", self._psi(wavefunction, state), point))
+        if core and n is not None:
+            state, index = self._of_any_count(state), _free_index(parameters)
+            parameters, counts = (*parameters, index), [n, index]
+            results += [Result("c_k", "c_k", state.amplitude(index)), *_gates_after(state)]
+        elif core:
+            labels = {_label("c", *i): c for i, c in self._nonzero(state).items()}
+            results += [*(Result(x, x, c) for x, c in labels.items()), *_gates_after(state)]
         rounded = sheet.stand_ins.met_floats and not derivation.cancels
         values, sheet = sheet.for_reading([x.value for x in results], rounded=rounded)
         results = [x._replace(value=value) for x, value in zip(results, values, strict=True)]
@@ -282,19 +279,6 @@ class ExactHeraldedState:
             point = tuple(coordinates("alpha", alpha, outputs))
             yield Result("characteristic", "chi", means.characteristic(alpha), point)
 
-    def _moments(
-        self, means: Expectations, moments: Sequence[tuple[Powers, Powers]]
-    ) -> Iterator[Result]:
-        pairs = moments if isinstance(moments, list | tuple) else [None]
-        if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
-            raise invalid("moments", "list pairs (j, k)", moments, "write moments=[(1, 1)]")
-        outputs = len(self.outputs)
-        read = ((powers("j", j, outputs), powers("k", k, outputs)) for j, k in moments)
-        for j, k in dict.fromkeys(read):
-            key = "_".join(map(str, ["moment", *j, *k]))
-            letter = "<n>" if j == k == (1,) else key
-            yield Result(key, letter, means.moment(j, k), real=j == k)
-
     def _result_of(self, figure: Figure, means: Expectations) -> Result:
         figure = figure._on(len(self.outputs))
         caption = f"{figure.name}, in {figure.unit}" if figure.unit else figure.name
@@ -307,8 +291,12 @@ class ExactHeraldedState:
 
     @cached_property
     def _amplitudes(self) -> tuple[Amplitudes, Worksheet]:
-        core = self._core.on(self._core.sheet.copy())
+        core = self._new_core()
         return self._nonzero(core), core.sheet
+
+    def _new_core(self) -> Core:
+        """The core on a sheet of its own, so that no result depends on those before it."""
+        return self._core.on(self._core.sheet.copy())
 
     def _require_a_ket(self) -> None:
         self._require_outputs()
@@ -328,16 +316,13 @@ class ExactHeraldedState:
             )
         return PaperCore(core)
 
-    def _index(self, taken: Sequence[sympy.Symbol] = ()) -> sympy.Symbol:
-        """The k of c_k, with a name that is free."""
-        name, names = "k", {x.name for x in taken or self._setup.parameters(())}
-        while name in names:
-            name += "k"
-        return sympy.Symbol(name, integer=True, nonnegative=True)
-
-    def _wavefunction(self, q: Scalar, core: Core) -> Expr:
+    def _psi(self, q: Scalar, core: Core) -> Expr:
         point = coordinates("q", q, len(self.outputs), real=True)
-        if not isinstance(core, PaperCore):
+        if self._setup.symbolic_count is not None:
+            core = self._of_any_count(core)
+        elif not isinstance(core, PaperCore) and core.is_one_long_sum:
+            core = PaperCore(core)
+        elif not isinstance(core, PaperCore):
             self._nonzero(core)
         return core.wavefunction([core.sheet.stand_ins.setting(x) for x in point])
 
@@ -406,6 +391,29 @@ def herald_exact(A: Scalar, b: Scalar, pattern: PatternLike) -> ExactHeraldedSta
     if not a.free_symbols and (top := np.linalg.norm(np.array(a.tolist(), complex), 2)) >= 1:
         raise invalid("A", "have singular values (tanh r) below 1", float(top), "scale it down")
     return ExactHeraldedState(a, vector, counts)
+
+
+def _read_moments(
+    moments: Sequence[tuple[Powers, Powers]], outputs: int
+) -> dict[str, tuple[Pattern, Pattern]]:
+    """{its key in the results: the powers of a† and of a}."""
+    pairs = moments if isinstance(moments, list | tuple) else [None]
+    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
+        raise invalid("moments", "list pairs (j, k)", moments, "write moments=[(1, 1)]")
+    read = [(powers("j", j, outputs), powers("k", k, outputs)) for j, k in moments]
+    return {_label("moment", *j, *k): (j, k) for j, k in read}
+
+
+def _label(stem: str, *subscripts: int) -> str:
+    return "_".join([stem, *map(str, subscripts)])
+
+
+def _free_index(taken: Sequence[sympy.Symbol]) -> sympy.Symbol:
+    """The k of c_k, with a name that is not ``taken``."""
+    name = "k"
+    while name in {x.name for x in taken}:
+        name += "k"
+    return sympy.Symbol(name, integer=True, nonnegative=True)
 
 
 def _gates_after(core: Core) -> Iterator[Result]:

@@ -33,7 +33,7 @@ class NamedPolynomial(sympy.Function):
     @staticmethod
     def start(*arguments: Scalar) -> State:
         """The state of the recurrence at n = 0. The first entry of a state is the polynomial."""
-        raise NotImplementedError
+        return 1, 0
 
     @staticmethod
     def step(m: Scalar, state: State, *arguments: Scalar) -> State:
@@ -83,7 +83,7 @@ class NamedPolynomial(sympy.Function):
     def _imp_(cls, n: Scalar, *arguments: Scalar) -> Scalar:
         """What `sympy.lambdify` calls. Each argument may be an array, and n too."""
         counts = _whole(n)
-        state, value = cls.start(*arguments), 0
+        state, value = cls.start(*arguments), np.zeros(())
         for m in range(counts.max(initial=0) + 1):
             if m:
                 state = cls.step(m - 1, state, *arguments)
@@ -133,6 +133,13 @@ class NamedPolynomial(sympy.Function):
     def _pretty(self, printer: Printer) -> prettyForm:
         return prettyForm(*printer._print(self.as_sum()).parens())
 
+    def _in_full(self, printer: Printer) -> str:
+        if not self.args[0].is_Integer:
+            raise invalid("n in SymPy's code", "be a number", self.args[0], "use formulas().source")
+        return f"({printer._print(self.doit(deep=False))})"
+
+    _ccode = _cxxcode = _fcode = _javascript = _julia = _octave = _rcode = _rust_code = _in_full
+
     def _mcode(self, printer: Printer) -> str:
         return f"ReleaseHold[{printer._print(self.as_sum())}]"
 
@@ -141,10 +148,6 @@ class Hermite(NamedPolynomial):
     """Hermite(n, g, c), of exp(g s + c s²/2). It is the paper's H_n(g, c) over n!."""
 
     nargs = 3
-
-    @staticmethod
-    def start(*arguments: Scalar) -> State:
-        return 1, 0
 
     @staticmethod
     def step(m: Scalar, state: State, *arguments: Scalar) -> State:
@@ -186,10 +189,6 @@ class Gegenbauer(NamedPolynomial):
     """
 
     nargs = 4
-
-    @staticmethod
-    def start(*arguments: Scalar) -> State:
-        return 1, 0
 
     @staticmethod
     def step(m: Scalar, state: State, *arguments: Scalar) -> State:

@@ -36,6 +36,9 @@ Watched = tuple[int, ...]
 
 USE_EVALUATOR = "get numbers and gradients from the experiment's evaluator, or numbers from herald"
 
+Weights = dict[Watched, Mapping[Expr, Expr]]
+"""For each counter, {n: the weight of (a†a)ⁿ}."""
+
 _MOST_BY_CUMULANTS = 4
 _HALF = sympy.S.Half
 
@@ -53,7 +56,7 @@ class PhotonMoments:
     def __init__(
         self,
         gaussian: WeightedGaussian,
-        weights: Mapping[Watched, Mapping[Expr, Expr]],
+        weights: Weights,
         detection: Detection,
         outputs: Sequence[int],
         sheet: Worksheet,
@@ -347,6 +350,11 @@ class Cumulants:
 
     def _named(self, value: Expr) -> Expr:
         return self._sheet.name(self._sheet.unfolded(value, ["h"]), "k")
+
+
+def counting(counts: Mapping[int, Expr]) -> Weights:
+    """(a†a)ⁿ/n! for each {mode: n} that is not 0."""
+    return {(mode,): {n: 1 / sympy.factorial(n)} for mode, n in counts.items() if n != 0}
 
 
 def is_many(n: Expr) -> bool:

@@ -18,21 +18,26 @@ from ..measurements.apparatus import Apparatus
 from ..measurements.detect import Detector, photons, watched
 from ..measurements.figures import Figure
 from ..measurements.operators import Response, coupling
-from ..measurements.parameters import Setting, complex_symbols, number_at, settings, symbols_of
+from ..measurements.parameters import (
+    Setting,
+    complex_symbols,
+    number_at,
+    settings,
+    symbols_of,
+    trial_point,
+)
 from ..numeric.maths import Scalar
-from ..optics.gate_arguments import checked
 from ..optics.gates import Gate
 from ..patterns import Pattern
 from . import gaussians
 from .cores import Core, PaperCore, admit_core
 from .derivations import Branch, Channel, Derivation, admit, arithmetic, branch_out
 from .exact_states import BargmannKet
-from .photon_moments import USE_EVALUATOR, Detection, Watched, afford, is_many
+from .photon_moments import USE_EVALUATOR, Detection, Watched, afford, counting, is_many
 from .stand_ins import REAL_SYMBOLS, StandIns, conjugate
 from .worksheets import Worksheet
 
 _SHARES = ("transmission", "efficiency", "overlap")
-_TRIAL_SCALES = (0.31, 0.031, 3.1)
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,7 @@ class CircuitSetup:
             if detector._count is None:
                 afford(repr(detector), math.comb(detector._fewest + 2, 2))
         responses, _ = self._responses(self.new_sheet())
-        if self.symbolic_count is not None and len(_counting(responses)) > 1:
+        if self.symbolic_count is not None and len(_with_powers(responses)) > 1:
             rule = "be clicks, sharp quadratures, ignored or 0 beside a symbolic count"
             raise invalid("the other results", rule, self.results, "give a number for each counter")
         admit(_gaussian_terms(self._apparatus), len(self.outputs), responses)
@@ -153,7 +158,7 @@ class CircuitSetup:
 
     def _after(self, gates: Sequence[Gate], sheet: Worksheet) -> Branch:
         read = [gate._replace(arguments=self._read(gate.arguments, sheet)) for gate in gates]
-        return Branch(gaussians.after_gates(self._apparatus.modes, read, sheet))
+        return Branch(gaussians.after_gates(self._apparatus.modes, read, sheet), {})
 
     def _core_after(self, gates: Sequence[Gate], sheet: Worksheet) -> Core:
         ket = BargmannKet.vacuum(self.modes)
@@ -177,8 +182,10 @@ class CircuitSetup:
 
         start = self._after([*itertools.dropwhile(keeps_it, reversed(gates))][::-1], sheet)
         detectors = (self._in_stand_ins(sharp.get(k, photons(0)), sheet) for k in range(self.modes))
-        responses = {(k,): x._responses(arithmetic(sheet)) for k, x in enumerate(detectors)}
-        return branch_out(start, responses, sheet)[0]
+        for mode, detector in enumerate(detectors):
+            (response,) = detector._responses(arithmetic(sheet))
+            start = start.after((mode,), response, sheet)
+        return start
 
     def _channel(self, output: int, losses: Sequence[Gate], sheet: Worksheet) -> Channel:
         shares = (self._read(gate.arguments, sheet)["transmission"] for gate in losses)
@@ -199,7 +206,7 @@ class CircuitSetup:
         for modes, detector in many.items():
             n, (silent,) = _count_on(detector._count, sheet), responses[modes]
             efficiency, dark = -silent.matrix[0][1], -silent.constant
-            alone = len(many) == len(modes) == 1 and not _counting(responses)
+            alone = len(many) == len(modes) == 1 and not _with_powers(responses)
             if dark == 0:
                 responses[modes] = [
                     silent._replace(weights={n: efficiency**n / sympy.factorial(n)})
@@ -272,9 +279,10 @@ class BargmannSetup:
         counters = dict(enumerate(self.pattern, len(self.outputs)))
         for mode in damped.modes:
             norm = norm.weighted(mode, coupling(1), sheet).without([mode])
-        weights = {(mode,): {n: 1 / sympy.factorial(n)} for mode, n in counters.items() if n}
         channels = dict.fromkeys(self.outputs, Channel())
-        return Derivation([Branch(damped.over(norm), weights)], channels, sheet, damped=True)
+        return Derivation(
+            [Branch(damped.over(norm), counting(counters))], channels, sheet, damped=True
+        )
 
     def core(self, sheet: Worksheet) -> Core:
         ket = BargmannKet(self.a, self.b).mapped(sheet.stand_ins.whole).mapped(sheet.brief)
@@ -293,7 +301,7 @@ def _count_on(n: Scalar, sheet: Worksheet) -> Scalar:
     return n if isinstance(n, int) else sheet.stand_ins.count(n)
 
 
-def _counting(responses: Mapping[Watched, Sequence[Response]]) -> Collection[Watched]:
+def _with_powers(responses: Mapping[Watched, Sequence[Response]]) -> Collection[Watched]:
     """The detectors whose responses hold powers of a†a."""
     return [modes for modes, sum_ in responses.items() if any(max(x.weights) != 0 for x in sum_)]
 
@@ -319,21 +327,11 @@ def _without_last_losses(gates: Sequence[Gate], mode: int) -> tuple[list[Gate], 
 
 def _require_real_roots(gate: Gate) -> None:
     """Refuse a matrix that is of its kind where one of its roots, taken to be real, is not."""
-    for name, rows in gate.arguments.items():
-        if not isinstance(rows, list):
-            continue
-        matrix = sympy.Matrix(rows)
+    matrices = {name: sympy.Matrix(x) for name, x in gate.arguments.items() if isinstance(x, list)}
+    for name, matrix in matrices.items():
         roots = [x for x in matrix.atoms(sympy.Pow) if x.base.free_symbols and not x.exp.is_integer]
-        symbols = sorted(matrix.free_symbols, key=str)
-        for scale in _TRIAL_SCALES if roots else ():
-            point = {symbol: scale * (1 + 1 / (k + 2)) for k, symbol in enumerate(symbols)}
-            try:
-                checked(name, [[number_at(x, point) for x in row] for row in rows], len(gate.modes))
-            except SymheraldError:
-                continue
-            for root in sorted(roots, key=str):
-                base = number_at(root.base, point)
-                if not base.imag and base.real < 0:
-                    remedy = f"write it as {(-1) ** root.exp * (-root.base) ** root.exp}"
-                    raise invalid(f"in closed form, each root in {name}", "be real", root, remedy)
-            break
+        point = trial_point(name, matrix, len(gate.modes)) if roots else {}
+        for root in sorted(roots, key=str):
+            if not (base := number_at(root.base, point)).imag and base.real < 0:
+                remedy = f"write it as {(-1) ** root.exp * (-root.base) ** root.exp}"
+                raise invalid(f"in closed form, each root in {name}", "be real", root, remedy)

@@ -16,19 +16,23 @@ from .brackets import Bracket, RealBracket, TypedDecimal, on_principal_branches
 from .named_polynomials import NamedPolynomial
 from .stand_ins import StandIns, conjugate, is_plainly_real, parts
 
+# Terms up to which a quantity is multiplied out.
 _FLAT_TERMS = 400
 _UNFOLDED_TERMS = 3000
 _SIMPLE_TERMS = 8
 _TEXTBOOK_TERMS = 60
 _HIGHEST_FLAT_POWER = 8
+
+# Signs, as `size` counts them, up to which a part goes without a name, a decimal or brackets.
 _LONGEST_UNNAMED = 24
 _LONGEST_ARGUMENT = 8
 _LONGEST_FLAT_NAME = 40
 _LONGEST_EXACT_NUMBER = 12
-_SHOWN_DIGITS = 17
-_MOST_WRITTEN_TERMS = 100
 _LONGEST_BARE_PART = 60
 _LONGEST_BARE_RESULT = 600
+
+_SHOWN_DIGITS = 17
+_HIGHEST_WRITTEN, _MOST_WRITTEN_TERMS = 12, 100
 
 DEFINITION = 3
 """What a definition costs the reader beyond its right side, as `size` counts."""
@@ -113,7 +117,7 @@ class Worksheet:
 
     def in_parts(self, value: Expr) -> Expr:
         """With x + iy for each complex `quantity`, so that all but i is real."""
-        rule = {}
+        rule: dict[Expr, Expr] = {}
         for z in sorted((z for z in value.free_symbols if not z.is_real), key=str):
             x, y = self._parts[z] = tuple(self.quantity(f(z), "y") for f in (sympy.re, sympy.im))
             rule |= {z: x + sympy.I * y, z.conjugate(): x - sympy.I * y}
@@ -318,11 +322,14 @@ def high_powers(product: Expr) -> list[Expr]:
 
 
 def _written_terms(x: Expr) -> int:
-    """Those of a named polynomial that a single expression has in full, or else 0."""
-    if not isinstance(x, NamedPolynomial) or not x.args[0].is_Integer:
-        return 0
-    terms = x.terms(int(x.args[0]), *x.args[1:])
-    return terms if terms <= _MOST_WRITTEN_TERMS else 0
+    """Those of a named polynomial that a single expression has in full, or else 0.
+
+    At a high degree the terms cancel in doubles, where the recurrence does not.
+    """
+    if isinstance(x, NamedPolynomial) and x.args[0].is_Integer and x.args[0] <= _HIGHEST_WRITTEN:
+        terms = x.terms(int(x.args[0]), *x.args[1:])
+        return terms if terms <= _MOST_WRITTEN_TERMS else 0
+    return 0
 
 
 def _with_cosh_2r(product: Expr) -> Expr:

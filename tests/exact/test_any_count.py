@@ -249,3 +249,15 @@ def test_exact_input_gives_exact_constants():
 def test_refusals(call, message):
     with pytest.raises(sh.SymheraldError, match=message):
         call()
+
+
+def test_sixty_photons_keep_their_digits_when_lambdified():
+    e, out = PAIR.exact((60,)), sh.herald(PAIR.state([0.5]), (60,))
+    for ours, theirs in (
+        (e.wigner(x, 0), out.wigner(4, 0)),
+        (e.wavefunction(x), out.wavefunction(4)),
+    ):
+        assert sympy.lambdify(x, ours)(4.0) == approx(theirs, rel=1e-10)
+    assert "pow" in sympy.ccode(e.wigner(x, 0))
+    with pytest.raises(sh.SymheraldError, match="source"):
+        sympy.ccode(PAIR.exact((n,)).wigner(x, 0))

@@ -45,9 +45,10 @@ def test_any_number_of_photons_in_kappa_and_f():
     f = a + (T * t2 - R * t1) / squared
     (ours,) = (written_out(formulas, x) for x in formulas.definitions if x.name == "f")
     assert_identical(ours, f)
-    terms = ((f / 2) ** (2 * j) / (factorial(j) ** 2 * factorial(3 - 2 * j)) for j in range(2))
-    printed = sqrt((1 - t1**2) * (1 - t2**2) / (1 - a**2)) * squared**3 * factorial(3) * sum(terms)
-    assert_identical(written_out(formulas, formulas.results["probability"]).subs(n, 3), printed)
+    terms = ((f / 2) ** (2 * j) / (factorial(j) ** 2 * factorial(5 - 2 * j)) for j in range(3))
+    printed = sqrt((1 - t1**2) * (1 - t2**2) / (1 - a**2)) * squared**5 * factorial(5) * sum(terms)
+    theirs = sympy.lambdify((r1, r2, theta), printed)(0.5, 0.3, 0.7)
+    assert_allclose(formulas.lambdify()(0.5, 0.3, 0.7, 5), theirs, rtol=1e-12)
     assert signs(formulas) < 80
     assert len(repr(GENERALISED.exact((10,)).formulas())) < 350
 

@@ -49,9 +49,9 @@ def test_random_circuits_of_numbers_and_symbols(seed, tmp_path):
     random = np.random.default_rng(seed)
     values = {t: random.uniform(0.2, 0.7), eta: random.uniform(0.5, 0.9)}
     r1, r2, theta, phi, shift = (round(x, 1) or 0.1 for x in random.uniform(-0.8, 0.8, 5))
-    x = X.squeeze(0, t if seed == 1 else r1).squeeze(1, r2).displace(0, shift * (seed == 2))
-    x = x.beamsplitter(0, 1, theta, [phi, phi, 0, t][seed]).loss(seed % 2, transmission=eta)
-    counts = {1: [2, sh.detect.click(dark=1e-5), 1, 1][seed]}
+    x = X.squeeze(0, t if seed % 2 else r1).squeeze(1, r2).displace(0, shift * (seed == 2))
+    x = x.beamsplitter(0, 1, theta, [phi, phi, 0, 0][seed]).loss(seed % 2, transmission=eta)
+    counts = {1: [1, sh.detect.click(dark=1e-5), 1, 2][seed]}
     e, out = x.exact(counts), sh.herald(x.state([values[s] for s in x.parameters]), counts)
     for expression, right in ((e.probability, out.probability), (e.wigner(0, 0), out.wigner(0, 0))):
         for way, value in ways_out(expression, values, tmp_path).items():
