@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 Value = TypeVar("Value")
 
 
-class cached_property(functools.cached_property[Value]):
+class cached_property(functools.cached_property[Value]):  # noqa: TID251
     def __init__(self, function: Callable[[Any], Value]) -> None:
         super().__init__(function)
         self.lock = contextlib.nullcontext()
