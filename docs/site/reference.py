@@ -1,7 +1,6 @@
 """The reference: every public name with its signature and docstring."""
 
 import ast
-import functools
 import inspect
 import itertools
 import re
@@ -10,6 +9,7 @@ from collections.abc import Iterator
 from types import FunctionType, MethodType, ModuleType
 
 import symherald
+from symherald.caching import cached_property
 
 _OPENINGS = {
     "functions": "# Functions",
@@ -17,7 +17,7 @@ _OPENINGS = {
     "results": "# Other results\n\nFunctions and methods return these. You need not import them.",
 }
 _IMPORTS = "The examples follow ``import numpy as np, sympy, symherald as sh``."
-_MEMBER_TYPES = FunctionType, MethodType, property, functools.cached_property
+_MEMBER_TYPES = FunctionType, MethodType, property, cached_property
 _WIDTH = 88
 _EXAMPLE = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
 _USED_NAME = re.compile(r"(?<![\w.])\w+(?=[(.])")
