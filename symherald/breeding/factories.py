@@ -50,9 +50,9 @@ class Verdict(NamedTuple):
     min_quality: float
     probability: float
     error: float
+    status: str
     shots: int
     seed: int
-    status: str
 
 
 class Factory:
@@ -71,6 +71,13 @@ class Factory:
     >>> f.sample(1000, figures.effective_squeezing()).results.shape
     (1000, 2)
     """
+
+    figure: Figure | None = None
+    min_quality: float | None = None
+    probability: float | None = None
+    error: float | None = None
+    status: str | None = None
+    _verdict: Verdict | None = None
 
     def __init__(
         self,
@@ -104,7 +111,6 @@ class Factory:
             self.values = {key: x if x.imag else x.real for key, x in point.items()}
         elif len(values):
             raise invalid("values", "go with an Experiment", values, "leave them out")
-        self._verdict: Verdict | None = None
 
     @property
     def order(self) -> tuple[Results, ...]:
@@ -120,26 +126,6 @@ class Factory:
     def weights(self) -> dict[Results, float]:
         """{pattern: weight}."""
         return dict(zip(self.order, self._weights.tolist(), strict=True))
-
-    @property
-    def probability(self) -> float | None:
-        return self._verdict and self._verdict.probability
-
-    @property
-    def error(self) -> float | None:
-        return self._verdict and self._verdict.error
-
-    @property
-    def figure(self) -> Figure | None:
-        return self._verdict and self._verdict.figure
-
-    @property
-    def min_quality(self) -> float | None:
-        return self._verdict and self._verdict.min_quality
-
-    @property
-    def status(self) -> str | None:
-        return self._verdict and self._verdict.status
 
     def sample(
         self, shots: int, figure: Figure, *, seed: int = 0, progress: bool | None = None
@@ -169,6 +155,10 @@ class Factory:
     def save(self, path: PathLike) -> None:
         """Write the factory as JSON, whole or not at all; `symherald.load` reads it back."""
         json_data.write_file(path, FACTORY_FILES, 1, _record(self))
+
+    def _judge(self, verdict: Verdict) -> None:
+        self._verdict = verdict
+        self.figure, self.min_quality, self.probability, self.error, self.status, *_ = verdict
 
     def _in_order(self, weights: Mapping[Results | int, float] | ArrayLike) -> ArrayLike:
         if not isinstance(weights, Mapping):
@@ -314,7 +304,7 @@ def _read(record: Record, version: int) -> Factory:
         **options,
     )
     if record.keys() & set(Verdict._fields):
-        factory._verdict = Verdict(
+        verdict = Verdict(
             figure=json_data.to_figure(record["figure"], None),
             min_quality=real("min_quality", record["min_quality"]),
             probability=real("probability", record["probability"], 0, 1),
@@ -323,6 +313,7 @@ def _read(record: Record, version: int) -> Factory:
             seed=integer("seed", record["seed"], 0),
             status=typed("status", record["status"], str),
         )
+        factory._judge(verdict)
     return factory
 
 

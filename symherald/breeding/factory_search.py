@@ -117,7 +117,7 @@ def factory(
     is_hurried = search.status == COMPLETE and search.stop.due
     status = OUT_OF_TIME if is_hurried else search.status
     chance = share_of(hits, shots)
-    result._verdict = Verdict(figure, asked.quality, *chance, shots, effort.seed, status)
+    result._judge(Verdict(figure, asked.quality, *chance, status, shots, effort.seed))
     if not hits or (chance.error > 0.02 * chance.probability and not search.stop.due):
         seldom = f"by only {hits} of {shots:,} runs, too few to measure" if hits else "by no run"
         hurry = "" if status == COMPLETE else f" before the search was cut short ({status})"
@@ -155,9 +155,9 @@ def _tuned(search: Search, asked: Demand, guesses: list[Sketch], tuned: list[Ske
     def breeding(sketch: Sketch, count: float) -> Sketch:
         return replace(sketch, bred=min(max(round(count), asked.counts[0]), asked.counts[-1]))
 
-    # Luck in the results favours more states than the estimate for a typical run does.
+    # Runs favour about a third more states than the estimate does.
     first = guesses[0]
-    rivals = [x for x in guesses if x.merit > first.merit - 0.3 and _differ(x.x, first.x)]
+    rivals = [x for x in guesses if x.merit > first.merit - 1.5 and _differ(x.x, first.x)]
     sketches, tried = [breeding(x, 1.3 * x.bred) for x in [first, *rivals[:1]]], set[int]()
     while sketches and search.status == COMPLETE:
         tried.update(sketch.bred for sketch in sketches)

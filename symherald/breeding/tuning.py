@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import lsq_linear, minimize
-from scipy.special import expit
+from scipy.special import bdtrc, expit, log_expit
 
 from ..arguments import Array
 from ..inverse.request.bounds import Ranges
@@ -28,7 +28,7 @@ from .yields import Switch, Yield
 
 _TRIED_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 32, 44, 64)
 _FRINGES = np.linspace(0, 4.5, 401)[1:]  # Wave numbers along p, over the widest spread of q.
-_MISALIGNMENT = 1.25  # Random results widen the peaks in p by about this factor in variance.
+_SCATTER = 0.3  # Random results scatter the quality by about so many dB.
 _MOST_PATTERNS = 40
 _BATCH = 4096
 _FEWEST_HITS = 300
@@ -88,11 +88,11 @@ class _Stopped(Exception):
 
 
 def estimate(asked: Demand, x: Array, source: Yield, counts: list[int]) -> Sketch:
-    """The best of these ``counts`` for a typical run, with its order and weights.
+    """The best of these ``counts``, with its order, its weights and a rough ln P as its merit.
 
     A state of weight w adds −ln|⟨exp(i w b q)⟩| to the like term of the bred state. Along p it is
-    the reciprocals of −ln|⟨exp(i b p / w)⟩| that add. Both are exact for Gaussian states, but a
-    faint fringe helps only in proportion to its size.
+    the reciprocals of −ln|⟨exp(i b p / w)⟩| that add. Both are exact for Gaussian states. For the
+    fringes of several cats, the second gives way to a form that was fitted to runs.
     """
     b, likely, best = asked.figure._stabiliser or 0, source.likely, Sketch(x, -math.inf)
     if not len(likely):
@@ -100,15 +100,20 @@ def estimate(asked: Demand, x: Array, source: Yield, counts: list[int]) -> Sketc
     k = _FRINGES * source.spreads[likely, 0].max()  # Each suits the weight b/k.
     waves = source.gaussians.characteristic(np.array([b * b / k, 0 * k]), np.array([0 * k, k]))
     means = np.clip(np.abs(source.coefficients[likely] @ waves.transpose(0, 2, 1)), 1e-4, 1 - 1e-6)
-    of_q, of_p = np.maximum(-np.log(means), (1 / means - 1) / 3)
-    of_p *= _MISALIGNMENT
+    (of_q, alone), among_many = -np.log(means), np.maximum(1 - means[1], (1 / means[1] - 1) / 2.4)
     for bred in counts:
+        of_p = (alone + (bred - 1) * among_many) / bred
         costs = bred * of_q + of_p / bred
         fringes, ranking = costs.argmin(axis=1), np.argsort(costs.min(axis=1))
-        shares = Switch(source.probabilities[likely[ranking]], asked.sources, bred).shares()
-        filled, places = shares.sum() / bred + 1e-100, (ranking, fringes[ranking])
-        total = shares @ of_q[places] / filled + filled / (shares @ (1 / of_p[places]) + 1e-200)
-        merit = -10 * math.log10(2 * total / b**2) + math.log(filled)
+        places, probabilities = (ranking, fringes[ranking]), source.probabilities[likely[ranking]]
+        shares = Switch(probabilities, asked.sources, bred).shares() + 1e-100
+        # Each entry is a mean over the runs that take only the patterns up to it.
+        terms = shares * np.array([of_q[places], of_p[places], 1 / of_p[places]])
+        q_term, p_term, precision = np.cumsum(terms, axis=1) / np.cumsum(shares)
+        totals = bred * q_term + (p_term + (bred - 1) / precision) / bred**2
+        margins = -10 * np.log10(2 * totals / b**2) - asked.quality
+        chances = bdtrc(bred - 1, asked.sources, np.minimum(np.cumsum(probabilities), 1))
+        merit = np.max(np.log(chances + 1e-300) + log_expit(margins / _SCATTER))
         if merit > best.merit:
             sizes = np.zeros(len(source.probabilities))
             sizes[likely] = b / k[fringes] * source.spreads[likely, 0]
@@ -135,7 +140,7 @@ class Guessing:
             best = max(best, sketch, key=lambda sketch: sketch.merit)
             if stop.due:
                 raise _Stopped
-            return min(-sketch.merit, 100)
+            return min(-sketch.merit, 1e4)
 
         with contextlib.suppress(_Stopped):
             if start.origin is None:
@@ -149,7 +154,7 @@ class Guessing:
                     "initial_simplex": np.vstack([best.x, best.x + steps]),
                     "maxfev": 10 * knobs * (knobs + 1),
                     "xatol": 0.01,
-                    "fatol": 0.01,
+                    "fatol": 0.03,
                     "adaptive": knobs > 3,
                 }
                 box = [(0, 1)] * knobs
