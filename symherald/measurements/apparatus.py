@@ -132,12 +132,8 @@ class Apparatus:
         return dataclasses.replace(self, written=tuple(seen))
 
     def at(self, values: Values, detectors: Mapping[int, Detector] = {}) -> Apparatus:
-        """With checked ``values`` for the `parameters`. A dictionary may hold other symbols too."""
+        """With checked ``values`` for the `parameters`."""
         used, parameters = self.settings(detectors), self.parameters(detectors)
-        if isinstance(values, Mapping):
-            names = {symbol.name for symbol in parameters}
-            spare = {x for x in values if isinstance(x, sympy.Symbol) and x.name not in names}
-            values = {key: value for key, value in values.items() if key not in spare}
         point = read_point(parameters, values)
         for symbol in point.keys() - complex_symbols(used):
             if point[symbol].imag:

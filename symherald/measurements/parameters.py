@@ -227,9 +227,14 @@ def by_symbol(
 def in_order(
     parameters: Sequence[sympy.Symbol], values: Values, name: str = "values"
 ) -> list[Scalar]:
-    """One entry of ``values`` for each of the ``parameters``, as it was given."""
+    """One entry of ``values`` for each of the ``parameters``, as it was given.
+
+    A dictionary may hold other symbols too, as the values of a fit or a design do.
+    """
     if isinstance(values, Mapping):
-        found = by_symbol(parameters, values, name)
+        names = {symbol.name for symbol in parameters}
+        spare = {x for x in values if isinstance(x, sympy.Symbol) and x.name not in names}
+        found = by_symbol(parameters, {x: values[x] for x in values if x not in spare}, name)
         if missing := [symbol for symbol in parameters if symbol not in found]:
             raise SymheraldError(
                 f"{name} must cover every parameter, got nothing for {_listed(missing)}; "

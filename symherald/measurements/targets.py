@@ -467,7 +467,10 @@ def _exact_amplitudes(amplitudes: ArrayLike | Mapping[object, Scalar]) -> Recipe
     if isinstance(amplitudes, Mapping):
         terms = list(zip(photons_of(amplitudes)[0], amplitudes.values(), strict=True))
     elif isinstance(amplitudes, list | tuple) or getattr(amplitudes, "dtype", None) == "O":
-        terms = list(np.ndenumerate(np.array(amplitudes, object)))
+        try:
+            terms = list(np.ndenumerate(np.array(amplitudes, object)))
+        except ValueError:  # They are ragged, which `as_ket` reports.
+            return None
     else:
         return None
     if not any(hasattr(z, "free_symbols") for _, z in terms):

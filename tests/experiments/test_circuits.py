@@ -37,6 +37,12 @@ def test_values_give_the_state_of_the_same_gates():
         assert_allclose(state.means(hbar=2), expected.means(hbar=2), atol=1e-14)
 
 
+def test_values_may_hold_the_symbols_of_something_else():
+    x, values = sh.Experiment(2).two_mode_squeeze(0, 1, r), {r: 0.5, eta: 0.9}
+    found = x.herald((0,), values).probability, *x.evaluator((0,))(values)
+    assert_allclose(found, np.cosh(0.5) ** -2)
+
+
 def test_values_go_into_detectors():
     detectors = {1: sh.detect.click(efficiency=eta), 2: sh.detect.homodyne((0, 1), angle=2 * r)}
     assert detectors_at(detectors, {eta: 0.5, r: 0.1}) == {
