@@ -75,17 +75,21 @@ def _design(
 
 
 def _show(output: str | None, file: str, latex: bool, standalone: bool, tolerances: bool) -> None:
-    design = sh.load(file)
-    if tolerances:
-        if latex or standalone:
-            raise invalid("--tolerances", "be printed as text", "LaTeX", "leave one option out")
-        emit(f"{_text(design)}{design.tolerances()}\n", output)
+    saved = sh.load(file)
+    if not tolerances:
+        emit(saved.latex(standalone=standalone) if latex or standalone else _text(saved), output)
+    elif latex or standalone:
+        raise invalid("--tolerances", "be printed as text", "LaTeX", "leave one option out")
+    elif not isinstance(saved, sh.Design):
+        raise invalid("--tolerances", "come with a design", "a factory", "leave it out")
     else:
-        emit(design.latex(standalone=standalone) if latex or standalone else _text(design), output)
+        emit(f"{_text(saved)}{saved.tolerances()}\n", output)
 
 
-def _text(design: sh.Design) -> str:
-    return f"{design}\n{design.circuit}\n" if design.experiment is None else f"{design}\n"
+def _text(saved: sh.Design | sh.Factory) -> str:
+    if isinstance(saved, sh.Design) and saved.experiment is None:
+        return f"{saved}\n{saved.circuit}\n"
+    return f"{saved}\n"
 
 
 def _aim(name: str, rotate: bool, options: dict[str, Any]) -> Target | Figure:
@@ -109,11 +113,14 @@ def _counts(text: str, flaws: dict[str, float]) -> Counts:
 def _detector(word: str, flaws: dict[str, float]) -> Detector:
     if word == "click":
         return sh.detect.click(**flaws)
-    if match := re.fullmatch(r"(\d{1,9})/(\d{1,9})", word):
-        return sh.detect.clicks(int(match[1]), of=int(match[2]), **flaws)
-    if match := re.fullmatch(r"(\d{1,9})(\+?)", word):
-        return (sh.detect.at_least if match[2] else sh.detect.photons)(int(match[1]), **flaws)
-    raise invalid("each result", "be like 2, 2+, click or 3/8", word, "part them with commas")
+    match = re.fullmatch(r"(\d{1,9})(\+?)(?:/(\d{1,9}))?", word)
+    if match is None:
+        rule = "be like 2, 2+, click, 3/8 or 3+/8"
+        raise invalid("each result", rule, word, "part them with commas")
+    count, or_more, array = int(match[1]), match[2], match[3]
+    if array is not None:
+        return (sh.detect.at_least if or_more else sh.detect.clicks)(count, of=int(array), **flaws)
+    return (sh.detect.at_least if or_more else sh.detect.photons)(count, **flaws)
 
 
 def _words(text: str) -> list[str]:
@@ -149,8 +156,8 @@ def register(commands: Commands) -> None:
     _add_search(add)
     add("--latex", metavar="FILE", help="also write the design as a LaTeX table")
 
-    add = add_command(commands, "show", _show, "check a saved design, and print it or its LaTeX")
-    add("file", metavar="FILE", help="a design in JSON")
+    add = add_command(commands, "show", _show, "check a saved design or factory, and print it")
+    add("file", metavar="FILE", help="a design or a factory in JSON")
     add("--latex", action="store_true", help="print it as a LaTeX table")
     add("--standalone", action="store_true", help="print that table as a whole document")
     add("--tolerances", action="store_true", help="add what each setting's error would change")
@@ -179,7 +186,7 @@ def _add_aims(add: AddArgument) -> None:
 
 
 def _add_search(add: AddArgument) -> None:
-    add("--pattern", help="counts such as 2,2; also click, 2+ (at least 2) and 3/8 (of an array)")
+    add("--pattern", help="counts such as 2,2; also click, 2+ (at least 2), 3/8 and 3+/8 (of 8)")
     add("--modes", type=int, help="with --photons: try every pattern; outputs count too")
     add("--photons", type=int, help="the photons in each of those patterns")
     add("--accept", nargs="+", action="extend", metavar="PATTERN", help="count each of these")

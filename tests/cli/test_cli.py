@@ -65,13 +65,13 @@ def test_design(tmp_path, capsys, monkeypatch):
             lambda: {"accept": [2, 4, 6], "min_probability": 0.1},
         ),
         (
-            "negative-wigner --q 0.1 --pattern 1/4,click,1+ --dark 0.01 --min-probability 0.01",
+            "negative-wigner --q 0.1 --pattern 1/4,click,1+/2 --dark 0.01 --min-probability 0.01",
             lambda: sh.figures.negative_wigner(0.1),
             lambda: {
                 "pattern": (
                     sh.detect.clicks(1, of=4, dark=0.01),
                     sh.detect.click(dark=0.01),
-                    sh.detect.at_least(1, dark=0.01),
+                    sh.detect.at_least(1, of=2, dark=0.01),
                 ),
                 "min_probability": 0.01,
             },
@@ -92,6 +92,16 @@ def test_design_for_a_laboratory_and_show(command, aim, options, tmp_path, capsy
     ]:
         assert main(f"show a.json {flags}".split()) == 0
         assert capsys.readouterr().out == expected
+
+
+def test_a_factory_is_shown(tmp_path, capsys):
+    source = sh.GaussianState.vacuum(2).squeeze(0, -1).squeeze(1, 1).beamsplitter(0, 1, 1.2)
+    factory = sh.Factory(source, order=[(4,), (3,)], weights=[0.7, 0.8], sources=8, bred=2)
+    factory.save(path := str(tmp_path / "f.json"))
+    for flags, expected in [([], f"{factory}\n"), (["--latex"], factory.latex())]:
+        assert main(["show", path, *flags]) == 0
+        assert capsys.readouterr().out == expected
+    assert main(["show", path, "--tolerances"]) == 2
 
 
 @pytest.mark.parametrize(
