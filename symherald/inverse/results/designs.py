@@ -244,8 +244,3 @@ class DesignError(SymheraldError):
 DESIGN_FILES = json_data.FileFormat(
     "design", storage.VERSION, lambda record, version: assemble(storage.read(record, version))
 )
-
-
-def load(path: PathLike) -> Design:
-    """Read a design that `Design.save` wrote. All that it claims is checked against its state."""
-    return json_data.read_file(path, DESIGN_FILES)

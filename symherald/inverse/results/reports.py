@@ -149,7 +149,8 @@ def _quality_row(design: Contents) -> dict[str, str | list[str]]:
 
 def _latex_pattern(pattern: Results) -> str:
     counted = all(isinstance(result, int) for result in pattern)
-    return f"({escape((',' if counted else ', ').join(map(str, pattern)))})"
+    text = escape(("," if counted else ", ").join(map(str, pattern)))
+    return "(" + text.replace("=", r"=\allowbreak{}") + ")"
 
 
 def _latex_settings(design: Contents) -> list[str]:
