@@ -50,7 +50,7 @@ _REAL_SHARE = 0.7
 _DISPLACED_SHARE = 0.25
 _STARTS = (48, 256, 512, 2048)  # By the number of detectors, or of parameters in threes.
 _WORK = 4e8  # The default starts, times the work of an evaluation, stay below this.
-_SHORTENED_WORK = 2e7  # A long target makes the evaluations dear, but the search no harder.
+_EASY_WORK = 2e7  # With one detector or a long target, dear evaluations mean no harder search.
 
 _descend = descent_on(evaluate)
 
@@ -335,13 +335,13 @@ class Ascent:
 
 def figure_objective(specification: Specification) -> FigureObjective:
     problem, space, values, operations, is_shortened = pose_figure(specification)
-    least = specification.min_quality
+    least, has_one_detector = specification.min_quality, space and len(space.pattern) == 1
     objective = FigureObjective(
         problem=problem,
         space=space,
         values=values,
         work=3 * operations,
-        total_work=_SHORTENED_WORK if is_shortened else _WORK,
+        total_work=_EASY_WORK if is_shortened or has_one_detector else _WORK,
         least_quality=None if least is None else min(least, problem.high - TIGHTEST),
         least_rate=specification.min_probability,
         is_approximate=is_shortened or specification.noisy_settings > 0,

@@ -172,7 +172,7 @@ def _searched_figure(specification: Specification) -> tuple[Figure, tuple[Gate, 
     figure, target = specification.figure, specification.target
     if target is None or figure._symbols or specification.stays_pure:
         return figure, ()
-    terms = np.count_nonzero(target.amplitudes)
+    terms = int(np.count_nonzero(target.amplitudes))
     if target._peaks is not None and not figure._rotates:
         terms = min(terms, len(target._peaks.b))
     return (figure, ()) if terms <= TARGET_TERMS else _shortened(figure)
