@@ -2,14 +2,18 @@
 
 import multiprocessing
 import os
+import signal
+import threading
 import time
 from concurrent.futures import Future, ProcessPoolExecutor
 
 import pytest
 
 import symherald as sh
-from symherald.inverse.search import candidates
+from symherald.inverse.search import candidates, multistart
+from symherald.numeric import pacing
 
+from .laboratory import confirm as confirm_under_loss
 from .published import confirm
 
 CAT = sh.targets.cat(2)
@@ -126,6 +130,36 @@ def test_a_time_budget_ends_starts_that_are_running():
     assert design.status == "time budget"
     assert design.fidelity == design.figure(sh.herald(design.state, design.pattern))
     assert time.process_time() - began < 4 * os.cpu_count()
+
+
+def test_ctrl_c_hurries_the_last_steps():
+    def steps(stop):
+        time.sleep(0.2)  # So that the main thread is waiting by then.
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        while not stop.due:
+            time.sleep(0.01)
+        return "the best so far"
+
+    effort = multistart.Effort(seed=0, starts=None, seconds=60, executor=None, progress=False)
+    with multistart.searching("waiting", effort, 0, str) as search:
+        assert search.finish(steps) == "the best so far"
+    assert search.status == "interrupted"
+
+
+def test_with_no_time_for_a_survey_the_searchs_own_patterns_are_checked(monkeypatch):
+    monkeypatch.setattr(multistart, "_FINISHING", 0)
+    monkeypatch.setattr("symherald.inverse.results.assessing.survey", None)
+    design = sh.design(**PROBLEMS["lossy"], executor=Inline(interrupt_at=6))
+    assert design.status == "interrupted"
+    confirm_under_loss(design)
+
+
+def test_with_no_time_for_herald_the_searchs_own_figures_are_given(monkeypatch):
+    def late(*_):
+        raise pacing.OutOfTime("herald was stopped")
+
+    monkeypatch.setattr("symherald.inverse.results.assessing.herald", late)
+    confirm_under_loss(sh.design(**PROBLEMS["lossy"], executor=Inline(interrupt_at=6)))
 
 
 def test_progress_is_shown_on_request(capsys):

@@ -67,6 +67,10 @@ class Realisation(NamedTuple):
         """What a pattern heralds after the loss. Its detectors may hold symbols."""
         return self._herald(self._light(), pattern)
 
+    def results(self, pattern: Results) -> Results:
+        """A pattern with numbers for its detectors' symbols."""
+        return plain(self._with_values(pattern))
+
     def assess(
         self, patterns: Iterable[Results], hurried: Callable[[], bool] | None = None
     ) -> Iterator[Accepted]:
@@ -90,8 +94,9 @@ class Realisation(NamedTuple):
 
         for pattern in patterns:
             probability, quality = in_time(pattern)
-            results = plain(self._with_values(pattern))
-            yield Accepted(results, probability, quality if probability else figure._range[0])
+            yield Accepted(
+                self.results(pattern), probability, quality if probability else figure._range[0]
+            )
 
     def good_patterns(self, least: float | None) -> list[Results]:
         """Those ``within`` the bounds whose quality is ``least`` or more, the likeliest first.

@@ -15,7 +15,7 @@ from ..objectives.planning import DesignObjective, SearchPlan, carry_out
 from ..objectives.spaces import nonzero_directions, parameter_values, state_of
 from ..request.specifications import Results, Specification, Values
 from ..search.candidates import Candidate, Stop, standing
-from ..search.multistart import Effort, Multistart, Search
+from ..search.multistart import COMPLETE, OUT_OF_TIME, Effort, Multistart, Search
 from .assessing import (
     Accepted,
     Realisation,
@@ -42,7 +42,8 @@ _ROUNDING = 1e-5
 _SLACK = 1e-4
 _NEGLIGIBLE = (1e-3, 1e-5, 1e-8, 1e-14)
 _PRUNED_MODES = 8
-_LATE = 1.0  # Seconds past a stop, by which all checking must end.
+_DEAR_WORK = 5e6  # Past this each check takes seconds, so only safe simplifications are tried.
+_LATE = 0.5  # Seconds past a stop, at which checking is given up.
 _CORRECTED = 3  # So many of an approximate objective's best points may be the truly best.
 _MARGINS = (1e-7, 1e-7, 3e-7, 1e-6, 1e-5, 1e-4, 1e-3)
 _SETTLED = 1e-5  # An excess over the demand that is not worth another correction.
@@ -96,6 +97,9 @@ class Verifier(NamedTuple):
     def _is_due(self) -> bool:
         return self.stop.due
 
+    def _is_late(self) -> bool:
+        return self.stop.overdue > _LATE
+
     def _first(self, checked: list[Checked]) -> Checked:
         return min(checked, key=lambda each: rank_key(self.specification, each.entry))
 
@@ -106,7 +110,7 @@ class Verifier(NamedTuple):
         demand, and further each time that it falls short. The first climb may outlast the stop.
         """
         checked = [self._point(candidate)]
-        with Stop(self.stop.deadline + _LATE / 2).armed() as late:
+        with Stop(self.stop.deadline + _LATE).armed() as late:
             for margin in _MARGINS:
                 stop = late if self.stop.due else self.stop
                 if stop.due or not checked[-1].entry.probability:
@@ -148,32 +152,33 @@ class Verifier(NamedTuple):
 
     def simplest(self, checked: Checked) -> Checked:
         """The same design in its simplest form. An experiment keeps its own."""
-        if self.specification.experiment is not None or self.stop.overdue > _LATE / 2:
+        if self.specification.experiment is not None or self._is_late():
             return checked
-        specification, objective, candidate = (
-            self.specification,
-            checked.objective,
-            checked.candidate,
-        )
+        specification = self.specification
+        objective, candidate = checked.objective, checked.candidate
         if checked.values is not None:
             objective, x = cast("FigureObjective", objective).with_symbols_fixed(candidate.x)
             fixed = {symbol: (value, value) for symbol, value in checked.values.items()}
             specification, candidate = replace(specification, bounds=fixed), replace(candidate, x=x)
         verifier = Verifier(specification, objective, self.stop)
-        return verifier._simplest(checked._replace(candidate=candidate))
+        with contextlib.suppress(pacing.OutOfTime), pacing.until(self._is_late):
+            return verifier._simplest(checked._replace(candidate=candidate))
+        return checked
 
     def _simplest(self, checked: Checked) -> Checked:
         checked = self._plainest_point(checked)
         cap = self.specification.max_squeezing_db or math.inf
         for circuit in self._circuits(checked):
-            state = GaussianState.from_bargmann(*circuit.state().bargmann())
-            simpler = self._check(
-                checked.candidate, Realisation(self.specification, state, checked.values)
-            )
-            if circuit.squeezing_db.max() <= cap and self._as_good(simpler.entry, checked.entry):
-                return simpler._replace(circuit=circuit)
-            if self.stop.overdue > _LATE / 2:
+            if self._is_late():
                 break
+            if circuit.squeezing_db.max() > cap:
+                continue
+            state = GaussianState.from_bargmann(*circuit.state().bargmann())
+            realisation = Realisation(self.specification, state, checked.values)
+            accepted = self._heralded(checked.candidate, realisation)
+            simpler = self._checked(checked.candidate, realisation, accepted)
+            if self._as_good(simpler.entry, checked.entry):
+                return simpler._replace(circuit=circuit)
         return checked
 
     def _plainest_point(self, checked: Checked) -> Checked:
@@ -193,10 +198,11 @@ class Verifier(NamedTuple):
     def _circuits(self, checked: Checked) -> Iterator[Circuit]:
         """Circuits that may do as well, the simplest first."""
         specification, objective = self.specification, self.objective
-        is_small = specification.modes <= _PRUNED_MODES
+        is_dear = objective.work > _DEAR_WORK
+        is_small = specification.modes <= _PRUNED_MODES and not is_dear
         assert checked.state is not None
         blind_modes = specification.outcomes.blind_modes
-        for negligible in _NEGLIGIBLE:
+        for negligible in _NEGLIGIBLE[-2:] if is_dear else _NEGLIGIBLE:
             circuit = simplest_circuit(checked.state, specification.outputs, negligible)
             circuit = without_phases(circuit, blind_modes)
             if is_small:
@@ -217,7 +223,19 @@ class Verifier(NamedTuple):
         )
 
     def _point(self, candidate: Candidate) -> Checked:
-        return self._check(candidate, self._realisation(candidate.x))
+        """With no time left for `herald`, an exact objective's own figures have to do."""
+        realisation = self._realisation(candidate.x)
+        if self.objective.is_approximate or self.specification.heralds_a_ket:
+            return self._checked(candidate, realisation, self._heralded(candidate, realisation))
+        with contextlib.suppress(pacing.OutOfTime), pacing.until(self._is_late):
+            return self._checked(candidate, realisation, self._heralded(candidate, realisation))
+        objective, patterns = (
+            cast("FigureObjective", self.objective),
+            self.specification.outcomes.patterns,
+        )
+        table, counted = objective.table(candidate.x).tolist(), objective.chosen(candidate.x)
+        accepted = [Accepted(realisation.results(patterns[k]), *table[k]) for k in counted]
+        return self._checked(candidate, realisation, accepted)
 
     def _realisation(self, x: Array) -> Realisation:
         specification, space = self.specification, self.objective.space
@@ -226,13 +244,21 @@ class Verifier(NamedTuple):
             return Realisation(specification, specification.plain_state(values or {}), values)
         return Realisation(specification, state_of(specification, space, x), values)
 
-    def _check(self, candidate: Candidate, realisation: Realisation) -> Checked:
-        specification, least = self.specification, self.objective.least_quality
-        accepted = []
-        for figures in realisation.assess(self._patterns(candidate, realisation), self._is_due):
+    def _heralded(self, candidate: Candidate, realisation: Realisation) -> list[Accepted]:
+        patterns, accepted = self._patterns(candidate, realisation), []
+        for figures in realisation.assess(patterns, self._is_due):
             accepted.append(figures)
-            if specification.outcomes.within is not None and self.stop.overdue > _LATE:
-                break  # The likeliest have been counted.
+            if len(accepted) < len(patterns) and self._is_late():
+                if not self.objective.is_approximate:
+                    raise pacing.OutOfTime
+                if self.specification.outcomes.within is not None:
+                    break  # The likeliest have been counted.
+        return accepted
+
+    def _checked(
+        self, candidate: Candidate, realisation: Realisation, accepted: Sequence[Accepted]
+    ) -> Checked:
+        specification, least = self.specification, self.objective.least_quality
         probability, quality = total_probability(accepted), worst_quality(accepted)
         if least is None:
             meets = probability >= (specification.min_probability or 0) and quality > -math.inf
@@ -265,14 +291,22 @@ class Entrant(NamedTuple):
 def best_designs(plans: Sequence[SearchPlan], effort: Effort) -> list[Design | None]:
     """Search, and give each plan's best design, whether or not it meets the demand."""
     search = carry_out(plans, effort)
-    return search.finish(lambda stop: [_best_design(plan, search, stop) for plan in plans])
+
+    def verified(stop: Stop) -> list[Design | None]:
+        designs: list[Design | None] = []
+        for plan in plans:
+            is_too_late = any(designs) and stop.overdue > _LATE
+            designs.append(None if is_too_late else _best_design(plan, search, stop))
+        return designs
+
+    return search.finish(verified)
 
 
 def _best_design(plan: SearchPlan, search: Search, stop: Stop) -> Design | None:
     searched = [pair for pair in zip(plan.specifications, plan.wanted, strict=True) if pair[1].pool]
     entrants: list[Entrant] = []
     for specification, multistart in sorted(searched, key=lambda pair: standing(pair[1].pool[0])):
-        if not entrants or stop.overdue < _LATE / 2:
+        if not entrants or stop.overdue < _LATE:
             verifier = Verifier(specification, multistart.objective, stop)
             entrants.append(Entrant(multistart, verifier, verifier.best(multistart.pool)))
     if not entrants:
@@ -288,7 +322,7 @@ def _best_design(plan: SearchPlan, search: Search, stop: Stop) -> Design | None:
         accepted=checked.accepted,
         ranking=(checked.entry, *(entrant.checked.entry for entrant in entrants[1:])),
         seed=search.seed,
-        status=search.status,
+        status=OUT_OF_TIME if stop.due and search.status == COMPLETE else search.status,
         statistics=Statistics(
             starts=len(multistart.merits),
             hits=multistart.hits(),

@@ -151,7 +151,7 @@ class Search:
     ) -> None:
         self.seed, self.stop, self.status = effort.seed, Stop.after(effort.seconds), COMPLETE
         self._executor, self._advance, self._note = executor, advance, note
-        self._began, self._halted = time.monotonic(), False
+        self._began, self._halted, self._show = time.monotonic(), False, effort.progress
         self._failure: BaseException | None = None  # The first error of a worker.
 
     @property
@@ -220,13 +220,14 @@ class Search:
         """
         stop, helper = Stop.after(_FINISHING + self.stop.remaining), ThreadPoolExecutor(1)
         try:
-            with stop.armed():
+            with stop.armed(), progress_bar("checking", None, "s", show=self._show) as advance:
                 future = helper.submit(steps, stop)
                 try:
-                    _wait(future, Stop())
+                    while not _wait(future, Stop.after(1)):
+                        advance(1)
                 except KeyboardInterrupt:
-                    stop.now()
                     self._interrupt()
+                    stop.now()
                     _wait(future, Stop())
                 return future.result()
         finally:
