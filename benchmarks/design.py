@@ -1,11 +1,15 @@
-"""Designs with default settings against the published ones, and the search against a baseline."""
+"""Designs with default settings against the published ones, and the search against a baseline.
+
+The rows of Gaussian breeding take minutes: ``python -m benchmarks.design [SEED ...]`` runs them.
+"""
 
 import contextlib
 import functools
 import itertools
 import math
+import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -191,6 +195,51 @@ def _laboratory() -> None:
         )
 
 
+def _known(label: str, entries: Iterable[tuple[str, dict, dict]], seeds: Iterable[int]) -> None:
+    """A line for each (name, row of the tests' data, arguments of `design`) and each seed."""
+    heading(label, "Demand", "Seed", "P", "Known P", "Ratio", "Starts at the best", "Time")
+    for (name, entry, options), seed in itertools.product(entries, seeds):
+        d = sh.design(**options, seed=seed, progress=False)
+        if d.experiment is None:
+            laboratory.confirm(d)
+        starts, hits, seconds = d.statistics
+        rates = (
+            f"{d.probability:.4g}",
+            f"{entry['known']:.4g}",
+            f"{d.probability / entry['known']:.3f}",
+        )
+        row(
+            name,
+            f"{entry['min_quality']} dB",
+            seed,
+            *rates,
+            f"{hits} of {starts}",
+            duration(seconds),
+        )
+
+
+def real_light(seeds: Iterable[int] = (0,)) -> None:
+    """The qunaught on (3,3), with three imperfect sources."""
+    entries = [
+        (
+            f"overlap {x['overlap']}" if "overlap" in x else f"σ = {x['sigma']}",
+            x,
+            laboratory.real_light(x),
+        )
+        for x in laboratory.REAL_LIGHT
+    ]
+    _known("Imperfection", entries, seeds)
+
+
+def many_photons(seeds: Iterable[int] = (0,)) -> None:
+    """The qunaught with ten photons in each detector, and no loss."""
+    entries = [
+        (f"{tuple(x['pattern'])} within {x['max_squeezing_db']} dB", x, laboratory.arguments(x))
+        for x in laboratory.BREEDING
+    ]
+    _known("Pattern", entries, seeds)
+
+
 def _against_the_lossy_baseline() -> None:
     """The qunaught on (3,3) at a transmission of 0.97."""
     entry = next(x for x in laboratory.ROWS if x.get("pattern") == [3, 3])
@@ -232,3 +281,9 @@ def main() -> None:
     sh.design([0, 1], (1,), min_quality=0.5, transmission=0.9, progress=False)
     _laboratory()
     _against_the_lossy_baseline()
+    real_light()
+
+
+if __name__ == "__main__":
+    sh.design([0, 1], (1,), min_quality=0.5, transmission=0.9, progress=False)
+    many_photons([int(seed) for seed in sys.argv[1:]] or [0])
