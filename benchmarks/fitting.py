@@ -27,7 +27,7 @@ BOUNDS = {r: (0.01, 1.5), eta: (0.1, 1), phi: (-1.5, 1.5), dark: (0, 0.01)}
 
 
 def _scan(size: int, seed: int, phase_noise: float = 0) -> dict[str, np.ndarray]:
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng([seed, 1])
     angles = rng.uniform(0, 2 * np.pi, size)
     true_angles = angles + phase_noise * rng.normal(size=size)
     return {"angles": angles, "samples": KITTEN.herald(CLICK, TRUE).sample(true_angles, seed=seed)}

@@ -69,7 +69,7 @@ def fit(
     >>> import numpy as np, sympy, symherald as sh
     >>> r, angles = sympy.Symbol("r"), np.linspace(0, np.pi, 5000)
     >>> x = sh.Experiment(2).squeeze(0, r).beamsplitter(0, 1, 0.2)
-    >>> samples = x.herald({1: 1}, {r: 0.4}).sample(angles)
+    >>> samples = x.herald({1: 1}, {r: 0.4}).sample(angles, seed=1)
     >>> found = fit(x, {1: 1}, angles=angles, samples=samples, bounds={r: (0.01, 1)})
     >>> abs(found.values[r] - 0.4) < 3 * found.errors[r] < 0.03
     True
@@ -123,7 +123,8 @@ def _read_model(
 
 
 def _read_heralds(heralds: Sequence[float], detectors: Sequence[Detector]) -> tuple[int, int]:
-    if not isinstance(heralds, tuple | list | np.ndarray) or np.size(heralds) != 2:
+    heralds = heralds.tolist() if isinstance(heralds, np.ndarray) else heralds
+    if not isinstance(heralds, tuple | list) or len(heralds) != 2:
         raise invalid("heralds", "be (events, trials)", heralds, "write it as (5200, 10**7)")
     if any(detector._is_sharp for detector in detectors):
         rule = "be left out when a result is sharp, since its probability is a density"

@@ -178,7 +178,8 @@ class Panel(NamedTuple):
     edges: Array
     observed: Array
     angles: Array
-    model: Array | None = None
+    model: Array = np.empty(0)
+    """A `Fit` fills this in."""
 
 
 def panels(angles: Array, x: Array) -> list[Panel]:

@@ -83,7 +83,7 @@ def test_a_strongly_squeezed_and_displaced_scan_in_other_units():
 def test_expected_counts_and_their_slopes_on_a_scan(found):
     rng = np.random.default_rng(4)
     angles = rng.uniform(-1, 2, 3000)
-    histogram = count_samples(angles, found.heralded.sample(angles))
+    histogram = count_samples(angles, found.heralded.sample(angles, seed=7))
     likelihood = Likelihood(found._model, histogram, (10, 1000), 1.0, level=2)
     means, slopes = likelihood.expected(found._point, derivatives=True)
     for k, step in enumerate(1e-6 * np.eye(3)):
@@ -136,7 +136,7 @@ def test_values_on_bounds_and_fixed_ones(samples):
 def test_phase_noise_is_missed_by_a_model_without_it_and_found_by_one_with_it():
     angles = np.repeat(PHASES, 5)
     shaken = angles + np.random.default_rng(5).normal(0, 0.2, len(angles))
-    x = KITTEN.herald(CLICK, TRUE).sample(shaken)
+    x = KITTEN.herald(CLICK, TRUE).sample(shaken, seed=7)
     assert fit_kitten(x, angles=angles).p_value < 1e-3
     noisy, bounds = KITTEN.dephase(0, sigma), BOUNDS | {sigma: (0, 0.6)}
     assert_recovers(fit_kitten(x, noisy, angles=angles, bounds=bounds), TRUE | {sigma: 0.2})
@@ -165,7 +165,7 @@ def test_mismatch_a_window_and_clicks_that_cancel_in_doubles():
     window = {1: 1, 2: sh.detect.homodyne((-0.5, 1))}
     truth, bounds = {r: 0.5, eta: 0.8}, {r: (0.2, 1), eta: (0.5, 1)}
     for experiment, counts in (x, window), (weak, CLICK):
-        data = experiment.herald(counts, truth).sample(PHASES[::2])
+        data = experiment.herald(counts, truth).sample(PHASES[::2], seed=7)
         result = fit_kitten(data, experiment, counts, angles=PHASES[::2], bounds=bounds, starts=1)
         assert_recovers(result, truth)
 
@@ -187,7 +187,7 @@ def test_degrees_are_named(samples, found):
         fit_kitten(samples, angles=np.degrees(PHASES), starts=1)
     scan = np.linspace(0, 3, 3000)
     with pytest.warns(UserWarning, match="look like degrees"):
-        found.score(np.degrees(scan), found.heralded.sample(scan))
+        found.score(np.degrees(scan), found.heralded.sample(scan, seed=7))
 
 
 @pytest.mark.parametrize(
