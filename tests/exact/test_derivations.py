@@ -254,7 +254,8 @@ def test_names_stay_text_and_are_not_reused(tmp_path):
 
 
 def test_formulas_with_nothing_to_explain_end_with_their_definitions():
-    assert TAPPED.exact((1,)).latex().endswith("\\end{align*}\n\\endgroup\n")
+    e = PAIR.exact({1: detect.photons(2, efficiency=eta)})
+    assert e.latex().endswith("\\end{align*}\n\\endgroup\n")
 
 
 def test_every_result_shows_itself_in_a_notebook():

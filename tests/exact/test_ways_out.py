@@ -167,3 +167,11 @@ def test_a_negative_zero_stays_on_the_principal_branch(gate, values):
         function = sympy.lambdify(list(values), probability, cse=cse)
         assert function(*map(np.array, values.values())) == approx(right, rel=1e-12)
     assert complex(probability.subs(values)) == approx(right, rel=1e-12)
+
+
+def test_a_root_in_bargmann_data_stays_on_the_principal_branch():
+    e = sh.herald_exact([[0, Rational(1, 3)], [Rational(1, 3), sqrt(u / v) / 4]], [1, 0], (2,))
+    a = np.array([[0, 1 / 3], [1 / 3, 1j / np.sqrt(32)]])
+    out = sh.herald(sh.GaussianState.from_bargmann(a, [1, 0]), (2,))
+    ours = sympy.lambdify((u, v), [e.probability, *e.core])(np.array(1 + 0j), np.array(-2 + 0j))
+    assert ours == approx([out.probability, *out.core], rel=1e-12)
