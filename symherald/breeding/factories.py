@@ -145,7 +145,9 @@ class Factory:
         body = render(
             "latex/factory.tex.j2",
             templates,
-            settings=[(name, escape(text)) for name, text in self._settings()],
+            settings=[
+                (name, escape(text).replace("±", r"$\pm$")) for name, text in self._settings()
+            ],
             values=[(symbol(key.name), summaries.number(x).strip("()")) for key, x in values],
             patterns=patterns[:_SHOWN_PATTERNS],
             more=max(len(patterns) - _SHOWN_PATTERNS, 0),

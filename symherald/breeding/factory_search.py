@@ -93,7 +93,7 @@ def factory(
     fixed = None if bred is None else read_bred(bred, count)
     asked = Demand(
         figure=figure,
-        quality=real("min_quality", min_quality),
+        quality=real("min_quality", min_quality, -10),
         apparatus=experiment._apparatus.seen_by(counters),
         counters=counters,
         ranges=read_bounds(bounds, experiment, [counters], needs_freedom=False),

@@ -14,6 +14,7 @@ from ..arguments import Array, finite_real, frozen, integer
 from ..errors import invalid
 from ..measurements import figures
 from ..measurements.figures import Figure
+from ..numeric.pacing import paced
 from .inputs import InputState, read_state
 from .products import BredState, product_of
 from .runs import Drawing, Runs, cascade, read_figure, read_shots
@@ -115,7 +116,10 @@ def breed(
         figures.effective_squeezing(grid)
     keys = list(zip(map(id, given), np.broadcast_to(shares, count).tolist(), strict=True))
     distinct = dict(zip(keys, given, strict=True))
-    inputs = {key: InputState(read_state(state), key[1]) for key, state in distinct.items()}
+    inputs = {
+        key: InputState(read_state(state), key[1])
+        for key, state in paced(distinct.items(), "reading")
+    }
     return Breeding([inputs[key] for key in keys], read, grid)
 
 
@@ -138,7 +142,10 @@ def exact_sampler(
 ) -> Sampler:
     """With tables for the figure's stabilisers, if it has any. See `Quadrature.of`."""
     quadrature = Quadrature.of(figure._stabiliser or 0, cumulants, EXACT, blur)
-    tables = [tabulate(x, w if quadrature.b else 0.0, quadrature) for x, w in weighted]
+    tables = [
+        tabulate(x, w if quadrature.b else 0.0, quadrature)
+        for x, w in paced(weighted, "tabulating")
+    ]
     return Sampler(tables, quadrature)
 
 

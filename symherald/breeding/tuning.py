@@ -32,6 +32,7 @@ _SCATTER = 0.3  # Random results scatter the quality by about so many dB.
 _MOST_PATTERNS = 40
 _BATCH = 4096
 _FEWEST_HITS = 300
+_FAILED = -20.0  # The quality of a run that failed; it must be finite here.
 _KNOB_STEP, _WEIGHT_STEP = 0.015, 0.012  # The first is a share of the range, and then adapts.
 _LEAST_CURVATURE = 0.003
 _TRUSTED_STEPS = 3
@@ -182,8 +183,8 @@ FINE = Care(runs=2**18, hits=10_000, kept=16_000, rise=0.03, free_weights=True)
 class Trials:
     """Runs of a sketch, which can be played again with other knobs and weights.
 
-    Their patterns and uniform numbers stay fixed. A run that is short of patterns breeds fewer:
-    its other states have no weight, and the place past the order's last.
+    Their patterns and uniform numbers stay fixed. The place after the order's last is any other
+    pattern, which has no weight. The next is a count beyond the counters, which fails the run.
     """
 
     def __init__(self, asked: Demand, sketch: Sketch, stop: Stop) -> None:
@@ -197,8 +198,10 @@ class Trials:
         self._quadrature = Quadrature.of(asked.figure._stabiliser or 0, cumulants, ROUGH)
 
     def switch(self, x: Array) -> Switch:
-        probabilities = self._source(tuple(x)).probabilities[self.sketch.order]
-        return Switch(probabilities, self.asked.sources, self.sketch.bred)
+        source = self._source(tuple(x))
+        wanted = source.probabilities[self.sketch.order]
+        others = max(source.probabilities[source.likely].sum() - wanted.sum(), 1e-300)
+        return Switch(np.append(wanted, others), self.asked.sources, self.sketch.bred)
 
     def sampler(self, x: Array, sizes: Array) -> Sampler:
         sized = [*((n, sizes[n]) for n in self.sketch.order.tolist()), (-1, 0.0)]
@@ -207,8 +210,9 @@ class Trials:
     def quality(self, sampler: Sampler, chosen: Array, uniforms: Array) -> Array:
         if self._stop.due:
             raise _Stopped
-        p = sampler.draw(chosen, uniforms)
-        return np.maximum(squeezing_of(self.asked.figure, sampler, chosen, p), -20)
+        places = np.minimum(chosen, len(self.sketch.order))
+        quality = squeezing_of(self.asked.figure, sampler, places, sampler.draw(places, uniforms))
+        return np.where((places == chosen).all(axis=1), np.maximum(quality, _FAILED), _FAILED)
 
     def draw(
         self, random: np.random.Generator, runs: int, enough: int
@@ -299,7 +303,7 @@ class Round:
         sketch = self._trials.sketch
         successes = self._successes(self._trials.sampler(sketch.x, sketch.sizes), self._chosen)
         used = np.zeros(len(sketch.sizes) + 1)
-        np.add.at(used, np.append(sketch.order, -1)[self._chosen], successes[:, None])
+        np.add.at(used, np.append(sketch.order, [-1, -1])[self._chosen], successes[:, None])
         return used[:-1] / (used[:-1].sum() + 1e-300)
 
     def _stepped(

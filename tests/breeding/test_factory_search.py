@@ -11,6 +11,7 @@ import sympy
 import symherald as sh
 from symherald import detect, figures
 from symherald.breeding import factory_search, tuning
+from symherald.inverse.search.candidates import Stop
 
 from ..tools import approx
 from .circuits import SQUEEZING
@@ -111,6 +112,18 @@ def test_a_search_that_is_cut_short_gives_the_best_so_far(status, monkeypatch):
     share, error = f.sample(20_000, SQUEEZING).success(4)
     assert f.status == status
     assert f.probability == approx(share, abs=4 * math.hypot(error, f.error))
+
+
+def test_the_rough_runs_of_a_search_fail_where_too_many_photons_come():
+    """Most counts of so bright a source are past two, and nothing can fill their places."""
+    counters, ranges = {1: detect.photons(2)}, {r: (1.3, 1.3), theta: (1.1, 1.1)}
+    asked = tuning.Demand(SQUEEZING, 2, SOURCE._apparatus, counters, ranges, 3, range(2, 3), 1)
+    sketch = tuning.Sketch(np.zeros(0), 0, bred=2, order=np.array([2]), sizes=np.full(3, 1.2))
+    *_, rough = tuning.Trials(asked, sketch, Stop()).draw(np.random.default_rng(1), 40_000, 40_000)
+    f = factory_search._built(asked, SOURCE, sketch)
+    share, error = f.sample(40_000, SQUEEZING).success(2)
+    assert list(f.weights.values())[1:] == [0, 0]
+    assert np.mean(rough >= 2) == approx(share, abs=4 * error) and share > 0.1
 
 
 def test_newtons_step_finds_the_least_of_a_quadratic_within_the_bounds():
