@@ -224,11 +224,13 @@ class HeraldedState(Gates):
         given = numeric("angles", angles)
         afford_points(given.size, 1)
         phases = finite_real("angles", given)
-        chance = np.random.default_rng(None if seed is None else integer("seed", seed, 0))
+        # A stream of its own, since the user may have drawn the angles with the same seed.
+        (chance,) = np.random.default_rng(None if seed is None else integer("seed", seed, 0)).spawn(
+            1
+        )
         series = self._series("samples", "use marginal")
-        return series.quantiles(chance.random(phases.size), phases.ravel()).reshape(phases.shape)[
-            ()
-        ]
+        results = series.quantiles(chance.random(phases.size), phases.ravel())
+        return results.reshape(phases.shape)[()]
 
     def moment(self, j: int | Sequence[int], k: int | Sequence[int]) -> complex:
         """⟨a†^j a^k⟩. With several outputs, ``j`` and ``k`` list a power for each."""

@@ -126,3 +126,9 @@ def test_a_series_alone_gives_every_member():
         copy.moment(40, 40)
     with pytest.raises(sh.SymheraldError, match="bred"):
         copy.rotate(0, 1)
+
+
+def test_samples_are_independent_of_angles_drawn_with_the_same_seed():
+    angles = np.random.default_rng(0).uniform(0, np.pi, 2000)
+    samples = sh.herald(sh.GaussianState.vacuum(1), {}).sample(angles, seed=0)
+    assert abs(np.corrcoef(angles, samples)[0, 1]) < 0.1
