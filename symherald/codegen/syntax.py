@@ -198,8 +198,6 @@ class ExpressionWriter:
             return str(exact), _SUM if exact < 0 else _ATOM if exact.is_Integer else _PRODUCT
         if kind in elementary.CONSTANTS and x.is_number:
             return elementary.CONSTANTS[kind].title(), _ATOM
-        if kind == "UnevaluatedExpr":
-            return self._code(x.args[0])
         if x.is_Add:
             return self._sum(sorted(x.args, key=_is_negative)), _SUM
         if x.is_Mul or (x.is_Pow and x.exp.is_Rational and x.exp < 0):

@@ -153,8 +153,6 @@ def _unsigned(x: Expr) -> Expr:
 @functools.lru_cache(maxsize=2048, typed=True)
 def box(x: Expr) -> Box:
     """``x`` on one line."""
-    if isinstance(x, sympy.UnevaluatedExpr):
-        return _factor(x.args[0])
     if _is_negative(x):
         return _row(Box("-", MINUS), _factor(-x))
     if _has_common_denominator(x):
@@ -429,8 +427,6 @@ def _pieces(x: Expr, width: float) -> list[Box]:
         return signs + _opened(last, _factor_pieces(x.function, sympy.S.One, width - last.width))
     if isinstance(x, sympy.conjugate):
         return _enclosed(Box("", 0), x.args[0], Box("^*", DIGIT), width)
-    if isinstance(x, sympy.UnevaluatedExpr):
-        return _factor_pieces(x.args[0], sympy.S.One, width)
     if x.is_Function and (len(x.args) == 1 or type(x) in _POLYNOMIALS):
         return _enclosed(_operator(x), x.args[-1], Box("", 0), width)
     return _product_pieces(x, width) if x.is_Mul or x.is_Rational or x.is_Pow else [whole]

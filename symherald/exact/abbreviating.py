@@ -10,6 +10,7 @@ import contextlib
 import functools
 import itertools
 import math
+import operator
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 
@@ -86,6 +87,7 @@ class Draft:
             self._merge_like_terms()
             self._rewrite(_from_one)
             self._put_back()
+            self._use_names()
         while self._size() <= _LONGEST_SEARCHED and self._name_a_repeat():
             pass
         self._name_polynomials()
@@ -131,6 +133,17 @@ class Draft:
                 if self._size() >= before or any(map(_is_count, below)):  # A count may be 0.
                     lines[key] = given
         self.definitions = needed(self.results, self.definitions)
+
+    def _use_names(self) -> None:
+        """Write each sum that is a rational multiple of a definition by that one's name."""
+        for name in list(self.definitions):
+            content, primitive = self.definitions[name].primitive()
+            sums = {x: x.primitive() for x in self._nodes() if x.is_Add and primitive.is_Add}
+            multiples = {x: k / content * name for x, (k, y) in sums.items() if y == primitive}
+            own = self.definitions[name]
+            self._rewrite(operator.methodcaller("xreplace", multiples))
+            self.definitions[name] = own
+        self.definitions = _sorted(self.definitions)
 
     def _opened(self) -> dict[Symbol, Expr]:
         return {x: y for x, y in self.definitions.items() if not self._is_always_named(x)}
@@ -297,7 +310,7 @@ def _content(fraction: Fraction) -> tuple[Expr, str]:
 
 def _tidied(x: Expr) -> Expr:
     """``x`` with like terms merged wherever that makes a sum shorter."""
-    if not x.has(sympy.Add) or isinstance(x, sympy.UnevaluatedExpr):
+    if not x.has(sympy.Add):
         return x
     parts = tuple(map(_tidied, x.args))
     x = x if parts == x.args else x.func(*parts)
@@ -329,7 +342,7 @@ def _standard(x: Expr) -> Expr:
 
 def _from_one(x: Expr) -> Expr:
     """``x`` with 1 − 0.9 T for a factor 10 − 9 T, as it was before the fractions were cleared."""
-    if not x.has(sympy.Add) or isinstance(x, sympy.UnevaluatedExpr):
+    if not x.has(sympy.Add):
         return x
     if not (x.is_Mul or x.is_Pow):
         parts = tuple(map(_from_one, x.args))
@@ -430,11 +443,11 @@ class Lettering:
         for head, _, _ in wanted:
             if head not in stems:
                 stems[head] = self._spare(head)
-        names, used = [], set(letters)
+        names, used = [], collections.Counter(letters)
+        numbers: dict[str, Iterator[int]] = collections.defaultdict(lambda: itertools.count(1))
         for letter, (head, mark, below) in zip(letters, wanted, strict=True):
-            if letters.count(letter) > 1:
-                below = next(str(k) for k in itertools.count(1) if f"{head}_{k}" not in used)
-                used.add(f"{head}_{below}")
+            if used[letter] > 1:
+                below = next(str(k) for k in numbers[head] if f"{head}_{k}" not in used)
             names.append(stems[head] + (f"_{below}" if below else mark))
         return names
 

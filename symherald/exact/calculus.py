@@ -25,8 +25,9 @@ from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from ..errors import SymheraldError
+from ..progress import progress_bar
 from ..symbolic.tidying import size
-from ..symbolic.zeros import Sample
+from ..symbolic.zeros import SamplePoint
 from .abbreviating import Draft
 from .named_polynomials import Laguerre, NamedPolynomial
 
@@ -41,8 +42,10 @@ DIGITS = 50
 _DEEPEST = 32  # Orders to which quantities are expanded, when most of them cancel.
 _LONGEST_UNNAMED = 24
 _LINEAR = sympy.re, sympy.im, sympy.conjugate
-_REAL_FOR_REALS = (sympy.Add, sympy.Mul, sympy.exp, sympy.factorial, sympy.binomial)
-_REAL_FOR_REALS += (TrigonometricFunction, HyperbolicFunction, NamedPolynomial)
+_REAL_FOR_REALS = (
+    *(sympy.Add, sympy.Mul, sympy.exp, sympy.factorial, sympy.binomial),
+    *(TrigonometricFunction, HyperbolicFunction, NamedPolynomial),
+)
 
 Order = Fraction | float
 
@@ -53,12 +56,11 @@ class SingularError(SymheraldError):
 
 def is_real(x: Expr) -> bool:
     """Whether ``x`` is real by its form. SymPy's own answer is slow, and unsure of any quotient."""
-    if x.is_Atom or isinstance(x, sympy.re | sympy.im | sympy.arg | Abs | sympy.UnevaluatedExpr):
+    if x.is_Atom or isinstance(x, sympy.re | sympy.im | sympy.arg | Abs):
         return not x.is_Atom or bool(x.is_real)
     if x.is_Pow:
-        return bool(x.exp.is_integer or (x.base.is_Number and x.base > 0)) and all(
-            map(is_real, x.args)
-        )
+        is_safe = x.exp.is_integer or (x.base.is_Number and x.base > 0)
+        return bool(is_safe) and all(map(is_real, x.args))
     return isinstance(x, _REAL_FOR_REALS) and all(map(is_real, x.args))
 
 
@@ -66,7 +68,7 @@ def substituted(draft: Draft, values: Mapping[Symbol, Expr]) -> Draft:
     """``draft`` at these ``values``. If one of them makes it 0/0, that one is a limit."""
     result = draft.replaced(values)
     if any(x.has(sympy.Float) for x in values.values()) and _is_numeric(result):
-        sample = Sample(1000, most_lost=800)
+        sample = SamplePoint(1000, most_lost=800)
         sample.define({**dict.fromkeys(_free(_lines(draft), draft), sympy.S.One), **values})
         sample.define(draft.definitions)
         if all(map(sample.is_finite, draft.results)):
@@ -103,7 +105,7 @@ def _free(expressions: Sequence[Expr], draft: Draft) -> list[Symbol]:
     return sorted(symbols, key=lambda x: x.name)
 
 
-def _samples(draft: Draft, values: Mapping[Symbol, Expr], counts: int) -> list[Sample]:
+def _samples(draft: Draft, values: Mapping[Symbol, Expr], counts: int) -> list[SamplePoint]:
     """Generic points with these ``values``: one for each way of giving the counts ``counts``."""
     lines = [*values.values(), *_lines(draft)]
     free = [x for x in _free(lines, draft) if x not in values]
@@ -114,7 +116,7 @@ def _samples(draft: Draft, values: Mapping[Symbol, Expr], counts: int) -> list[S
     most_lost = max(min(digits, default=160), DIGITS) - 10
     samples = []
     for numbers in itertools.product(map(sympy.Integer, range(counts)), repeat=len(whole)):
-        samples.append(Sample(most_lost + 50, most_lost, generic=True))
+        samples.append(SamplePoint(most_lost + 50, most_lost, generic=True))
         samples[-1].define({**point, **dict(zip(whole, numbers, strict=True)), **values})
     return samples
 
@@ -187,22 +189,32 @@ class _Expansion:
     """
 
     def __init__(
-        self, draft: Draft, x: Symbol, variable: _Taylor, depth: int, samples: list[Sample] | None
+        self,
+        draft: Draft,
+        x: Symbol,
+        variable: _Taylor,
+        depth: int,
+        samples: list[SamplePoint] | None,
     ) -> None:
         self.definitions: dict[Symbol, Expr] = {}
         self.letters = dict(draft.letters)
         self._depth, self._samples = depth, samples
         self._known: dict[Expr, _Taylor | None] = {x: variable}
-        for symbol, value in draft.definitions.items():
-            series = self._varying(value)
-            if series is None or samples is None:
-                self._define(symbol, value)
-            if series is not None:
-                terms = {
-                    k: symbol if samples is None and k == 0 else self._named(c, symbol.is_real)
-                    for k, c in series.terms.items()
-                }
-                self._known[symbol] = _Taylor(terms, series.order)
+        with progress_bar("expanding", len(draft.definitions), "quantities") as advance:
+            for symbol, value in draft.definitions.items():
+                self._add_quantity(symbol, value)
+                advance(1)
+
+    def _add_quantity(self, symbol: Symbol, value: Expr) -> None:
+        series, is_derivative = self._varying(value), self._samples is None
+        if series is None or is_derivative:
+            self._define(symbol, value)
+        if series is not None:
+            terms = {
+                k: symbol if is_derivative and k == 0 else self._named(c, symbol.is_real)
+                for k, c in series.terms.items()
+            }
+            self._known[symbol] = _Taylor(terms, series.order)
 
     def of(self, x: Expr) -> _Taylor:
         series = self._varying(x)

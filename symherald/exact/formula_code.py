@@ -171,7 +171,10 @@ class _Body:
         )
 
     def assign(self, symbol: Symbol, value: Expr) -> None:
-        kind, code = self.typed(value, real=symbol in self._writer.reals)
+        if isinstance(value, NamedPolynomial) and value.atoms(NamedPolynomial) == {value}:
+            kind, code = self._polynomial(value)
+        else:
+            kind, code = self.typed(value, real=symbol in self._writer.reals)
         self._add(symbol, kind, code)
 
     def typed(self, value: Expr, *, real: bool) -> tuple[str, str]:
@@ -179,7 +182,8 @@ class _Body:
         writer = self._writer
         for x in sympy.postorder_traversal(value):
             if isinstance(x, NamedPolynomial) and x not in writer.names:
-                self._add_polynomial(x)
+                writer.names[x] = f"part{len(self.lines)}"
+                self._add(x, *self._polynomial(x))
         code = writer.write(value)
         if writer.is_real(value):
             return "real", code
@@ -191,16 +195,16 @@ class _Body:
         self.lines.append(Quantity(self._writer.names[x], kind, code))
         if kind == "real":
             self._writer.reals.add(x)
+        else:
+            self._writer.reals.discard(x)
 
-    def _add_polynomial(self, x: NamedPolynomial) -> None:
+    def _polynomial(self, x: NamedPolynomial) -> tuple[str, str]:
         _, *arguments = x.args
         name = type(x).__name__.lower() + str(len(arguments) // 3) * (len(arguments) > 5)
         if name not in self.recurrences:
             self.recurrences[name] = self._recurrence(name, type(x), len(arguments))
         code = self._language.call.format(name, ", ".join(map(self._writer.write, x.args)))
-        kind = "real" if all(map(self._writer.is_real, arguments)) else "complex"
-        self._writer.names[x] = f"part{len(self.lines)}"
-        self._add(x, kind, code)
+        return "real" if all(map(self._writer.is_real, arguments)) else "complex", code
 
     def _recurrence(self, name: str, kind: type[NamedPolynomial], count: int) -> Recurrence:
         m, arguments = Symbol("m"), sympy.symbols(f"x1:{count + 1}")

@@ -51,6 +51,8 @@ class Formulas:
     results: dict[str, Expr]
     definitions: dict[Symbol, Expr]
     parameters: tuple[Symbol, ...]
+    _stated: list[Result]  # The results and the asides, with the letters that they got.
+    _reals: frozenset[Symbol]  # The definitions that are known to be real.
 
     def __init__(
         self,
@@ -264,7 +266,8 @@ class Formulas:
     def _draft(self, twins: Mapping[Symbol, Symbol]) -> Draft:
         """The formulas in the ``twins``, without the names that `Draft.shorten` will find again."""
         known: dict[Symbol, Expr] = dict(twins)
-        definitions, letters = {}, {}
+        definitions: dict[Symbol, Expr] = {}
+        letters: dict[Symbol, str] = {}
         for symbol, given in self.definitions.items():
             known[symbol] = value = given.xreplace(known)
             if not (Draft.is_function(value) or self._letters[symbol] in REPEATS):

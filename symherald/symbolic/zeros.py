@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import mpmath
 import sympy
@@ -11,7 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from . import elementary
 
-Number = mpmath.mpf | mpmath.mpc
+Number: TypeAlias = mpmath.mpf | mpmath.mpc
 
 _IN_MPMATH = {"Abs": "fabs", "conjugate": "conj"}
 _SATURATED = 30
@@ -48,7 +49,7 @@ def _cancels(number: Expr) -> bool:
     """What is left of a cancellation shrinks as the precision grows, and a true value does not."""
     if not number.is_number or number.has(sympy.zoo, sympy.nan):
         return False
-    coarse, fine = (abs(Sample(digits)(number)) for digits in (_DIGITS, 2 * _DIGITS))
+    coarse, fine = (abs(SamplePoint(digits)(number)) for digits in (_DIGITS, 2 * _DIGITS))
     return not coarse or fine < coarse / 10**20
 
 
@@ -59,7 +60,7 @@ def _context(digits: int) -> mpmath.MPContext:
     return context
 
 
-class Sample:
+class SamplePoint:
     """The values of expressions at one point, in so many ``digits`` throughout.
 
     `evalf` would raise the precision again at every level that cancels. Here a sum that loses more

@@ -1,4 +1,7 @@
-"""Closed forms as integer polynomials, each with one radical prefactor."""
+"""Closed forms as integer polynomials, each with one radical prefactor.
+
+The paper has the ratios in its Sec. IV B, and the coefficients of several outputs in Sec. VII B.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
