@@ -146,7 +146,7 @@ def test_a_long_target_is_designed_under_loss(demand):
     design = sh.design(target, (2,), transmission=0.98, **demand, **options)
     out = sh.herald(lossy(design.circuit.state(), (0.98, 0.98)), (2,))
     assert (out.probability, out.fidelity(target)) == approx((design.probability, design.fidelity))
-    naive = sh.design(target, (2,), min_fidelity=0.97, **options).under_loss(transmission=0.98)
+    naive = sh.design(target, (2,), min_fidelity=0.96, **options).under_loss(transmission=0.98)
     if "min_fidelity" in demand:
         assert 0.94 <= design.fidelity < 0.94 + 1e-5 < naive.fidelity
         assert design.probability > naive.probability
