@@ -92,6 +92,7 @@ def test_every_member_agrees_with_the_whole_circuit():
         lambda out: out.husimi(many - 0.5j),
         lambda out: out.marginal(many, angle=0.6),
         lambda out: [out.moment(2, 1), out.mean_photon_number, out.purity, out.wigner_negativity],
+        lambda out: out.sample(many, seed=1),
         lambda out: out.fidelity(targets.cat(1.1j)),
         lambda out: [figures.negative_wigner(0.2, 0.1)(out), figures.cubic_squeezing(0.3)(out)],
     ]:
