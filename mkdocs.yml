@@ -28,6 +28,7 @@ plugins:
       # At the usual 1000, one word of a query in a heading outweighs all of them in the text.
       fields:
         title: {boost: 8}
+        tags: {boost: 100}
 
 markdown_extensions:
   - attr_list

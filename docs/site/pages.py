@@ -15,6 +15,7 @@ import notebooks
 import reference
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).resolve().parents[2]
 README = ROOT / "README.md"
@@ -46,6 +47,13 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         {"Reference": list(references)},
     ]
     return files
+
+
+def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
+    """A search for the one word that names a page of the manual finds that page first."""
+    if re.fullmatch(r"[a-z]+\.md", page.file.src_uri) and not page.is_homepage:
+        page.meta["tags"] = [page.file.name]
+    return markdown
 
 
 def on_page_content(content: str, **_: object) -> str:
