@@ -31,12 +31,12 @@ from .spaces import ARBITRARY, Space, cap_of, middle_and_reach, parameter_values
 TARGET_TERMS = 32
 """The most amplitudes or peaks of a target that the search on mixed states climbs on."""
 
-_LONGEST_FRAMED = 5000
+_LONGEST_FRAMED = 5000  # Gates on a target with more amplitudes take too long.
 _UNFELT_TAIL = 1e-9
 _OFF_CENTRE = 1e-9
 _NOISE_ERROR = 1e-3  # What the search's average over the noise may miss, in the quality or log P.
 _MOST_SAMPLES = 400
-_PROBES = 7
+_PROBES = 7  # The points at which two rules for the noise are compared.
 
 
 class Posed(NamedTuple):
@@ -90,14 +90,10 @@ def _over_circuits(
     places = searched_modes(specification)
     detectors = places[: len(places) - figure._modes]
     results = tuple(tuple(each[mode] for mode in detectors) for each in _detectors(specification))
-    kept = tuple(
-        (specification.transmission or (1,) * specification.modes)[mode] for mode in places
-    )
-    arbitrary = parameter_values(specification, np.full(len(specification.free_symbols), ARBITRARY))
-    centre, roots = (
-        specification.figure._at(arbitrary or {})._centre,
-        np.sqrt(kept[len(detectors) :]),
-    )
+    shares = specification.transmission or (1,) * specification.modes
+    kept = tuple(shares[mode] for mode in places)
+    # The search shifts the outputs before the loss, and the engine by what is left after it.
+    centre, roots = _centre(specification), np.sqrt(kept[len(detectors) :])
     shift = np.divide(centre, roots, out=0 * centre, where=np.abs(centre) * roots > _OFF_CENTRE)
     space = Space(
         pattern=_typical_photons(results),
@@ -114,6 +110,12 @@ def _over_circuits(
     moves += [gate._replace(modes=(len(detectors),)) for gate in gates]
     hashable = tuple((name, modes, tuple(arguments.items())) for name, modes, arguments in moves)
     return space, _circuit_engines(kept, hashable, results, figure)
+
+
+def _centre(specification: Specification) -> Array:
+    """The ⟨a⟩ of each output about which good states lie."""
+    angles = np.full(len(specification.free_symbols), ARBITRARY)
+    return specification.figure._at(parameter_values(specification, angles) or {})._centre
 
 
 @lru_cache(2)  # A frontier, or another seed, asks for the same ones again.
@@ -202,6 +204,8 @@ def _shortened(figure: Figure) -> tuple[Figure, tuple[Gate, ...]]:
     while np.count_nonzero(ket) > TARGET_TERMS:
         longest = int(np.argmax(ket.shape))
         ket = np.take(ket, range(ket.shape[longest] * 15 // 16), axis=longest)
+    if not ket.any():  # Its first amplitudes come too late to help.
+        return figure, ()
     return fidelity(Target(target.name, ket), rotate=figure._rotates), gates
 
 
