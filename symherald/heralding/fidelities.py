@@ -40,6 +40,7 @@ def with_ket(outcome: Outcome, projector: Projector) -> float:
     assert projector.ket is not None
     ket, peaks = trimmed(projector.ket, 0), projector.peaks
     if projector.rotate:
+        ket = _up_to_the_states_end(outcome, ket)
         terms = ket.conj()[:, None] * _block(outcome, ket.shape) * ket
         harmonics = [np.trace(terms, -d) * (2 if d else 1) for d in range(len(ket))]
         return _clipped(highest_over_rotations(np.array(harmonics)))
@@ -49,6 +50,7 @@ def with_ket(outcome: Outcome, projector: Projector) -> float:
         return _mean(outcome, peaks.observable)
     if ket.ndim > 1 and is_sparse(ket):
         return _mean(outcome, projector.in_fock_states)
+    ket = _up_to_the_states_end(outcome, ket)
     return _clipped(np.vdot(ket, _block(outcome, ket.shape) @ ket.ravel()).real)
 
 
@@ -113,6 +115,21 @@ def _whole_ket(pure: Pure) -> Projector:
         ):
             return Projector(ket, peaks=None, rotate=False)
         cutoff += cutoff // 2
+
+
+def _up_to_the_states_end(outcome: Outcome, ket: Array) -> Array:
+    """A long ket of one mode, without the end that cannot change ⟨t|ρ|t⟩.
+
+    That changes it by at most 2 √(ρ's tail) ‖t's tail‖, and ρ's last quarter stands for its tail.
+    """
+    cutoff = 64
+    while ket.ndim == 1 and 2 * cutoff < len(ket):
+        populations = np.abs(np.diag(_block(outcome, (cutoff,))))
+        error = np.sqrt(populations[-cutoff // 4 :].sum()) * norm(ket[cutoff:])
+        if populations.sum() > 1 - limits.TOLERANCE and error < limits.TOLERANCE / 10:
+            return ket[:cutoff]
+        cutoff *= 2
+    return ket
 
 
 def _block(outcome: Outcome, shape: Pattern) -> Array:

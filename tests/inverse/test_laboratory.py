@@ -155,6 +155,15 @@ def test_a_long_target_is_designed_under_loss(demand):
         assert design.fidelity > naive.fidelity
 
 
+def test_a_target_too_long_for_a_density_matrix_is_designed_under_loss():
+    target = sh.targets.cubic_phase(0.1, db=10)
+    options = {"transmission": 0.98, "max_squeezing_db": 15, "min_probability": 1e-3, "starts": 2}
+    design, ket = sh.design(target, (2,), **options), target.amplitudes[:1200]
+    assert design.fidelity == approx(
+        np.vdot(ket, design.heralded.density_matrix(1200) @ ket).real, abs=1e-10
+    )
+
+
 @pytest.mark.parametrize("seed", [0, 1])
 def test_gaussian_breeding_is_beaten_within_a_few_starts(seed):
     row = BREEDING[0]
