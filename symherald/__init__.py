@@ -37,7 +37,7 @@ if _typing.TYPE_CHECKING:
     from .ratios.kernels import Kernel, MultimodeKernel, coefficients, kernel
     from .ratios.solutions import Solutions
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 _moved.register()
 # SciPy needs this, and Python refuses to import it once the main thread has ended.

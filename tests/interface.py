@@ -50,6 +50,16 @@ def names(module=sh, prefix=""):
     return found
 
 
+def unexported():
+    """The members of results that users hold, though they never name their classes."""
+    vacuum, g = sh.GaussianState.vacuum(1), sh.figures.effective_squeezing()
+    breeding = sh.breed([vacuum, vacuum])
+    results = {"breed()": breeding, "breed().sample()": breeding.sample(2, g)}
+    return {
+        f"{name}.{key}": x for name, y in results.items() for key, x in members(type(y)).items()
+    }
+
+
 def help_of(*command):
     text = io.StringIO()
     with contextlib.redirect_stdout(text), contextlib.suppress(SystemExit):
@@ -68,5 +78,8 @@ def flags():
 
 
 if __name__ == "__main__":
-    lines = (f" {json.dumps(key)}: {json.dumps(x)}" for key, x in (names() | flags()).items())
+    lines = (
+        f" {json.dumps(key)}: {json.dumps(x)}"
+        for key, x in (names() | unexported() | flags()).items()
+    )
     print("{\n" + ",\n".join(lines) + "\n}")

@@ -11,12 +11,13 @@ from numpy.testing import assert_allclose
 
 import symherald as sh
 
-from . import interface
+from . import interface, keepsakes
 from .reference import DATA, data, exact_core
 from .tools import python
 
 RELEASE_1_0 = DATA / "release-1.0"
 RELEASE_1_1 = DATA / "release-1.1"
+RELEASE_1_2 = DATA / "release-1.2"
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -43,10 +44,10 @@ def same_default(old, new):
 
 @pytest.fixture(scope="module")
 def current():
-    return interface.names()
+    return interface.names() | interface.unexported()
 
 
-@pytest.fixture(scope="module", params=["1.0", "1.1"])
+@pytest.fixture(scope="module", params=["1.0", "1.1", "1.2"])
 def recorded(request):
     return data(f"release-{request.param}/interface.json")
 
@@ -257,6 +258,21 @@ def test_pickled_solutions_sums_and_exact_states():
     assert unpickled("exact-state", RELEASE_1_1).A.tolist() == [[0, pair], [pair, 0]]
 
 
-def test_pickled_functions_and_classes_are_the_public_ones():
-    for name, value in unpickled("functions", RELEASE_1_1).items():
+@pytest.mark.parametrize("release", [RELEASE_1_1, RELEASE_1_2], ids=["1.1", "1.2"])
+def test_pickled_functions_and_classes_are_the_public_ones(release):
+    for name, value in unpickled("functions", release).items():
         assert value is operator.attrgetter(name)(sh)
+
+
+@pytest.mark.parametrize("name", keepsakes.READINGS)
+def test_what_1_2_pickled_gives_the_numbers_that_it_gave_then(name):
+    value = unpickled(name, RELEASE_1_2)
+    assert_allclose(keepsakes.READINGS[name](value), data("release-1.2/readings.json")[name], 1e-7)
+    assert repr(value)
+
+
+@pytest.mark.parametrize("name", keepsakes.FILES)
+def test_a_file_of_1_2_opens_whole(name, tmp_path):
+    path = RELEASE_1_2 / f"{name}.json"
+    sh.load(path).save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())

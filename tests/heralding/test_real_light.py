@@ -88,7 +88,6 @@ def test_a_counter_sums_over_the_ways_to_share_its_photons():
         (detect.clicks(2, of=2), lambda n: 1 - 2.0 ** (1 - n) if n else 0),
         (detect.photons(1, efficiency=0.5, dark=0.1), lambda n: (n + 0.1) / 2**n / math.e**0.1),
     ],
-    ids=str,
 )
 def test_every_counter_sees_all_internal_modes(detector, chance):
     table = sh.survey(MISMATCHED, {1: 40}, figures.negative_wigner(0.2, 0.1))
