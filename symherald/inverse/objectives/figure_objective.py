@@ -115,9 +115,13 @@ class FigureObjective:
     def finish(self, candidate: Candidate, stop: Stop) -> Candidate:
         if candidate.shortfall > _NEAR_MISS:
             return candidate
-        finished = self.refit(candidate.x, nonzero_directions(candidate.x), stop)
-        gains = finished.merit > candidate.merit or not candidate.feasible
-        return finished if finished.feasible and gains else candidate
+        directions = nonzero_directions(candidate.x)
+        # A light weight frees a point that is stuck, but may let it slide into a poorer basin.
+        for weight in (_FINE[0], _COARSE):
+            finished = Ascent(self, candidate.x, weight, stop, directions=directions).finish()
+            if finished.feasible and (finished.merit > candidate.merit or not candidate.feasible):
+                return finished
+        return candidate
 
     def refit(self, x: Array, directions: Array, stop: Stop) -> Candidate:
         return Ascent(self, x, _FINE[0], stop, directions=directions).finish()
@@ -240,8 +244,8 @@ class Ascent:
                 self._reward = max(self._reward / 2, 1.0)
 
     def finish(self) -> Candidate:
-        """Descend at the heaviest weights."""
-        for weight in _FINE:
+        """Descend at the heaviest weights, from its first on."""
+        for weight in (x for x in _FINE if x >= self._first_weight):
             self._descend(weight)
             if self._mend_curvature():
                 self._descend(weight)
