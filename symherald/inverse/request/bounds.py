@@ -47,7 +47,8 @@ def read_bounds(
     used = [setting for each in detectors for setting in apparatus.settings(each)]
     settings = list(dict.fromkeys(used + parameters.settings([], figures=figures)))
     symbols = list(dict.fromkeys([*parameters.symbols_of(settings), *further]))
-    given = parameters.in_order(symbols, _without_other_symbols(bounds, symbols), "bounds")
+    known = parameters.by_symbol(symbols, _without_other_symbols(bounds, symbols), "bounds")
+    given = parameters.in_order(symbols, known, "bounds")
     ranges = {symbol: _range(symbol, entry) for symbol, entry in zip(symbols, given, strict=True)}
     if needs_freedom and all(low == high for low, high in ranges.values()):
         rule = "leave a parameter free"
