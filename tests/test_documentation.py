@@ -54,7 +54,7 @@ def test_links_and_named_tests_exist(page):
         linked = page.parent / file if file else page
         assert linked.exists()
         assert not anchor or anchor in anchors(linked)
-    tests = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/test_*.py"))
+    tests = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/test_*.py"))
     for test in re.findall(r"`(test_\w+)`", text):
         assert f"def {test}(" in tests
 

@@ -273,6 +273,9 @@ def test_what_1_2_pickled_gives_the_numbers_that_it_gave_then(name):
 
 @pytest.mark.parametrize("name", keepsakes.FILES)
 def test_a_file_of_1_2_opens_whole(name, tmp_path):
-    path = RELEASE_1_2 / f"{name}.json"
-    sh.load(path).save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
+    paths = RELEASE_1_2 / f"{name}.json", tmp_path / "again.json"
+    sh.load(paths[0]).save(paths[1])
+    saved, again = (json.loads(path.read_text()) for path in paths)
+    # A state is held as a Bargmann matrix, so its covariance comes back with new roundings.
+    assert_allclose(again.pop("covariance", 0), saved.pop("covariance", 0), atol=1e-13)
+    assert again == saved

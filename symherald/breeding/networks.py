@@ -93,8 +93,8 @@ def breed(
     >>> from symherald import figures, targets
     >>> cat = targets.cat(np.sqrt(np.pi * 10**1.2)).squeeze(1.2 * np.log(10) / 2)
     >>> runs = breed([cat] * 4, transmission=0.99).sample(10_000, figures.effective_squeezing())
-    >>> round(runs.success(9.75).probability, 1)
-    0.5
+    >>> round(runs.success(9.75).probability, 2)
+    0.55
     """
     is_one = isinstance(states, Mapping | str) or getattr(states, "ndim", 3) != 3
     if is_one or hasattr(states, "dims") or not isinstance(states, Iterable):
