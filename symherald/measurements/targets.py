@@ -462,7 +462,7 @@ def _infinite(
     return Target(name, frozen(trimmed(as_ket(ket), TAIL)), gaussians, recipe)
 
 
-def _exact_amplitudes(amplitudes: ArrayLike | Mapping[object, Scalar]) -> Recipe | None:
+def _exact_amplitudes(amplitudes: ArrayLike | Mapping[Scalar, Scalar]) -> Recipe | None:
     """The recipe of amplitudes among which are SymPy expressions; otherwise None."""
     if isinstance(amplitudes, Mapping):
         terms = list(zip(photons_of(amplitudes)[0], amplitudes.values(), strict=True))

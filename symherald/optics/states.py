@@ -265,9 +265,9 @@ class Circuit:
             x = x if sigma == 0 else x.dephase(k, sigma)
         for k, (first, second, theta, phi) in enumerate(self.mesh):
             x = x.beamsplitter(first, second, symbol(f"theta_{k}", theta), symbol(f"phi_{k}", phi))
-        for k in np.flatnonzero(self.phases):
+        for k in np.flatnonzero(self.phases).tolist():
             x = x.rotate(k, symbol(f"psi_{k}", self.phases[k]))
-        for k in np.flatnonzero(self.displacements):
+        for k in np.flatnonzero(self.displacements).tolist():
             alpha = self.displacements[k]
             x = x.displace(k, symbol(f"x_{k}", alpha.real) + sympy.I * symbol(f"y_{k}", alpha.imag))
         return x, values
