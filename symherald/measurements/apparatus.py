@@ -133,25 +133,24 @@ class Apparatus:
 
     def at(self, values: Values, detectors: Mapping[int, Detector] = {}) -> Apparatus:
         """With checked ``values`` for the `parameters`."""
-        used, parameters = self.settings(detectors), self.parameters(detectors)
-        point = read_point(parameters, values)
+        used = self.settings(detectors)
+        point = read_point(symbols_of(used), values)
         for symbol in point.keys() - complex_symbols(used):
             if point[symbol].imag:
                 remedy = "drop the imaginary part, or declare the symbol with complex=True"
                 raise invalid(f"the value of {symbol}", "be real", point[symbol], remedy)
-        return self.at_point(point, detectors)
+        return self._checked_at(point, used)
 
     def at_point(self, point: Point, detectors: Mapping[int, Detector] = {}) -> Apparatus:
         """As `at`, for a number for each parameter. Only the settings' ranges are checked."""
-        for setting in self.settings(detectors):
-            setting.check(number_at(setting.expression, point))
-        return dataclasses.replace(self, point=point)
+        return self._checked_at(point, self.settings(detectors))
 
     def state(self, errors: Sequence[float] = ()) -> GaussianState:
         """The state of all plain modes in one shot, with these values of the `errors`."""
         shot, state = self._shot(errors), GaussianState.vacuum(self.modes)
         for gate in self.gates:
-            state = state._apply(gate.name, gate.modes, **gate_at(gate, shot).arguments)
+            numbers = gate_at(gate, shot).arguments if shot else gate.arguments
+            state = state._apply(gate.name, gate.modes, **numbers)
         return state
 
     def detectors_in_shot(
@@ -162,6 +161,11 @@ class Apparatus:
 
     def __getstate__(self) -> dict[str, object]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def _checked_at(self, point: Point, used: Iterable[Setting]) -> Apparatus:
+        for setting in used:
+            setting.check(number_at(setting.expression, point))
+        return dataclasses.replace(self, point=point)
 
     def _shot(self, errors: Sequence[float]) -> Point:
         return {error.symbol: value for error, value in zip(self.errors, errors, strict=True)}
@@ -262,7 +266,7 @@ class _PlainCircuit:
             rule, remedy = "act on beams without internal modes", "use squeezers and beamsplitters"
             raise invalid("symplectic", rule, gate.modes, remedy)
         elif gate.name != "displace":
-            cold = {"thermal": sympy.S.Zero} if gate.name == "loss" else {}
+            cold = {"thermal": self.read(sympy.S.Zero)} if gate.name == "loss" else {}
             for label in further:
                 self._put(gate, label, arguments | cold)
 

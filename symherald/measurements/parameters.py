@@ -268,10 +268,9 @@ def check_assumptions(symbol: sympy.Symbol, value: complex) -> None:
         raise invalid(name, "be real", value, "drop the imaginary part")
     if value == 0 and not symbol.is_odd:
         return
-    exact = sympy.Rational(value.real) + sympy.I * sympy.Rational(value.imag)
-    for fact in _FACTS:
-        declared = getattr(symbol, f"is_{fact}")
-        if declared and not getattr(exact, f"is_{fact}"):
+    for fact in (fact for fact in _FACTS if getattr(symbol, f"is_{fact}")):
+        exact = sympy.Rational(value.real) + sympy.I * sympy.Rational(value.imag)
+        if not getattr(exact, f"is_{fact}"):
             remedy = f"change it, or make the symbol as sympy.Symbol({symbol.name!r}, real=True)"
             shown = value if value.imag else value.real
             raise invalid(name, f"be {fact}, as the symbol was declared", shown, remedy)
