@@ -20,7 +20,7 @@ import symherald as sh
 from tests.inverse import laboratory
 from tests.inverse.published import PUBLISHED, confirm, gkp_core
 
-from .measuring import duration, heading, row
+from .measuring import duration, heading, require_equal, row
 
 _BASELINE_SECONDS = 60
 _LOSSY_BASELINE_SECONDS = 120
@@ -195,13 +195,21 @@ def _laboratory() -> None:
         )
 
 
+def _confirm_at_many_photons(d: sh.Design) -> None:
+    """The Walrus confirms P. Its stabilisers cancel here, so an evaluator confirms the quality."""
+    probability, _ = laboratory.figures_of(d, d.circuit.state(), 1)[0]
+    x, values = d.circuit.experiment()
+    _, quality = x.evaluator(d.pattern, d.figure)(values)
+    require_equal(np.array([probability / d.probability, quality / d.quality]), np.ones(2), 1e-7)
+
+
 def _known(label: str, entries: Iterable[tuple[str, dict, dict]], seeds: Iterable[int]) -> None:
     """A line for each (name, row of the tests' data, arguments of `design`) and each seed."""
     heading(label, "Demand", "Seed", "P", "Known P", "Ratio", "Starts at the best", "Time")
     for (name, entry, options), seed in itertools.product(entries, seeds):
         d = sh.design(**options, seed=seed, progress=False)
         if d.experiment is None:
-            laboratory.confirm(d)
+            _confirm_at_many_photons(d)
         starts, hits, seconds = d.statistics
         rates = (
             f"{d.probability:.4g}",
