@@ -18,7 +18,6 @@ from ..measurements.apparatus import Apparatus
 from ..measurements.detect import Counts, read_counts
 from ..measurements.figures import Figure
 from ..measurements.parameters import (
-    Point,
     Values,
     read_gate,
     settings,
@@ -124,7 +123,14 @@ class Experiment(Gates):
 
     def state(self, values: Values = ()) -> GaussianState:
         """The state for {symbol or name: number}, or for numbers in the order of `parameters`."""
-        return _one_state(self._apparatus.at(values))
+        apparatus = self._apparatus.at(values)
+        if not apparatus.is_plain:
+            cause = "noise" if apparatus.errors else "internal modes"
+            raise SymheraldError(
+                f"an experiment with {cause} is not one Gaussian state of its modes; call "
+                "x.herald(counts, values), or sh.survey(x, bounds, figure, values=values)"
+            )
+        return apparatus.state()
 
     def herald(self, counts: Counts, values: Values = ()) -> HeraldedState:
         """The state that ``counts`` herald, as `symherald.herald` gives it, also in real light.
@@ -166,9 +172,6 @@ class Experiment(Gates):
     def _apparatus(self) -> Apparatus:
         return Apparatus(self._modes, self._gates)
 
-    def _state_at(self, point: Point) -> GaussianState:
-        return _one_state(self._apparatus.at_point(point))
-
     def _apply(self, name: str, modes: Sequence[int] | None, **arguments: Scalar) -> Self:
         return self._longer(self._modes, [read_gate(name, modes, arguments, self._modes)])
 
@@ -190,13 +193,3 @@ class Experiment(Gates):
 
 def _if_given(schmidt: Sequence[Scalar] | None) -> dict[str, Sequence[Scalar]]:
     return {} if schmidt is None else {"schmidt": schmidt}
-
-
-def _one_state(apparatus: Apparatus) -> GaussianState:
-    if not apparatus.is_plain:
-        cause = "noise" if apparatus.errors else "internal modes"
-        raise SymheraldError(
-            f"an experiment with {cause} is not one Gaussian state of its modes; call "
-            "x.herald(counts, values), or sh.survey(x, bounds, figure, values=values)"
-        )
-    return apparatus.state()
