@@ -16,13 +16,13 @@ from ..errors import SymheraldError, brief, invalid
 from ..files import PathLike
 from ..numeric.indexing import monomials
 from ..patterns import Pattern, PatternLike, as_pattern
-from .algebra.cases import Case, FixedLike
-from .algebra.counting import admit
-from .algebra.independence import jacobian_rank
-from .algebra.minors import admit_probability, probability_form
-from .algebra.polynomials import ClosedForm, closed_form
-from .export import mathematica, tables
-from .export.sources import LANGUAGES, kernel_source, scalar_function
+from .cases import Case, FixedLike
+from .counting import admit
+from .independence import jacobian_rank
+from .minors import admit_probability, probability_form
+from .polynomials import ClosedForm, closed_form
+from . import mathematica, tables
+from .sources import LANGUAGES, kernel_source, scalar_function
 
 if TYPE_CHECKING:
     from sympy import Expr, ImmutableMatrix, Symbol
@@ -38,7 +38,7 @@ class _FockIndexError(SymheraldError, IndexError):
 
 
 def _values() -> ModuleType:
-    from .algebra import values
+    from . import values
 
     return values
 
@@ -75,7 +75,7 @@ class _Derivation:
 
     def _expression(self, index: tuple[int, ...]) -> Expr:
         if index not in self._expressions:
-            from .algebra.expressions import expression
+            from .expressions import expression
 
             form = self._form
             self._expressions[index] = expression(form.coefficients[index], form.variables)
@@ -196,7 +196,7 @@ class Ratios(_Derivation):
         >>> derive((1,), fixed={"mu": 0, "f": 0}).probability
         sqrt(Abs(kappa_2)**4 - 2*Abs(kappa_2)**2 + 1)*Abs(kappa_2)**2
         """
-        from .algebra.expressions import probability_expression
+        from .expressions import probability_expression
 
         admit_probability(self._case, self._max_terms)
         return probability_expression(probability_form(self._case), self)

@@ -11,11 +11,11 @@ from ..codegen.rendering import render
 from ..errors import SymheraldError, invalid
 from ..files import PathLike
 from ..patterns import Pattern, PatternLike, as_pattern, compositions
-from .algebra.cases import Case, FixedLike
-from .algebra.counting import admit
-from .algebra.minors import admit_probability
-from .algebra.polynomials import ClosedForm, closed_form
-from .export import mathematica, tables
+from .cases import Case, FixedLike
+from .counting import admit
+from .minors import admit_probability
+from .polynomials import ClosedForm, closed_form
+from . import mathematica, tables
 
 LANGUAGES = ("latex", "mathematica")
 

@@ -14,7 +14,7 @@ from ..arguments import integer
 from ..codegen import typesetting
 from ..errors import invalid
 from ..patterns import PatternLike, as_pattern
-from .algebra.values import symbol_matrix, symbol_vector
+from .values import symbol_matrix, symbol_vector
 
 Limit = tuple[Symbol, Expr, Expr]
 

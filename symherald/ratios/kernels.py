@@ -13,13 +13,13 @@ from ..errors import invalid
 from ..files import PathLike
 from ..numeric.expansions import prefers_sieve
 from ..patterns import Pattern, PatternLike, as_pattern
-from .algebra.cases import Case, FixedLike
-from .export.sources import kernel_source
-from .numerics import checking, couplings
-from .numerics.batches import over_batch
-from .numerics.couplings import one_probability
-from .numerics.plans import Plan, plan_for
-from .numerics.points import one_expanded_point, one_point
+from .cases import Case, FixedLike
+from .sources import kernel_source
+from . import checking, couplings
+from .batches import over_batch
+from .couplings import one_probability
+from .plans import Plan, plan_for
+from .points import one_expanded_point, one_point
 
 # Looked up once, since a whole call takes little more than a microsecond.
 _COMPLEX = np.dtype(complex)

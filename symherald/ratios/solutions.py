@@ -18,15 +18,15 @@ from ..errors import invalid
 from ..patterns import derivative
 from ..symbolic.reading import as_matrix
 from ..symbolic.zeros import vanishes
-from .algebra.cases import Case
-from .algebra.counting import count_terms
-from .algebra.elimination import eliminate
-from .algebra.expressions import NOT_ANALYTIC, entry_expression, expression
-from .algebra.factors import Variable
-from .algebra.polynomials import closed_form
-from .algebra.values import factor_expression
+from .cases import Case
+from .counting import count_terms
+from .elimination import eliminate
+from .expressions import NOT_ANALYTIC, entry_expression, expression
+from .factors import Variable
+from .polynomials import closed_form
+from .values import factor_expression
 from .kernels import coefficients
-from .numerics.roots import RatioSystem, Ties, lies_in_family
+from .roots import RatioSystem, Ties, lies_in_family
 
 _EXACT_PHOTONS, _EXACT_PHOTONS_OF_ONE = 4, 40
 _SHOWN = 6

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ... import limits
-from ...arguments import integer
-from ...errors import SymheraldError, brief
-from ...patterns import Pattern, lattice_size
+from .. import limits
+from ..arguments import integer
+from ..errors import SymheraldError, brief
+from ..patterns import Pattern, lattice_size
 from .cases import Case
 from .factors import Root, Terms
 from .polynomials import factors_of

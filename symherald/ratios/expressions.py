@@ -7,7 +7,7 @@ import sympy
 from flint import fmpz, fmpz_mpoly
 from sympy import Expr
 
-from ...progress import progress_bar
+from ..progress import progress_bar
 from .cases import Case
 from .factors import Factor, Variable
 from .minors import ProbabilityForm, Product

@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ... import limits
-from ...caching import cached_property
-from ...codegen.syntax import ExpressionWriter, Syntax, helpers_in, own_names
-from ...errors import invalid
-from ...numeric.indexing import Sums, shifted_sums
-from ...numeric.recurrence import fill, gather, substitute
-from ...patterns import Pattern, lattice_size
-from ..algebra.cases import Case
-from ..algebra.factors import Number, Variable
-from ..algebra.output_sums import Column, output_sums
+from .. import limits
+from ..caching import cached_property
+from ..codegen.syntax import ExpressionWriter, Syntax, helpers_in, own_names
+from ..errors import invalid
+from ..numeric.indexing import Sums, shifted_sums
+from ..numeric.recurrence import fill, gather, substitute
+from ..patterns import Pattern, lattice_size
+from .cases import Case
+from .factors import Number, Variable
+from .output_sums import Column, output_sums
 
 if TYPE_CHECKING:
     from sympy import Expr
@@ -120,7 +120,7 @@ class FixedValues:
         tied = [v for v, value in self.case.fixed.items() if not isinstance(value, Number)]
         if not tied:
             return {}
-        from ..algebra.expressions import entry_expression
+        from .expressions import entry_expression
 
         return {variable: entry_expression(self.case, variable) for variable in tied}
 
@@ -128,7 +128,7 @@ class FixedValues:
     def _slopes(self) -> dict[tuple[Variable, Variable], Expr]:
         if not self._entries:
             return {}
-        from ..algebra.expressions import slope
+        from .expressions import slope
 
         slopes = {(v, u): slope(x, u) for v, x in self._entries.items() for u in self.case.free}
         return {pair: value for pair, value in slopes.items() if value != 0}
@@ -160,7 +160,7 @@ class FixedValues:
         return helpers_in(code for _, code in self.values(slopes))
 
     def _write(self, expression: Expr) -> str:
-        from ..algebra.values import factor_expression
+        from .values import factor_expression
 
         names = dict(self.own)
         for variable in self.case.free:

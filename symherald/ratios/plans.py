@@ -7,17 +7,17 @@ import math
 import numpy as np
 from flint import arb
 
-from ...arguments import Array
-from ...caching import cached_property
-from ...errors import brief
-from ...numeric import expansions, recurrence
-from ...numeric.balls import Scaled, precision, root_factorials
-from ...numeric.certifying import Cost, Job, afford
-from ...numeric.indexing import Sums, shifted_sums
-from ...numeric.recurrence import Buffer
-from ...numeric.rings import DoubleDoubles, Doubles, Ring
-from ...patterns import Pattern, derivative, lattice_size
-from ..algebra.output_sums import Column, OutputSums, output_sums, parts_needed
+from ..arguments import Array
+from ..caching import cached_property
+from ..errors import brief
+from ..numeric import expansions, recurrence
+from ..numeric.balls import Scaled, precision, root_factorials
+from ..numeric.certifying import Cost, Job, afford
+from ..numeric.indexing import Sums, shifted_sums
+from ..numeric.recurrence import Buffer
+from ..numeric.rings import DoubleDoubles, Doubles, Ring
+from ..patterns import Pattern, derivative, lattice_size
+from .output_sums import Column, OutputSums, output_sums, parts_needed
 from .points import Expansion, regions_length
 
 UNSCALED_PHOTONS = 170

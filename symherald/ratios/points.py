@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
-from ...arguments import SYMMETRY, Array
-from ...compiler.jit import compiled
-from ...numeric import recurrence
+from ..arguments import SYMMETRY, Array
+from ..compiler.jit import compiled
+from ..numeric import recurrence
 
 HEAD = 4
 """A plan's integers begin with K, the matrix's side, the lattice's size and the number of sums."""

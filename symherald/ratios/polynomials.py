@@ -10,12 +10,12 @@ from fractions import Fraction
 
 from flint import fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 
-from ... import limits
-from ...errors import brief
-from ...numeric.indexing import binomials, monomials, shifted_sums
-from ...numeric.recurrence import fill, gather, substitute, weigh
-from ...patterns import Pattern, lattice_size
-from ...progress import Advance, progress_bar
+from .. import limits
+from ..errors import brief
+from ..numeric.indexing import binomials, monomials, shifted_sums
+from ..numeric.recurrence import fill, gather, substitute, weigh
+from ..patterns import Pattern, lattice_size
+from ..progress import Advance, progress_bar
 from .cases import Case
 from .factors import Factor, Opaque, Root, Terms, Variable
 

@@ -5,10 +5,10 @@ import random
 
 from flint import fmpz, nmod, nmod_mat, nmod_poly
 
-from ... import limits
-from ...errors import brief, invalid
-from ...numeric.recurrence import hermite_lattice
-from ...patterns import derivative, lattice_size
+from .. import limits
+from ..errors import brief, invalid
+from ..numeric.recurrence import hermite_lattice
+from ..patterns import derivative, lattice_size
 from .cases import Case
 from .factors import Factor, Opaque, Root, Terms, Variable, monomial
 from .polynomials import factors_of

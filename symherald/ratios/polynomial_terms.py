@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from flint import fmpz
 
-from ...codegen.latex import (
+from ..codegen.latex import (
     BRACKET,
     DIGIT,
     DOT,
@@ -29,10 +29,10 @@ from ...codegen.latex import (
     Piece,
     text_width,
 )
-from ...codegen.text import symbol
-from ..algebra.cases import Case
-from ..algebra.factors import Factor, Number, Opaque, Root, Value, Variable
-from ..algebra.polynomials import Term
+from ..codegen.text import symbol
+from .cases import Case
+from .factors import Factor, Number, Opaque, Root, Value, Variable
+from .polynomials import Term
 
 if TYPE_CHECKING:
     from sympy import Expr
@@ -162,7 +162,7 @@ class TermWriter:
     def _expression(self, expression: Expr) -> list[Piece]:
         import sympy
 
-        from ...codegen.typesetting import lines, told_apart
+        from ..codegen.typesetting import lines, told_apart
 
         # Under these names the pattern's symbols are printed as they are in the terms.
         comma = "_" if self._comma else ""

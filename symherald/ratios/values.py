@@ -9,9 +9,9 @@ from fractions import Fraction
 import sympy
 from sympy import Expr
 
-from ... import limits
-from ...errors import invalid
-from ...symbolic.reading import as_expression
+from .. import limits
+from ..errors import invalid
+from ..symbolic.reading import as_expression
 from .factors import Factor, Number, Opaque, Root, Terms, Value, Variable, monomial
 
 _EXPANDED_POWER = 16

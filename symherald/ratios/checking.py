@@ -7,13 +7,13 @@ import mpmath
 import numpy as np
 from flint import arb
 
-from ...arguments import Array
-from ...compiler.jit import compiled
-from ...compiler.packed import LANES, VECTOR, WIDE, WIDE_VECTOR, parts_of
-from ...errors import SymheraldError
-from ...numeric.balls import Scaled, precision
-from ...numeric.certifying import SHARE, ball_attempts, certify, in_norm
-from ...numeric.rings import DOUBLE_ROUNDING, WIDE_ROUNDING, Doubles
+from ..arguments import Array
+from ..compiler.jit import compiled
+from ..compiler.packed import LANES, VECTOR, WIDE, WIDE_VECTOR, parts_of
+from ..errors import SymheraldError
+from ..numeric.balls import Scaled, precision
+from ..numeric.certifying import SHARE, ball_attempts, certify, in_norm
+from ..numeric.rings import DOUBLE_ROUNDING, WIDE_ROUNDING, Doubles
 from .plans import UNSCALED_PHOTONS, Plan
 from .points import many_points, one_expanded_point, one_point
 

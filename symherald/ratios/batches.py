@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ... import limits
-from ...arguments import Array, finite, numeric
-from ...compiler.packed import LANES
-from ...errors import invalid
-from ...numeric.threads import cores, in_threads
+from .. import limits
+from ..arguments import Array, finite, numeric
+from ..compiler.packed import LANES
+from ..errors import invalid
+from ..numeric.threads import cores, in_threads
 from .plans import Plan
 from .points import first_fault
 

@@ -8,13 +8,13 @@ from fractions import Fraction
 
 from flint import fmpq, fmpz, fmpz_mpoly
 
-from ...codegen.rendering import render
-from ...codegen.syntax import MATHEMATICA, ExpressionWriter, commented, own_names
-from ...files import PathLike
-from ..algebra.cases import Case
-from ..algebra.factors import Factor, Number, Root, Value, Variable
-from ..algebra.minors import Product, probability_form
-from ..algebra.polynomials import ClosedForm, Coefficient, terms_of
+from ..codegen.rendering import render
+from ..codegen.syntax import MATHEMATICA, ExpressionWriter, commented, own_names
+from ..files import PathLike
+from .cases import Case
+from .factors import Factor, Number, Root, Value, Variable
+from .minors import Product, probability_form
+from .polynomials import ClosedForm, Coefficient, terms_of
 
 # Mathematica's own names begin with a capital, and ours are these.
 _OURS = r"ratio|coefficient|probability|determinant|exponent|(mu|kappa|f|y|b|own)[0-9x]+"

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
-from ...symbolic.tidying import size, tidy
-from ...symbolic.zeros import vanishes
+from ..symbolic.tidying import size, tidy
+from ..symbolic.zeros import vanishes
 
 _TRIALS = (0, 1, 2)
 _MOST_EXPANDED = 3000

@@ -4,12 +4,12 @@ import functools
 import re
 from dataclasses import dataclass
 
-from ... import limits
-from ...arguments import choice
-from ...codegen import syntax
-from ...codegen.rendering import ScalarFunction, render
-from ...files import PathLike
-from ..algebra.cases import Case
+from .. import limits
+from ..arguments import choice
+from ..codegen import syntax
+from ..codegen.rendering import ScalarFunction, render
+from ..files import PathLike
+from .cases import Case
 from .straight_line import FixedValues, Unrolled, admit_export, input_name, unroll
 
 LANGUAGES = {

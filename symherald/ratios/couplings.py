@@ -17,13 +17,13 @@ import numpy as np
 from flint import acb, arb
 from numba import types
 
-from ... import limits
-from ...arguments import Array
-from ...compiler.jit import compiled
-from ...errors import SymheraldError
-from ...numeric.balls import precision, precisions
-from ...numeric.recurrence import Buffer
-from ...numeric.rings import DOUBLE_ROUNDING
+from .. import limits
+from ..arguments import Array
+from ..compiler.jit import compiled
+from ..errors import SymheraldError
+from ..numeric.balls import precision, precisions
+from ..numeric.recurrence import Buffer
+from ..numeric.rings import DOUBLE_ROUNDING
 from . import checking
 from .plans import Plan
 from .points import HEAD, POINT, at_point, complex_input

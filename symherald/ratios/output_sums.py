@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...numeric.indexing import Monomials, Sums, binomial_row, monomials
-from ...patterns import Pattern, derivative, lattice_size
+from ..numeric.indexing import Monomials, Sums, binomial_row, monomials
+from ..patterns import Pattern, derivative, lattice_size
 
 Column = tuple[int, ...]
 """() for the coefficients; (k,) for their derivatives by y[k], and (i, j) by b*[i, j]."""

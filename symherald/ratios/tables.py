@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from flint import fmpz_mpoly
 
-from ...codegen.latex import (
+from ..codegen.latex import (
     BRACKET,
     DIGIT,
     FRACTION,
@@ -23,12 +23,12 @@ from ...codegen.latex import (
     break_lines,
     wrap,
 )
-from ...codegen.rendering import render
-from ...progress import progress_bar
-from ..algebra.cases import Case
-from ..algebra.factors import Value, Variable
-from ..algebra.minors import ProbabilityForm, Product, probability_form
-from ..algebra.polynomials import LONG, ClosedForm, Coefficient, terms_of
+from ..codegen.rendering import render
+from ..progress import progress_bar
+from .cases import Case
+from .factors import Value, Variable
+from .minors import ProbabilityForm, Product, probability_form
+from .polynomials import LONG, ClosedForm, Coefficient, terms_of
 from .polynomial_terms import TermWriter, enclosed, followed, group, joined, radical, superscript
 
 # The relation, the indent and an equation number of four digits; or the gaps of the columns.

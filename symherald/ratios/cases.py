@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from ...arguments import scalar
-from ...errors import invalid
-from ...patterns import Pattern
+from ..arguments import scalar
+from ..errors import invalid
+from ..patterns import Pattern
 from .factors import Number, Terms, Value, Variable
 
 if TYPE_CHECKING:
@@ -156,7 +156,7 @@ class Case:
         return Number.from_double(scalar(name, value))
 
     def _read_expression(self, name: str, value: object) -> Expr:
-        from ...symbolic.reading import as_expression, parse
+        from ..symbolic.reading import as_expression, parse
 
         if not isinstance(value, str):
             return as_expression(name, value)

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 from flint import fmpz_mpoly
 
-from ... import limits
-from ...errors import SymheraldError, brief, invalid
+from .. import limits
+from ..errors import SymheraldError, brief, invalid
 from .cases import Case
 from .counting import length
 from .factors import Factor

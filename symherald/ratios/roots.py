@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arguments import Array
-from ...patterns import Pattern
+from ..arguments import Array
+from ..patterns import Pattern
 from . import checking
 from .plans import plan_for
 
