@@ -1,18 +1,24 @@
-"""Evaluating a plan over a batch: broadcasting, input checks, chunks and threads."""
+"""A plan at rows of (μ, f) or (y, b): in plain doubles, checked, normalised, or to many digits."""
 
 import math
 from collections.abc import Callable, Sequence
 
+import mpmath
 import numpy as np
+from flint import arb
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import limits
 from ..arguments import Array, finite, numeric
-from ..compiler.packed import LANES
-from ..errors import invalid
+from ..compiler.jit import compiled
+from ..compiler.packed import LANES, VECTOR, WIDE, WIDE_VECTOR, parts_of
+from ..errors import SymheraldError, invalid
+from ..numeric.balls import Scaled, precision
+from ..numeric.certifying import SHARE, ball_attempts, certify, in_norm
+from ..numeric.rings import DOUBLE_ROUNDING, WIDE_ROUNDING, Doubles
 from ..numeric.threads import cores, in_threads
-from .plans import Plan
-from .points import first_fault
+from .plans import UNSCALED_PHOTONS, Plan
+from .points import first_fault, many_points, one_expanded_point, one_point
 
 _CHUNK_BYTES = 2**21
 _CHUNK_OPERATIONS = 10**8
@@ -117,3 +123,179 @@ def _check(plan: Plan, rows: list[Array], start: int, batch: tuple[int, ...]) ->
         if not np.isfinite(kappa).all():
             point = int(np.argmin(np.isfinite(kappa).all(axis=1)))
             finite(named("kappa", point), kappa[point])
+
+
+_FEWEST_IN_LANES = 3  # Fewer points are quicker one at a time.
+_LEAST_LOG_NORM = math.log(1e-300)  # Doubles hold a shorter column to fewer than ten digits.
+_LEAST_SQUARE = 1e-280
+
+
+def unchecked(plan: Plan, mu: Array, f: Array, out: Array) -> None:
+    """Plain doubles."""
+    if not in_doubles(plan, mu, f, out):
+        raise SymheraldError(
+            f"{plan.name} exceeds the range of a double at these values; {plan.out_of_range}, "
+            "or try checked=True"
+        )
+
+
+def checked(plan: Plan, mu: Array, f: Array, out: Array) -> None:
+    """Each column within the tolerance of its own 2-norm."""
+    for p in uncertain_rows(plan, mu, f, out):
+        table = certified(plan, mu[p], f[p])
+        out[p] = table.doubles()
+        underflows = (-math.inf < table[c].log_norm() < _LEAST_LOG_NORM for c in _columns(plan))
+        if not np.isfinite(out[p]).all() or any(underflows):
+            raise SymheraldError(
+                f"a result of {plan.name} is outside the range of a double at these values; "
+                f"{plan.out_of_range}"
+            )
+
+
+def normalised(plan: Plan, mu: Array, f: Array, out: Array) -> None:
+    """The core, within the tolerance."""
+    for p in uncertain_rows(plan, mu, f, out):
+        out[p] = certified(plan, mu[p], f[p]).unit()
+    out /= np.abs(out).max(axis=1, keepdims=True)
+    out /= np.sqrt(np.vecdot(out, out).real)[:, None]
+
+
+def to_digits(digits: int, plan: Plan, mu: Array, f: Array, out: Array) -> None:
+    """The core as mpmath numbers, each with ``digits`` correct digits unless it is negligible."""
+    bits = math.ceil((digits + 2) * math.log2(10))
+    for p in range(len(out)):
+        for working, balls in ball_attempts(plan.job(mu[p], f[p]), 2 * bits + 64):
+            with precision(working):
+                core = [ball * arb.fac_ui(n).sqrt() for n, ball in enumerate(balls)]
+                length = sum((z.real * z.real + z.imag * z.imag for z in core), arb(0)).sqrt()
+                core = [z / length for z in core]
+                unit = arb((1, -bits))
+                if all(z.rad() <= unit * (abs(z.mid()) + unit) for z in core):
+                    break
+        context = mpmath.mp.clone()
+        context.prec = bits
+        out[p] = [mpmath.mp.make_mpc((_raw(context, z.real), _raw(context, z.imag))) for z in core]
+
+
+def _raw(context: mpmath.MPContext, ball: arb) -> tuple[int, ...]:
+    """A ball's midpoint in mpmath's own form, so that the user's precision does not round it."""
+    return context.mpf(tuple(map(int, ball.mid().man_exp())))._mpf_
+
+
+def in_doubles(plan: Plan, mu: Array, f: Array, out: Array) -> bool:
+    """Fill ``out``, and say whether all of it is finite."""
+    if plan.sieved:
+        for p in range(len(out)):
+            with np.errstate(over="ignore", invalid="ignore"):
+                out[p] = plan.job(mu[p], f[p]).compute(Doubles()) * plan.double_prefactors
+        return bool(np.isfinite(out).all())
+    integers, doubles = plan.tables
+    if len(out) >= _FEWEST_IN_LANES and plan.fits_lanes:
+        return _in_lanes(plan, mu, f, out, VECTOR, doubles[1:])
+    finite = True
+    for p in range(len(out)):
+        if plan.expansion is None:
+            finite &= one_point(mu[p], f[p], integers, doubles, out[p])
+        else:
+            finite &= one_expanded_point(mu[p], f[p], integers, doubles, plan.expansion, out[p])
+    return finite
+
+
+def _in_lanes(plan: Plan, mu: Array, f: Array, out: Array, dtype: np.dtype, weights: Array) -> bool:
+    integers, doubles = plan.tables
+    if dtype is WIDE:
+        work = np.zeros(plan.lane_elements, dtype)
+    else:  # A vector that straddles cache lines is slow.
+        length = plan.lane_elements * dtype.itemsize
+        memory = np.zeros(length + 8 * LANES, np.uint8)
+        start = -memory.ctypes.data % (8 * LANES)
+        work = memory[start : start + length].view(dtype)
+    return many_points(
+        mu, f, integers, doubles[0], weights, plan.expansion, work, parts_of(work), out
+    )
+
+
+def uncertain_rows(plan: Plan, mu: Array, f: Array, out: Array) -> Sequence[int]:
+    """Fill the rows that doubles or double-doubles can certify at once, and return the others."""
+    if not is_quick_to_check(plan):
+        return range(len(out))
+    in_doubles(plan, mu, f, out)
+    return refine(plan, mu, f, out)
+
+
+def is_quick_to_check(plan: Plan) -> bool:
+    """Whether `refine` serves this plan."""
+    return not plan.sieved and plan.photons <= UNSCALED_PHOTONS and plan.fits_lanes
+
+
+def refine(plan: Plan, mu: Array, f: Array, out: Array) -> list[int]:
+    """Redo the doubtful rows of plain doubles in double-doubles. Returns those still in doubt."""
+    majorant, length = _majorant(plan, mu, f), plan.shape[1]
+    rows = _doubtful(out, majorant, length, plan.cost.depth * DOUBLE_ROUNDING / SHARE)
+    if not len(rows):
+        return []
+    chosen = slice(None) if len(rows) == len(out) else rows  # A slice copies nothing.
+    wide, dtype = out[chosen], WIDE_VECTOR if len(rows) >= _FEWEST_IN_LANES else WIDE
+    _in_lanes(plan, mu[chosen], f[chosen], wide, dtype, plan.wide_weights)
+    if plan.expansion is None:  # An expansion has applied the prefactors itself.
+        _scale_rows(wide, plan.double_prefactors)
+    out[chosen] = wide
+    still = _doubtful(wide, majorant[chosen], length, plan.cost.depth * WIDE_ROUNDING / SHARE)
+    return rows[still].tolist()
+
+
+def _majorant(plan: Plan, mu: Array, f: Array) -> Array:
+    """The table at the absolute values, raised so that a rounding of it covers underflow too.
+
+    With a floor on |μ| and on the outputs' couplings, no step's result is below 1e-200.
+    """
+    floor = 10.0 ** (-200 / max(plan.photons, 1))
+    vector, matrix = mu.copy(), f.copy()
+    _make_absolute(vector.reshape(-1), floor)
+    _make_absolute(matrix.reshape(-1), 0.0 if plan.expansion is None else floor)
+    majorant = np.empty((len(mu), math.prod(plan.shape)), complex)
+    if not in_doubles(plan, vector, matrix, majorant) and len(mu) < _FEWEST_IN_LANES:
+        majorant[:] = np.inf  # A single point whose size overflows is left unwritten.
+    return majorant
+
+
+# NumPy would take microseconds for each of these, and as long again to silence its warnings.
+
+
+@compiled
+def _make_absolute(values: Array, floor: float) -> None:
+    for k in range(len(values)):
+        size = abs(values[k])
+        values[k] = size if size > floor else floor
+
+
+@compiled
+def _scale_rows(rows: Array, factors: Array) -> None:
+    for p in range(len(rows)):
+        for k in range(len(factors)):
+            rows[p, k] *= factors[k]
+
+
+@compiled
+def _doubtful(values: Array, majorant: Array, length: int, slack: float) -> Array:
+    """The rows in which ``slack`` times a column of the majorant may be longer than the values'."""
+    doubtful = np.zeros(len(values), np.bool_)
+    for p in range(len(values)):
+        for start in range(0, values.shape[1], length):
+            size = bound = 0.0
+            for k in range(start, start + length):
+                size += values[p, k].real ** 2 + values[p, k].imag ** 2
+                if majorant[p, k].real != 0:  # Its square alone could underflow.
+                    bound += (slack * majorant[p, k].real) ** 2 + _LEAST_SQUARE
+            doubtful[p] |= not bound <= size < np.inf
+    return np.flatnonzero(doubtful)
+
+
+def certified(plan: Plan, mu: Array, f: Array) -> Scaled:
+    """The table at one point, each column within the tolerance of its own 2-norm."""
+    columns = _columns(plan)
+    return certify(plan.job(mu, f), lambda table: all(in_norm(table[c]) for c in columns))
+
+
+def _columns(plan: Plan) -> list[slice]:
+    return [slice(k * plan.shape[1], (k + 1) * plan.shape[1]) for k in range(plan.shape[0])]

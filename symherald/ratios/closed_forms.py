@@ -16,12 +16,11 @@ from ..errors import SymheraldError, brief, invalid
 from ..files import PathLike
 from ..numeric.indexing import monomials
 from ..patterns import Pattern, PatternLike, as_pattern
+from . import mathematica, tables
 from .cases import Case, FixedLike
-from .counting import admit
 from .independence import jacobian_rank
 from .minors import admit_probability, probability_form
-from .polynomials import ClosedForm, closed_form
-from . import mathematica, tables
+from .polynomials import ClosedForm, admit, closed_form
 from .sources import LANGUAGES, kernel_source, scalar_function
 
 if TYPE_CHECKING:

@@ -24,7 +24,7 @@ from ..errors import SymheraldError
 from ..numeric.balls import precision, precisions
 from ..numeric.recurrence import Buffer
 from ..numeric.rings import DOUBLE_ROUNDING
-from . import checking
+from . import batches
 from .plans import Plan
 from .points import HEAD, POINT, at_point, complex_input
 
@@ -172,15 +172,15 @@ def probabilities(plan: Plan, mu: Array, f: Array, kappa: Array, out: Array, che
     """Fill the one column of ``out`` with P. What doubles cannot give comes from balls."""
     cores = np.empty((len(out), plan.shape[1]), complex)
     if checked:
-        cores[checking.uncertain_rows(plan, mu, f, cores)] = np.nan
+        cores[batches.uncertain_rows(plan, mu, f, cores)] = np.nan
     else:
-        checking.in_doubles(plan, mu, f, cores)
+        batches.in_doubles(plan, mu, f, cores)
     front = log_multinomial(plan)
     _in_doubles(mu, f, kappa, np.array(plan.pattern), front, cores, checked, out.reshape(-1))
     for p in np.flatnonzero(out < 0):
         weight = _log_weight(plan, mu[p], f[p], kappa[p])
         if weight > -math.inf:
-            weight += front + 2 * checking.certified(plan, mu[p], f[p]).log_norm()
+            weight += front + 2 * batches.certified(plan, mu[p], f[p]).log_norm()
         out[p] = math.exp(weight)
 
 

@@ -11,11 +11,10 @@ from ..codegen.rendering import render
 from ..errors import SymheraldError, invalid
 from ..files import PathLike
 from ..patterns import Pattern, PatternLike, as_pattern, compositions
-from .cases import Case, FixedLike
-from .counting import admit
-from .minors import admit_probability
-from .polynomials import ClosedForm, closed_form
 from . import mathematica, tables
+from .cases import Case, FixedLike
+from .minors import admit_probability
+from .polynomials import ClosedForm, admit, closed_form
 
 LANGUAGES = ("latex", "mathematica")
 

@@ -13,13 +13,13 @@ from ..errors import invalid
 from ..files import PathLike
 from ..numeric.expansions import prefers_sieve
 from ..patterns import Pattern, PatternLike, as_pattern
-from .cases import Case, FixedLike
-from .sources import kernel_source
-from . import checking, couplings
+from . import batches, couplings
 from .batches import over_batch
+from .cases import Case, FixedLike
 from .couplings import one_probability
 from .plans import Plan, plan_for
 from .points import one_expanded_point, one_point
+from .sources import kernel_source
 
 # Looked up once, since a whole call takes little more than a microsecond.
 _COMPLEX = np.dtype(complex)
@@ -42,7 +42,7 @@ class _Table:
 
     def __init__(self, plan: Plan, checked: bool) -> None:
         self._plan, self._checked, self._entries = plan, checked, plan.shape[0] * plan.shape[1]
-        self._direct = checking.is_quick_to_check(plan) if checked else not plan.sieved
+        self._direct = batches.is_quick_to_check(plan) if checked else not plan.sieved
         if self._direct:
             self._integers, self._doubles = plan.tables
             self._expansion = plan.expansion
@@ -77,12 +77,12 @@ class _Table:
                 if done and (not self._checked or self._certifies(mu, f, out)):
                     return out
         return over_batch(
-            self._plan, (mu, f), checking.checked if self._checked else checking.unchecked
+            self._plan, (mu, f), batches.checked if self._checked else batches.unchecked
         )
 
     def _certifies(self, mu: Array, f: Array, out: Array) -> bool:
         """Whether ``out``, which this may improve, is within the tolerance."""
-        return not checking.refine(self._plan, mu[None].copy(), f[None].copy(), out[None])
+        return not batches.refine(self._plan, mu[None].copy(), f[None].copy(), out[None])
 
 
 def _complex_if_single(name: str, value: ArrayLike, dimensions: int) -> Array:
@@ -294,11 +294,11 @@ def coefficients(
     """
     plan = plan_for(as_pattern(pattern), False)
     if digits is None:
-        return over_batch(plan, (mu, f), checking.normalised)
+        return over_batch(plan, (mu, f), batches.normalised)
     digits = integer("digits", digits, 1, limits.DIGITS)
     _require_doubles("mu", mu)
     _require_doubles("f", f)
-    return over_batch(plan, (mu, f), functools.partial(checking.to_digits, digits), dtype=object)
+    return over_batch(plan, (mu, f), functools.partial(batches.to_digits, digits), dtype=object)
 
 
 def _require_doubles(name: str, value: ArrayLike) -> None:

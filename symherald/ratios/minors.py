@@ -20,9 +20,8 @@ from flint import fmpz_mpoly
 from .. import limits
 from ..errors import SymheraldError, brief, invalid
 from .cases import Case
-from .counting import length
 from .factors import Factor
-from .polynomials import Ring
+from .polynomials import Ring, length
 
 Rows = tuple[int, ...]
 """Rows of the bordered matrix, in rising order. Row 0 is the output, and the last the border."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arguments import Array
 from ..patterns import Pattern
-from . import checking
+from . import batches
 from .plans import plan_for
 
 Variable = tuple[int, ...]
@@ -68,7 +68,7 @@ class RatioSystem:
         flat = np.full((len(points), math.prod(self._plan.shape)), np.inf, complex)
         # The steps' SVDs take longer than this, and a batch would need code compiled for it.
         for p in range(len(points)):
-            checking.in_doubles(self._plan, mu[p : p + 1], f[p : p + 1], flat[p : p + 1])
+            batches.in_doubles(self._plan, mu[p : p + 1], f[p : p + 1], flat[p : p + 1])
         table = _bounded(flat).reshape(-1, *self._plan.shape)
         jacobians = table[:, self._columns].swapaxes(1, 2)
         if self._ties:

@@ -28,8 +28,8 @@ from ..progress import progress_bar
 from .cases import Case
 from .factors import Value, Variable
 from .minors import ProbabilityForm, Product, probability_form
-from .polynomials import LONG, ClosedForm, Coefficient, terms_of
 from .polynomial_terms import TermWriter, enclosed, followed, group, joined, radical, superscript
+from .polynomials import LONG, ClosedForm, Coefficient, terms_of
 
 # The relation, the indent and an equation number of four digits; or the gaps of the columns.
 _MARGINS = {"equation": 64.0, "tabular": 30.0}

@@ -162,5 +162,5 @@ def test_long_derivations_report_progress(monkeypatch):
 
 def test_terms_too_many_to_list_at_once_come_out_the_same(monkeypatch):
     expected = list(sh.derive((3, 2))), sh.table((3, 2))
-    monkeypatch.setattr("symherald.ratios.algebra.polynomials._AT_ONCE", 0)
+    monkeypatch.setattr("symherald.ratios.polynomials._AT_ONCE", 0)
     assert (list(sh.derive((3, 2))), sh.table((3, 2))) == expected

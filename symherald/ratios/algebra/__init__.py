@@ -1,15 +1,21 @@
-"""The ratios as exact polynomials.
+"""The former homes of some modules, until their users have switched."""
 
-| Stage | In | Out | File |
-|---|---|---|---|
-| state the case | a pattern, and fixed values | a `Case` | cases.py, factors.py, values.py |
-| count | a case | its terms, or a refusal | counting.py |
-| derive | a case | a `ClosedForm` of integer polynomials | polynomials.py |
-| the probability | a case | Δ and E, as sums of minors | minors.py |
-| hand over | either | SymPy expressions | expressions.py |
-| rank | a case | how many ratios are independent | independence.py |
-| solve | equations | exact solutions | elimination.py |
+import importlib
+import sys
+import types
 
-output_sums.py plans the sums for several outputs, which kernels and exported source share.
-Only values.py, expressions.py and elimination.py load SymPy.
-"""
+for _old, _new in {
+    "cases": "cases",
+    "factors": "factors",
+    "counting": "polynomials",
+    "polynomials": "polynomials",
+    "expressions": "expressions",
+}.items():
+    _module = sys.modules[f"{__name__}.{_old}"] = types.ModuleType(f"{__name__}.{_old}")
+
+    def _find(name: str, new: str = _new) -> object:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(importlib.import_module(f"symherald.ratios.{new}"), name)
+
+    vars(_module)["__getattr__"] = _find

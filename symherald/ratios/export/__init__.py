@@ -1,10 +1,15 @@
-"""The ratios for other programs.
+"""The former homes of some modules, until their users have switched."""
 
-| Stage | In | Out | File |
-|---|---|---|---|
-| write terms | polynomials and numbers | pieces of LaTeX, with widths | polynomial_terms.py |
-| tabulate | closed forms | tables whose lines fit | tables.py |
-| define | closed forms | Mathematica | mathematica.py |
-| unroll | a case | the recurrence as assignments | straight_line.py |
-| export | those | NumPy, JAX, C, or a Python function | sources.py |
-"""
+import importlib
+import sys
+import types
+
+for _old, _new in {"sources": "sources"}.items():
+    _module = sys.modules[f"{__name__}.{_old}"] = types.ModuleType(f"{__name__}.{_old}")
+
+    def _find(name: str, new: str = _new) -> object:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(importlib.import_module(f"symherald.ratios.{new}"), name)
+
+    vars(_module)["__getattr__"] = _find

@@ -1,9 +1,15 @@
-"""The paper's ratios as numbers, for `kernels` and `solutions`.
+"""The former homes of some modules, until their users have switched."""
 
-plans.py      a pattern → the tables that compiled code reads, made once
-batches.py    a user's μ and f → checked rows, in chunks and threads
-points.py     a plan and rows → ratios, compiled for doubles and double-doubles
-checking.py   the same with a bound on the error, in ever wider arithmetic
-couplings.py  the ratios and κ → the probability; the κ that makes it greatest
-roots.py      wanted ratios → μ and f, from many starts
-"""
+import importlib
+import sys
+import types
+
+for _old, _new in {"roots": "roots", "points": "points", "plans": "plans"}.items():
+    _module = sys.modules[f"{__name__}.{_old}"] = types.ModuleType(f"{__name__}.{_old}")
+
+    def _find(name: str, new: str = _new) -> object:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(importlib.import_module(f"symherald.ratios.{new}"), name)
+
+    vars(_module)["__getattr__"] = _find
