@@ -1,5 +1,6 @@
 """Detection patterns: how many photons each detector counts."""
 
+import itertools
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence, Set, Sized
@@ -53,15 +54,8 @@ def lattice_size(pattern: Sequence[int]) -> int:
 
 def compositions(photons: int, parts: int) -> Iterator[Pattern]:
     """Every way to share ``photons`` among ``parts`` modes, the first mode's share falling."""
-    shares = [photons] + [0] * (parts - 1)
-    while True:
-        yield tuple(shares)
-        giver = max((k for k in range(parts - 1) if shares[k]), default=None)
-        if giver is None:
-            return
-        rest, shares[-1] = shares[-1], 0
-        shares[giver] -= 1
-        shares[giver + 1] = rest + 1
+    for mode_of_each_photon in itertools.combinations_with_replacement(range(parts), photons):
+        yield tuple(map(mode_of_each_photon.count, range(parts)))
 
 
 def partitions(photons: int, parts: int, least: int = 1) -> Iterator[Pattern]:

@@ -1,16 +1,39 @@
 """The ratios c_n/c_nT of Su, Myers and Sabapathy (arXiv:1902.02323), and their several outputs.
 
-With H_n̄(g, C) the n̄-th derivative of exp(½ uᵀC u + gᵀu) at u = 0, the paper's ratio is
+With H_n̄(g, C) the n̄-th derivative of exp(½ uᵀC u + gᵀu) at u = 0, Eq. (70) of that paper is
 √(n!/n_T!) · [tⁿ] H_n̄(μ + t·1, F*). Everything here is that one formula, in some arithmetic.
 
-| Stage | In | Out | File |
-|---|---|---|---|
-| derive | a pattern, and fixed values | `Ratios`, `MultimodeCoefficients` | closed_forms.py |
-| tabulate | several patterns | LaTeX or Mathematica | documents.py |
-| any counts | symbols for the counts | a finite sum | general_forms.py |
-| evaluate | a pattern, then μ and f | numbers and Jacobians | kernels.py |
-| solve | a core | the μ and f that herald it | solutions.py |
+What users call:
 
-They rest on algebra/ (integer polynomials), export/ (LaTeX and source) and numerics/ (compiled
-loops). Making a table loads no SymPy, SciPy or numba.
+    closed_forms.py      `derive`: a pattern and fixed values → `Ratios`, `MultimodeCoefficients`
+    documents.py         `table`, `appendix`: several patterns → LaTeX or Mathematica
+    general_forms.py     `general_ratio`: symbols for the counts → a finite sum
+    kernels.py           `kernel`, `coefficients`: a pattern, then μ and f → numbers and Jacobians
+    solutions.py         `Ratios.solve`: a core → the μ and f that herald it
+
+Exact polynomials. Only values.py and expressions.py load SymPy, so a table does without it:
+
+    factors.py           the variables, roots and numbers of which a term is made
+    values.py            a user's expression → a polynomial in such factors
+    cases.py             a pattern and fixed values → a `Case`
+    polynomials.py       a case → the number of its terms, and then its `ClosedForm`
+    minors.py            a case → the probability's Δ and E, as sums of minors
+    expressions.py       either of those → SymPy expressions
+    independence.py      a case → how many ratios are independent
+
+For other programs:
+
+    polynomial_terms.py  polynomials and numbers → pieces of LaTeX, with their widths
+    tables.py            closed forms → tables whose lines fit
+    mathematica.py       closed forms → definitions
+    sources.py           a case → the recurrence unrolled, for NumPy, JAX or C
+
+Numbers:
+
+    output_sums.py       a pattern and several outputs → the steps from one lattice, for source too
+    plans.py             a pattern → the tables that compiled code reads, made once
+    points.py            a plan and rows → ratios, compiled for doubles and double-doubles
+    batches.py           a user's μ and f → ratios in chunks and threads, with a bound on the error
+    couplings.py         the ratios and κ → the probability; the κ that makes it greatest
+    roots.py             wanted ratios → μ and f, from many starts
 """

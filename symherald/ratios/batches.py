@@ -1,4 +1,9 @@
-"""A plan at rows of (μ, f) or (y, b): in plain doubles, checked, normalised, or to many digits."""
+"""A plan at a batch of (μ, f) or (y, b): in plain doubles, checked, normalised, or to many digits.
+
+`over_batch` broadcasts the user's arrays, checks them, and hands chunks of rows to one of
+`unchecked`, `checked`, `normalised` and `to_digits`. The bound on the error is that of
+`certifying`. Here it is applied to many rows at once, and only the rows in doubt go there.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -23,6 +28,9 @@ from .points import first_fault, many_points, one_expanded_point, one_point
 _CHUNK_BYTES = 2**21
 _CHUNK_OPERATIONS = 10**8
 _THREADED_OPERATIONS = 10**6
+_FEWEST_IN_LANES = 3  # Fewer points are quicker one at a time.
+_LEAST_LOG_NORM = math.log(1e-300)  # Doubles hold a shorter column to fewer than ten digits.
+_LEAST_SQUARE = 1e-280
 
 Evaluate = Callable[..., object]
 """Takes the plan, checked rows of each argument, and rows of results to fill."""
@@ -61,8 +69,8 @@ def over_batch(
     threads = cores() if points * operations > _THREADED_OPERATIONS else 1
     threads = max(1, min(threads, limits.BYTES // (plan.cost.elements * 64)))
     by_size = _CHUNK_BYTES // (16 * (table + plan.side**2))
-    step = min(by_size, _CHUNK_OPERATIONS // operations, -(-points // threads))
-    step = max(step, 1) if plan.sieved else max(-(-step // LANES), 1) * LANES
+    step = min(by_size, _CHUNK_OPERATIONS // operations, math.ceil(points / threads))
+    step = max(step, 1) if plan.sieved else max(math.ceil(step / LANES), 1) * LANES
 
     def run(start: int) -> None:
         stop = min(start + step, points)
@@ -107,6 +115,8 @@ def _rows(array: Array, batch: tuple[int, ...], start: int, stop: int) -> Array:
 
 
 def _check(plan: Plan, rows: list[Array], start: int, batch: tuple[int, ...]) -> None:
+    """Refuse the first row that is not finite or not symmetric, by its index in the batch."""
+
     def named(letter: str, point: int) -> str:
         index = [int(k) for k in np.unravel_index(start + point, batch)]
         return f"{letter}{index}" if batch else letter
@@ -123,11 +133,6 @@ def _check(plan: Plan, rows: list[Array], start: int, batch: tuple[int, ...]) ->
         if not np.isfinite(kappa).all():
             point = int(np.argmin(np.isfinite(kappa).all(axis=1)))
             finite(named("kappa", point), kappa[point])
-
-
-_FEWEST_IN_LANES = 3  # Fewer points are quicker one at a time.
-_LEAST_LOG_NORM = math.log(1e-300)  # Doubles hold a shorter column to fewer than ten digits.
-_LEAST_SQUARE = 1e-280
 
 
 def unchecked(plan: Plan, mu: Array, f: Array, out: Array) -> None:
@@ -192,13 +197,13 @@ def in_doubles(plan: Plan, mu: Array, f: Array, out: Array) -> bool:
     integers, doubles = plan.tables
     if len(out) >= _FEWEST_IN_LANES and plan.fits_lanes:
         return _in_lanes(plan, mu, f, out, VECTOR, doubles[1:])
-    finite = True
+    all_finite = True
     for p in range(len(out)):
         if plan.expansion is None:
-            finite &= one_point(mu[p], f[p], integers, doubles, out[p])
+            all_finite &= one_point(mu[p], f[p], integers, doubles, out[p])
         else:
-            finite &= one_expanded_point(mu[p], f[p], integers, doubles, plan.expansion, out[p])
-    return finite
+            all_finite &= one_expanded_point(mu[p], f[p], integers, doubles, plan.expansion, out[p])
+    return all_finite
 
 
 def _in_lanes(plan: Plan, mu: Array, f: Array, out: Array, dtype: np.dtype, weights: Array) -> bool:

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from ..arguments import scalar
 from ..errors import invalid
 from ..patterns import Pattern
-from .factors import Number, Terms, Value, Variable
+from .factors import Number, Terms, Value, Variable, is_zero
 
 if TYPE_CHECKING:
     from sympy import Expr, Symbol
@@ -32,6 +32,8 @@ _LISTED_NAMES = 12
 class Case:
     """The coefficients of one pattern: ``ratios`` in μ and f, or else in y and b.
 
+    As in the paper, the modes count from 1 and the outputs come first. μ and f are defined in its
+    Eqs. (68) and (69), and b in its Eq. (44).
     No value of ``fixed`` holds a variable that is itself fixed.
     """
 
@@ -43,6 +45,11 @@ class Case:
     @property
     def photons(self) -> int:
         return sum(self.pattern)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the coefficients as an array: an axis of photon numbers for each output."""
+        return (self.photons + 1,) * self.outputs
 
     @property
     def letters(self) -> tuple[str, str]:
@@ -87,13 +94,17 @@ class Case:
         modes = self.matrix_modes if variable.starred else self.detector_modes
         return tuple(map(modes.index, variable.modes))
 
-    def entries(self) -> dict[Variable, Terms]:
-        """What stands in the formulas for each fixed variable: for a pair, the conjugate."""
-        return {variable: self._entry(variable) for variable in self.fixed}
-
-    def _entry(self, variable: Variable) -> Terms:
+    def entry(self, variable: Variable) -> Value:
+        """What stands in the formulas for a fixed variable: for a pair, its value's conjugate."""
         value = self.fixed[variable]
-        entry = value.conjugate() if variable.starred else value
+        return value.conjugate() if variable.starred else value
+
+    def entries(self) -> dict[Variable, Terms]:
+        """Each fixed variable's `entry` as a polynomial."""
+        return {variable: self._terms(variable) for variable in self.fixed}
+
+    def _terms(self, variable: Variable) -> Terms:
+        entry = self.entry(variable)
         if isinstance(entry, Number):
             return entry.terms()
         from . import values
@@ -108,9 +119,10 @@ class Case:
             example = {self.letters[0]: 0}
             raise invalid("fixed", "map symbols to values", fixed, f"write it as {example}")
         given: dict[Variable, Value] = {}
-        for key in sorted(fixed, key=lambda key: len(str(key))):
-            if not (self._in_outputs_block(key) and fixed[key] in (0, "0")):
-                given |= dict.fromkeys(self._named(key), self._read(str(key), fixed[key]))
+        for key in sorted(fixed, key=lambda key: len(str(key))):  # Whole kinds come first.
+            value = self._read(str(key), fixed[key])
+            if not (self._in_outputs_block(key) and is_zero(value)):
+                given |= dict.fromkeys(self._named(key), value)
         every = given | dict(self.fixed)
         free_letters = {variable.letter for variable in self.free}
         for variable, value in self.fixed.items():
@@ -138,6 +150,7 @@ class Case:
         )
 
     def _named(self, key: object) -> list[Variable]:
+        """The variables that a key of ``fixed`` stands for."""
         variables = self.variables
         chosen = [v for v in variables if str(key) in (v.name, v.letter)]
         if not chosen:
@@ -153,7 +166,8 @@ class Case:
             return Number(Fraction(value))
         if isinstance(value, str) or hasattr(value, "free_symbols"):
             return self._read_expression(name, value)
-        return Number.from_double(scalar(name, value))
+        z = scalar(name, value)
+        return Number(Fraction(repr(z.real)), Fraction(repr(z.imag)), rounded=True)
 
     def _read_expression(self, name: str, value: object) -> Expr:
         from ..symbolic.reading import as_expression, parse

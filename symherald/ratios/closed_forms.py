@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Iterator
-from types import ModuleType
 from typing import TYPE_CHECKING, Any, overload
 
 from .. import limits
@@ -18,9 +18,10 @@ from ..numeric.indexing import monomials
 from ..patterns import Pattern, PatternLike, as_pattern
 from . import mathematica, tables
 from .cases import Case, FixedLike
+from .factors import symbol_matrix, symbol_vector
 from .independence import jacobian_rank
 from .minors import admit_probability, probability_form
-from .polynomials import ClosedForm, admit, closed_form
+from .polynomials import ClosedForm, admit_terms, closed_form
 from .sources import LANGUAGES, kernel_source, scalar_function
 
 if TYPE_CHECKING:
@@ -36,18 +37,12 @@ class _FockIndexError(SymheraldError, IndexError):
     """No such coefficient."""
 
 
-def _values() -> ModuleType:
-    from . import values
-
-    return values
-
-
 class _Derivation:
     """What `Ratios` and `MultimodeCoefficients` share. Polynomials are built at first use."""
 
     def __init__(self, case: Case, max_terms: int) -> None:
         self._case, self._max_terms = case, max_terms
-        self._terms = admit(case, max_terms)
+        self._terms = admit_terms(case, max_terms)
         self._expressions: dict[tuple[int, ...], Expr] = {}
 
     @property
@@ -58,7 +53,9 @@ class _Derivation:
     @property
     def fixed(self) -> dict[Symbol, Expr]:
         """The symbols that were fixed, with their values."""
-        return _values().substitution(self._case.fixed)
+        from .values import value_expression
+
+        return {v.symbol: value_expression(value) for v, value in self._case.fixed.items()}
 
     @property
     def terms(self) -> int:
@@ -94,14 +91,7 @@ class _Derivation:
     ) -> str:
         """The table of these coefficients in LaTeX; `symherald.table` explains the options."""
         layout = latex.Layout(
-            style=style,
-            standalone=standalone,
-            twocolumn=twocolumn,
-            width=width,
-            label=label,
-            title=title,
-            templates=templates,
-            probability=probability,
+            style, standalone, twocolumn, width, label, title, templates, probability
         )
         if probability:
             admit_probability(self._case, self._max_terms)
@@ -127,7 +117,7 @@ class _Derivation:
             return kernel_source(case, language, templates)
         if probability:
             admit_probability(case, self._max_terms)
-        form = closed_form(case, admit(case, self._max_terms)) if fixed else self._form
+        form = closed_form(case, admit_terms(case, self._max_terms)) if fixed else self._form
         return mathematica.definitions([form], probability=probability, templates=templates)
 
     def lambdify(self, *, fixed: FixedLike | None = None) -> ScalarFunction:
@@ -143,14 +133,13 @@ class _Derivation:
         return scalar_function(self._case.fixing(fixed))
 
     def __getstate__(self) -> dict[str, Any]:
-        rebuilt = "_form", "probability"
-        return {name: value for name, value in vars(self).items() if name not in rebuilt}
+        return {"_case": self._case, "_max_terms": self._max_terms, "_terms": self._terms}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_case" not in state:  # Version 1.0 saved the pattern and the number of outputs.
             case = Case(state.pop("_pattern"), state.pop("_outputs"), isinstance(self, Ratios))
             state |= {"_case": case, "_max_terms": limits.TERMS}
-        vars(self).update(state)
+        vars(self).update(state, _expressions={})
 
     @property
     def _summary(self) -> str:
@@ -176,17 +165,17 @@ class Ratios(_Derivation):
     @property
     def mu(self) -> tuple[Symbol, ...]:
         """The symbols mu_2, mu_3, …: one for each detector."""
-        return _values().symbol_vector("mu", self._case.detector_modes)
+        return symbol_vector("mu", self._case.detector_modes)
 
     @property
     def f(self) -> ImmutableMatrix:
         """The symmetric K×K matrix of symbols f_2_2, f_2_3, …; the ratios hold their conjugates."""
-        return _values().symbol_matrix("f", self._case.detector_modes)
+        return symbol_matrix("f", self._case.detector_modes)
 
     @property
     def kappa(self) -> tuple[Symbol, ...]:
-        """The symbols kappa_2, kappa_3, …: each detector's coupling to the output."""
-        return _values().symbol_vector("kappa", self._case.detector_modes)
+        """The symbols kappa_2, kappa_3, …: the couplings to the output, Eq. (63) of the paper."""
+        return symbol_vector("kappa", self._case.detector_modes)
 
     @cached_property
     def probability(self) -> Expr:
@@ -266,19 +255,19 @@ class MultimodeCoefficients(_Derivation):
     @property
     def y(self) -> tuple[Symbol, ...]:
         """The symbols y_{M+1}, …: one for each detector."""
-        return _values().symbol_vector("y", self._case.detector_modes)
+        return symbol_vector("y", self._case.detector_modes)
 
     @property
     def b(self) -> ImmutableMatrix:
         """The symmetric N×N matrix of symbols b_1_1, …; the coefficients hold their conjugates."""
-        return _values().symbol_matrix("b", self._case.matrix_modes)
+        return symbol_matrix("b", self._case.matrix_modes)
 
     def __iter__(self) -> Iterator[tuple[int, ...]]:
         total = self._case.photons
         return map(tuple, monomials((total,) * self._case.outputs, total).powers.tolist())
 
     def __len__(self) -> int:
-        return sum(1 for _ in self)
+        return math.comb(self._case.photons + self.outputs, self.outputs)
 
     def __getitem__(self, index: int | tuple[int, ...]) -> Expr:
         try:
@@ -290,7 +279,9 @@ class MultimodeCoefficients(_Derivation):
                 f"the index must be {self._case.outputs} photon numbers, one for each output, "
                 f"got {brief(index)}"
             )
-        return self._expression(key) if sum(key) <= self._case.photons else _values().sympy.S.Zero
+        import sympy
+
+        return self._expression(key) if sum(key) <= self._case.photons else sympy.S.Zero
 
     def items(self) -> Iterator[tuple[tuple[int, ...], Expr]]:
         """Each index with its expression."""
@@ -305,9 +296,9 @@ class MultimodeCoefficients(_Derivation):
         >>> k([5], [[0, 0, 1], [0, 0, 2], [1, 2, 0]]).real.tolist()
         [[5.0, 2.0], [1.0, 0.0]]
         """
-        from .kernels import multimode_kernel
+        from .kernels import MultimodeKernel
 
-        return multimode_kernel(self.pattern, self.outputs, checked)
+        return MultimodeKernel(self.pattern, self.outputs, checked)
 
     def __repr__(self) -> str:
         what = f"pattern {self.pattern}, outputs={self.outputs}"
@@ -318,6 +309,8 @@ def derive(
     pattern: PatternLike, *, fixed: FixedLike | None = None, max_terms: int = limits.TERMS
 ) -> Ratios:
     """The exact ratios c_n/c_nT = √(n!/n_T!) · [tⁿ] H_n̄(μ + t·1, F*) for one output mode.
+
+    This is Eq. (70) of the paper, with the μ and f of its Eqs. (68) and (69).
 
     ``fixed`` gives a special case. Its keys are symbols or their names, and "mu" or "f" alone
     stands for all of that kind. Its values are numbers, SymPy expressions, or text to be parsed.
@@ -340,9 +333,9 @@ def derive_multimode(
 ) -> MultimodeCoefficients:
     """The exact coefficients c_l = √l! · [t^l] H_n̄(y + B*_dh t, B*_dd) for M = ``outputs`` modes.
 
-    This is the case B_hh = 0, y_h = 0, where no Gaussian gate follows the sum of Fock states.
-    Any other pure state, with Bargmann data (A, b) and R = A_hd, heralds D(d) S Σ c_l |l⟩ with
-    these same c_l, evaluated at
+    This is Eq. (125) of the paper for B_hh = 0 and y_h = 0, where no Gaussian gate follows the sum
+    of Fock states. Any other pure state, with Bargmann data (A, b) and R = A_hd, heralds
+    D(d) S Σ c_l |l⟩ with these same c_l, evaluated as in its Eq. (127) at
 
         b*_hd = W^(−1/2) R,    b*_dd = A_dd + Rᵀ A_hh* W⁻¹ R,    y = b_d + Rᵀ d*,
 

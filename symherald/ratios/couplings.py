@@ -3,11 +3,13 @@
     P = n_T!/n̄! · Π|κ_j|^(2n̄_j) · Σ_n |c_n/c_nT|² / N(A, b)
     N = det(W)^(−1/2) · exp Re b†W⁻¹(b + A b*),   W = 1 − A A*
 
-Here A_0j = κ*_j, A_ij = κ*_i κ*_j f*_ij and b_j = κ*_j μ_j. A state has these values only if W is
+This is Eq. (38) of the paper for a pure state. Its Eqs. (63), (68) and (69), with b_11 = 0, give
+A_0j = κ*_j, A_ij = κ*_i κ*_j f*_ij and b_j = κ*_j μ_j. A state has these values only if W is
 positive definite.
 
 In x_j = log κ_j² the cost log N − n̄·x is convex. Its gradient is ⟨n⟩ − n̄ and its Hessian is the
-covariance of the photon numbers, so Newton's method finds the one minimum.
+covariance of the photon numbers, so Newton's method finds the one minimum. That is step 6 of the
+paper's Algorithm 2, at given μ and f.
 """
 
 import math
@@ -120,7 +122,7 @@ def _in_doubles(
         determinant, exponent, squares, trace = _eliminate_doubles(work, side, checked)
         # Rounding moves W by this much in norm, and so each result by that times ‖W⁻¹‖ ≤ trace.
         error = (4 * side + 8) * side * DOUBLE_ROUNDING * (1 + trace) if checked else 0.0
-        if determinant <= 0:
+        if determinant <= 0:  # No state exists, unless rounding alone made the pivot negative.
             out[p] = 0.0 if -determinant >= 4 * error * (1 - determinant) else -1.0
             continue
         total = 0.0
@@ -152,7 +154,7 @@ def _one_probability(
     if len(kappa) != axes or not at_point(mu, f, integers, doubles, None, cores[0]):
         return -1.0
     for coupling in kappa:
-        if coupling * 0 != 0:
+        if coupling * 0 != 0:  # It is infinite or NaN.
             return -1.0
     counts = integers[HEAD : HEAD + axes]
     mu_row, f_row, kappa_row = mu[None, :], f[None, :, :], kappa[None, :]
@@ -226,6 +228,7 @@ def best_couplings(plan: Plan, mu: Array, f: Array, out: Array) -> None:
 
 
 def _minimise(counts: Array, mu: Array, starred: Array) -> Array:
+    """The best x of each row, by Newton steps that are halved until the cost falls."""
     point = _iterate_at(counts, mu, starred, _start(counts, mu, starred))
     fraction = np.ones(len(mu))
     active = np.arange(len(mu))

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Iterable
 
 from .. import limits
 from ..arguments import choice, integer
@@ -14,10 +13,11 @@ from ..patterns import Pattern, PatternLike, as_pattern, compositions
 from . import mathematica, tables
 from .cases import Case, FixedLike
 from .minors import admit_probability
-from .polynomials import ClosedForm, admit, closed_form
+from .polynomials import admit_terms, closed_form
 
 LANGUAGES = ("latex", "mathematica")
 
+# By outputs: Eqs. (71)–(74) of the paper and its Appendix B, and then its Appendices C to E.
 _PAPER: dict[int, list[Pattern]] = {
     1: [
         *((n,) for n in range(1, 5)),
@@ -60,45 +60,11 @@ def table(
     >>> r"\frac{c_0}{c_2} &= \frac{1}{\sqrt{2}}\bigl( \mu_2^2 + f_{22}^*\bigr)" in table("2")
     True
     """
-    layout = latex.Layout(
-        style=style,
-        standalone=standalone,
-        twocolumn=twocolumn,
-        width=width,
-        label=label,
-        title=title,
-        templates=templates,
-        probability=probability,
-    )
+    layout = latex.Layout(style, standalone, twocolumn, width, label, title, templates, probability)
     for_mathematica = choice("language", language, LANGUAGES) == "mathematica"
     if for_mathematica and layout != latex.Layout(templates=templates, probability=probability):
         rule = "be 'latex' for style, standalone, twocolumn, width, label or title"
         raise invalid("language", rule, language, "leave those out")
-    forms = _forms(
-        patterns,
-        detectors=detectors,
-        photons=photons,
-        outputs=outputs,
-        fixed=fixed,
-        probability=probability,
-        max_terms=max_terms,
-    )
-    if for_mathematica:
-        return mathematica.definitions(forms, probability=probability, templates=templates)
-    return tables.tables(forms, layout)
-
-
-def _forms(
-    patterns: Iterable[PatternLike],
-    *,
-    detectors: int | None = None,
-    photons: int | None = None,
-    outputs: int = 1,
-    fixed: FixedLike | None = None,
-    probability: bool = False,
-    max_terms: int = limits.TERMS,
-) -> list[ClosedForm]:
-    """The closed forms that these options of `table` ask for, if they are few enough terms."""
     wanted = [as_pattern(pattern) for pattern in patterns] + _every_pattern(detectors, photons)
     if not wanted:
         raise SymheraldError("no pattern was given; name one such as 2,1, or detectors and photons")
@@ -107,14 +73,17 @@ def _forms(
     cases = [widest.for_pattern(pattern) for pattern in dict.fromkeys(wanted)]
     sizes, total = [], 0
     for case in cases:
-        sizes.append(admit(case, max_terms))
+        sizes.append(admit_terms(case, max_terms))
         total += sizes[-1] + (admit_probability(case, max_terms) if probability else 0)
         if total > max_terms:
             raise SymheraldError(
                 f"these tables together have more than max_terms={max_terms:,} terms; ask for "
                 "fewer patterns, get numbers from kernel(pattern), or raise max_terms"
             )
-    return list(map(closed_form, cases, sizes))
+    forms = list(map(closed_form, cases, sizes))
+    if for_mathematica:
+        return mathematica.definitions(forms, probability=probability, templates=templates)
+    return tables.tables(forms, layout)
 
 
 def appendix(
@@ -125,18 +94,19 @@ def appendix(
     The options are those of `table`.
     """
     layout = latex.Layout(style, standalone=True, twocolumn=twocolumn, templates=templates)
+
+    def one_table(pattern: Pattern, outputs: int) -> str:
+        case = Case(pattern, outputs, ratios=outputs == 1)
+        return tables.table(closed_form(case, admit_terms(case, limits.TERMS)), layout)
+
     sections = []
     for outputs, patterns in _PAPER.items():
-        forms = _forms(patterns, outputs=outputs)
-        for count, same_modes in itertools.groupby(forms, lambda form: len(form.case.pattern)):
-            groups: list[dict[str, object]] = [
-                {
-                    "photons": _counted(n, "photon"),
-                    "tables": [tables.table(f, layout) for f in same],
-                }
-                for n, same in itertools.groupby(same_modes, lambda form: form.case.photons)
+        for detectors, same_modes in itertools.groupby(patterns, len):
+            groups = [
+                {"photons": _counted(n, "photon"), "tables": [one_table(p, outputs) for p in same]}
+                for n, same in itertools.groupby(same_modes, sum)
             ]
-            modes = _WORDS[outputs + count]
+            modes = _WORDS[outputs + detectors]
             sections.append(
                 {"modes": modes, "outputs": _counted(outputs, "output"), "groups": groups}
             )

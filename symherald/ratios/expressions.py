@@ -7,35 +7,30 @@ import sympy
 from flint import fmpz, fmpz_mpoly
 from sympy import Expr
 
+from ..numeric.pacing import paced
 from ..progress import progress_bar
-from .cases import Case
-from .factors import Factor, Variable
+from .factors import Factor, Variable, symbol_vector
 from .minors import ProbabilityForm, Product
 from .polynomials import LONG, Coefficient, terms_of
-from .values import factor_expression, symbol_vector, value_expression
+from .values import factor_expression
 
 NOT_ANALYTIC = sympy.conjugate, sympy.re, sympy.im, sympy.Abs, sympy.arg
-_MANY_MINORS = 1000
 
 
 def expression(coefficient: Coefficient, variables: Sequence[Factor]) -> Expr:
     """The coefficient, identical to what SymPy's own arithmetic would build."""
     prefactor = sympy.Rational(coefficient.rational) * sympy.sqrt(coefficient.radicand)
-    return prefactor * polynomial_expression(coefficient.polynomial, variables)
+    return prefactor * _polynomial(coefficient.polynomial, variables)
 
 
-def polynomial_expression(polynomial: fmpz_mpoly, variables: Sequence[Factor]) -> Expr:
-    """The polynomial, identical to what SymPy's own arithmetic would build."""
-
+def _polynomial(polynomial: fmpz_mpoly, variables: Sequence[Factor]) -> Expr:
     @functools.cache
     def factor(position: int, power: fmpz) -> Expr:
         return factor_expression(variables[position]) ** int(power)
 
-    rows = []
-    size = len(polynomial)
-    with progress_bar(
-        "building", size, "terms", show=None if size > LONG // 5 else False
-    ) as advance:
+    rows, size = [], len(polynomial)
+    show = None if size > LONG // 5 else False  # A term of SymPy's is slower than one of LaTeX.
+    with progress_bar("building", size, "terms", show=show) as advance:
         for number, powers in terms_of(polynomial):
             factors = [factor(*key) for key in enumerate(powers) if key[1]]
             rows.append(factors if number == 1 else [*factors, sympy.Integer(int(number))])
@@ -60,21 +55,16 @@ def probability_expression(form: ProbabilityForm, ratios: Iterable[Expr]) -> Exp
         return sympy.Abs(x, evaluate=x.is_number or not x.has(sympy.Add)) ** 2
 
     def term(product: Product) -> Expr:
-        first = polynomial_expression(product.first, form.variables)
+        first = _polynomial(product.first, form.variables)
         if product.first == product.second:
             value = squared(first)
         else:
-            both = first * polynomial_expression(product.second, form.variables).conjugate()
+            both = first * _polynomial(product.second, form.variables).conjugate()
             value = sympy.re(both, evaluate=both.is_number)
         powers = map(sympy.Pow, sizes, product.powers)
         return sympy.Mul(sympy.Rational(product.weight), *powers, value)
 
-    products, terms = form.determinant + form.exponent, []
-    show = None if len(products) > _MANY_MINORS else False
-    with progress_bar("building", len(products), "minors", show=show) as advance:
-        for product in products:
-            terms.append(term(product))
-            advance(1)
+    terms = [term(product) for product in paced(form.determinant + form.exponent, "building")]
     split = len(form.determinant)
     determinant, exponent = sympy.Add(*terms[:split]), sympy.Add(*terms[split:])
     return sympy.Mul(
@@ -86,15 +76,9 @@ def probability_expression(form: ProbabilityForm, ratios: Iterable[Expr]) -> Exp
     )
 
 
-def entry_expression(case: Case, variable: Variable) -> Expr:
-    """What stands in the formulas for a fixed variable: for a pair, its value's conjugate."""
-    value = value_expression(case.fixed[variable])
-    return value.conjugate() if variable.starred else value
-
-
 def slope(expression: Expr, variable: Variable) -> Expr:
     """The derivative by a variable as the formulas hold it, with its conjugate held constant."""
-    symbol = sympy.Symbol(variable.name)
+    symbol = variable.symbol
     if not expression.has(symbol):
         return sympy.S.Zero
     held, other = sympy.Dummy(), sympy.Dummy()
@@ -102,6 +86,7 @@ def slope(expression: Expr, variable: Variable) -> Expr:
     apart = expression.xreplace({own: held, own.conjugate(): other})
     if not any(x.has(held, other) for x in apart.atoms(*NOT_ANALYTIC)):
         return apart.diff(held).xreplace({held: own, other: own.conjugate()})
+    # It is not analytic, so this is Wirtinger's derivative (∂_x ∓ i ∂_y)/2.
     x, y = sympy.Dummy(real=True), sympy.Dummy(real=True)
     in_parts = expression.xreplace({symbol: x + sympy.I * y})
     sign = 1 if variable.starred else -1

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
-    from sympy import Expr
+    from sympy import Expr, ImmutableMatrix, Symbol
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,26 @@ class Variable:
     @property
     def starred(self) -> bool:
         return len(self.modes) == 2
+
+    @property
+    def symbol(self) -> Symbol:
+        """The complex symbol, without its star. This loads SymPy."""
+        import sympy
+
+        return sympy.Symbol(self.name)
+
+
+def symbol_vector(letter: str, modes: Sequence[int]) -> tuple[Symbol, ...]:
+    """One symbol for each mode number."""
+    return tuple(Variable(letter, (k,)).symbol for k in modes)
+
+
+def symbol_matrix(letter: str, modes: Sequence[int]) -> ImmutableMatrix:
+    """A symmetric matrix of symbols."""
+    import sympy
+
+    rows = [[Variable(letter, (min(i, j), max(i, j))).symbol for j in modes] for i in modes]
+    return sympy.ImmutableMatrix(rows)
 
 
 @dataclass(frozen=True)
@@ -56,6 +76,11 @@ def monomial(powers: Mapping[Factor, int]) -> Terms:
     return {frozenset(powers.items()): Fraction(1)}
 
 
+def factors_of(entries: Mapping[Variable, Terms]) -> set[Factor]:
+    """All that these values are made of."""
+    return {factor for terms in entries.values() for powers in terms for factor, _ in powers}
+
+
 @dataclass(frozen=True)
 class Number:
     """An exact complex number. It is ``rounded`` if it is the decimal that a double prints as."""
@@ -63,10 +88,6 @@ class Number:
     real: Fraction
     imag: Fraction = Fraction(0)
     rounded: bool = False
-
-    @staticmethod
-    def from_double(z: complex) -> Number:
-        return Number(Fraction(repr(z.real)), Fraction(repr(z.imag)), rounded=True)
 
     def conjugate(self) -> Number:
         return Number(self.real, -self.imag, self.rounded)
@@ -84,3 +105,7 @@ class Number:
 
 Value: TypeAlias = "Number | Expr"
 """What a variable is fixed at."""
+
+
+def is_zero(value: Value) -> bool:
+    return not value.terms() if isinstance(value, Number) else value == 0

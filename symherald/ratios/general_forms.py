@@ -1,4 +1,4 @@
-"""The ratios for any counts and any n, as finite sums."""
+"""The ratios for any counts and any n: the derivatives of Eq. (70) of the paper as a finite sum."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from ..arguments import integer
 from ..codegen import typesetting
 from ..errors import invalid
 from ..patterns import PatternLike, as_pattern
-from .values import symbol_matrix, symbol_vector
+from .factors import symbol_matrix, symbol_vector
 
 Limit = tuple[Symbol, Expr, Expr]
 

@@ -1,4 +1,7 @@
-"""How many ratios are independent: the rank of their Jacobian, in a finite field."""
+"""How many ratios are independent: the rank of their Jacobian, in a finite field.
+
+Conjecture 1 of the paper bounds it by (N + 2)(N − 1)/2 for N modes, the number of μ_i and f_ij.
+"""
 
 import math
 import random
@@ -10,8 +13,7 @@ from ..errors import brief, invalid
 from ..numeric.recurrence import hermite_lattice
 from ..patterns import derivative, lattice_size
 from .cases import Case
-from .factors import Factor, Opaque, Root, Terms, Variable, monomial
-from .polynomials import factors_of
+from .factors import Factor, Opaque, Root, Terms, Variable, factors_of, monomial
 
 _LARGEST_PRIME = 2**61 - 1
 _POINTS = 2
@@ -24,13 +26,12 @@ def jacobian_rank(case: Case) -> int:
     The rank at any point is a proven lower bound. It falls short only on a hypersurface of degree
     below n_T², which a random point meets with probability below n_T²/2⁶¹.
     """
-    clicks = [mode for mode, n in zip(case.detector_modes, case.pattern, strict=True) if n]
-    size = lattice_size(case.pattern)
+    size, clicks = lattice_size(case.pattern), sum(n > 0 for n in case.pattern)
     limits.afford(
         f"the rank of {brief(case.pattern)}",
         "use fewer detectors or photons",
         size=size * (100 + 4 * case.photons),
-        nanoseconds=size * (len(clicks) + 1) * (1000 + 10 * case.photons) * _POINTS,
+        nanoseconds=size * (clicks + 1) * (1000 + 10 * case.photons) * _POINTS,
     )
     fixed = case.entries()
     _require_independent(case, factors_of(fixed))
@@ -40,11 +41,10 @@ def jacobian_rank(case: Case) -> int:
     prime = _prime_with([x.square for x in factors if isinstance(x, Root)])
     ceiling = min(case.photons, sum(not isinstance(x, Root) for x in factors))
     rank = 0
-    for seed in range(_POINTS):
+    for generator in map(random.Random, range(_POINTS)):
         if rank < ceiling:
-            chance = random.Random(seed)
-            point = {x: _draw(x, prime, chance) for x in factors}
-            rank = max(rank, _rank_at(case, clicks, entries, point, prime))
+            point = {x: _draw(x, prime, generator) for x in factors}
+            rank = max(rank, _rank_at(case, entries, point, prime))
     return rank
 
 
@@ -70,19 +70,17 @@ def _prime_with(squares: list[int]) -> int:
     )
 
 
-def _draw(factor: Factor, prime: int, chance: random.Random) -> nmod:
+def _draw(factor: Factor, prime: int, generator: random.Random) -> nmod:
     if isinstance(factor, Root):
         return nmod(factor.square, prime).sqrt()
-    return nmod(chance.randrange(1, prime), prime)
+    return nmod(generator.randrange(1, prime), prime)
 
 
 def _rank_at(
-    case: Case,
-    clicks: list[int],
-    entries: dict[Variable, Terms],
-    point: dict[Factor, nmod],
-    prime: int,
+    case: Case, entries: dict[Variable, Terms], point: dict[Factor, nmod], prime: int
 ) -> int:
+    """The rank of ∂ entries/∂ symbols · ∂ ratios/∂ entries. Factors such as √n! leave it alone."""
+    clicks = [mode for mode, n in zip(case.detector_modes, case.pattern, strict=True) if n]
     symbols = [x for x in point if not isinstance(x, Root)]
     values = dict.fromkeys(case.variables, nmod(0, prime))
     slopes = nmod_mat(len(symbols), len(entries), prime)  # Each times its symbol, which is not 0.
@@ -94,7 +92,7 @@ def _rank_at(
             for x, power in powers:
                 if x in symbols:
                     slopes[symbols.index(x), column] += term * power
-    g = [nmod_poly([values[case.variable(k)], 1], prime) for k in clicks]
+    g = [nmod_poly([values[case.variable(k)], 1], prime) for k in clicks]  # μ_k + t
     c = [values[case.variable(i, j)] for i in clicks for j in clicks]
     lattice = hermite_lattice([n for n in case.pattern if n], g, c, nmod_poly([1], prime))
     rows = []

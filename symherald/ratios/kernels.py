@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,7 @@ from ..numeric.expansions import prefers_sieve
 from ..patterns import Pattern, PatternLike, as_pattern
 from . import batches, couplings
 from .batches import over_batch
-from .cases import Case, FixedLike
+from .cases import FixedLike
 from .couplings import one_probability
 from .plans import Plan, plan_for
 from .points import one_expanded_point, one_point
@@ -27,21 +28,18 @@ _ARRAY = np.ndarray
 _empty = np.empty
 
 
-class _Table:
-    """Evaluates one plan. A single point goes straight to compiled code."""
+class _PlanKernel:
+    """Evaluates one plan. Where it can, a single point goes ``_direct`` to compiled code."""
 
-    __slots__ = (
-        "_checked",
-        "_direct",
-        "_doubles",
-        "_entries",
-        "_expansion",
-        "_integers",
-        "_plan",
-    )
-
-    def __init__(self, plan: Plan, checked: bool) -> None:
-        self._plan, self._checked, self._entries = plan, checked, plan.shape[0] * plan.shape[1]
+    def __init__(self, plan: Plan, checked: bool | None) -> None:
+        if checked is None:
+            many_detectors = plan.case.ratios and prefers_sieve(plan.pattern)
+            checked = plan.photons > limits.SAFE_PHOTONS or many_detectors
+        if not isinstance(checked, bool | np.bool_):
+            remedy = "leave it out for the default"
+            raise invalid("checked", "be True, False or None", checked, remedy)
+        self._plan, self._checked, self._entries = plan, bool(checked), math.prod(plan.shape)
+        self._derivatives: _PlanKernel | None = None
         self._direct = batches.is_quick_to_check(plan) if checked else not plan.sieved
         if self._direct:
             self._integers, self._doubles = plan.tables
@@ -57,11 +55,27 @@ class _Table:
         """Whether every result is certified to 1e-10 of its 2-norm."""
         return self._checked
 
+    def source(
+        self,
+        language: str = "numpy",
+        *,
+        fixed: FixedLike | None = None,
+        templates: PathLike | None = None,
+    ) -> str:
+        """A "numpy", "jax" or "c" file that needs no symherald.
+
+        It defines ``ratios(mu, f)``, or for several outputs ``coefficients(y, b)``. Entries that
+        are ``fixed``, as in `derive`, are not read. Templates in the folder ``templates`` take the
+        place of the built-in ones.
+        """
+        return kernel_source(self._plan.case.fixing(fixed), language, templates)
+
     @property
     def _arithmetic(self) -> str:
         return "checked" if self._checked else "plain doubles"
 
     def _flat(self, mu: ArrayLike, f: ArrayLike) -> Array:
+        """The plan's flattened table. A point that fails goes on as a batch, which says why."""
         if self._direct:
             if type(mu) is not _ARRAY or mu.dtype is not _COMPLEX:
                 mu = _complex_if_single(self._plan.letters[0], mu, 1)
@@ -90,7 +104,7 @@ def _complex_if_single(name: str, value: ArrayLike, dimensions: int) -> Array:
     return array.astype(complex) if array.ndim == dimensions else array
 
 
-class Kernel(_Table):
+class Kernel(_PlanKernel):
     """``k(mu, f)``: the ratios c_n/c_nT of one pattern, as numbers. Made by `kernel`.
 
     ``mu`` has shape (..., K) and the symmetric ``f`` has (..., K, K). Their leading axes
@@ -98,14 +112,11 @@ class Kernel(_Table):
     conjugate of f; pass f itself.
     """
 
-    __slots__ = ("_derivatives", "_log_multinomial")
-
-    def __init__(self, pattern: Pattern, checked: bool) -> None:
+    def __init__(self, pattern: Pattern, checked: bool | None) -> None:
         super().__init__(plan_for(pattern, False), checked)
-        self._derivatives: _Table | None = None
         self._log_multinomial = couplings.log_multinomial(self._plan)
 
-    __call__ = _Table._flat
+    __call__ = _PlanKernel._flat
 
     def jacobian(self, mu: ArrayLike, f: ArrayLike) -> tuple[Array, Array]:
         """The derivatives by μ_i, shape (..., n_T+1, K), and by f*_ij, shape (..., n_T+1, K, K).
@@ -117,12 +128,12 @@ class Kernel(_Table):
     def value_and_jacobian(self, mu: ArrayLike, f: ArrayLike) -> tuple[Array, Array, Array]:
         """The ratios and the two parts of `jacobian`, from one pass."""
         if self._derivatives is None:
-            self._derivatives = _Table(plan_for(self.pattern, True), self._checked)
+            self._derivatives = _PlanKernel(plan_for(self.pattern, True), self._checked)
         flat = self._derivatives._flat(mu, f)
         length, axes = self._entries, len(self._plan.pattern)
         if flat.ndim > 1:
             return _split(self._derivatives._plan, flat, (length,))
-        table = flat.reshape(-1, length).T
+        table = flat.reshape(-1, length).T  # `_split` would take as long as the point itself.
         return flat[:length], table[:, 1 : axes + 1], table[:, axes + 1 :].reshape(-1, axes, axes)
 
     def probability(self, mu: ArrayLike, f: ArrayLike, kappa: ArrayLike) -> Array | np.float64:
@@ -162,20 +173,6 @@ class Kernel(_Table):
             self._plan, (mu, f), couplings.best_couplings, dtype=float, entries=len(self.pattern)
         )
 
-    def source(
-        self,
-        language: str = "numpy",
-        *,
-        fixed: FixedLike | None = None,
-        templates: PathLike | None = None,
-    ) -> str:
-        """A "numpy", "jax" or "c" file that defines ``ratios(mu, f)`` and needs no symherald.
-
-        Entries that are ``fixed``, as in `derive`, are not read. Templates in the folder
-        ``templates`` take the place of the built-in ones.
-        """
-        return kernel_source(Case(self.pattern).fixing(fixed), language, templates)
-
     def __reduce__(self) -> tuple[type, tuple[Pattern, bool]]:
         return Kernel, (self.pattern, self._checked)
 
@@ -183,7 +180,7 @@ class Kernel(_Table):
         return f"<Kernel of pattern {self.pattern}: {self._entries} ratios, {self._arithmetic}>"
 
 
-class MultimodeKernel(_Table):
+class MultimodeKernel(_PlanKernel):
     """``k(y, b)``: the coefficients c_l of M outputs. Made by `MultimodeCoefficients.kernel`.
 
     ``y`` has shape (..., K) and the symmetric ``b`` has (..., N, N), for N = M + K. Their leading
@@ -191,12 +188,13 @@ class MultimodeKernel(_Table):
     polynomials in y and the conjugate of b; pass b itself. They do not hold its first M×M block.
     """
 
-    __slots__ = ("_axes", "_derivatives")
-
-    def __init__(self, pattern: Pattern, outputs: int, checked: bool) -> None:
+    def __init__(self, pattern: Pattern, outputs: int, checked: bool | None) -> None:
+        if outputs > limits.KERNEL_OUTPUTS:
+            most = limits.KERNEL_OUTPUTS
+            rule = f"be at most {most} for a kernel, whose result has an axis for each"
+            raise invalid("outputs", rule, outputs, "substitute numbers in the closed forms")
         super().__init__(plan_for(pattern, False, outputs), checked)
-        self._axes = (sum(pattern) + 1,) * outputs
-        self._derivatives: _Table | None = None
+        self._axes = self._plan.case.shape
 
     @property
     def outputs(self) -> int:
@@ -217,19 +215,9 @@ class MultimodeKernel(_Table):
     def value_and_jacobian(self, y: ArrayLike, b: ArrayLike) -> tuple[Array, Array, Array]:
         """The coefficients and the two parts of `jacobian`, from one pass."""
         if self._derivatives is None:
-            self._derivatives = _Table(plan_for(self.pattern, True, self.outputs), self._checked)
+            plan = plan_for(self.pattern, True, self.outputs)
+            self._derivatives = _PlanKernel(plan, self._checked)
         return _split(self._derivatives._plan, self._derivatives._flat(y, b), self._axes)
-
-    def source(
-        self,
-        language: str = "numpy",
-        *,
-        fixed: FixedLike | None = None,
-        templates: PathLike | None = None,
-    ) -> str:
-        """A file that defines ``coefficients(y, b)``; the options are those of `Kernel.source`."""
-        case = Case(self.pattern, self.outputs, ratios=False)
-        return kernel_source(case.fixing(fixed), language, templates)
 
     def __reduce__(self) -> tuple[type, tuple[Pattern, int, bool]]:
         return MultimodeKernel, (self.pattern, self.outputs, self._checked)
@@ -250,22 +238,6 @@ def _split(plan: Plan, flat: Array, axes: tuple[int, ...]) -> tuple[Array, Array
     )
 
 
-def _is_checked(checked: bool | None, pattern: Pattern, outputs: int | None = None) -> bool:
-    if checked is None:
-        return sum(pattern) > limits.SAFE_PHOTONS or (outputs is None and prefers_sieve(pattern))
-    if not isinstance(checked, bool | np.bool_):
-        raise invalid("checked", "be True, False or None", checked, "leave it out for the default")
-    return bool(checked)
-
-
-def multimode_kernel(pattern: Pattern, outputs: int, checked: bool | None) -> MultimodeKernel:
-    """See `MultimodeCoefficients.kernel`."""
-    if outputs > limits.KERNEL_OUTPUTS:
-        rule = f"be at most {limits.KERNEL_OUTPUTS} for a kernel, whose result has an axis for each"
-        raise invalid("outputs", rule, outputs, "substitute numbers in the closed forms")
-    return MultimodeKernel(pattern, outputs, _is_checked(checked, pattern, outputs))
-
-
 def kernel(pattern: PatternLike, *, checked: bool | None = None) -> Kernel:
     """A compiled evaluator of the ratios c_n/c_nT. It needs no closed form.
 
@@ -276,8 +248,7 @@ def kernel(pattern: PatternLike, *, checked: bool | None = None) -> Kernel:
     >>> kernel((1, 1))([1, 2], [[0, 1j], [1j, 0]]).round(4).tolist()
     [(1.4142-0.7071j), (2.1213+0j), (1+0j)]
     """
-    counts = as_pattern(pattern)
-    return Kernel(counts, _is_checked(checked, counts))
+    return Kernel(as_pattern(pattern), checked)
 
 
 def coefficients(

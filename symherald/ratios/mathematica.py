@@ -1,7 +1,5 @@
 """Closed forms as Mathematica definitions. An underscore would make a pattern, so none is used."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -81,9 +79,7 @@ class _DefinitionWriter:
         if isinstance(value, Number):
             parts = [_rational(value.real)] if value.real else []
             return _sum([*parts, _product(_rational(value.imag), ["I"])] if value.imag else parts)
-        from sympy import Symbol
-
-        names = self.own | {Symbol(v.name): self.name(v) for v in self._case.variables}
+        names = self.own | {v.symbol: self.name(v) for v in self._case.variables}
         return ExpressionWriter(MATHEMATICA, names).operand(value)
 
     def coefficients(self, form: ClosedForm) -> Iterator[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""The probability of a pattern in κ, μ and f, in closed form.
+"""The probability of a pattern in κ, μ and f, in closed form: Eq. (38) of the paper, when pure.
 
     P = n_T!/n̄! · Π|κ_j|^(2n̄_j) · Σ_n |c_n/c_nT|² · √Δ · exp(−E/Δ)
 
@@ -21,7 +21,7 @@ from .. import limits
 from ..errors import SymheraldError, brief, invalid
 from .cases import Case
 from .factors import Factor
-from .polynomials import Ring, length
+from .polynomials import PolynomialRing, value_length
 
 Rows = tuple[int, ...]
 """Rows of the bordered matrix, in rising order. Row 0 is the output, and the last the border."""
@@ -58,7 +58,7 @@ def admit_probability(case: Case, max_terms: int) -> int:
         rule, remedy = "be asked of the ratios of one output", "use herald_exact for several"
         raise invalid("probability", rule, f"outputs={case.outputs}", remedy)
     modes = len(case.pattern) + 1
-    longest = max([1, *map(length, case.entries().values())])
+    longest = max([1, *map(value_length, case.entries().values())])
     terms = sum(
         math.comb(modes, size) ** 2 * math.factorial(size + 1) * longest**size
         for size in range(modes + 1)
@@ -102,7 +102,7 @@ class _Minors:
     def __init__(self, case: Case) -> None:
         detectors = case.detector_modes
         self.modes = len(detectors) + 1
-        self.ring = ring = Ring(case, detectors)
+        self.ring = ring = PolynomialRing(case, detectors)
         one = ring.one * ring.denominator
         self._matrix = [
             [ring.zero, *(one for _ in detectors), ring.zero],
@@ -115,12 +115,11 @@ class _Minors:
         """The term that holds two minors, each given by its rows and columns."""
         number, polynomials = Fraction(weight), []
         for rows, columns in (first, second):
-            minor = self._minor(rows, columns)
-            content = 0 if minor.is_zero() else int(minor.content())
-            if content and minor.leading_coefficient() < 0:
-                content = -content
-            number *= Fraction(content, self.ring.denominator ** len(rows))
-            polynomials.append(minor // (content or 1))
+            content, minor = self._minor(rows, columns).primitive()
+            if minor.leading_coefficient() < 0:
+                content, minor = -content, -minor
+            number *= Fraction(int(content), self.ring.denominator ** len(rows))
+            polynomials.append(minor)
         rows, columns = first
         powers = tuple(2 * (rows + columns).count(k) for k in range(1, self.modes))
         return Product(number, powers, *polynomials)

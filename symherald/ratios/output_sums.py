@@ -8,20 +8,19 @@ t_h if it is by B_hk. So there are three steps after `recurrence.fill`:
 3. `gather` puts the terms in their places in a table with an axis for each output.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..numeric.indexing import Monomials, Sums, binomial_row, monomials
+from ..numeric.indexing import Monomials, Sums, monomials, shifted_sums
 from ..patterns import Pattern, derivative, lattice_size
 
 Column = tuple[int, ...]
 """() for the coefficients; (k,) for their derivatives by y[k], and (i, j) by b*[i, j]."""
 
-Part = tuple[Pattern, int]
-"""A pattern, and the multiple of its polynomial."""
+Part = tuple[int, ...]
+"""The detectors by which a polynomial is differentiated, as `patterns.derivative` takes them."""
 
 
 @dataclass(frozen=True)
@@ -47,18 +46,17 @@ class OutputSums:
             start = stop
 
 
-def part_of(pattern: Pattern, outputs: int, column: Column) -> Part:
-    """The polynomial that a column needs. The outputs' own block of b gives a multiple of 0."""
-    if len(column) < 2:
-        return derivative(pattern, column)
-    detectors = [mode - outputs for mode in column if mode >= outputs]
-    return derivative(pattern, detectors) if detectors else (pattern, 0)
+def _part_of(pattern: Pattern, outputs: int, column: Column) -> Part | None:
+    """The polynomial that a column needs, or None if the column is zero."""
+    part = column if len(column) < 2 else tuple(sorted(k - outputs for k in column if k >= outputs))
+    in_outputs_block = column and not part
+    return None if in_outputs_block or not derivative(pattern, part)[1] else part
 
 
 def parts_needed(pattern: Pattern, outputs: int, columns: Sequence[Column]) -> list[Part]:
-    """The different polynomials of these columns, or a zero if they have none."""
-    parts = dict.fromkeys(part_of(pattern, outputs, column) for column in columns)
-    return [part for part in parts if part[1]] or [(pattern, 0)]
+    """The different polynomials of these columns, and at least one."""
+    parts = dict.fromkeys(_part_of(pattern, outputs, column) for column in columns)
+    return [part for part in parts if part is not None] or [()]
 
 
 def output_sums(pattern: Pattern, outputs: int, columns: Sequence[Column]) -> OutputSums:
@@ -66,33 +64,28 @@ def output_sums(pattern: Pattern, outputs: int, columns: Sequence[Column]) -> Ou
     photons = sum(pattern)
     basis = monomials((photons,) * outputs, photons)
     parts = parts_needed(pattern, outputs, columns)
-    shape = (len(columns), *(photons + 1,) * outputs)
+    patterns = [derivative(pattern, part)[0] for part in parts]
     strides = np.array([(photons + 1) ** k for k in reversed(range(outputs))])
     places, terms = basis.powers @ strides, len(basis.powers)
-    sources = np.full((len(columns), math.prod(shape[1:])), -1)
+    sources = np.full((len(columns), (photons + 1) ** outputs), -1)
     for row, column in zip(sources, columns, strict=True):
-        lowered, multiple = part = part_of(pattern, outputs, column)
-        if multiple:
-            result = ((parts.index(part) + 1) * (len(pattern) + 1) - 1) * terms
-            used = basis.sizes[sum(lowered)]
-            by_coupling = len(column) == 2 and min(column) < outputs
-            shift = strides[min(column)] if by_coupling else 0
-            row[places[:used] + shift] = result + np.arange(used)
+        if (part := _part_of(pattern, outputs, column)) is not None:
+            end_of_region = (parts.index(part) + 1) * (len(pattern) + 1) * terms
+            used = basis.sizes[photons - len(part)]
+            times_t = strides[min(column)] if len(part) < len(column) else 0
+            row[places[:used] + times_t] = end_of_region - terms + np.arange(used)
     present = sources.ravel() >= 0
     placing = Sums(np.cumsum(present), sources.ravel()[present], np.ones(present.sum(), object))
-    return OutputSums(_weighing(pattern, parts), [part[0] for part in parts], basis, placing)
+    return OutputSums(_weighing(pattern, parts), patterns, basis, placing)
 
 
 def _weighing(pattern: Pattern, parts: list[Part]) -> Sums:
-    """A sum of one term for each point of each part: binom(part, m) · H_m, times its multiple."""
+    """Each term of the parts' `shifted_sums` as a sum of its own, in the order of the lattice."""
     sources, weights = [], []
-    for lowered, multiple in parts:
-        source, weight, stride = np.zeros(1, int), np.array([multiple], object), 1
-        for n, full in zip(lowered, pattern, strict=True):
-            source = np.add.outer(np.arange(n + 1) * stride, source).ravel()
-            weight = np.multiply.outer(np.array(binomial_row(n), object), weight).ravel()
-            stride *= full + 1
-        sources.append(source)
-        weights.append(weight)
+    for part in parts:
+        sums = shifted_sums(pattern, [part])
+        order = np.argsort(sums.sources)
+        sources.append(sums.sources[order])
+        weights.append(sums.weights[order])
     every = np.concatenate(sources)
     return Sums(np.arange(1, len(every) + 1), every, np.concatenate(weights))

@@ -2,6 +2,7 @@
 
 import abc
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..numeric.indexing import Sums, shifted_sums
 from ..numeric.recurrence import Buffer
 from ..numeric.rings import DoubleDoubles, Doubles, Ring
 from ..patterns import Pattern, derivative, lattice_size
+from .cases import Case
 from .output_sums import Column, OutputSums, output_sums, parts_needed
 from .points import Expansion, regions_length
 
@@ -34,20 +36,22 @@ class Plan(abc.ABC):
     the vector and, by rows, by the conjugate of each entry of the matrix.
     """
 
-    letters: tuple[str, str]
-    """What users call the vector and the matrix."""
     out_of_range: str
     """What to do about a result that no double can hold."""
     sieved = False
+    """Whether `recurrence.sieve` takes the place of the lattice."""
 
-    def __init__(self, pattern: Pattern, jacobian: bool, side: int, entries: int) -> None:
-        self.pattern, self.photons, self.side = pattern, sum(pattern), side
-        self.name = f"the {'Jacobian' if jacobian else 'evaluation'} of pattern {brief(pattern)}"
+    def __init__(self, case: Case, jacobian: bool) -> None:
+        self.case, self.letters = case, case.letters
+        self.pattern, self.photons, self.side = case.pattern, case.photons, len(case.matrix_modes)
+        self.name = (
+            f"the {'Jacobian' if jacobian else 'evaluation'} of pattern {brief(case.pattern)}"
+        )
         self.columns: list[Column] = [()]
         if jacobian:
-            self.columns += [(i,) for i in range(len(pattern))]
-            self.columns += [(i, j) for i in range(side) for j in range(side)]
-        self.shape = len(self.columns), entries
+            self.columns += [(i,) for i in range(len(case.pattern))]
+            self.columns += itertools.product(range(self.side), repeat=2)
+        self.shape = len(self.columns), math.prod(case.shape)
         self.cost = self._cost()
         afford(self.name, self.cost)
 
@@ -120,6 +124,9 @@ class Plan(abc.ABC):
         compute = functools.partial(self._compute, vector=vector, starred=starred)
         return Job(self.name, compute, self.prefactors, self.cost)
 
+    def _in_each_column(self, factors: Scaled) -> Scaled:
+        return factors[np.tile(np.arange(self.shape[1]), self.shape[0])]
+
     def _gathered(self, ring: Ring, g: Array, c: Array) -> Buffer:
         lattice = expansions.lattice(ring, self.pattern, g.tolist(), c.ravel().tolist())
         if isinstance(ring, DoubleDoubles):
@@ -138,12 +145,12 @@ def _gather(ring: Ring, values: Buffer, sums: Sums, weights: Buffer) -> Buffer:
 class RatioPlan(Plan):
     """The n_T + 1 ratios, from μ and f."""
 
-    letters = "mu", "f"
     out_of_range = "use coefficients(pattern, mu, f), which normalises the core"
 
-    def __init__(self, pattern: Pattern, jacobian: bool) -> None:
-        self.sieved = lattice_size(pattern) > _QUICK_LATTICE and expansions.prefers_sieve(pattern)
-        super().__init__(pattern, jacobian, side=len(pattern), entries=sum(pattern) + 1)
+    def __init__(self, case: Case, jacobian: bool) -> None:
+        is_large = lattice_size(case.pattern) > _QUICK_LATTICE
+        self.sieved = is_large and expansions.prefers_sieve(case.pattern)
+        super().__init__(case, jacobian)
 
     def _cost(self) -> Cost:
         if self.sieved:
@@ -166,8 +173,7 @@ class RatioPlan(Plan):
     @cached_property
     def prefactors(self) -> Scaled:
         with precision(80):
-            roots = Scaled.from_balls(self._roots())
-        return roots[np.tile(np.arange(self.shape[1]), self.shape[0])]
+            return self._in_each_column(Scaled.from_balls(self._roots()))
 
     def _roots(self) -> list[arb]:
         """√(n!/n_T!) for each n."""
@@ -175,6 +181,7 @@ class RatioPlan(Plan):
         return [(arb.fac_ui(n) / last).sqrt() for n in range(self.photons)] + [arb(1)]
 
     def _scaled_weights(self) -> tuple[float, Array]:
+        """The weights include the prefactors. λ² = e/n_T makes λ^n_T √n_T! about 1."""
         large = self.photons > UNSCALED_PHOTONS
         scale = math.sqrt(math.e / self.photons) if large else 1.0
         lengths = np.diff(self.sums.ends, prepend=0)
@@ -213,19 +220,14 @@ class RatioPlan(Plan):
 class OutputsPlan(Plan):
     """The (n_T + 1)^M coefficients of M outputs, from y and b: see `output_sums`."""
 
-    letters = "y", "b"
     out_of_range = "scale y and b, or use herald, which normalises the state"
 
-    def __init__(self, pattern: Pattern, outputs: int, jacobian: bool) -> None:
-        self.outputs = outputs
-        side, entries = outputs + len(pattern), (sum(pattern) + 1) ** outputs
-        super().__init__(pattern, jacobian, side=side, entries=entries)
-
     def _cost(self) -> Cost:
-        parts = len(parts_needed(self.pattern, self.outputs, self.columns))
-        terms = math.comb(self.photons + self.outputs, self.outputs)
+        outputs = self.case.outputs
+        parts = len(parts_needed(self.pattern, outputs, self.columns))
+        terms = math.comb(self.photons + outputs, outputs)
         # With two variables or more, the estimate is never that of the sieve.
-        one = expansions.polynomial_cost(self.pattern, max(self.outputs, 2), terms)
+        one = expansions.polynomial_cost(self.pattern, max(outputs, 2), terms)
         table = math.prod(self.shape)
         return Cost(
             elements=parts * (one.elements + 10 * lattice_size(self.pattern)) + 8 * table,
@@ -235,7 +237,7 @@ class OutputsPlan(Plan):
 
     @cached_property
     def _steps(self) -> OutputSums:
-        return output_sums(self.pattern, self.outputs, self.columns)
+        return output_sums(self.pattern, self.case.outputs, self.columns)
 
     @property
     def sums(self) -> Sums:
@@ -243,9 +245,8 @@ class OutputsPlan(Plan):
 
     @cached_property
     def prefactors(self) -> Scaled:
-        entries = np.tile(np.arange(self.shape[1]), self.shape[0])
-        indices = np.unravel_index(np.arange(self.shape[1]), (self.photons + 1,) * self.outputs)
-        return root_factorials(np.transpose(indices))[entries]
+        indices = np.unravel_index(np.arange(self.shape[1]), self.case.shape)
+        return self._in_each_column(root_factorials(np.transpose(indices)))
 
     def _scaled_weights(self) -> tuple[float, Array]:
         return 1.0, self._double_weights
@@ -264,7 +265,7 @@ class OutputsPlan(Plan):
         )
 
     def _compute(self, ring: Ring, vector: Array, starred: Array) -> Buffer:
-        steps, first = self._steps, self.outputs
+        steps, first = self._steps, self.case.outputs
         weighed = self._gathered(ring, vector, starred[first:, first:])
         forms = ring.array(starred[first:, :first].ravel().tolist())
         basis = ring.integers(steps.basis.lower), ring.integers(steps.basis.sizes)
@@ -282,5 +283,5 @@ class OutputsPlan(Plan):
 def plan_for(pattern: Pattern, jacobian: bool, outputs: int | None = None) -> Plan:
     """The shared plan of a pattern: of its ratios, or of the coefficients of ``outputs``."""
     if outputs is None:
-        return RatioPlan(pattern, jacobian)
-    return OutputsPlan(pattern, outputs, jacobian)
+        return RatioPlan(Case(pattern), jacobian)
+    return OutputsPlan(Case(pattern, outputs, ratios=False), jacobian)

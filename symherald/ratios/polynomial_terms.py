@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -38,8 +38,8 @@ if TYPE_CHECKING:
     from sympy import Expr
 
 _DOT_WIDTH = 2.8
-_GROUP = 12
-_SIEVED = 2**14
+_GROUP = 12  # So many digits are never parted.
+_TRIAL_PRIMES = 1900  # Those below 2¹⁴, which hold the factors of any count's factorial.
 
 
 class TermWriter:
@@ -56,7 +56,6 @@ class TermWriter:
         """The widest piece, which leaves room for the brackets that may be tied to it."""
         # Once any mode has two digits, commas part all of them: f_{2,10}.
         self._comma = "," if case.detector_modes[-1] > 9 else ""
-        self._variables = [factor for factor in factors if isinstance(factor, Variable)]
         # The starred and the plain halves of a term recur far more often than whole terms do.
         self._product = functools.lru_cache(maxsize=2**16)(self._write_product)
         self._factor = functools.cache(self._write_factor)
@@ -66,16 +65,16 @@ class TermWriter:
         if self._case.fixed:
             pieces = [piece for term in terms for piece in self._any_term(*term)]
         else:
-            pieces = self._usual_terms(terms)
+            pieces = self._plain_terms(terms)
         first, width = pieces[0]
         if first.startswith("+"):
             pieces[0] = first.removeprefix("+ "), width - SIGN
         return pieces
 
-    def _usual_terms(self, terms: Iterable[Term]) -> list[Piece]:
-        """Terms in the variables alone. Most of a table's time goes here."""
+    def _plain_terms(self, terms: Iterable[Term]) -> list[Piece]:
+        """Terms in the variables alone, as `_any_term` writes them but several times faster."""
         product, ratios, widest = self._product, self._case.ratios, self.width
-        split = sum(variable.starred for variable in self._variables)
+        split = sum(isinstance(x, Variable) and x.starred for x in self._factors)
         pieces = []
         for number, powers in terms:
             starred, width = product(0, powers[:split])
@@ -167,7 +166,7 @@ class TermWriter:
         # Under these names the pattern's symbols are printed as they are in the terms.
         comma = "_" if self._comma else ""
         names = {
-            sympy.Symbol(v.name): sympy.Symbol(f"{v.letter}_{comma.join(map(str, v.modes))}")
+            v.symbol: sympy.Symbol(f"{v.letter}_{comma.join(map(str, v.modes))}")
             for v in self._case.variables
         }
         names |= told_apart(self._case.own_symbols, [symbol(x.name) for x in names.values()])
@@ -206,9 +205,13 @@ def radical(rational: Fraction, radicand: int, width: float) -> list[Piece]:
         return [whole]
     exponents: Counter[int] = Counter()  # In halves.
     for integer, halves in ((rational.numerator, 2), (rational.denominator, -2), (radicand, 1)):
-        for base, power in _factors(integer).items():
-            exponents[base] += halves * power
-    return _product({base: Fraction(halves, 2) for base, halves in exponents.items()})
+        for base, power in fmpz(integer).factor(trial_limit=_TRIAL_PRIMES):
+            exponents[int(base)] += halves * power
+    pieces: list[Piece] = []
+    for base, halves in sorted(exponents.items()):
+        dot = (DOT, _DOT_WIDTH) if pieces else ("", 0.0)
+        pieces += enclosed(dot, _digits(base), superscript(Fraction(halves, 2)))
+    return pieces
 
 
 def _fraction(rational: Fraction, radicand: int) -> Piece:
@@ -231,33 +234,6 @@ def _times_root(whole: int, radicand: int) -> Piece:
         return digits, DIGIT * len(digits)
     inside = str(fmpz(radicand))
     return rf"{digits}\sqrt{{{inside}}}", DIGIT * (len(digits) + len(inside)) + ROOT
-
-
-@functools.cache
-def _primes() -> list[int]:
-    return [p for p in range(2, _SIEVED) if fmpz(p).is_prime()]
-
-
-def _factors(integer: int) -> Counter[int]:
-    """The small primes of ``integer`` with their powers, and whatever is left."""
-    factors: Counter[int] = Counter()
-    for prime in _primes():
-        if integer < prime * prime:
-            break
-        while integer % prime == 0:
-            integer //= prime
-            factors[prime] += 1
-    if integer > 1:
-        factors[integer] += 1
-    return factors
-
-
-def _product(exponents: Mapping[int, Fraction]) -> list[Piece]:
-    pieces: list[Piece] = []
-    for base, exponent in sorted(exponents.items()):
-        dot = (DOT, _DOT_WIDTH) if pieces else ("", 0.0)
-        pieces += enclosed(dot, _digits(base), superscript(exponent))
-    return pieces
 
 
 def superscript(exponent: Fraction | int) -> Piece:

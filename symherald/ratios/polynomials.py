@@ -1,6 +1,7 @@
-"""Closed forms as integer polynomials, each with one radical prefactor.
+"""Closed forms as integer polynomials, each with one radical prefactor, and their size beforehand.
 
-The paper has the ratios in its Sec. IV B, and the coefficients of several outputs in Sec. VII B.
+The ratios are Eq. (70) of the paper, and the coefficients of several outputs its Eq. (125). There
+the derivatives give a product c_m c*_n. For a pure state they factor, and only one half is needed.
 """
 
 import math
@@ -19,7 +20,7 @@ from ..numeric.recurrence import fill, gather, substitute, weigh
 from ..patterns import Pattern, lattice_size
 from ..progress import Advance, progress_bar
 from .cases import Case
-from .factors import Factor, Opaque, Root, Terms, Variable
+from .factors import Factor, Opaque, Root, Terms, Variable, factors_of
 
 LONG = 50_000
 """Work on more terms than this gets a progress bar."""
@@ -27,6 +28,10 @@ LONG = 50_000
 Term = tuple[fmpz, tuple[fmpz, ...]]
 """A coefficient, and the power of each factor."""
 
+Lengths = Mapping[tuple[int, ...], int]
+"""The number of terms that stand for the variable of these modes, where that is not one."""
+
+_QUICK_STEPS, _MOST_STEPS = 40_000_000, 2_000_000_000
 _AT_ONCE = 10**6  # Listing every power at once is thrice as quick, but takes memory.
 _POLYNOMIAL_BYTES, _POLYNOMIAL_NANOSECONDS = 100, 1000  # To hold and to multiply even a zero.
 
@@ -39,13 +44,9 @@ class Coefficient:
     radicand: int
     polynomial: fmpz_mpoly
 
-    def terms(self) -> Iterator[Term]:
-        """The terms in printing order: by rising degree in the starred variables."""
-        return terms_of(self.polynomial)
-
 
 def terms_of(polynomial: fmpz_mpoly) -> Iterator[Term]:
-    """The terms of a polynomial, in its own order."""
+    """The terms in printing order: by rising degree in the starred variables."""
     if len(polynomial) * polynomial.context().nvars() <= _AT_ONCE:
         return zip(polynomial.coeffs(), polynomial.monoms(), strict=True)
     return ((polynomial.coefficient(i), polynomial.monomial(i)) for i in range(len(polynomial)))
@@ -69,7 +70,7 @@ class ClosedForm:
         return not all(c.rational for c in self.coefficients.values())
 
 
-class Ring:
+class PolynomialRing:
     """Integer polynomials in the variables of some detectors, whose term order is the printed one.
 
     ``factors`` are the starred variables, the plain ones, and then what the fixed values hold.
@@ -91,11 +92,10 @@ class Ring:
         context = fmpz_mpoly_ctx.get(("x", len(self.factors)), "deglex")
         self._generators = dict(zip(self.factors, context.gens(), strict=True))
         self.zero, self.one = context.constant(0), context.constant(1)
-        self._relations = []
+        self._roots = {k.square: x for k, x in self._generators.items() if isinstance(k, Root)}
+        self._relations = [x * x - square for square, x in self._roots.items()]
         for factor, x in self._generators.items():
-            if isinstance(factor, Root):
-                self._relations.append(x * x - factor.square)
-            elif isinstance(factor, Opaque) and factor.inverse_of in self._generators:
+            if isinstance(factor, Opaque) and factor.inverse_of in self._generators:
                 self._relations.append(x * self._generators[factor.inverse_of] - 1)
 
     def entry(self, *modes: int) -> fmpz_mpoly:
@@ -120,17 +120,12 @@ class Ring:
         polynomial = self.reduced(polynomial)
         if polynomial.is_zero():
             return Coefficient(Fraction(0), 1, polynomial)
-        for factor, x in self._generators.items() if self._relations else ():
-            if isinstance(factor, Root) and factor.square > 0 and (polynomial % x).is_zero():
-                root, radicand = _times_root(radicand, factor.square)
+        for square, x in self._roots.items():
+            if square > 0 and (polynomial % x).is_zero():
+                root, radicand = _times_root(radicand, square)
                 rational, polynomial = rational * root, polynomial // x
         content, primitive = polynomial.primitive()
         return Coefficient(rational * int(content), radicand, primitive)
-
-
-def factors_of(entries: dict[Variable, Terms]) -> set[Factor]:
-    """All that these values are made of."""
-    return {factor for terms in entries.values() for monomial in terms for factor, _ in monomial}
 
 
 def _precedence(factor: Factor) -> tuple[int, int, str]:
@@ -146,9 +141,16 @@ def closed_form(case: Case, terms: int) -> ClosedForm:
     clicks = [k for k, n in enumerate(case.pattern) if n] or [0]
     counts = tuple(case.pattern[k] for k in clicks)
     modes = [case.detector_modes[k] for k in clicks]
-    ring = Ring(case, modes)
+    ring = PolynomialRing(case, modes)
     _afford(case, ring, counts, terms)
-    lattice = _lattice(ring, counts, modes, terms)
+    # With the ring's denominator λ, the lattice holds λ^|m| H_m(g, C) = H_m(λ g, λ² C).
+    g = [ring.entry(k) for k in modes]
+    c = [ring.entry(i, j) * ring.denominator for i in modes for j in modes]
+    size = lattice_size(counts)
+    with progress_bar("deriving", size, "points", show=None if terms > LONG else False) as advance:
+        filled = _ReducedLattice(ring, size, advance)
+        fill(filled, g, c, counts)
+    lattice = list(filled)
     if case.ratios:
         return ClosedForm(case, ring.factors, _ratios(ring, counts, lattice))
     forms = [ring.entry(h + 1, k) for k in modes for h in range(case.outputs)]
@@ -160,32 +162,22 @@ def multimode_form(pattern: Pattern, outputs: int, terms: int) -> ClosedForm:
     return closed_form(Case(pattern, outputs, ratios=False), terms)
 
 
-def _afford(case: Case, ring: Ring, counts: Pattern, terms: int) -> None:
-    digits = sum(n * math.log2(n + 1) for n in counts) / 16 + case.photons * ring.bits / 8
+def _afford(case: Case, ring: PolynomialRing, counts: Pattern, terms: int) -> None:
+    integer_bytes = sum(n * math.log2(n + 1) for n in counts) / 16 + case.photons * ring.bits / 8
     polynomials = lattice_size(counts) + math.comb(case.photons + case.outputs, case.outputs)
     limits.afford(
         f"the closed form of {brief(counts)}",
         "get numbers from kernel(pattern)",
-        size=2 * terms * int(16 + len(ring.factors) + digits) + polynomials * _POLYNOMIAL_BYTES,
+        size=2 * terms * int(16 + len(ring.factors) + integer_bytes)
+        + polynomials * _POLYNOMIAL_BYTES,
         nanoseconds=polynomials * (len(counts) + case.outputs) * _POLYNOMIAL_NANOSECONDS,
     )
 
 
-def _lattice(ring: Ring, counts: Pattern, modes: list[int], terms: int) -> list[fmpz_mpoly]:
-    """λ^|m| H_m(g, C) = H_m(λ g, λ² C), where λ is the ring's denominator."""
-    g = [ring.entry(k) for k in modes]
-    c = [ring.entry(i, j) * ring.denominator for i in modes for j in modes]
-    size = lattice_size(counts)
-    with progress_bar("deriving", size, "points", show=None if terms > LONG else False) as advance:
-        lattice = _Lattice(ring, size, advance)
-        fill(lattice, g, c, counts)
-    return list(lattice)
-
-
 def _ratios(
-    ring: Ring, counts: Pattern, lattice: list[fmpz_mpoly]
+    ring: PolynomialRing, counts: Pattern, lattice: list[fmpz_mpoly]
 ) -> dict[tuple[int, ...], Coefficient]:
-    """c_n/c_nT = √(n!/n_T!) · [tⁿ] H_n̄(μ + t·1, F*)."""
+    """c_n/c_nT = √(n!/n_T!) · [tⁿ] H_n̄(μ + t·1, F*), from the highest n down."""
     plan = shifted_sums(counts)
     sums = [ring.zero] * (sum(counts) + 1)
     gather(sums, lattice, plan.ends.tolist(), plan.sources.tolist(), plan.weights)
@@ -199,7 +191,7 @@ def _ratios(
 
 
 def _of_outputs(
-    ring: Ring, counts: Pattern, lattice: list[fmpz_mpoly], forms: list[fmpz_mpoly]
+    ring: PolynomialRing, counts: Pattern, lattice: list[fmpz_mpoly], forms: list[fmpz_mpoly]
 ) -> dict[tuple[int, ...], Coefficient]:
     """c_l = √l! · [t^l] H_n̄(y + B*_dh t, B*_dd), where ``forms`` lists B*_dh by rows."""
     photons, outputs = sum(counts), len(forms) // len(counts)
@@ -210,19 +202,16 @@ def _of_outputs(
     substitute(sums, lattice, forms, counts, [0] * len(counts), lower, sizes)
     coefficients = {}
     for index, polynomial in zip(basis.powers.tolist(), sums[-sizes[-1] :], strict=True):
-        whole, radicand = 1, 1
-        for factor in (k for n in index for k in range(2, n + 1)):
-            root, radicand = _times_root(radicand, factor)
-            whole *= root
+        whole, radicand = _times_root(1, math.prod(map(math.factorial, index)))
         rational = Fraction(whole, ring.denominator**photons)
         coefficients[tuple(index)] = ring.coefficient(rational, radicand, polynomial)
     return coefficients
 
 
-class _Lattice(list[fmpz_mpoly]):
+class _ReducedLattice(list[fmpz_mpoly]):
     """A list of ones that reduces what is assigned to it, and reports how far that has reached."""
 
-    def __init__(self, ring: Ring, size: int, advance: Advance) -> None:
+    def __init__(self, ring: PolynomialRing, size: int, advance: Advance) -> None:
         super().__init__([ring.one] * size)
         self._ring, self._advance, self._reached = ring, advance, 0
 
@@ -235,21 +224,9 @@ class _Lattice(list[fmpz_mpoly]):
 
 def _times_root(radicand: int, factor: int) -> tuple[int, int]:
     """Write √(radicand · factor) as root · √(square-free), given a square-free radicand."""
-    root = 1
-    for prime, power in fmpz(factor).factor():
-        prime = int(prime)
-        for _ in range(power):
-            if radicand % prime:
-                radicand *= prime
-            else:
-                radicand, root = radicand // prime, root * prime
-    return root, radicand
-
-
-Lengths = Mapping[tuple[int, ...], int]
-"""The number of terms that stand for the variable of these modes, where that is not one."""
-
-_QUICK_STEPS, _MOST_STEPS = 40_000_000, 2_000_000_000
+    unpaired = math.prod(int(prime) for prime, power in fmpz(factor).factor() if power % 2)
+    shared = math.gcd(radicand, unpaired)
+    return math.isqrt(factor // unpaired) * shared, radicand * unpaired // shared**2
 
 
 def count_terms(
@@ -264,7 +241,7 @@ def count_terms(
     """
     lengths = lengths or {}
     full = {mode: n for mode, n in enumerate(pattern, outputs + 1) if n}
-    ways = {
+    ways = {  # The uses of a photon that is in no pair: a term of its loop, or of an output.
         k: lengths.get((k,), 1) + sum(lengths.get((h + 1, k), 1) for h in range(outputs))
         for k in full
     }
@@ -296,35 +273,37 @@ def _pairings(counts: Mapping[int, int], lengths: Lengths) -> np.ndarray:
     series[(0,) * len(modes)] = 1
     for i in range(len(modes)):
         for j in range(i, len(modes)):
-            view = np.moveaxis(series, (i, j), (0, 1)) if i != j else np.moveaxis(series, i, 0)
             for _ in range(lengths.get((modes[i], modes[j]), 1)):
-                for m in range(1 if i != j else 2, len(view)):
-                    if i == j:
+                if i == j:
+                    view = np.moveaxis(series, i, 0)
+                    for m in range(2, len(view)):
                         view[m] += view[m - 2]
-                    else:
+                else:
+                    view = np.moveaxis(series, (i, j), (0, 1))
+                    for m in range(1, len(view)):
                         view[m, 1:] += view[m - 1, :-1]
     return series
 
 
-def length(terms: Terms) -> int:
+def value_length(terms: Terms) -> int:
     """The number of terms of a value, when numbers that hold roots count as one."""
     return len({frozenset(x for x in term if not isinstance(x[0], Root)) for term in terms})
 
 
-def admit(case: Case, max_terms: int) -> int:
+def admit_terms(case: Case, max_terms: int) -> int:
     """The number of terms, or an error if it is past ``max_terms``.
 
     Values other than zero can make terms merge, and then this is an upper bound.
     """
     max_terms = integer("max_terms", max_terms, 1)
     entries = case.entries()
-    lengths = {variable.modes: length(terms) for variable, terms in entries.items()}
+    lengths = {variable.modes: value_length(terms) for variable, terms in entries.items()}
     terms, exact = count_terms(case.pattern, case.outputs, lengths)
     if not exact and terms <= max_terms:
         terms, exact = count_terms(case.pattern, case.outputs, lengths, _MOST_STEPS)
     amount = limits.amount(terms) if exact else f"more than {limits.amount(terms)}"
     if any(entries.values()):
-        bound = _monomials_in_reach(case)
+        bound = _most_monomials(case)
         roots = sum(isinstance(factor, Root) for factor in factors_of(entries))
         terms, exact = (min(terms, bound) if exact else bound) * 2**roots, True
         amount = f"up to {limits.amount(terms)}"
@@ -342,7 +321,7 @@ def admit(case: Case, max_terms: int) -> int:
     return terms
 
 
-def _monomials_in_reach(case: Case) -> int:
+def _most_monomials(case: Case) -> int:
     """A bound on the terms held while deriving, from the degree and the symbols that remain."""
     entries = case.entries()
     symbols = {x for x in factors_of(entries) if not isinstance(x, Root)} | set(case.free)

@@ -9,22 +9,21 @@ import numpy as np
 from ..arguments import Array
 from ..patterns import Pattern
 from . import batches
+from .output_sums import Column
 from .plans import plan_for
 
-Variable = tuple[int, ...]
 System = Callable[[Array], tuple[Array, Array]]
 """From rows of unknowns to rows of residuals, and their holomorphic Jacobians."""
 
 _STARTS, _STEPS = 400, 150
-_SOLVED = 1e-13
-_DISTINCT = 1e-3
-_PROBE = 0.05
+_SOLVED = 1e-13  # The residual, over the norm of the wanted ratios.
+_DISTINCT, _PROBE = 1e-3, 0.05  # Distances between roots and along a family, over a root's size.
 
 
 class Ties(NamedTuple):
     """Variables that follow the free ones, with functions of those for their values and slopes."""
 
-    variables: list[Variable]
+    variables: list[Column]
     values: Callable[..., list[Array]]
     slopes: Callable[..., list[Array]]
 
@@ -36,8 +35,8 @@ class RatioSystem:
         self,
         pattern: Pattern,
         wanted: Array,
-        held: dict[Variable, complex],
-        free: list[Variable],
+        held: dict[Column, complex],
+        free: list[Column],
         ties: Ties | None = None,
     ) -> None:
         self._plan, self._wanted = plan_for(pattern, True), wanted
@@ -73,18 +72,18 @@ class RatioSystem:
         jacobians = table[:, self._columns].swapaxes(1, 2)
         if self._ties:
             tied = table[:, [self._plan.columns.index(v) for v in self._ties.variables]]
-            slopes = _columns_at(self._ties.slopes, points).reshape(
-                len(points), -1, len(self._free)
-            )
+            slopes = _columns_at(self._ties.slopes, points).reshape(*tied.shape[:2], -1)
             jacobians = _bounded(jacobians + tied.swapaxes(1, 2) @ slopes)
         size = np.linalg.norm(self._wanted)
         return (table[:, 0] - self._wanted) / size, jacobians / size
 
-    def descend_from_random(self, starts: int, chance: np.random.Generator) -> tuple[Array, Array]:
+    def descend_from_random(
+        self, starts: int, generator: np.random.Generator
+    ) -> tuple[Array, Array]:
         """Local minima of the residual, and its norm at each."""
         shape = starts, len(self._free)
-        points = (chance.normal(size=shape) + 1j * chance.normal(size=shape)) * self._scales
-        return _descend(self, points * chance.uniform(0.1, 1.5, (starts, 1)))
+        points = (generator.normal(size=shape) + 1j * generator.normal(size=shape)) * self._scales
+        return _descend(self, points * generator.uniform(0.1, 1.5, (starts, 1)))
 
     def roots(self, seed: int) -> list[Array]:
         """Distinct roots, the smallest first. They come from plain doubles, so verify them."""

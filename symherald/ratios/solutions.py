@@ -1,7 +1,14 @@
-"""From a wanted core back to μ and f."""
+"""From a wanted core back to μ and f: step 5 of the paper's Algorithm 2.
+
+A small, exact problem is solved by elimination. The highest ratio is linear in μ and the next is
+linear in f*, so most unknowns go one by one, and at most one equation of degree four or less
+remains. Each step is bounded by its size, and one that is too large ends the attempt. All other
+problems go to the numerical search of `roots`.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -21,16 +28,19 @@ from ..symbolic.reading import as_matrix
 from ..symbolic.tidying import size, tidy
 from ..symbolic.zeros import vanishes
 from .cases import Case
-from .expressions import NOT_ANALYTIC, entry_expression, expression
+from .expressions import NOT_ANALYTIC, expression
 from .factors import Variable
 from .kernels import coefficients
 from .polynomials import closed_form, count_terms
 from .roots import RatioSystem, Ties, lies_in_family
-from .values import factor_expression
+from .values import factor_expression, value_expression
 
 _EXACT_PHOTONS, _EXACT_PHOTONS_OF_ONE = 4, 40
 _SHOWN = 6
 _FAMILY_MEMBERS = 8
+_TRIALS = (0, 1, 2)  # For an unknown that is free to be chosen.
+_MOST_EXPANDED = 3000
+_LARGEST_FACTORED, _LARGEST_NUMBER, _LARGEST_TIDIED = 60, 600, 3000
 
 Target: TypeAlias = object
 """A list, array or SymPy vector of amplitudes, or one of `symherald.targets`."""
@@ -126,7 +136,7 @@ class _Problem:
         return bool(given.free_symbols - set(self.unknowns.values()) or given.atoms(AppliedUndef))
 
     @property
-    def suits_algebra(self) -> bool:
+    def suits_elimination(self) -> bool:
         one_detector = np.count_nonzero(self.case.pattern) == 1
         small = self.case.photons <= (_EXACT_PHOTONS_OF_ONE if one_detector else _EXACT_PHOTONS)
         unknowns = self.unknowns.values()
@@ -139,9 +149,9 @@ def solve_ratios(case: Case, target: Target, seed: int) -> Solutions:
     """See `Ratios.solve`."""
     amplitudes = _amplitudes(target, case.photons)
     if amplitudes[-1] == 0:  # No finite (μ, f) makes the highest coefficient vanish.
-        return Solutions((), exact=True, family=False, complete=True)
+        return _none(proven=True)
     problem = _pose(case, [value / amplitudes[-1] for value in amplitudes])
-    if problem.suits_algebra:
+    if problem.suits_elimination:
         solutions = _exactly(problem)
         if solutions or solutions.complete or problem.has_symbols:
             return solutions
@@ -166,7 +176,8 @@ def _amplitudes(target: Target, photons: int) -> list[Expr]:
 
 
 def _pose(case: Case, wanted: list[Expr]) -> _Problem:
-    entries = {variable: entry_expression(case, variable) for variable in case.fixed}
+    """Give each free variable that matters an unknown, and write the fixed values in those."""
+    entries = {variable: value_expression(case.entry(variable)) for variable in case.fixed}
     in_values = {str(x) for entry in entries.values() for x in entry.free_symbols}
     unknowns = {}
     for variable in case.free:
@@ -174,18 +185,23 @@ def _pose(case: Case, wanted: list[Expr]) -> _Problem:
             unknowns[variable] = entries[variable] = sympy.Dummy()
         else:  # No ratio holds it, as with f_ii for a single click.
             entries[variable] = sympy.S.Zero
-    masks = {factor_expression(variable): x for variable, x in unknowns.items()}
+    as_unknown = {factor_expression(variable): x for variable, x in unknowns.items()}
     for variable in case.fixed:
-        entry = entries[variable] = entries[variable].xreplace(masks)
-        unmasked = any(entry.has(Symbol(v.name)) for v in unknowns)
-        if unmasked or any(x.has(*masks.values()) for x in entry.atoms(*NOT_ANALYTIC)):
+        entry = entries[variable] = entries[variable].xreplace(as_unknown)
+        holds_conjugate = any(entry.has(v.symbol) for v in unknowns)
+        if holds_conjugate or any(x.has(*as_unknown.values()) for x in entry.atoms(*NOT_ANALYTIC)):
             rule = "be analytic in the free μ, or for f in the free f, to be solved for"
             raise invalid(variable.name, rule, case.fixed[variable], "fix it at a number")
     return _Problem(case, wanted, unknowns, {v: entries[v] for v in case.variables})
 
 
-def _solution(entries: dict[Variable, Expr | complex]) -> Solution:
-    return {Symbol(v.name): x.conjugate() if v.starred else x for v, x in entries.items()}
+def _unstarred(variable: Variable, entry: Expr) -> Expr:
+    return entry.conjugate() if variable.starred else entry
+
+
+def _none(*, proven: bool) -> Solutions:
+    """Exact work found no solution."""
+    return Solutions((), exact=True, family=False, complete=proven)
 
 
 def _exactly(problem: _Problem) -> Solutions:
@@ -196,12 +212,126 @@ def _exactly(problem: _Problem) -> Solutions:
         expression(form.coefficients[n,], form.variables).xreplace(entries) - problem.wanted[n]
         for n in reversed(range(sum(pattern)))
     ]
-    found = eliminate(equations, list(problem.unknowns.values()))
+    try:
+        found = _eliminate(equations, list(problem.unknowns.values()))
+    except _TooLargeError:
+        return _none(proven=False)
     members = tuple(
-        _solution({variable: x.xreplace(values) for variable, x in problem.entries.items()})
-        for values in found.solutions
+        {v.symbol: _unstarred(v, x.xreplace(values)) for v, x in problem.entries.items()}
+        for values in found
     )
-    return Solutions(members, exact=True, family=found.chosen, complete=found.complete)
+    return dataclasses.replace(found, _members=members)
+
+
+class _TooLargeError(Exception):
+    """Exact work would take long, or give radicals that nobody could read."""
+
+
+def _eliminate(equations: Sequence[Expr], unknowns: Sequence[Symbol]) -> Solutions:
+    """The ``unknowns`` for which all the ``equations`` are 0."""
+    nonlinear: list[Expr] = []
+    for place, given in enumerate(equations):
+        equation = _collected(given, unknowns)
+        if equation == 0:
+            continue
+        if not equation.has(*unknowns):
+            return _none(proven=equation.is_number)
+        for unknown in reversed(unknowns):
+            slope = equation.diff(unknown)
+            if slope != 0 and not slope.has(*unknowns):
+                value = -equation.xreplace({unknown: sympy.S.Zero}) / slope
+                return _branches([*nonlinear, *equations[place + 1 :]], unknowns, unknown, [value])
+        nonlinear.append(equation)
+    if not nonlinear:
+        zeros = dict.fromkeys(unknowns, sympy.S.Zero)
+        return Solutions((zeros,), exact=True, family=bool(unknowns), complete=not unknowns)
+    for equation in nonlinear:
+        present = [unknown for unknown in unknowns if equation.has(unknown)]
+        if len(present) == 1 and (roots := _all_roots(equation, present[0])):
+            others = [other for other in nonlinear if other is not equation]
+            return _branches(others, unknowns, present[0], roots)
+    if len(unknowns) > len(nonlinear):  # Then every solution lies on a curve of them, at least.
+        for trial in _TRIALS:
+            found = _branches(nonlinear, unknowns, unknowns[0], [sympy.Integer(trial)])
+            if found:
+                return dataclasses.replace(found, family=True, complete=False)
+    return _none(proven=False)
+
+
+def _branches(
+    equations: Sequence[Expr], unknowns: Sequence[Symbol], unknown: Symbol, values: list[Expr]
+) -> Solutions:
+    """The solutions in which ``unknown`` is one of ``values``."""
+    rest = [other for other in unknowns if other != unknown]
+    results = [_eliminate([e.xreplace({unknown: x}) for e in equations], rest) for x in values]
+    solutions = tuple(
+        {**solution, unknown: _tidied(value.xreplace(solution))}
+        for value, result in zip(values, results, strict=True)
+        for solution in result
+    )
+    family, complete = any(r.family for r in results), all(r.complete for r in results)
+    return Solutions(solutions, exact=True, family=family, complete=complete)
+
+
+def _tidied(value: Expr) -> Expr:
+    if size(value) <= _LARGEST_TIDIED:
+        value = tidy(value)
+    if value.is_number and size(value) > _LARGEST_NUMBER:
+        raise _TooLargeError
+    return value
+
+
+def _collected(equation: Expr, unknowns: Sequence[Symbol]) -> Expr:
+    """The equation by powers of the unknowns, without the coefficients that are zero."""
+    if not equation.has(*unknowns):
+        return sympy.S.Zero if vanishes(equation) else equation
+    if _expanded_terms(equation) > _MOST_EXPANDED:
+        raise _TooLargeError
+    sums = _by_monomial(sympy.expand(equation), unknowns)
+    return sympy.Add(*(total * monomial for monomial, total in sums.items() if not vanishes(total)))
+
+
+def _by_monomial(polynomial: Expr, unknowns: Sequence[Symbol]) -> dict[Expr, Expr]:
+    terms: dict[Expr, list[Expr]] = {}
+    for term in sympy.Add.make_args(polynomial):
+        coefficient, monomial = term.as_independent(*unknowns, as_Add=False)
+        terms.setdefault(monomial, []).append(coefficient)
+    return {monomial: sympy.Add(*parts) for monomial, parts in terms.items()}
+
+
+def _expanded_terms(x: Expr) -> int:
+    """A bound on the terms that `sympy.expand` makes, those under a root included."""
+    counts = [_expanded_terms(argument) for argument in x.args]
+    if x.is_Add:
+        return sum(counts)
+    if x.is_Pow and x.exp.is_Rational:
+        power = math.ceil(abs(x.exp))
+        return math.comb(counts[0] + power - 1, power)
+    return math.prod(counts)
+
+
+def _all_roots(equation: Expr, unknown: Symbol) -> list[Expr]:
+    """Every root in radicals, or none. With awkward numbers, only up to degree 2."""
+    terms = _by_monomial(equation, [unknown])
+    by_power = {int(monomial.as_coeff_exponent(unknown)[1]): x for monomial, x in terms.items()}
+    degree = max(by_power)
+    monic = {power: _tidied(x / by_power[degree]) for power, x in by_power.items()}
+    # SymPy would simplify the coefficients, and may not end. So it sees names in their place.
+    names = {x: sympy.Dummy() for x in monic.values() if not _is_plain(x)}
+    polynomial = sympy.Add(*(names.get(x, x) * unknown**power for power, x in monic.items()))
+    has_symbols = any(x.free_symbols for x in names)  # Then no numbers can take over.
+    roots = sympy.roots(polynomial, unknown, cubics=has_symbols or not names, quartics=not names)
+    if sum(roots.values()) < degree:
+        return []
+    values = [root.xreplace({name: x for x, name in names.items()}) for root in roots]
+    return [x for k, x in enumerate(values) if not any(vanishes(x - y) for y in values[:k])]
+
+
+def _is_plain(number: Expr) -> bool:
+    """A real sum of a few square roots of integers."""
+    roots = all(x.base.is_Integer and 2 * x.exp == 1 for x in number.atoms(sympy.Pow))
+    atoms = all(x.is_Rational for x in number.atoms()) and not number.atoms(sympy.Function)
+    return roots and atoms and size(number) <= _LARGEST_FACTORED
 
 
 def _numerically(problem: _Problem, seed: int) -> Solutions:
@@ -229,9 +359,7 @@ def _numerically(problem: _Problem, seed: int) -> Solutions:
 
 
 def _numeric_solution(case: Case, mu: Array, f: Array) -> Solution:
-    return {
-        Symbol(v.name): complex((f if v.starred else mu)[case.index(v)]) for v in case.variables
-    }
+    return {v.symbol: complex((f if v.starred else mu)[case.index(v)]) for v in case.variables}
 
 
 def _units(problem: _Problem) -> list[float]:
@@ -269,137 +397,3 @@ def _system(problem: _Problem, unit: float) -> RatioSystem:
         ties = Ties(list(tied), *functions)
     free = [case.index(variable) for variable in problem.unknowns]
     return RatioSystem(case.pattern, np.array(wanted), held, free, ties)
-
-
-_TRIALS = (0, 1, 2)
-_MOST_EXPANDED = 3000
-_LARGEST_FACTORED = 60
-_LARGEST_TIDIED = 3000
-_LARGEST_NUMBER = 600
-
-
-@dataclass(frozen=True)
-class Elimination:
-    """Solutions as {unknown: value}.
-
-    ``complete`` means that no solution is missing, so an empty list proves that there is none.
-    ``chosen`` says that some unknown was free to be chosen, so that the solutions form a family.
-    """
-
-    solutions: list[dict[Symbol, Expr]]
-    complete: bool
-    chosen: bool = False
-
-
-class _TooLargeError(Exception):
-    """Exact work would take long, or give radicals that nobody could read."""
-
-
-def eliminate(equations: Sequence[Expr], unknowns: Sequence[Symbol]) -> Elimination:
-    """Solve equations = 0. Where there is a choice, the first unknown is set to 0, 1 or 2."""
-    try:
-        return _eliminate(equations, unknowns)
-    except _TooLargeError:
-        return Elimination([], False)
-
-
-def _eliminate(equations: Sequence[Expr], unknowns: Sequence[Symbol]) -> Elimination:
-    nonlinear: list[Expr] = []
-    for place, given in enumerate(equations):
-        equation = _collected(given, unknowns)
-        if equation == 0:
-            continue
-        if not equation.has(*unknowns):
-            return Elimination([], complete=equation.is_number)
-        for unknown in reversed(unknowns):
-            slope = equation.diff(unknown)
-            if slope != 0 and not slope.has(*unknowns):
-                value = -equation.xreplace({unknown: sympy.S.Zero}) / slope
-                return _branches([*nonlinear, *equations[place + 1 :]], unknowns, unknown, [value])
-        nonlinear.append(equation)
-    if not nonlinear:
-        return Elimination([dict.fromkeys(unknowns, sympy.S.Zero)], not unknowns, bool(unknowns))
-    for equation in nonlinear:
-        present = [unknown for unknown in unknowns if equation.has(unknown)]
-        if len(present) == 1 and (roots := _all_roots(equation, present[0])):
-            others = [other for other in nonlinear if other is not equation]
-            return _branches(others, unknowns, present[0], roots)
-    if len(unknowns) > len(nonlinear):  # Then every solution lies on a curve of them, at least.
-        for trial in _TRIALS:
-            found = _branches(nonlinear, unknowns, unknowns[0], [sympy.Integer(trial)])
-            if found.solutions:
-                return Elimination(found.solutions, False, True)
-    return Elimination([], False)
-
-
-def _branches(
-    equations: Sequence[Expr], unknowns: Sequence[Symbol], unknown: Symbol, values: list[Expr]
-) -> Elimination:
-    rest = [other for other in unknowns if other != unknown]
-    results = [_eliminate([e.xreplace({unknown: x}) for e in equations], rest) for x in values]
-    solutions = [
-        {**solution, unknown: _finished(value.xreplace(solution))}
-        for value, result in zip(values, results, strict=True)
-        for solution in result.solutions
-    ]
-    return Elimination(solutions, all(r.complete for r in results), any(r.chosen for r in results))
-
-
-def _finished(value: Expr) -> Expr:
-    if size(value) <= _LARGEST_TIDIED:
-        value = tidy(value)
-    if value.is_number and size(value) > _LARGEST_NUMBER:
-        raise _TooLargeError
-    return value
-
-
-def _collected(equation: Expr, unknowns: Sequence[Symbol]) -> Expr:
-    """The equation by powers of the unknowns, without the coefficients that are zero."""
-    if not equation.has(*unknowns):
-        return sympy.S.Zero if vanishes(equation) else equation
-    if _expanded_terms(equation) > _MOST_EXPANDED:
-        raise _TooLargeError
-    terms: dict[Expr, list[Expr]] = {}
-    for term in sympy.Add.make_args(sympy.expand(equation)):
-        coefficient, monomial = term.as_independent(*unknowns, as_Add=False)
-        terms.setdefault(monomial, []).append(coefficient)
-    sums = {monomial: sympy.Add(*parts) for monomial, parts in terms.items()}
-    return sympy.Add(*(total * monomial for monomial, total in sums.items() if not vanishes(total)))
-
-
-def _expanded_terms(x: Expr) -> int:
-    """A bound on the terms that `sympy.expand` makes, those under a root included."""
-    counts = [_expanded_terms(argument) for argument in x.args]
-    if x.is_Add:
-        return sum(counts)
-    if x.is_Pow and x.exp.is_Rational:
-        power = math.ceil(abs(x.exp))
-        return math.comb(counts[0] + power - 1, power)
-    return math.prod(counts)
-
-
-def _all_roots(equation: Expr, unknown: Symbol) -> list[Expr]:
-    """Every root in radicals, or none. With awkward numbers, only up to degree 2."""
-    coefficients: dict[int, Expr] = {}
-    for term in sympy.Add.make_args(equation):
-        coefficient, monomial = term.as_independent(unknown, as_Add=False)
-        power = int(monomial.as_coeff_exponent(unknown)[1])
-        coefficients[power] = coefficients.get(power, sympy.S.Zero) + coefficient
-    degree = max(coefficients)
-    monic = {power: _finished(x / coefficients[degree]) for power, x in coefficients.items()}
-    # SymPy would simplify the coefficients, and may not end. So it sees names in their place.
-    names = {x: sympy.Dummy() for x in monic.values() if not _is_plain(x)}
-    polynomial = sympy.Add(*(names.get(x, x) * unknown**power for power, x in monic.items()))
-    has_symbols = any(x.free_symbols for x in names)  # Then no numbers can take over.
-    roots = sympy.roots(polynomial, unknown, cubics=has_symbols or not names, quartics=not names)
-    if sum(roots.values()) < degree:
-        return []
-    values = [root.xreplace({name: x for x, name in names.items()}) for root in roots]
-    return [x for k, x in enumerate(values) if not any(vanishes(x - y) for y in values[:k])]
-
-
-def _is_plain(number: Expr) -> bool:
-    """A real sum of a few square roots of integers."""
-    roots = all(x.base.is_Integer and 2 * x.exp == 1 for x in number.atoms(sympy.Pow))
-    atoms = all(x.is_Rational for x in number.atoms()) and not number.atoms(sympy.Function)
-    return roots and atoms and size(number) <= _LARGEST_FACTORED

@@ -1,47 +1,123 @@
-"""The unrolled recurrence as a file for NumPy, JAX or C, or as a function of named scalars."""
+"""The recurrence as a file for NumPy, JAX or C, or as a Python function of named scalars.
+
+It is unrolled into assignments by running its loops over a ring of source code, `_Sum`.
+"""
 
 from __future__ import annotations
 
-import functools
-import itertools
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import limits
 from ..arguments import choice
-from ..caching import cached_property
-from ..codegen import syntax
 from ..codegen.rendering import ScalarFunction, render
-from ..codegen.syntax import ExpressionWriter, Syntax, helpers_in, own_names
+from ..codegen.syntax import (
+    C99,
+    JAX,
+    NUMPY,
+    ExpressionWriter,
+    Syntax,
+    commented,
+    helpers_in,
+    is_python_name,
+    own_names,
+)
 from ..errors import invalid
 from ..files import PathLike
 from ..numeric.indexing import Sums, shifted_sums
 from ..numeric.recurrence import fill, gather, substitute
 from ..patterns import Pattern, lattice_size
 from .cases import Case
-from .factors import Number, Variable
+from .factors import Number, Value, Variable, is_zero
 from .output_sums import Column, output_sums
 
 if TYPE_CHECKING:
-    from sympy import Expr
+    from sympy import Expr, Symbol
 
 _TERMS_PER_LINE = 4  # Short statements keep every compiler's recursion shallow.
 _NAME = re.compile(r"[a-z]\w*")
+_TAKEN = re.compile(r"np|complex|map|batch|own.*|_odd|__.*")  # Not for a user's argument.
 
-Terms = tuple[tuple[float, tuple[str, ...]], ...]
+LANGUAGES = {
+    "numpy": ("numpy.py.j2", NUMPY),
+    "jax": ("jax.py.j2", JAX),
+    "c": ("c99.c.j2", C99),
+}
+
+Products = tuple[tuple[float, tuple[str, ...]], ...]
+Slopes = Mapping[tuple[Variable, Variable], "Expr"]
+"""The derivative of a fixed variable by a free one, for each such pair where that is not zero."""
+
+
+def kernel_source(case: Case, language: str, templates: PathLike | None) -> str:
+    """A file in ``language`` that defines the case's values, and its Jacobian unless it is JAX."""
+    template, syntax = LANGUAGES[choice("language", language, LANGUAGES)]
+    differentiates = language != "jax"
+    _admit(case, jacobian=differentiates)
+    fixed, slopes = _fixed_code(case, syntax), _slopes(case) if differentiates else {}
+    given = fixed | {_slope_name(*pair): _code(case, syntax, x) for pair, x in slopes.items()}
+    return render(
+        f"kernels/{template}",
+        templates,
+        **_described(case, given),
+        fixed=list(fixed.items()),
+        own={name: commented(symbol) for symbol, name in _own_names(case).items()},
+        jacobian=_unrolled(case, given, slopes) if differentiates else None,
+    )
+
+
+def scalar_function(case: Case) -> ScalarFunction:
+    """The values as a function of the free variables, and then of the user's own symbols."""
+    _admit(case, jacobian=False)
+    own = {}
+    for symbol, name in _own_names(case).items():
+        keeps_its_name = is_python_name(symbol.name) and not _TAKEN.fullmatch(symbol.name)
+        own[name] = symbol.name if keeps_its_name else name
+    context = _described(case, _fixed_code(case, NUMPY))
+    arguments = [*(variable.name for variable in case.free), *own.values()]
+    source = render("kernels/scalars.py.j2", None, **context, arguments=arguments, own=own)
+    return ScalarFunction(source, context["function"])
+
+
+def _described(case: Case, given: Mapping[str, str]) -> dict[str, Any]:
+    """What every kernel template is told of its case."""
+
+    def inputs(program: Unrolled) -> list[dict[str, object]]:
+        read = program.reads()
+        return [
+            {"name": _input_name(v), "argument": v.name, "index": case.index(v)}
+            for v in case.free
+            if _input_name(v) in read
+        ]
+
+    return {
+        "function": "ratios" if case.ratios else "coefficients",
+        "pattern": case.pattern,
+        "detectors": len(case.pattern),
+        "outputs": case.outputs,
+        "photons": case.photons,
+        "safe_photons": limits.SAFE_PHOTONS,
+        "vector": case.letters[0],
+        "matrix": case.letters[1],
+        "side": len(case.matrix_modes),
+        "shape": list(case.shape),
+        "helpers": helpers_in(given.values()),
+        "ratios": _unrolled(case, given),
+        "inputs": inputs,
+    }
 
 
 @dataclass(frozen=True)
 class _Sum:
     """Σ number · Π names, kept as written. Once it has a ``name``, products use that instead."""
 
-    terms: Terms
+    terms: Products
     name: str | None = None
 
     @staticmethod
@@ -58,7 +134,7 @@ class _Sum:
     def __pos__(self) -> _Sum:
         return _Sum(self._as_factor())
 
-    def _as_factor(self) -> Terms:
+    def _as_factor(self) -> Products:
         return ((1, (self.name,)),) if self.name and self.terms else self.terms
 
 
@@ -105,81 +181,53 @@ class Unrolled:
         return set(_NAME.findall(" ".join(line.value for line in self.lattice + self.sums)))
 
 
-def input_name(variable: Variable) -> str:
+def _input_name(variable: Variable) -> str:
     """What programs call their inputs: mu_2, and fc_2_3 for the conjugate of f_2_3."""
     return variable.name.replace("_", "c_", 1) if variable.starred else variable.name
 
 
-class FixedValues:
-    """A case's fixed values as code. SymPy loads only if one is more than a number."""
-
-    def __init__(self, case: Case, syntax: Syntax) -> None:
-        self.case, self._syntax = case, syntax
-        self.zeros = {v for v, x in case.fixed.items() if isinstance(x, Number) and not x.terms()}
-        self.own = own_names(case.own_symbols, usable=r"[A-Za-z0-9_]+", prefix="own_")
-        """The user's symbols, which become further arguments."""
-
-    @cached_property
-    def _entries(self) -> dict[Variable, Expr]:
-        """The entries that are more than numbers."""
-        tied = [v for v, value in self.case.fixed.items() if not isinstance(value, Number)]
-        if not tied:
-            return {}
-        from .expressions import entry_expression
-
-        return {variable: entry_expression(self.case, variable) for variable in tied}
-
-    @cached_property
-    def _slopes(self) -> dict[tuple[Variable, Variable], Expr]:
-        if not self._entries:
-            return {}
-        from .expressions import slope
-
-        slopes = {(v, u): slope(x, u) for v, x in self._entries.items() for u in self.case.free}
-        return {pair: value for pair, value in slopes.items() if value != 0}
-
-    @property
-    def slope_names(self) -> dict[tuple[Variable, Variable], str]:
-        """The name of each fixed variable's derivative by a free one, unless that is zero."""
-        return {(v, u): f"{input_name(v)}_by_{input_name(u)}" for v, u in self._slopes}
-
-    @property
-    def tied(self) -> list[Variable]:
-        """The fixed variables that change with the free ones."""
-        return list(dict.fromkeys(variable for variable, _ in self._slopes))
-
-    def values(self, slopes: bool = False) -> Iterator[tuple[str, str]]:
-        """The name and the code of each fixed entry, and then of the ``slopes``."""
-        for variable, value in self.case.fixed.items():
-            if isinstance(value, Number):
-                entry = value.conjugate() if variable.starred else value
-                yield input_name(variable), self._syntax.literal(entry)
-            else:
-                yield input_name(variable), self._write(self._entries[variable])
-        if slopes:
-            for pair, name in self.slope_names.items():
-                yield name, self._write(self._slopes[pair])
-
-    def helpers(self, *, slopes: bool = False) -> set[str]:
-        """The functions that `values` call."""
-        return helpers_in(code for _, code in self.values(slopes))
-
-    def _write(self, expression: Expr) -> str:
-        from .values import factor_expression
-
-        names = dict(self.own)
-        for variable in self.case.free:
-            held, name = factor_expression(variable), input_name(variable)
-            names[held] = name
-            names[held.conjugate()] = self._syntax.functions["conjugate"].format(name)
-        return ExpressionWriter(self._syntax, names).write(expression)
+def _slope_name(tied: Variable, free: Variable) -> str:
+    return f"{_input_name(tied)}_by_{_input_name(free)}"
 
 
-def admit_export(case: Case, *, jacobian: bool) -> None:
+def _own_names(case: Case) -> dict[Symbol, str]:
+    """What programs call the user's symbols, which become further arguments."""
+    return own_names(case.own_symbols, usable=r"[A-Za-z0-9_]+", prefix="own_")
+
+
+def _code(case: Case, syntax: Syntax, value: Value) -> str:
+    """A fixed entry or a slope. SymPy loads only if it is more than a number."""
+    if isinstance(value, Number):
+        return syntax.literal(value)
+    from .values import factor_expression
+
+    names = _own_names(case)
+    for variable in case.free:
+        held, name = factor_expression(variable), _input_name(variable)
+        names[held] = name
+        names[held.conjugate()] = syntax.functions["conjugate"].format(name)
+    return ExpressionWriter(syntax, names).write(value)
+
+
+def _fixed_code(case: Case, syntax: Syntax) -> dict[str, str]:
+    return {_input_name(v): _code(case, syntax, case.entry(v)) for v in case.fixed}
+
+
+def _slopes(case: Case) -> Slopes:
+    tied = [v for v, value in case.fixed.items() if not isinstance(value, Number)]
+    if not tied:
+        return {}
+    from .expressions import slope
+
+    slopes = {(v, free): slope(case.entry(v), free) for v in tied for free in case.free}
+    return {pair: value for pair, value in slopes.items() if value != 0}
+
+
+def _admit(case: Case, *, jacobian: bool) -> None:
     """Refuse a program that would be too long."""
     size = lattice_size(case.pattern)
     if not case.ratios:
-        size = max(size, (case.photons + 1) ** case.outputs)
+        size = max(size, math.prod(case.shape))
         terms = math.comb(case.photons + case.outputs, case.outputs)
         parts = math.comb(len(case.pattern) + 2, 2) if jacobian else 1
         size = max(size, parts * terms * lattice_size(case.pattern[1:]) // _TERMS_PER_LINE)
@@ -193,45 +241,44 @@ def admit_export(case: Case, *, jacobian: bool) -> None:
         raise invalid("pattern", rule, case.pattern, "call its kernel itself")
 
 
-def unroll(fixed: FixedValues, *, jacobian: bool = False) -> Unrolled:
-    """The program for a case's values, or for their derivatives by its free variables."""
-    case = fixed.case
-    admit_export(case, jacobian=jacobian)
-    if jacobian:
-        steps, columns = _derivatives(fixed)
+def _unrolled(case: Case, given: Mapping[str, str], slopes: Slopes | None = None) -> Unrolled:
+    """The program for a case's values, or with ``slopes`` for their derivatives.
+
+    ``given`` has the code of the fixed entries and of the slopes, by name.
+    """
+    if slopes is None:
+        steps, [values] = _table(case, [()])
+        columns: Mapping[Variable | None, list[_Sum]] = {None: values}
     else:
-        steps, [values] = _table(fixed, [()])
-        columns = {None: values}
+        steps, columns = _derivatives(case, slopes)
     lines, outputs = [], []
     for variable, values in columns.items():
-        indices = itertools.product(range(case.photons + 1), repeat=case.outputs)
-        for n, (index, value) in enumerate(zip(indices, values, strict=True)):
+        for n, (index, value) in enumerate(zip(np.ndindex(case.shape), values, strict=True)):
             if not value.terms and (variable or not case.ratios):
-                continue
+                continue  # The templates begin these results as zeros.
             number = "_".join(map(str, index))
-            name = f"d{number}_{input_name(variable)}" if variable else f"c{number}"
+            name = f"d{number}_{_input_name(variable)}" if variable else f"c{number}"
             lines += _assign(name, value * _prefactor(case, index))
             outputs.append(Output(name, n, index, case.index(variable) if variable else ()))
-    given = [Assignment(name, value, True, 0) for name, value in fixed.values(jacobian)]
-    return Unrolled(_needed(given + steps, lines), lines, outputs)
+    first = [Assignment(name, code, first=True, operations=0) for name, code in given.items()]
+    return Unrolled(_needed(first + steps, lines), lines, outputs)
 
 
 def _prefactor(case: Case, index: tuple[int, ...]) -> float:
+    """√(n!/n_T!) for a ratio, and √l! for several outputs."""
     if case.ratios:
         return math.sqrt(Fraction(1, math.perm(case.photons, case.photons - index[0])))
     return math.sqrt(math.prod(map(math.factorial, index)))
 
 
-def _table(
-    fixed: FixedValues, columns: Sequence[Column]
-) -> tuple[list[Assignment], list[list[_Sum]]]:
+def _table(case: Case, columns: Sequence[Column]) -> tuple[list[Assignment], list[list[_Sum]]]:
     """The intermediate steps, and each column's entries without their prefactors."""
-    case = fixed.case
     detectors = case.detector_modes
+    zeros = {variable for variable, value in case.fixed.items() if is_zero(value)}
 
     def entry(*modes: int) -> _Sum:
         variable = case.variable(*modes)
-        return _ZERO if variable in fixed.zeros else _Sum.of(input_name(variable))
+        return _ZERO if variable in zeros else _Sum.of(_input_name(variable))
 
     if not columns:
         return [], []
@@ -262,16 +309,15 @@ def _gathered(values: list[_Sum], plan: Sums) -> list[_Sum]:
 
 
 def _derivatives(
-    fixed: FixedValues,
+    case: Case, slopes: Slopes
 ) -> tuple[list[Assignment], Mapping[Variable | None, list[_Sum]]]:
     """The steps, and each free variable's column plus those of the variables tied to it."""
-    case = fixed.case
-    varying = [*case.free, *fixed.tied]
-    steps, table = _table(fixed, list(map(case.index, varying)))
+    varying = [*case.free, *dict.fromkeys(tied for tied, _ in slopes)]
+    steps, table = _table(case, list(map(case.index, varying)))
     columns = dict(zip(varying, table, strict=True))
-    for (tied, free), name in fixed.slope_names.items():
-        pairs = zip(columns[free], columns[tied], strict=True)
-        columns[free] = [own + _Sum.of(name) * other for own, other in pairs]
+    for tied, free in slopes:
+        slope = _Sum.of(_slope_name(tied, free))
+        columns[free] = [x + slope * y for x, y in zip(columns[free], columns[tied], strict=True)]
     return steps, {variable: columns[variable] for variable in case.free}
 
 
@@ -324,90 +370,3 @@ def _needed(steps: list[Assignment], sums: list[Assignment]) -> list[Assignment]
             kept.append(line)
             wanted.update(_NAME.findall(line.value))
     return kept[::-1]
-
-
-LANGUAGES = {
-    "numpy": ("numpy.py.j2", syntax.NUMPY),
-    "jax": ("jax.py.j2", syntax.JAX),
-    "c": ("c99.c.j2", syntax.C99),
-}
-_TAKEN = re.compile(r"np|complex|map|batch|own.*|_odd|__.*")
-
-
-@dataclass(frozen=True)
-class Input:
-    """A variable that a program reads: its name there, the user's, and its place in the array."""
-
-    name: str
-    argument: str
-    index: tuple[int, ...]
-
-
-def kernel_source(case: Case, language: str, templates: PathLike | None) -> str:
-    """A file in ``language`` that defines the case's values, and its Jacobian unless it is JAX."""
-    template, grammar = LANGUAGES[choice("language", language, LANGUAGES)]
-    fixed, differentiates = FixedValues(case, grammar), language != "jax"
-    admit_export(case, jacobian=differentiates)
-    return render(
-        f"kernels/{template}",
-        templates,
-        **_described(case),
-        fixed=list(fixed.values()),
-        own={name: syntax.commented(symbol) for symbol, name in fixed.own.items()},
-        helpers=fixed.helpers(slopes=differentiates),
-        ratios=unroll(fixed),
-        jacobian=unroll(fixed, jacobian=True) if differentiates else None,
-        inputs=functools.partial(_inputs, case),
-    )
-
-
-def scalar_function(case: Case) -> ScalarFunction:
-    """The values as a function of the free variables, and then of the user's own symbols."""
-    fixed = FixedValues(case, syntax.NUMPY)
-    program = unroll(fixed)
-    own = {
-        name: symbol.name if _is_usable(symbol.name) else name for symbol, name in fixed.own.items()
-    }
-    source = render(
-        "kernels/scalars.py.j2",
-        None,
-        **_described(case),
-        arguments=[*(variable.name for variable in case.free), *own.values()],
-        own=own,
-        helpers=fixed.helpers(),
-        inputs=_inputs(case, program),
-        ratios=program,
-    )
-    return ScalarFunction(source, _function_name(case))
-
-
-def _is_usable(name: str) -> bool:
-    """Whether a user's symbol can keep its name as an argument."""
-    return syntax.is_python_name(name) and not _TAKEN.fullmatch(name)
-
-
-def _described(case: Case) -> dict[str, object]:
-    """What every kernel template is told of its case."""
-    return {
-        "function": _function_name(case),
-        "pattern": case.pattern,
-        "detectors": len(case.pattern),
-        "outputs": case.outputs,
-        "photons": case.photons,
-        "safe_photons": limits.SAFE_PHOTONS,
-        "vector": case.letters[0],
-        "matrix": case.letters[1],
-        "side": len(case.matrix_modes),
-        "shape": [case.photons + 1] * case.outputs,
-    }
-
-
-def _function_name(case: Case) -> str:
-    """What generated code calls the values."""
-    return "ratios" if case.ratios else "coefficients"
-
-
-def _inputs(case: Case, program: Unrolled) -> list[Input]:
-    """The free variables that ``program`` reads."""
-    read = program.reads()
-    return [Input(input_name(v), v.name, case.index(v)) for v in case.free if input_name(v) in read]

@@ -1,8 +1,7 @@
-"""Closed forms as LaTeX tables. Widths are in points."""
+"""Closed forms as LaTeX tables, in the paper's notation. Widths are in points."""
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 
 from flint import fmpz_mpoly
@@ -39,19 +38,6 @@ _PREVIEW_WHOLE = 200
 _BAR, _STAR, _REAL_PART = 3.4, 4.6, 15.0
 
 
-@dataclass(frozen=True)
-class Formula:
-    """One printed formula. Its label ends in ``name``."""
-
-    name: str
-    left: str
-    relation: str
-    lines: list[str]
-
-    def rows(self, stem: str = "") -> list[Row]:
-        return as_rows(self.left, self.lines, stem + self.name, self.relation)
-
-
 def tables(forms: Sequence[ClosedForm], layout: Layout) -> str:
     """A fragment, or a whole document, with a table for each closed form."""
     return wrap("\n".join(table(form, layout) for form in forms), layout, "Heralded states")
@@ -60,19 +46,18 @@ def tables(forms: Sequence[ClosedForm], layout: Layout) -> str:
 def table(form: ClosedForm, layout: Layout) -> str:
     """The body of one table."""
     case = form.case
-    width = layout.line_width - left_width(case) - _MARGINS[layout.style]
-    typesetter = Typesetter(form, width)
+    width = layout.line_width - _left_width(case) - _MARGINS[layout.style]
+    writer = _CoefficientWriter(form, width)
     kind = "" if case.ratios else f"-m{case.outputs}"
     stem = f"{layout.label}{kind}:{'-'.join(map(str, case.pattern))}:"
     rows: list[Row] = []
     size = form.size
     with progress_bar("typesetting", size, "terms", show=None if size > LONG else False) as advance:
-        for index in typesetter.indices():
-            rows += typesetter.formula(index).rows(stem)
+        for index in writer.indices():
+            rows += writer.rows(index, stem)
             advance(len(form.coefficients[index].polynomial))
     if layout.probability:
-        for formula in probability_formulas(probability_form(case), width):
-            rows += formula.rows(stem)
+        rows += _probability_rows(probability_form(case), width, stem)
     step = _ROWS[layout.style]
     comma = r",\allowbreak " if len(case.pattern) > 6 else ", "
     return render(
@@ -81,36 +66,36 @@ def table(form: ClosedForm, layout: Layout) -> str:
         pattern=comma.join(map(str, case.pattern)),
         outputs=case.outputs,
         ratios=case.ratios,
-        fixed=typesetter.conditions(),
+        fixed=writer.conditions(),
         vanishing=form.vanishing,
         blocks=[rows[start : start + step] for start in range(0, len(rows), step)],
-        left_width=round(left_width(case) / 10 + 0.1, 1),
+        left_width=round(_left_width(case) / 10 + 0.1, 1),
     )
 
 
 def aligned(form: ClosedForm, *, shorten: bool) -> str:
     """Mathematics without its delimiters. ``shorten`` keeps it to a size that renders at once."""
-    typesetter = Typesetter(form, _PREVIEW_WIDTH)
-    indices = typesetter.indices()
+    writer = _CoefficientWriter(form, _PREVIEW_WIDTH)
+    indices = writer.indices()
     if shorten and form.size > _PREVIEW_WHOLE:
-        formulas = [typesetter.formula(i, _PREVIEW_TERMS) for i in indices[:_PREVIEW_FORMULAS]]
+        shown, most = indices[:_PREVIEW_FORMULAS], _PREVIEW_TERMS
         note = f"shortened: {len(indices):,} formulas, {form.size:,} terms in all"
     else:
-        formulas = [typesetter.formula(index) for index in indices]
+        shown, most = indices, None
         note = "coefficients that vanish are left out" if form.vanishing else ""
-    rows = [row for formula in formulas for row in formula.rows()]
-    fixed = [condition.replace(r"\allowbreak ", "") for condition in typesetter.conditions()]
+    rows = [row for index in shown for row in writer.rows(index, most=most)]
+    fixed = [condition.replace(r"\allowbreak ", "") for condition in writer.conditions()]
     return render("latex/notebook.tex.j2", None, rows=rows, fixed=fixed, note=note).strip()
 
 
-def left_width(case: Case) -> float:
+def _left_width(case: Case) -> float:
     """The width of the widest left-hand side."""
     digits = len(str(case.photons)) * case.outputs
     commas = case.outputs - 1 if case.photons > 9 else 0
     return 4.4 + SCRIPT_SPACE + FRACTION + SCRIPT_DIGIT * digits + SCRIPT_COMMA * commas
 
 
-class Typesetter:
+class _CoefficientWriter:
     """Writes the coefficients of one closed form, with right-hand sides of ``width``."""
 
     def __init__(self, form: ClosedForm, width: float) -> None:
@@ -122,36 +107,31 @@ class Typesetter:
         indices = [index for index, c in self._form.coefficients.items() if c.rational]
         return (indices[1:] or indices) if self._form.case.ratios else indices
 
-    def formula(self, index: tuple[int, ...], most: int | None = None) -> Formula:
-        """The formula for c_index, shortened to ``most`` terms if that is given."""
+    def rows(self, index: tuple[int, ...], stem: str = "", most: int | None = None) -> list[Row]:
+        """The formula for c_index, of at ``most`` so many terms. Its label begins with ``stem``."""
         case = self._form.case
         comma = "," if case.photons > 9 else ""
         left = f"c_{group(comma.join(map(str, index)))}"
         if case.ratios:
             left = rf"\frac{{{left}}}{{c_{group(str(case.photons))}}}"
-        return Formula(
-            name="c" + "-".join(map(str, index)),
-            left=left,
-            relation="=" if case.ratios else r"\propto",
-            lines=_break(self._pieces(self._form.coefficients[index], most), self._width),
-        )
+        lines = _break(self._pieces(self._form.coefficients[index], most), self._width)
+        label = f"{stem}c{'-'.join(map(str, index))}"
+        return as_rows(left, lines, label, "=" if case.ratios else r"\propto")
 
     def conditions(self) -> list[str]:
         """What is fixed, as an equation for each value."""
-        by_value: dict[Value, list[Variable]] = {}
+        names: dict[Value, list[str]] = {}
         for variable, value in self._form.case.fixed.items():
-            by_value.setdefault(value, []).append(variable)
-        return [self._condition(variables, value) for value, variables in by_value.items()]
-
-    def _condition(self, variables: list[Variable], value: Value) -> str:
-        names = [self._writer.variable(variable)[0] for variable in variables]
-        lines = _break(self._writer.value(value), self._width)
-        return " = ".join([*names, r" \allowbreak ".join(lines)])
+            names.setdefault(value, []).append(self._writer.variable(variable)[0])
+        return [
+            " = ".join([*same, r" \allowbreak ".join(_break(self._writer.value(x), self._width))])
+            for x, same in names.items()
+        ]
 
     def _pieces(self, coefficient: Coefficient, most: int | None) -> list[Piece]:
         front = radical(coefficient.rational, coefficient.radicand, self._writer.width)
         count = len(coefficient.polynomial)
-        pieces = self._writer.terms(itertools.islice(coefficient.terms(), most))
+        pieces = self._writer.terms(itertools.islice(terms_of(coefficient.polynomial), most))
         if most is not None and count > most:
             pieces.append((rf"+ \cdots\ \text{{({count:,} terms)}}", 90.0))
         if not front:
@@ -174,26 +154,23 @@ def _times(number: list[Piece], term: list[Piece], width: float) -> list[Piece]:
     return followed(number, (rf"\,{text}", THIN + size)) + term[1:]
 
 
-def probability_formulas(form: ProbabilityForm, width: float) -> list[Formula]:
+def _probability_rows(form: ProbabilityForm, width: float, stem: str) -> list[Row]:
     """P, and the Δ and E in which it is stated."""
     case = form.case
     writer = _ProductWriter(form, width)
     last = group(str(case.photons))
+    norm = rf"\sum_{{n=0}}^{last}\Bigl|\frac{{c_n}}{{c_{last}}}\Bigr|^2"
     probability = [
         *radical(Fraction(form.multinomial), 1, width),
         *writer.couplings([2 * n for n in case.pattern]),
         (r"\sqrt{\Delta}\,e^{-E/\Delta}", 48.0),
-        (
-            rf"\sum_{{n=0}}^{last}\Bigl|\frac{{c_n}}{{c_{last}}}\Bigr|^2",
-            34.0 + left_width(case),
-        ),
+        (norm, 34.0 + _left_width(case)),
     ]
-    sides = [
-        ("P", "P", probability),
-        ("Delta", r"\Delta", writer.sum(form.determinant)),
-        ("E", "E", writer.sum(form.exponent)),
+    return [
+        *as_rows("P", _break(probability, width), stem + "P"),
+        *as_rows(r"\Delta", _break(writer.sum(form.determinant), width), stem + "Delta"),
+        *as_rows("E", _break(writer.sum(form.exponent), width), stem + "E"),
     ]
-    return [Formula(name, left, "=", _break(pieces, width)) for name, left, pieces in sides]
 
 
 class _ProductWriter:
@@ -228,7 +205,7 @@ class _ProductWriter:
         return pieces
 
     def _minors(self, first: fmpz_mpoly, second: fmpz_mpoly) -> list[Piece]:
-        """Re(first · second*)."""
+        """Re(first · second*). A polynomial in f* alone is conjugated by dropping its stars."""
         degrees = zip(self._starred, second.degrees(), strict=True)
         in_f_alone = all(starred or not degree for starred, degree in degrees)
         writer = self._conjugates if in_f_alone else self._writer

@@ -1,4 +1,4 @@
-"""The variables as SymPy symbols, and users' expressions as the values of those that are fixed."""
+"""Users' SymPy expressions as the values of fixed variables, and as polynomials in factors."""
 
 import functools
 import graphlib
@@ -18,25 +18,13 @@ _EXPANDED_POWER = 16
 _FACTORED_RADICAND = 10**9
 
 
-def symbol_vector(letter: str, modes: Sequence[int]) -> tuple[sympy.Symbol, ...]:
-    """One complex symbol for each mode number."""
-    return tuple(sympy.Symbol(Variable(letter, (k,)).name) for k in modes)
-
-
-def symbol_matrix(letter: str, modes: Sequence[int]) -> sympy.ImmutableMatrix:
-    """A symmetric matrix of complex symbols."""
-    names = [[Variable(letter, (min(i, j), max(i, j))).name for j in modes] for i in modes]
-    return sympy.ImmutableMatrix([[sympy.Symbol(name) for name in row] for row in names])
-
-
 def factor_expression(factor: Factor) -> Expr:
     """A factor as it stands in the formulas: a starred variable is a conjugate."""
     if isinstance(factor, Root):
         return sympy.sqrt(factor.square)
     if isinstance(factor, Opaque):
         return factor.expression
-    symbol = sympy.Symbol(factor.name)
-    return sympy.conjugate(symbol) if factor.starred else symbol
+    return sympy.conjugate(factor.symbol) if factor.starred else factor.symbol
 
 
 def value_expression(value: Value) -> Expr:
@@ -48,16 +36,11 @@ def value_expression(value: Value) -> Expr:
     return sympy.Rational(value.real) + sympy.I * sympy.Rational(value.imag)
 
 
-def substitution(fixed: Mapping[Variable, Value]) -> dict[sympy.Symbol, Expr]:
-    """Fixed values as ``subs`` takes them."""
-    return {sympy.Symbol(v.name): value_expression(value) for v, value in fixed.items()}
-
-
 def resolved(
     fixed: Mapping[Variable, Value], variables: Sequence[Variable]
 ) -> dict[Variable, Value]:
     """``fixed``, with values put in for the fixed variables that other values hold."""
-    by_symbol = {sympy.Symbol(v.name): v for v in fixed}
+    by_symbol = {v.symbol: v for v in fixed}
     # {"f": f_2_2} ties the other entries to f_2_2, which stays free.
     values = {x: fixed[v] for x, v in by_symbol.items() if fixed[v] != x}
     needs = {x: value_expression(value).free_symbols & values.keys() for x, value in values.items()}
@@ -70,16 +53,13 @@ def resolved(
         if needs[x]:
             known = {y: value_expression(values[y]) for y in needs[x]}
             values[x] = as_expression(str(x), value_expression(values[x]).xreplace(known))
-    free = {sympy.Symbol(v.name) for v in variables} - values.keys()
-    _check_names(free.union(*(value_expression(x).free_symbols for x in values.values())))
-    return {by_symbol[x]: _simplest(value) for x, value in values.items()}
-
-
-def _check_names(symbols: Iterable[sympy.Symbol]) -> None:
+    free = {v.symbol for v in variables} - values.keys()
+    symbols = free.union(*(value_expression(x).free_symbols for x in values.values()))
     for name, count in sorted(Counter(x.name for x in symbols).items()):
         if count > 1:
             remedy = "give symbols that have assumptions names of their own"
             raise invalid("fixed", "hold no two symbols of one name", name, remedy)
+    return {by_symbol[x]: _simplest(value) for x, value in values.items()}
 
 
 def _simplest(value: Value) -> Value:
