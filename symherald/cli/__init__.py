@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import symherald as sh
 
 from ..files import check_destination
-from . import design_commands, streams, table_commands
-from .commands import Parser
+from . import streams
+from .commands import Parser, register_designs, register_tables
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,6 +32,6 @@ def _parser() -> Parser:
     parser = Parser(prog="symherald", description="Closed forms and circuits for heralded states.")
     parser.add_argument("--version", action="version", version=f"symherald {sh.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    table_commands.register(commands)
-    design_commands.register(commands)
+    register_tables(commands)
+    register_designs(commands)
     return parser

@@ -19,7 +19,7 @@ from ..measurements.parameters import detectors_at
 from ..optics.states import Circuit, GaussianState
 from ..patterns import PatternLike, as_pattern
 from ..ratios.closed_forms import Ratios
-from .drawing import require
+from .plot import require
 from .sliders import Ranges
 from .subjects import Builder, Built, FreeRatios, Measured, Subject, Symbolic
 

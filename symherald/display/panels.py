@@ -14,7 +14,6 @@ from ..heralding.heralded import HeraldedState
 from ..measurements.targets import Target
 from ..patterns import Pattern, as_pattern, lattice_size
 from . import plot
-from .drawing import DIVERGING
 from .plotted_states import as_state, modes_of
 from .sliders import STEPS, Parameter, Slider
 from .subjects import Subject
@@ -163,7 +162,7 @@ class _Canvas:
         self._wigner = self._figure.add_axes((0.08, 0.16, 0.3, 0.76))
         self._scale = self._figure.add_axes((0.39, 0.16, 0.015, 0.76))
         self._bars = self._figure.add_axes((0.58, 0.16, 0.4, 0.76))
-        self._colours = matplotlib.cm.ScalarMappable(cmap=DIVERGING)
+        self._colours = matplotlib.cm.ScalarMappable(cmap=plot.DIVERGING)
         self._figure.colorbar(self._colours, cax=self._scale)
         self._scale.set_title("$W$", fontsize="medium")
 

@@ -5,7 +5,6 @@ import matplotlib.pyplot as plt
 import sympy
 
 import symherald as sh
-from symherald.display import drawing
 
 r, theta, eta = sympy.symbols("r theta1 eta_d")
 EXPERIMENT = (
@@ -38,11 +37,9 @@ def test_an_experiment_shows_itself():
 
 
 def test_no_labels_overlap():
-    schematic = EXPERIMENT._schematic(COUNTS)
-    figure, ax = plt.subplots(figsize=drawing.inches(schematic), layout="constrained")
-    drawing.draw_schematic(ax, schematic)
-    figure.canvas.draw()
+    ax = sh.plot.circuit(EXPERIMENT, COUNTS)
+    ax.figure.canvas.draw()
     assert {"click", "dark = 0.0001", "homodyne (-0.1, 0.1)"} < {x.get_text() for x in ax.texts}
     extents = [text.get_window_extent() for text in ax.texts]
     assert not any(a.overlaps(b) for a, b in itertools.combinations(extents, 2))
-    plt.close(figure)
+    plt.close(ax.figure)
