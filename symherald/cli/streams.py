@@ -7,13 +7,15 @@ import unicodedata
 from typing import TextIO
 
 from ..errors import SymheraldError
-from ..files import utf8
+from ..files import utf8, write_text
 
 _SIGNS = {"−": "-", "×": "x", "…": "...", "√": "sqrt", "⟨": "<", "⟩": ">", "≥": ">=", "≤": "<="}
 
 
-def write(text: str) -> None:
-    """Write to standard output. A file or a pipe gets the UTF-8 that ``-o`` would write."""
+def write(text: str, output: str | None = None) -> None:
+    """Write to the file ``output``, or to standard output. All but a terminal get UTF-8."""
+    if output is not None:
+        return write_text(output, text)
     stream, data = sys.stdout, utf8(text)
     if stream is None:
         raise SymheraldError("standard output is closed; name a file with -o")
