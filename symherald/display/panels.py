@@ -14,7 +14,7 @@ from ..heralding.heralded import HeraldedState
 from ..measurements.targets import Target
 from ..patterns import Pattern, as_pattern, lattice_size
 from . import plot
-from .plotted_states import as_state, modes_of
+from .plotted_states import as_state
 from .sliders import STEPS, Parameter, Slider
 from .subjects import Subject
 
@@ -144,7 +144,7 @@ class Explorer(widgets.VBox):
             self._summary.value = "averaging over the noise…"
         state = self.heralded
         lines = self._subject.summary(state, self.values)
-        modes = modes_of(as_state(state))
+        modes = len(as_state(state).outputs)
         if modes:
             self._picture.value = self._canvas.png(state, has_wigner=modes == 1)
         self._picture.layout.display = None if modes else "none"

@@ -54,7 +54,7 @@ DIVERGING = "RdBu_r"
 _MOST_BARS = 24
 _FAINT = 1e-4  # A bar this much lower than the highest cannot be seen.
 _MOST_VECTOR_POINTS = 2000
-_ALWAYS_NOTABLE = 5
+_ALWAYS_NOTABLE = 5  # So many of a survey's best patterns are named, however rare.
 _LABEL_SIZE = (0.03, 0.06)  # A digit with its comma, and a line, as shares of the axes.
 _PIXELS_IN_AN_INCH, _POINTS_IN_AN_INCH = 96, 72
 _CURVE_POINTS = 601
@@ -82,13 +82,15 @@ def wigner(
 
     It shows |q| and |p| up to ``extent``, or by default the region that the state occupies.
     """
-    shown, points = plotted_states.one_mode(state), integer("points", points, 2, 2001)
+    shown = plotted_states.one_mode(state)
+    points = integer("points", points, 2, 2001)
     if extent is None:
         q, p = plotted_states.square(shown, points)
     else:
-        q = p = _line(extent, points)
-    values = plotted_states.wigner(shown, q, p)
-    ax, top = _axes(ax, (4.8, 3.9)), np.abs(values).max() or 1.0
+        q = p = positive("extent", extent) * np.linspace(-1, 1, points)
+    values = shown.wigner(q, p[:, None])
+    top = np.abs(values).max() or 1.0
+    ax = _axes(ax, (4.8, 3.9))
     mesh = ax.pcolormesh(q, p, values, cmap=DIVERGING, vmin=-top, vmax=top, rasterized=True)
     ax.set(xlabel="$q$", ylabel="$p$", aspect="equal")
     if colorbar:
@@ -101,7 +103,19 @@ def fock_bars(state: StateLike, *, ax: Axes | None = None, cutoff: int | None = 
     cutoff = None if cutoff is None else integer("cutoff", cutoff, 1)
     table = plotted_states.photon_distribution(plotted_states.as_state(state), cutoff)
     ax = _axes(ax, (4.8, 3.2))
-    draw_bars(ax, table, whole=cutoff is not None)
+    visible = table >= _FAINT * table.max()
+    if table.ndim == 1:
+        shown = 1 + np.flatnonzero(visible)[-1] if cutoff is None else len(table)
+        ax.bar(np.arange(shown), table[:shown])
+        ax.locator_params("x", integer=True)
+    else:
+        likeliest = np.sort(np.argsort(-table, axis=None, kind="stable")[:_MOST_BARS])
+        likeliest = likeliest[visible.flat[likeliest]]
+        patterns = np.transpose(np.unravel_index(likeliest, table.shape))
+        ax.bar([_label(pattern) for pattern in patterns], table.flat[likeliest])
+        if len(likeliest) > 6:
+            ax.tick_params("x", labelrotation=90)
+    ax.set(xlabel="photons", ylabel="probability")
     return ax
 
 
@@ -155,13 +169,7 @@ def marginal(
             label = _QUADRATURES.get(theta, f"angle {theta:.3g}")
             if len(compared) > 1:
                 label = f"{name}, {label}"
-            ax.plot(
-                x,
-                plotted_states.marginal(one, x, theta),
-                color=f"C{k}",
-                label=label,
-                **_STYLES[name],
-            )
+            ax.plot(x, one.marginal(x, angle=theta), color=f"C{k}", label=label, **_STYLES[name])
     ax.set(xlabel="quadrature", ylabel="probability density")
     ax.legend(fontsize="small")
     return ax
@@ -174,9 +182,17 @@ def survey(survey: Survey, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(survey, Survey):
         raise invalid("survey", "be a Survey", survey, "pass survey(state, bounds, figure)")
-    ax = _axes(ax, (5.2, 3.6))
-    label_trade_off(ax, survey.figure)
-    draw_patterns(ax, survey.probability, survey.quality)
+    possible = (survey.probability > 0) & np.isfinite(survey.quality)
+    probability, quality = survey.probability[possible], survey.quality[possible]
+    best_first = np.lexsort((-probability, -quality))
+    x, y = probability[best_first], quality[best_first]
+    ax = _trade_off_axes(ax, survey.figure)
+    is_dense = len(x) > _MOST_VECTOR_POINTS
+    (points,) = ax.plot(x, y, "o", markersize=4, alpha=0.6, label="a pattern", rasterized=is_dense)
+    ax.step(np.cumsum(x), y, where="pre", color=points.get_color(), label="all at least as good")
+    ax.legend(fontsize="small", loc="lower left")  # Where the worst patterns are.
+    if len(x):
+        _label_best(ax, np.argwhere(possible)[best_first], x, y)
     return ax
 
 
@@ -193,8 +209,7 @@ def frontier(
     if len(names := {design.figure.name for design in listed}) > 1:
         raise invalid("designs", "share a figure of merit", sorted(names), "plot them apart")
     listed.sort(key=lambda design: design.quality)
-    ax = _axes(ax, (5.2, 3.6))
-    label_trade_off(ax, listed[0].figure)
+    ax = _trade_off_axes(ax, listed[0].figure)
     ax.plot([d.probability for d in listed], [d.quality for d in listed], "o-", label=label)
     if label is not None:
         ax.legend(fontsize="small")
@@ -217,7 +232,7 @@ def success(runs: Runs, *, ax: Axes | None = None, label: str | None = None) -> 
     (line,) = ax.plot(quality, chance, label=label)
     lower = np.maximum(chance - error, chance / 4)  # For one run, the error is the chance itself.
     ax.fill_between(quality, lower, chance + error, color=line.get_color(), alpha=0.25, lw=0)
-    ax.set_xlabel(caption(runs.figure), parse_math=False)
+    ax.set_xlabel(_caption(runs.figure), parse_math=False)
     if label is not None:
         ax.legend(fontsize="small")
     return ax
@@ -231,7 +246,11 @@ def histograms(fit: Fit, *, ax: Sequence[Axes] | None = None) -> list[Axes]:
     if not isinstance(fit, Fit):
         raise invalid("fit", "be a Fit", fit, "pass the result of symherald.fit")
     panels = fit._histograms()
-    axes = _grid(len(panels)) if ax is None else list(np.ravel(np.asarray(ax, object)))
+    size = (3.2, 2.6)
+    if ax is None:
+        axes = _grid(len(panels), size)
+    else:
+        axes = [_axes(one, size) for one in np.ravel(np.asarray(ax, object))]
     if len(axes) < len(panels):
         raise invalid("ax", f"list {len(panels)} axes, one for each panel", ax, "leave it out")
     for one, panel in zip(axes, panels, strict=False):
@@ -256,8 +275,25 @@ def circuit(
     An experiment may have ``counts``, as `herald` takes them, to show its detectors.
     """
     schematic = _schematic(source, counts)
-    ax = _axes(ax, inches(schematic))
-    draw_schematic(ax, schematic)
+    ax = _axes(ax, (schematic.width / _PIXELS_IN_AN_INCH, schematic.height / _PIXELS_IN_AN_INCH))
+    patches = require("matplotlib.patches", "plot")
+    ax.set(xlim=(0, schematic.width), ylim=(schematic.height, 0), aspect="equal")
+    ax.set_axis_off()
+    scale = min(ax.bbox.width / schematic.width, ax.bbox.height / schematic.height)
+    points = schematics.FONT * scale * _POINTS_IN_AN_INCH / ax.figure.dpi
+    for layer, shape in enumerate(schematic.shapes):
+        if isinstance(shape, Line):
+            ends = zip(shape.start, shape.end, strict=True)
+            ax.plot(*ends, color=shape.colour, linewidth=1.1, zorder=layer)
+        elif isinstance(shape, Rectangle):
+            box = patches.FancyBboxPatch(
+                (shape.x, shape.y), shape.width, shape.height, "round,pad=0,rounding_size=3.5"
+            )
+            box.set(facecolor=shape.colour, edgecolor=schematics.FRAME, zorder=layer)
+            ax.add_patch(box)
+        else:
+            text = ax.text(shape.x, shape.y, shape.text, ha="center", va="center_baseline")
+            text.set(fontsize=points, color=schematics.INK, zorder=layer, parse_math=False)
     return ax
 
 
@@ -282,15 +318,17 @@ def _schematic(
 
 def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
     if ax is None:
-        return require("matplotlib.pyplot", "plot").subplots(figsize=size, layout="constrained")[1]
+        return _grid(1, size)[0]
+    if not isinstance(ax, require("matplotlib.axes", "plot").Axes):
+        raise invalid("ax", "be one Matplotlib Axes", ax, "take it from plt.subplots()")
     return ax
 
 
-def _grid(panels: int) -> list[Axes]:
-    """So many new axes, in one row or two."""
+def _grid(panels: int, size: tuple[float, float]) -> list[Axes]:
+    """So many new axes, each of this ``size`` in inches, in one row or two."""
     rows = 1 if panels <= 3 else 2
     columns = math.ceil(panels / rows)
-    size = (3.2 * columns, 2.6 * rows)
+    size = (size[0] * columns, size[1] * rows)
     figure = require("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
     return [figure.add_subplot(rows, columns, k + 1) for k in range(panels)]
 
@@ -306,109 +344,24 @@ def _compared(state: StateLike, target: StateLike | None) -> dict[str, State]:
 def _abscissae(states: Iterable[State], angles: Iterable[float], extent: float | None) -> Array:
     """Points up to ``extent``, or else enough to resolve each state at each angle."""
     if extent is not None:
-        return _line(extent, _CURVE_POINTS)
+        return positive("extent", extent) * np.linspace(-1, 1, _CURVE_POINTS)
     spans = [
         plotted_states.span(state, angle, faintest=1e-4) for state in states for angle in angles
     ]
     return np.unique([np.linspace(low, high, _CURVE_POINTS) for low, high in spans])
 
 
-def _line(extent: float, points: int) -> Array:
-    return positive("extent", extent) * np.linspace(-1, 1, points)
-
-
-class _MissingExtraError(SymheraldError, ImportError):
-    """An optional dependency is not installed."""
-
-
-def require(module: str, extra: str) -> ModuleType:
-    """The module, which the extra of that name installs."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        package = module.partition(".")[0]
-        raise _MissingExtraError(
-            f'this needs {package}; run pip install ".[{extra}]" in the symherald checkout, which '
-            f"installs the extra symherald[{extra}], or pip install {package}"
-        ) from error
-
-
-def inches(schematic: Schematic) -> tuple[float, float]:
-    """The natural width and height of a figure that holds it."""
-    return schematic.width / _PIXELS_IN_AN_INCH, schematic.height / _PIXELS_IN_AN_INCH
-
-
-def draw_schematic(ax: Axes, schematic: Schematic) -> None:
-    """Fill the axes with it, text and all."""
-    patches = require("matplotlib.patches", "plot")
-    ax.set(xlim=(0, schematic.width), ylim=(schematic.height, 0), aspect="equal")
-    ax.set_axis_off()
-    scale = min(ax.bbox.width / schematic.width, ax.bbox.height / schematic.height)
-    points = schematics.FONT * scale * _POINTS_IN_AN_INCH / ax.figure.dpi
-    for layer, shape in enumerate(schematic.shapes):
-        if isinstance(shape, Line):
-            ends = zip(shape.start, shape.end, strict=True)
-            ax.plot(*ends, color=shape.colour, linewidth=1.1, zorder=layer)
-        elif isinstance(shape, Rectangle):
-            box = patches.FancyBboxPatch(
-                (shape.x, shape.y), shape.width, shape.height, "round,pad=0,rounding_size=3.5"
-            )
-            box.set(facecolor=shape.colour, edgecolor=schematics.FRAME, zorder=layer)
-            ax.add_patch(box)
-        else:
-            text = ax.text(shape.x, shape.y, shape.text, ha="center", va="center_baseline")
-            text.set(fontsize=points, color=schematics.INK, zorder=layer, parse_math=False)
-
-
-def draw_bars(ax: Axes, table: Array, *, whole: bool) -> None:
-    """Probabilities with an axis for each mode; for several modes, only the likeliest.
-
-    With ``whole``, one mode's bars go on where they are too faint to see.
-    """
-    if table.ndim == 1:
-        shown = len(table) if whole else 1 + np.flatnonzero(table >= _FAINT * table.max())[-1]
-        ax.bar(np.arange(shown), table[:shown])
-        ax.locator_params("x", integer=True)
-    else:
-        likeliest = np.sort(np.argsort(-table, axis=None, kind="stable")[:_MOST_BARS])
-        likeliest = likeliest[table.flat[likeliest] >= _FAINT * table.max()]
-        patterns = np.transpose(np.unravel_index(likeliest, table.shape))
-        ax.bar([_label(pattern) for pattern in patterns], table.flat[likeliest])
-        if len(likeliest) > 6:
-            ax.tick_params("x", labelrotation=90)
-    ax.set(xlabel="photons", ylabel="probability")
-
-
-def draw_patterns(ax: Axes, probability: Array, quality: Array) -> None:
-    """A point for each pattern, and the total probability of those that reach each quality."""
-    possible = (probability > 0) & np.isfinite(quality)
-    best_first = np.lexsort((-probability[possible], -quality[possible]))
-    patterns = np.argwhere(possible)[best_first]
-    x, y = probability[possible][best_first], quality[possible][best_first]
-    (points,) = ax.plot(
-        x,
-        y,
-        "o",
-        markersize=4,
-        alpha=0.6,
-        label="a pattern",
-        rasterized=len(x) > _MOST_VECTOR_POINTS,
-    )
-    ax.step(np.cumsum(x), y, where="pre", color=points.get_color(), label="all at least as good")
-    ax.legend(fontsize="small", loc="lower left")  # Where the worst patterns are.
-    if len(x):
-        _label_best(ax, patterns, x, y)
-
-
-def caption(figure: Figure) -> str:
+def _caption(figure: Figure) -> str:
     """The label of an axis of qualities."""
     return textwrap.fill(f"{figure.name}, in {figure.unit}" if figure.unit else figure.name, 40)
 
 
-def label_trade_off(ax: Axes, figure: Figure) -> None:
+def _trade_off_axes(ax: Axes | None, figure: Figure) -> Axes:
     """The axes on which surveys and frontiers are drawn, so that they can share them."""
+    ax = _axes(ax, (5.2, 3.6))
     ax.set(xscale="log", xlabel="probability")
-    ax.set_ylabel(caption(figure), parse_math=False)  # A target's name is the user's text.
+    ax.set_ylabel(_caption(figure), parse_math=False)  # A target's name is the user's text.
+    return ax
 
 
 def _label_best(ax: Axes, patterns: Array, probability: Array, quality: Array) -> None:
@@ -435,3 +388,19 @@ def _label_best(ax: Axes, patterns: Array, probability: Array, quality: Array) -
 
 def _label(pattern: Array) -> str:
     return ",".join(map(str, pattern))
+
+
+class _MissingExtraError(SymheraldError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """The module, which the extra of that name installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise _MissingExtraError(
+            f'this needs {package}; run pip install ".[{extra}]" in the symherald checkout, which '
+            f"installs the extra symherald[{extra}], or pip install {package}"
+        ) from error

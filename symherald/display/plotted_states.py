@@ -14,7 +14,7 @@ from ..errors import SymheraldError, invalid
 from ..heralding.heralded import HeraldedState
 from ..inverse.results.designs import Design
 from ..measurements.gated_kets import radius
-from ..measurements.kets import as_density_matrix, could_be_density_matrix, mean_amplitudes, trimmed
+from ..measurements.kets import as_density_matrix, could_be_density_matrix, trimmed
 from ..measurements.targets import Approximation, Target, fock
 
 _INVISIBLE = 1e-6  # The norm of Fock amplitudes, or the weight of a ket, that no picture shows.
@@ -29,13 +29,46 @@ class FockEnsemble(NamedTuple):
     weights: list[float]
     kets: list[Target]
 
+    @property
+    def outputs(self) -> range:
+        return range(self.kets[0].modes)
+
     def wavefunction(self, q: Array) -> Array:
         if len(self.kets) > 1:
             raise SymheraldError("a mixed state has no wavefunction; plot its marginal or wigner")
         return self.kets[0].wavefunction(q)
 
+    def marginal(self, x: Array, *, angle: float) -> Array:
+        densities = [np.abs(ket.rotate(-angle).wavefunction(x)) ** 2 for ket in self.kets]
+        return np.dot(self.weights, densities)
+
+    def wigner(self, q: Array, p: Array) -> Array:
+        """W(q, p) = ∫ ⟨q − y|ρ|q + y⟩ exp(2ipy) dy / π, for a row ``q`` and a column ``p``.
+
+        A target may have thousands of amplitudes, and the integral avoids a sum over all pairs.
+        """
+        kets = [fock(trimmed(ket.amplitudes, _INVISIBLE)) for ket in self.kets]
+        lengths = [len(ket.amplitudes) for ket in kets]
+        extent = radius(max(lengths))
+        step = math.pi / (2 * extent)
+        y = np.arange(0, extent, step)[:, None]
+        limits.afford(
+            f"the Wigner function of a state of {max(lengths):,} Fock states",
+            "use fewer points",
+            size=64 * len(y) * len(q),
+            nanoseconds=20 * len(y) * len(q) * sum(lengths),
+        )
+        kernel = np.zeros((len(y), len(q)), complex)
+        for weight, ket in zip(self.weights, kets, strict=True):
+            kernel += weight * ket.wavefunction(q - y) * ket.wavefunction(q + y).conj()
+        kernel[1:] *= 2  # The negative y give the conjugates.
+        waves = np.exp(2j * np.outer(np.clip(p, -extent, extent), y))
+        return (waves @ kernel).real * (step / math.pi)
+
 
 State = HeraldedState | FockEnsemble
+"""Both have ``outputs``, ``wavefunction``, ``marginal`` and ``wigner``."""
+
 StateLike = HeraldedState | Target | Design | Approximation | ArrayLike
 
 
@@ -66,8 +99,8 @@ def one_mode(given: StateLike) -> State:
         if array.ndim == 2 and array.shape[0] == array.shape[1]:
             return _eigenstates(array, 1)
     state = as_state(given)
-    if modes_of(state) != 1:
-        raise invalid("the state", "have one mode for this plot", modes_of(state), "use fock_bars")
+    if (modes := len(state.outputs)) != 1:
+        raise invalid("the state", "have one mode for this plot", modes, "use fock_bars")
     return state
 
 
@@ -101,19 +134,15 @@ def _eigenstates(density_matrix: object, modes: int) -> FockEnsemble:
     return FockEnsemble(weights[seen].tolist(), kets)
 
 
-def modes_of(state: State) -> int:
-    return state.kets[0].modes if isinstance(state, FockEnsemble) else len(state.outputs)
-
-
 def photon_distribution(state: State, cutoff: int | None) -> Array:
     """The probabilities of the Fock states below ``cutoff``, with an axis for each mode."""
-    modes = modes_of(state)
+    modes = len(state.outputs)
     if isinstance(state, FockEnsemble):
         table = np.zeros(np.max([ket.amplitudes.shape for ket in state.kets], axis=0))
         for weight, ket in zip(*state, strict=True):
             table[tuple(map(slice, ket.amplitudes.shape))] += weight * np.abs(ket.amplitudes) ** 2
         return table[(slice(cutoff),) * modes]
-    if cutoff is None:
+    if cutoff is None:  # One mode goes six of Poisson's standard deviations past its mean.
         mean = state.mean_photon_number
         cutoff = int(mean + 6 * math.sqrt(mean) + 9 if modes == 1 else 2 * mean + 2)
     if state.is_pure:
@@ -121,46 +150,18 @@ def photon_distribution(state: State, cutoff: int | None) -> Array:
     return np.diag(state.density_matrix(cutoff)).real.reshape((cutoff,) * modes)
 
 
-def marginal(state: State, x: Array, angle: float) -> Array:
-    """The density of q cos(angle) + p sin(angle)."""
-    if isinstance(state, HeraldedState):
-        return state.marginal(x, angle=angle)
-    return np.dot(state.weights, [abs(k.rotate(-angle).wavefunction(x)) ** 2 for k in state.kets])
-
-
-def wigner(state: State, q: Array, p: Array) -> Array:
-    """W with a row for each p and a column for each q."""
-    if isinstance(state, HeraldedState):
-        return state.wigner(q, p[:, None])
-    # A target may have thousands of amplitudes, and Wigner's integral avoids a sum over all pairs:
-    # W(q, p) = ∫ ⟨q − y|ρ|q + y⟩ exp(2ipy) dy / π.
-    kets = [fock(trimmed(ket.amplitudes, _INVISIBLE)) for ket in state.kets]
-    lengths = [len(ket.amplitudes) for ket in kets]
-    extent = radius(max(lengths))
-    step = math.pi / (2 * extent)
-    y = np.arange(0, extent, step)[:, None]
-    limits.afford(
-        f"the Wigner function of a state of {max(lengths):,} Fock states",
-        "use fewer points",
-        size=64 * len(y) * len(q),
-        nanoseconds=20 * len(y) * len(q) * sum(lengths),
-    )
-    kernel = np.zeros((len(y), len(q)), complex)
-    for weight, ket in zip(state.weights, kets, strict=True):
-        kernel += weight * ket.wavefunction(q - y) * ket.wavefunction(q + y).conj()
-    kernel[1:] *= 2  # The negative y give the conjugates.
-    waves = np.exp(2j * np.outer(np.clip(p, -extent, extent), y))
-    return (waves @ kernel).real * (step / math.pi)
-
-
 def span(state: State, angle: float, *, faintest: float) -> tuple[float, float]:
     """The ends of the marginal at ``angle``, where it is ``faintest`` times its highest value."""
-    mean, photons = _moments(state)
-    centre = math.sqrt(2) * (mean * cmath.exp(-1j * angle)).real
-    deviation = math.sqrt(2 * max(photons - abs(mean) ** 2, 0) + 1)  # No quadrature's is larger.
-    x, step = np.linspace(-8 * deviation, 8 * deviation, _SEARCH_POINTS, retstep=True)
-    density = marginal(state, centre + x, angle)
-    seen = centre + x[density >= faintest * density.max()]
+    if isinstance(state, FockEnsemble):
+        centre, reach = 0.0, radius(max(len(ket.amplitudes) for ket in state.kets))
+    else:
+        mean = state.moment(0, 1)
+        centre = math.sqrt(2) * (mean * cmath.exp(-1j * angle)).real
+        # Eight standard deviations, since no quadrature's variance exceeds Var q + Var p.
+        reach = 8 * math.sqrt(2 * max(state.mean_photon_number - abs(mean) ** 2, 0) + 1)
+    x, step = np.linspace(centre - reach, centre + reach, _SEARCH_POINTS, retstep=True)
+    density = state.marginal(x, angle=angle)
+    seen = x[density >= faintest * density.max()]
     margin = step + np.ptp(seen) / 20
     return seen[0] - margin, seen[-1] + margin
 
@@ -170,13 +171,3 @@ def square(state: State, points: int) -> tuple[Array, Array]:
     spans = np.array([span(state, angle, faintest=_FAINTEST_COLOUR) for angle in (0, math.pi / 2)])
     offsets = np.ptp(spans, axis=1).max() * np.linspace(-0.5, 0.5, points)
     return spans[0].mean() + offsets, spans[1].mean() + offsets
-
-
-def _moments(state: State) -> tuple[complex, float]:
-    """⟨a⟩ and ⟨a†a⟩."""
-    if isinstance(state, HeraldedState):
-        return state.moment(0, 1), state.mean_photon_number
-    kets = [ket.amplitudes for ket in state.kets]
-    means = [mean_amplitudes(ket)[0] for ket in kets]
-    photons = [np.abs(ket) ** 2 @ np.arange(len(ket)) for ket in kets]
-    return np.dot(state.weights, means), np.dot(state.weights, photons)
