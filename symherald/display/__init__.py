@@ -1,12 +1,13 @@
 """Plots and the notebook explorer, which need the optional dependencies.
 
-| In                               | Out                                     | File              |
-|----------------------------------|-----------------------------------------|-------------------|
-| any way of giving a state        | W, marginals, photon numbers, its size  | plotted_states.py |
-| a state, a survey, runs or a fit | Matplotlib axes: the public `plot`      | plot.py           |
-| arrays, or a laid-out diagram    | bars, points and boxes on those axes    | drawing.py        |
-| the arguments of `explore`       | a subject                               | explorer.py       |
-| a subject, a pattern and values  | its sliders, state, summary and formula | subjects.py       |
-| a symbol's use, the user's range | a slider's range, start and scale       | sliders.py        |
-| a subject                        | the widget, kept up to date             | panels.py         |
+Plots:
+
+    plotted_states.py  any way of giving a state → W, marginals, photon numbers and their extent
+    plot.py            a state, a circuit, a survey, designs, runs or a fit → Matplotlib axes
+
+The explorer:
+
+    sliders.py         a symbol's use and the user's range → a slider's range, start and scale
+    explorer.py        `explore`: its arguments → a subject's sliders, state, summary and formula
+    panels.py          a subject → the widget, kept up to date
 """

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import io
+from typing import Protocol, TypeVar
 
 import ipywidgets as widgets
 import matplotlib.cm
@@ -15,12 +16,33 @@ from ..measurements.targets import Target
 from ..patterns import Pattern, as_pattern, lattice_size
 from . import plot
 from .plotted_states import as_state
-from .sliders import STEPS, Parameter, Slider
-from .subjects import Subject
+from .sliders import STEPS, Parameter, Slider, Sliders, Values
 
 _MOST_POINTS, _MOST_PHOTONS, _MOST_DETECTORS = 20_000, 80, 6
 # Its own ground makes an error readable in any theme.
 _ERROR = "color: #8b0000; background: #fdecea; padding: 0.3em 0.6em; line-height: 1.5"
+
+Shown = TypeVar("Shown", HeraldedState, Target)
+
+
+class Subject(Protocol[Shown]):
+    """What the explorer shows. Its methods take the photon counts, which the user can edit."""
+
+    pattern: Pattern
+    """The counts to start with."""
+    is_noisy: bool
+    """Whether its state is an average over noise, which can take seconds."""
+
+    def sliders(self, pattern: Pattern) -> Sliders: ...
+    def state(self, pattern: Pattern, values: Values) -> Shown: ...
+    def summary(self, state: Shown, values: Values) -> list[str]:
+        """Lines of text about the `state` at these ``values``."""
+
+    def formula(self, pattern: Pattern) -> str:
+        """LaTeX between dollars, a sentence, or nothing."""
+
+    def diagram(self, pattern: Pattern) -> str:
+        """SVG, or nothing."""
 
 
 class Control(widgets.HBox):

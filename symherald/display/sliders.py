@@ -21,6 +21,8 @@ STEPS = 600
 Parameter: TypeAlias = sympy.Symbol | str
 """A symbol, or the name of a function's argument."""
 
+Values = Mapping[Parameter, complex]
+
 Ranges = Mapping[Parameter, Sequence[complex] | complex]
 """For some parameters (least, greatest), (least, greatest, start), or a value to hold."""
 

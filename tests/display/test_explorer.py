@@ -3,8 +3,8 @@ import pytest
 import sympy
 
 import symherald as sh
+from symherald.display.explorer import Measured
 from symherald.display.sliders import STEPS, Slider
-from symherald.display.subjects import Symbolic
 from tests.reference import DATA
 from tests.tools import approx
 
@@ -200,7 +200,7 @@ def test_real_light_has_sliders_that_start_within_its_rules():
     main, further = np.tanh([0.5, 0.5 / 3]) ** 2
     assert f"superposition: {0.95 * main / (main + further):.5g}<" in parts(box)[2].value
     assert "mismatch" in box.children[0].value
-    jittered = Symbolic(PAIR.loss(0, transmission=eta).jitter(eta, 0.02), {1: 1}, [])
+    jittered = Measured(PAIR.loss(0, transmission=eta).jitter(eta, 0.02), {1: 1}, [], {}, {})
     assert jittered.sliders((1,))[eta][1:4] == approx((0.13, 0.87, 0.5))
 
 
