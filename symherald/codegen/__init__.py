@@ -1,14 +1,18 @@
 """What every folder needs to write LaTeX, source code and displays.
 
-| Stage | In | Out | File |
-|---|---|---|---|
-| escape | users' text and names | LaTeX in which they stay text | text.py |
-| typeset | a SymPy expression | pieces of LaTeX, or plain text | typesetting.py |
-| lay out | pieces and a width | lines, and whole documents | latex.py |
-| translate | a SymPy expression | NumPy, JAX, C or Mathematica | syntax.py |
-| render | a template and its values | text, or a Python function | rendering.py |
-| draw | a circuit | a diagram | schematics.py |
-| summarise | numbers | tables for a terminal or a notebook | summaries.py |
+LaTeX:
 
-Only typesetting.py loads SymPy.
+    text.py         users' text and names → LaTeX in which they stay text
+    typesetting.py  a SymPy expression → pieces of LaTeX, or plain text; it alone loads SymPy
+    latex.py        pieces and a width → lines, and whole documents
+
+Source code and templates:
+
+    syntax.py       a SymPy expression → NumPy, JAX, C or Mathematica
+    rendering.py    a template and its values → text, or a Python function
+
+Displays:
+
+    schematics.py   gates and detectors → a diagram, and its SVG
+    summaries.py    numbers → kets and tables for a terminal or a notebook
 """

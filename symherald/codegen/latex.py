@@ -3,7 +3,6 @@
 Widths are in points, for 10 pt Computer Modern, and are rounded up from its font metrics.
 """
 
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from ..arguments import choice, real
 from ..errors import invalid
 from ..files import PathLike
 from .rendering import render
-from .text import escape, label_prefix
+from .text import escape
 
 STYLES = ("equation", "tabular")
 _COLUMN, _PAGE = 246.0, 469.0  # A REVTeX column, and the text of our one-column documents.
@@ -28,7 +27,10 @@ _LETTER_WIDTHS = {r"\mu": 6.03, r"\kappa": 5.77, "f": 5.98, "y": 5.27, "b": 4.3}
 DOT = r"{\cdot}"
 """Begins each later factor of a number. At the start of a line it is printed as a cross."""
 
-MORE_DIGITS, LONG_BRACKET = "{}", r"\Bigl["
+MORE_DIGITS = "{}"
+"""Begins each later part of a long integer, so that a line goes on with it without a cross."""
+
+LONG_BRACKET = r"\Bigl["
 _CONTINUATIONS = ("+", "-", r"\times", MORE_DIGITS)
 
 Piece = tuple[str, float]
@@ -50,7 +52,10 @@ class Layout:
 
     def __post_init__(self) -> None:
         choice("style", self.style, STYLES)
-        label_prefix(self.label)
+        if not isinstance(self.label, str) or not re.fullmatch(r"[A-Za-z0-9:.-]+", self.label):
+            raise invalid(
+                "label", "be letters, digits, ':', '.' or '-'", self.label, "try 'eq:mine'"
+            )
         if self.width is not None:
             object.__setattr__(self, "width", real("width", self.width, 150, 10_000))
         if self.title is not None and not (isinstance(self.title, str) and self.standalone):
@@ -106,7 +111,7 @@ def break_lines(pieces: Sequence[Piece], width: float) -> list[Piece]:
     A bracket that is too long for a line does not open in the second half of one.
     """
     lines, (line, used) = [], pieces[0]
-    for text, size in itertools.islice(pieces, 1, None):
+    for text, size in pieces[1:]:
         if used + size <= width and not (2 * used > width and text.startswith(LONG_BRACKET)):
             line += " " + text
             used += size

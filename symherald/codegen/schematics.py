@@ -5,11 +5,10 @@ Lengths are in pixels, for text of `FONT` pixels, and y points down.
 
 from __future__ import annotations
 
+import html
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
-from xml.etree import ElementTree
 
 FONT = 12
 INK, FRAME = "#222222", "#555555"
@@ -25,7 +24,7 @@ COLOURS = {
 }
 
 _CHARACTER, _LEADING, _PADDING, _GAP, _DOT = 7.0, 14.0, 6.0, 16.0, 7.0
-_INPUT, _LEAST_PITCH = 44.0, 54.0
+_INPUT, _LEAST_PITCH = 44.0, 54.0  # The room for |0⟩, and from one wire to the next.
 
 
 class Element(NamedTuple):
@@ -53,6 +52,11 @@ class Line(NamedTuple):
     end: tuple[float, float]
     colour: str = FRAME
 
+    def svg(self) -> str:
+        (x1, y1), (x2, y2) = self.start, self.end
+        stroke = f'stroke="{self.colour}" stroke-width="1.5"'
+        return f'<line x1="{x1}" y1="{y1}" x2="{x2}" y2="{y2}" {stroke} />'
+
 
 class Rectangle(NamedTuple):
     x: float
@@ -60,6 +64,10 @@ class Rectangle(NamedTuple):
     width: float
     height: float
     colour: str
+
+    def svg(self) -> str:
+        place = f'x="{self.x}" y="{self.y}" width="{self.width}" height="{self.height}"'
+        return f'<rect {place} rx="4" fill="{self.colour}" stroke="{FRAME}" />'
 
 
 class Text(NamedTuple):
@@ -69,30 +77,29 @@ class Text(NamedTuple):
     y: float
     text: str
 
+    def svg(self) -> str:
+        text = html.escape(self.text, quote=False)
+        return f'<text x="{self.x}" y="{self.y}" dy="0.35em" fill="{INK}">{text}</text>'
 
-@dataclass
-class Schematic:
+
+Shape = Line | Rectangle | Text
+
+
+class Schematic(NamedTuple):
     """``shapes`` in the order in which they are painted. Made by `lay_out`."""
 
     width: float
     height: float
-    shapes: list[Line | Rectangle | Text] = field(default_factory=list)
+    shapes: list[Shape]
 
     def svg(self) -> str:
         """The diagram on a white ground, so that it can be read in a dark theme too."""
-        size = {"width": self.width, "height": self.height}
-        root = _node(
-            "svg",
-            xmlns="http://www.w3.org/2000/svg",
-            viewBox=f"0 0 {self.width:g} {self.height:g}",
-            font_family="sans-serif",
-            font_size=FONT,
-            text_anchor="middle",
-            **size,
+        size = f'width="{self.width}" height="{self.height}"'
+        return (
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {self.width:g} {self.height:g}" '
+            f'font-family="sans-serif" font-size="{FONT}" text-anchor="middle" {size}>'
+            f'<rect fill="white" {size} />{"".join(shape.svg() for shape in self.shapes)}</svg>'
         )
-        root.append(_node("rect", fill="white", **size))
-        root.extend(map(_as_node, self.shapes))
-        return ElementTree.tostring(root, encoding="unicode")
 
 
 def lay_out(
@@ -106,22 +113,22 @@ def lay_out(
     widths = [max(element.width for element in column) + _GAP for column in columns]
     edges = list(itertools.accumulate(widths, initial=_INPUT))
     pitch = max(_LEAST_PITCH, *(element.height + 2 * _PADDING for element in (*gates, *ends)))
-    schematic = Schematic(edges[-1], pitch * len(ends))
+    shapes: list[Shape] = []
     for mode in range(len(ends)):
         y = pitch * (mode + 0.5)
-        schematic.shapes.append(Text(_INPUT / 2, y, f"|0⟩{subscript(mode)}"))
-        schematic.shapes.append(Line((_INPUT, y), (edges[-1] - widths[-1] / 2, y)))
+        shapes.append(Text(_INPUT / 2, y, f"|0⟩{subscript(mode)}"))
+        shapes.append(Line((_INPUT, y), (edges[-1] - widths[-1] / 2, y)))
     for column, left, width in zip(columns, edges, widths, strict=False):
         for element in column:
             draw = _mixer if element.kind == "mixer" else _box
-            schematic.shapes += draw(element, left + width / 2, pitch)
+            shapes += draw(element, left + width / 2, pitch)
+    width, height = edges[-1], pitch * len(ends)
     if notes:
-        box, top = Element("noise", (), notes), schematic.height
-        schematic.shapes.append(Rectangle(_INPUT, top, box.width, box.height, COLOURS[box.kind]))
-        schematic.shapes += _label(box, _INPUT + box.width / 2, top + box.height / 2)
-        schematic.width = max(schematic.width, _INPUT + box.width + _PADDING)
-        schematic.height += box.height + _PADDING
-    return schematic
+        box = Element("noise", (), notes)
+        shapes.append(Rectangle(_INPUT, height, box.width, box.height, COLOURS[box.kind]))
+        shapes += _label(box, _INPUT + box.width / 2, height + box.height / 2)
+        width, height = max(width, _INPUT + box.width + _PADDING), height + box.height + _PADDING
+    return Schematic(width, height, shapes)
 
 
 def subscript(number: int | str) -> str:
@@ -140,7 +147,7 @@ def _columns(gates: Sequence[Element], modes: int) -> list[list[Element]]:
     return list(columns.values())
 
 
-def _box(element: Element, x: float, pitch: float) -> list[Line | Rectangle | Text]:
+def _box(element: Element, x: float, pitch: float) -> list[Shape]:
     """A wire that passes a box without taking part is drawn across it."""
     span, left = element.span, x - element.width / 2
     top, bottom = pitch * (span[0] + 0.5), pitch * (span[-1] + 0.5)
@@ -153,7 +160,7 @@ def _box(element: Element, x: float, pitch: float) -> list[Line | Rectangle | Te
     return [frame, *wires, *_label(element, x, top + pitch / 2 if passing else (top + bottom) / 2)]
 
 
-def _mixer(element: Element, x: float, pitch: float) -> list[Line | Rectangle | Text]:
+def _mixer(element: Element, x: float, pitch: float) -> list[Shape]:
     """A bar between two dots, with the label to its right."""
     left, colour = x - element.width / 2, COLOURS[element.kind]
     top, bottom = sorted(pitch * (mode + 0.5) for mode in element.modes)
@@ -164,20 +171,3 @@ def _mixer(element: Element, x: float, pitch: float) -> list[Line | Rectangle | 
 def _label(element: Element, x: float, y: float) -> list[Text]:
     first = y - _LEADING * (len(element.label) - 1) / 2
     return [Text(x, first + _LEADING * k, line) for k, line in enumerate(element.label)]
-
-
-def _as_node(shape: Line | Rectangle | Text) -> ElementTree.Element:
-    if isinstance(shape, Line):
-        (x1, y1), (x2, y2) = shape.start, shape.end
-        return _node("line", x1=x1, y1=y1, x2=x2, y2=y2, stroke=shape.colour, stroke_width=1.5)
-    if isinstance(shape, Rectangle):
-        x, y, width, height, fill = shape
-        return _node("rect", x=x, y=y, width=width, height=height, rx=4, fill=fill, stroke=FRAME)
-    node = _node("text", x=shape.x, y=shape.y, dy="0.35em", fill=INK)
-    node.text = shape.text
-    return node
-
-
-def _node(tag: str, **attributes: str | float) -> ElementTree.Element:
-    written = {name.replace("_", "-"): str(value) for name, value in attributes.items()}
-    return ElementTree.Element(tag, written)

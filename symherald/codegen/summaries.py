@@ -51,21 +51,20 @@ def gates(displacement: complex | Array, squeezing: complex | Array) -> str:
     )
 
 
-def ket(state: Array, powers: Array | None = None, close: str = "⟩", more: str = "…") -> str:
-    """The largest terms of a Fock array, or of Σ state[k] |powers[k]⟩, in their own order."""
-    powers, amplitudes = (
-        (np.argwhere(state), state[state != 0]) if powers is None else (powers, state)
-    )
+def ket(amplitudes: Array, powers: Array | None = None) -> str:
+    """The largest terms of a Fock array, or of Σ amplitudes[k] |powers[k]⟩, in their order."""
+    if powers is None:
+        powers, amplitudes = np.argwhere(amplitudes), amplitudes[amplitudes != 0]
     visible = np.flatnonzero(np.abs(amplitudes) >= 1e-4)
     shown = np.sort(visible[np.argsort(-np.abs(amplitudes[visible]))][:_KET_TERMS])
-    terms = [f"{number(amplitudes[k])}|{','.join(map(str, powers[k]))}{close}" for k in shown]
+    terms = [f"{number(amplitudes[k])}|{','.join(map(str, powers[k]))}⟩" for k in shown]
     terms = [term.removeprefix("1") if term.startswith("1|") else term for term in terms]
-    return " + ".join(terms + [more] * (len(visible) > len(shown))).replace("+ -", "- ")
+    return " + ".join(terms + ["…"] * (len(visible) > len(shown))).replace("+ -", "- ")
 
 
 def latex_ket(state: Array, powers: Array | None = None) -> str:
     """`ket` as LaTeX."""
-    return ket(state, powers, r"\rangle", r"\cdots")
+    return as_latex(ket(state, powers))
 
 
 def gated_ket(
@@ -85,7 +84,13 @@ def latex_gated_ket(
     powers: Array | None = None,
 ) -> str:
     """`gated_ket` as LaTeX."""
-    return rf"{gates(displacement, squeezing)}\bigl[{latex_ket(core, powers)}\bigr]"
+    return as_latex(gated_ket(displacement, squeezing, core, powers))
+
+
+def as_latex(text: str) -> str:
+    """A `ket` or a `gated_ket` as LaTeX."""
+    signs = {"⟩": r"\rangle", "…": r"\cdots", "[": r"\bigl[", "]": r"\bigr]"}
+    return text.translate(str.maketrans(signs))
 
 
 def latex_number(x: float) -> str:

@@ -2,11 +2,13 @@
 
 Only the functions listed here, and the names that the caller gives, can reach the code. On a branch
 cut it takes SymPy's side, whatever the sign of a zero: √−1 = i, and log −1 = iπ. The functions that
-a language lacks are in the templates `helpers.*.j2`. Importing this loads no SymPy.
+a language lacks are in the templates `helpers.*.j2`. SymPy's own printers leave the side of a cut
+to the language, and write real functions in C. Importing this loads no SymPy.
 """
 
 from __future__ import annotations
 
+import cmath
 import keyword
 import re
 import unicodedata
@@ -20,15 +22,15 @@ from ..symbolic import elementary
 if TYPE_CHECKING:
     from sympy import Expr, Symbol
 
-_ENTIRE = ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_WITHOUT_CUTS = ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _RECIPROCALS = {
     **{"cot": "tan", "sec": "cos", "csc": "sin"},
     **{"coth": "tanh", "sech": "cosh", "csch": "sinh"},
 }
 _OF_REALS = ("atan2", "Min", "Max", "factorial", "binomial")
 _ALWAYS_REAL = ("re", "im", "Abs", "arg", *_OF_REALS)
-_REAL_FOR_REALS = ("Add", "Mul", "conjugate", "sign", *_ENTIRE, *_RECIPROCALS)
-_LONGEST_PRODUCT, _LONGEST_SUM = 8, 100
+_REAL_FOR_REALS = ("Add", "Mul", "conjugate", "sign", *_WITHOUT_CUTS, *_RECIPROCALS)
+_LONGEST_PRODUCT, _LONGEST_SUM = 8, 100  # In factors, and in terms.
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # How tightly a piece of code binds.
 
 Code = tuple[str, int]
@@ -40,7 +42,7 @@ class Syntax:
     """The formats of one language: ``functions`` by SymPy's names, and any that differ for reals.
 
     Among them are "sqrt", "Pow", and "whole_power" for an integer exponent. A language without a
-    format for a complex ``number`` keeps numbers exact.
+    format for a complex ``number`` keeps numbers exact. In a format, {} is all the arguments.
     """
 
     number: str | None
@@ -60,9 +62,15 @@ def _double(value: SupportsComplex, subject: str) -> complex:
         z = complex(value)
     except OverflowError:
         z = complex("inf")
-    if z * 0 != 0:
+    if not cmath.isfinite(z):
         raise invalid(subject, "fit in a double", value, "scale it")
     return z
+
+
+def _without_cuts(prefix: str) -> dict[str, str]:
+    """The functions that have no cut, in a language that has them under SymPy's names."""
+    reciprocals = {name: f"(1/{prefix}{of}({{}}))" for name, of in _RECIPROCALS.items()}
+    return {name: f"{prefix}{name}({{}})" for name in _WITHOUT_CUTS} | reciprocals
 
 
 def _inverses(asin: str, atanh: str, i: str) -> dict[str, str]:
@@ -80,17 +88,18 @@ def _inverses(asin: str, atanh: str, i: str) -> dict[str, str]:
 
 def _python(np: str, plus_zero: str, above: str) -> Syntax:
     """``plus_zero`` formats a real that is not −0, and ``above`` a complex with no part −0i."""
-    functions = {name: f"{np}.{name}({{}})" for name in (*_ENTIRE, "sign")}
-    functions |= {name: f"(1/{np}.{of}({{}}))" for name, of in _RECIPROCALS.items()}
-    functions |= {name: f"_{name}({{}})" for name in ("factorial", "binomial", "whole_power")}
-    functions |= _inverses(f"_odd({np}.arcsin, {{}})", f"_odd({np}.arctanh, {{}})", "1j")
-    cut = {"sqrt": "sqrt", "log": "log", "acosh": "arccosh", "arg": "angle"}
-    functions |= {name: f"{np}.{own}({above})" for name, own in cut.items()}
-    others = {"conjugate": "conj", "re": "real", "im": "imag", "Abs": "abs"}
-    others |= {"Min": "minimum", "Max": "maximum"}
-    functions |= {name: f"{np}.{own}({{}})" for name, own in others.items()}
-    functions["atan2"] = f"{np}.arctan2({plus_zero.format('{0}')}, {{1}})"
-    functions["Pow"] = f"{np}.power({above.format('{0}')}, {{1}})"
+    plain = {"conjugate": "conj", "re": "real", "im": "imag", "Abs": "abs", "sign": "sign"}
+    plain |= {"Min": "minimum", "Max": "maximum"}
+    with_cuts = {"sqrt": "sqrt", "log": "log", "acosh": "arccosh", "arg": "angle"}
+    functions = {
+        **_without_cuts(f"{np}."),
+        **{name: f"{np}.{own}({{}})" for name, own in plain.items()},
+        **{name: f"{np}.{own}({above})" for name, own in with_cuts.items()},
+        **{name: f"_{name}({{}})" for name in ("factorial", "binomial", "whole_power")},
+        **_inverses(f"_odd({np}.arcsin, {{}})", f"_odd({np}.arctanh, {{}})", "1j"),
+        "atan2": f"{np}.arctan2({plus_zero.format('{0}')}, {{1}})",
+        "Pow": f"{np}.power({above.format('{0}')}, {{1}})",
+    }
     real = {"sqrt": f"{np}.sqrt({{}})", "log": f"{np}.log({{}})", "Pow": f"{np}.power({{}})"}
     return Syntax("complex({!r}, {!r})", functions, real, power_sign="**")
 
@@ -100,20 +109,17 @@ JAX = _python("jnp", "_plus_zero({})", "_above({})")
 C99 = Syntax(
     number="({!r} + {!r}*I)",
     functions={
-        **{name: f"c{name}({{}})" for name in _ENTIRE},
-        **{name: f"(1/c{of}({{}}))" for name, of in _RECIPROCALS.items()},
+        **_without_cuts("c"),
         **{name: f"c{name}({{}} + 0.0*I)" for name in ("sqrt", "log", "acosh", "arg")},
-        **{name: f"{name}({{}})" for name in ("factorial", "binomial")},
+        **{name: f"{name}({{}})" for name in ("factorial", "binomial", "whole_power", "sign")},
         **_inverses("odd(casin, {})", "odd(catanh, {})", "I"),
         **{"conjugate": "conj({})", "re": "creal({})", "im": "cimag({})", "Abs": "cabs({})"},
-        **{"sign": "sign({})", "Min": "fmin({})", "Max": "fmax({})"},
+        **{"Min": "fmin({})", "Max": "fmax({})"},
         "atan2": "atan2({0} + 0.0, {1})",
         "Pow": "cpow({0} + 0.0*I, {1})",
-        "whole_power": "whole_power({})",
     },
     real_functions={
-        **{name: f"{name}({{}})" for name in _ENTIRE},
-        **{name: f"(1/{of}({{}}))" for name, of in _RECIPROCALS.items()},
+        **_without_cuts(""),
         **{"sqrt": "sqrt({})", "log": "log({})", "Pow": "pow({})", "whole_power": "pow({})"},
     },
 )
@@ -180,10 +186,6 @@ class ExpressionWriter:
             return all(map(self._is_whole, x.args))
         return x.is_Integer or x in self.integers
 
-    def _has_its_integers(self, kind: str, arguments: Sequence[Expr]) -> bool:
-        """Factorials and binomials are written for integers only."""
-        return kind not in ("factorial", "binomial") or all(map(self._is_whole, arguments))
-
     def _code(self, x: Expr) -> Code:
         kind = _kind(x)
         if x in self.names:
@@ -194,7 +196,9 @@ class ExpressionWriter:
                 return self.syntax.literal(z), _ATOM
             return repr(z.real), _SUM if z.real < 0 else _ATOM
         if x.is_Rational or x.is_Float:
-            exact = _fraction(x)
+            from sympy import Rational
+
+            exact = Rational(str(x))  # A float is the decimal that it prints as.
             return str(exact), _SUM if exact < 0 else _ATOM if exact.is_Integer else _PRODUCT
         if kind in elementary.CONSTANTS and x.is_number:
             return elementary.CONSTANTS[kind].title(), _ATOM
@@ -204,7 +208,8 @@ class ExpressionWriter:
             return self._product(x)
         if x.is_Pow:
             return self._power(*x.args)
-        if kind in self.syntax.functions and self._has_its_integers(kind, x.args):
+        lacks_integers = kind in ("factorial", "binomial") and not all(map(self._is_whole, x.args))
+        if kind in self.syntax.functions and not lacks_integers:
             return self._function(kind, x), _ATOM
         rule = f"hold no function but sqrt, {', '.join(elementary.FUNCTIONS)} to become code"
         raise invalid(self._subject, rule, x, "put a symbol in its place, and pass its value")
@@ -261,7 +266,7 @@ class ExpressionWriter:
 
     def _format(self, kind: str, arguments: list[str], *, real: bool = False) -> str:
         pattern = self.syntax.functions[kind]
-        if real and self.reals:
+        if real:
             pattern = self.syntax.real_functions.get(kind, pattern)
         if "{0}" in pattern:
             return pattern.format(*arguments)
@@ -276,13 +281,6 @@ def _kind(x: Expr) -> str:
 
 def _is_negative(x: Expr) -> bool:
     return bool(x.as_coeff_Mul()[0] < 0)
-
-
-def _fraction(number: Expr) -> Expr:
-    """A float as the decimal that it prints as."""
-    from sympy import Rational
-
-    return Rational(str(number))
 
 
 def helpers_in(code: Iterable[str]) -> set[str]:

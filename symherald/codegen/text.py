@@ -4,8 +4,6 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from ..errors import invalid
-
 _SPECIAL = {
     **{sign: "\\" + sign for sign in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -64,9 +62,8 @@ def escape(text: str) -> str:
 def _character(character: str) -> str:
     if character in _SPECIAL:
         return _SPECIAL[character]
-    return (
-        character if " " <= character <= "~" or character in _LATIN else f"U+{ord(character):04X}"
-    )
+    is_printable = " " <= character <= "~" or character in _LATIN
+    return character if is_printable else f"U+{ord(character):04X}"
 
 
 def symbol(name: str) -> str:
@@ -89,6 +86,7 @@ def distinct(names: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
     \text{r1} r_{1}
     """
     used, written = set(taken), {}
+    # A name with an underscore has the first claim to its subscript.
     for k in sorted(range(len(names)), key=lambda k: "_" not in names[k]):
         text = symbol(names[k]) if symbol(names[k]) not in used else _as_text(names[k])
         while text in used:
@@ -125,10 +123,3 @@ def _word(word: str) -> str:
     if greek in _COMMANDS:
         return "\\" + greek
     return word if re.fullmatch("[A-Za-z]|[0-9]+", word) else _as_text(word)
-
-
-def label_prefix(label: str) -> str:
-    r"""``label``, if it is safe inside ``\label``."""
-    if not isinstance(label, str) or not re.fullmatch(r"[A-Za-z0-9:.-]+", label):
-        raise invalid("label", "be letters, digits, ':', '.' or '-'", label, "try 'eq:mine'")
-    return label

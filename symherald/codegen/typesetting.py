@@ -1,6 +1,8 @@
 """Any SymPy expression as an author writes it: as lines of LaTeX of a given width, or as text.
 
-Both put a positive term first, as in 1 − x, and write 9/10 as 0.9. Widths are in points.
+Both put a positive term first, as in 1 − x, and write 9/10 as 0.9. `box` sets an expression on one
+line, and `_pieces` takes apart what is too wide. SymPy's LaTeX printer knows no widths, so it
+serves only for what has no rule here. Widths are in points.
 """
 
 from __future__ import annotations
@@ -22,11 +24,10 @@ from .latex import BRACKET, DIGIT, MINUS, SIGN, TALL_BRACKET, THIN, Piece, text_
 from .text import distinct, symbol
 
 _DIGITS_IN_A_PIECE, _TYPED_DIGITS = 20, 6
-_SUM, _CDOT, _LONGEST_EXPONENT = 14.5, 7.3, 70.0
+_SUM_SIGN, _LONGEST_EXPONENT = 14.5, 70.0
 _NAMED = {
     sympy.log: r"\ln",
     log10: r"\log_{10}",
-    sympy.exp: r"\exp",
     sympy.re: r"\operatorname{Re}",
     sympy.im: r"\operatorname{Im}",
     **{f: rf"\arc{f.__name__[1:]}" for f in (sympy.asin, sympy.acos, sympy.atan)},
@@ -49,6 +50,9 @@ class Box(NamedTuple):
     text: str
     width: float
     tall: bool = False
+
+
+_NOTHING, _CDOT = Box("", 0), Box(r"\cdot", 7.3)
 
 
 class Typeset(Symbol):
@@ -89,8 +93,8 @@ def as_text(expression: Expr, small: Expr | None = None) -> str:
 
 def _rising(series: Expr, small: Expr) -> list[Expr]:
     def power(term: Expr) -> Expr:
-        exponent = term.as_powers_dict().get(small, sympy.S.Zero)
-        return exponent if sympy.S(exponent).is_Number else sympy.S.Zero
+        exponent = sympy.S(term.as_powers_dict().get(small, 0))
+        return exponent if exponent.is_Number else 0
 
     return sorted(_terms(series), key=power)
 
@@ -196,7 +200,7 @@ def _number(x: Expr) -> Box:
     if not exponent:
         return number
     power = _raised(Box("10", 2 * DIGIT), box(sympy.Integer(exponent)))
-    return power if digits == "1" else _row(number, Box(r"\cdot", _CDOT), power)
+    return power if digits == "1" else _row(number, _CDOT, power)
 
 
 def _raised(base: Box, exponent: Box) -> Box:
@@ -234,17 +238,12 @@ def _power(base: Expr, exponent: Expr) -> Box:
         return _factor(base)
     if exponent == sympy.S.Half:
         return _root(inner)
-    if type(base) in _NAMED and type(base) is not sympy.exp and not _is_below(exponent):
+    if type(base) in _NAMED and not _is_below(exponent):
         return _applied(_raised(_operator(base), _script(exponent)), base.args[0])
-    bare = (
-        base.is_Symbol
-        or base.is_NumberSymbol
-        or (base.is_Integer and base > 0)
-        or isinstance(base, sympy.Abs)
-    )
-    bare = bare and not (base.is_Symbol and "^" in inner.text)
+    is_letter = base.is_NumberSymbol or (base.is_Symbol and "^" not in inner.text)
+    bare = is_letter or (base.is_Integer and base > 0) or isinstance(base, sympy.Abs)
     raised = _raised(inner if bare else _bracketed(inner), _script(exponent))
-    if bare and base.is_Symbol and "_{" in inner.text and exponent in range(2, 10):
+    if is_letter and "_{" in inner.text and exponent in range(2, 10):
         return raised._replace(width=inner.width + 0.1)  # It stands over the subscript.
     return raised
 
@@ -284,6 +283,7 @@ def _in_base_ten(product: Expr) -> Expr:
 
 
 def _has_common_denominator(x: Expr) -> bool:
+    """Whether it is a sum that reads better over one bar, as (a + b)/2 does."""
     if not x.is_Add:
         return False
     numbers = [term.as_coeff_Mul(rational=True)[0] for term in x.args]
@@ -294,20 +294,23 @@ def _has_common_denominator(x: Expr) -> bool:
 
 
 def _place(factor: Power) -> tuple[int, str, int]:
-    """Numbers come first, then factorials, symbols by letter and number, brackets and functions."""
+    """Numbers come first, then factorials, symbols by letter and number, brackets and functions.
+
+    Last is what could seem to take in a later factor, as cosh r or a sum over an index would.
+    """
     base, exponent = factor
-    if base.is_Number:
-        return (0 if exponent.is_Integer else 1), "", 0
     if base.is_Symbol:
-        return (
-            (5 if exponent == sympy.S.Half else 4),
-            base.name.rstrip("0123456789"),
-            len(base.name),
-        )
-    kinds = {sympy.factorial: 3, sympy.binomial: 3, sympy.Abs: 6, sympy.conjugate: 6, sympy.Sum: 9}
-    other = 8 if type(base) in _NAMED and type(base) is not sympy.exp else 7
-    usual = other if base.is_Function else 2 if base.is_Atom else 6
-    return next((place for kind, place in kinds.items() if isinstance(base, kind)), usual), "", 0
+        place = 5 if exponent == sympy.S.Half else 4
+        return place, base.name.rstrip("0123456789"), len(base.name)
+    if base.is_Atom:
+        place = 2 if not base.is_Number else 0 if exponent.is_Integer else 1
+    elif isinstance(base, sympy.factorial | sympy.binomial):
+        place = 3
+    elif base.is_Function and not isinstance(base, sympy.Abs | sympy.conjugate):
+        place = 8 if type(base) in _NAMED else 7
+    else:
+        place = 9 if isinstance(base, sympy.Sum) else 6
+    return place, "", 0
 
 
 def _product(factors: list[Power], *, alone: bool) -> Box:
@@ -330,11 +333,12 @@ def _product(factors: list[Power], *, alone: bool) -> Box:
             part = _bracketed(box(base))
         else:
             part = _power(base, exponent)
-        boxes += [Box(r"\cdot", _CDOT), part] if boxes and part.text[0].isdigit() else [part]
+        boxes += [_CDOT, part] if boxes and part.text[0].isdigit() else [part]
     return _row(*boxes)
 
 
 def _fraction(x: Expr) -> Box:
+    """A product, with one bar if it needs any. Tall factors stand after the fraction."""
     factors = _factors(x)
     above = [(base, exponent) for base, exponent in factors if not _is_below(exponent)]
     below = [(base, -exponent) for base, exponent in factors if _is_below(exponent)]
@@ -353,7 +357,7 @@ def _sum_signs(total: Expr) -> list[Box]:
     signs = []
     for index, low, high in reversed(total.limits):
         below, above = _row(box(index), Box("=", MINUS), _script(low)), _script(high)
-        width = max(_SUM, latex.SCRIPT_SCALE * max(below.width, above.width)) + 2 * THIN
+        width = max(_SUM_SIGN, latex.SCRIPT_SCALE * max(below.width, above.width)) + 2 * THIN
         signs.append(Box(rf"\sum\limits_{{{below.text}}}^{{{above.text}}}", width, tall=True))
     return signs
 
@@ -366,8 +370,9 @@ def _operator(function: Expr) -> Box:
         return _raised(letter, _bracketed(order[0])) if order else letter
     if isinstance(function, AppliedUndef) or not name.isalnum():
         return _name(symbol(name))
-    text = _NAMED.get(type(function), rf"\operatorname{{{name}}}")
-    return Box(text, DIGIT * (len(name) + 2 * name.startswith("a")) + 2 * THIN + 2)
+    text = r"\exp" if name == "exp" else _NAMED.get(type(function), rf"\operatorname{{{name}}}")
+    letters = len(name) + 2 * name.startswith("a")  # SymPy's asin is printed as arcsin.
+    return Box(text, DIGIT * letters + 2 * THIN + 2)
 
 
 def _applied(operator: Box, argument: Expr) -> Box:
@@ -415,7 +420,7 @@ def _pieces(x: Expr, width: float) -> list[Box]:
     if whole.width <= width:
         return [whole]
     if _is_negative(x):
-        return _opened(Box("-", MINUS), _factor_pieces(-x, sympy.S.One, width - MINUS))
+        return _opened(Box("-", MINUS), _factor_pieces(-x, width - MINUS))
     if x.is_Add:
         return _sum_pieces(_terms(x), width)
     if x.is_Integer:
@@ -424,62 +429,59 @@ def _pieces(x: Expr, width: float) -> list[Box]:
         return [Box(part, DIGIT * _DIGITS_IN_A_PIECE) for part in digits]
     if isinstance(x, sympy.Sum):
         *signs, last = _sum_signs(x)
-        return signs + _opened(last, _factor_pieces(x.function, sympy.S.One, width - last.width))
+        return signs + _opened(last, _factor_pieces(x.function, width - last.width))
     if isinstance(x, sympy.conjugate):
-        return _enclosed(Box("", 0), x.args[0], Box("^*", DIGIT), width)
+        return _enclosed(x.args[0], width, after=Box("^*", DIGIT))
     if x.is_Function and (len(x.args) == 1 or type(x) in _POLYNOMIALS):
-        return _enclosed(_operator(x), x.args[-1], Box("", 0), width)
+        return _enclosed(x.args[-1], width, before=_operator(x))
     return _product_pieces(x, width) if x.is_Mul or x.is_Rational or x.is_Pow else [whole]
 
 
 def _sum_pieces(terms: list[Expr], width: float) -> list[Box]:
     pieces = _pieces(terms[0], width)
     for term in terms[1:]:
-        pieces += _opened(_sign(term), _factor_pieces(_unsigned(term), sympy.S.One, width))
+        pieces += _opened(_sign(term), _factor_pieces(_unsigned(term), width))
     return pieces
 
 
 def _product_pieces(x: Expr, width: float) -> list[Box]:
     """Fractions of the short factors, and then each long one, and the sums over an index."""
-    fractions, long = [sympy.S.One], []
-    factors = sorted(_factors(x), key=lambda factor: _power(*factor).width)
-    for base, exponent in sorted(factors, key=lambda factor: not factor[0].is_Number):
-        factor = base**exponent
-        options = [fraction * factor for fraction in fractions] + [factor]
+    fractions: list[Expr] = []
+    long = []
+    for base, exponent in sorted(_factors(x), key=lambda y: (not y[0].is_Number, _power(*y).width)):
+        # It joins the first fraction that has room, or begins another.
+        options = [fraction * base**exponent for fraction in [*fractions, sympy.S.One]]
         fits = [k for k, y in enumerate(options) if box(y).width <= width and not y.is_Add]
         if fits and not isinstance(base, sympy.Sum):
             fractions[fits[0] : fits[0] + 1] = [options[fits[0]]]
         else:
             long.append((base, exponent))
-    pieces: list[Box] = []
-    for fraction in fractions:
-        pieces = _joined(pieces, [box(fraction)]) if fraction != 1 else pieces
+    factors = [[box(fraction)] for fraction in fractions if fraction != 1]
     long.sort(key=lambda factor: isinstance(factor[0], sympy.Sum))
     for place, (base, exponent) in enumerate(long, 1):
         if isinstance(base, sympy.Sum) and exponent == 1 and place < len(long):
-            pieces = _joined(pieces, _enclosed(Box("", 0), base, Box("", 0), width))
+            factors.append(_enclosed(base, width))
         else:
-            pieces = _joined(pieces, _factor_pieces(base, exponent, width))
+            factors.append(_factor_pieces(base, width, exponent))
+    pieces = factors[0]
+    for factor in factors[1:]:
+        pieces += _opened(Box(r"\times", SIGN), factor) if factor[0].text[0].isdigit() else factor
     return pieces
 
 
-def _joined(pieces: list[Box], factor: list[Box]) -> list[Box]:
-    """A product with one more factor, which needs a cross if it begins with a digit."""
-    if pieces and factor[0].text[0].isdigit():
-        factor = _opened(Box(r"\times", SIGN), factor)
-    return pieces + factor
-
-
-def _factor_pieces(base: Expr, exponent: Expr, width: float) -> list[Box]:
+def _factor_pieces(base: Expr, width: float, exponent: Expr = sympy.S.One) -> list[Box]:
     if exponent == 1 and not base.is_Add:
         return _pieces(base, width)
     if (whole := _power(base, exponent)).width <= width:
         return [whole]
-    power = Box("", 0) if exponent == 1 else _raised(Box("", 0), _script(exponent))
-    return _enclosed(Box("", 0), base, power, width)
+    power = _NOTHING if exponent == 1 else _raised(_NOTHING, _script(exponent))
+    return _enclosed(base, width, after=power)
 
 
-def _enclosed(before: Box, inner: Expr, after: Box, width: float) -> list[Box]:
+def _enclosed(
+    inner: Expr, width: float, before: Box = _NOTHING, after: Box = _NOTHING
+) -> list[Box]:
+    """``inner`` in brackets that may be lines apart."""
     opening = _row(before, Box(latex.LONG_BRACKET, TALL_BRACKET))
     closing = _row(Box(r"\Bigr]", TALL_BRACKET), after)
     *pieces, last = _opened(opening, _pieces(inner, width - max(opening.width, closing.width)))
