@@ -12,7 +12,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..arguments import finite
+from ..arguments import SYMMETRY, finite
 from ..codegen import summaries, text
 from ..errors import SymheraldError, invalid
 from ..experiments.circuits import Experiment
@@ -126,6 +126,8 @@ def _ratio_sliders(detectors: int, mu: ArrayLike | None, f: ArrayLike | None) ->
     square = (detectors, detectors)
     mu = np.zeros(detectors) if mu is None else finite("mu", mu, (detectors,))
     f = np.full(square, 0.5) if f is None else finite("f", f, square)
+    if np.abs(f - f.T).max() > SYMMETRY * np.abs(f).max():
+        raise invalid("f", "be symmetric", f.tolist(), "pass (f + f.T) / 2")
     sliders = Sliders()
     for variable in variables(detectors):
         name, start = variable_name(variable), complex((mu if len(variable) == 1 else f)[variable])

@@ -224,6 +224,7 @@ def test_a_targets_symbols_get_sliders():
         (lambda: sh.explore(PAIR, (1,), sliders={r: (1, 0)}), "greatest r"),
         (lambda: sh.explore(PAIR, (1,), sliders=[(0, 1)]), "dictionary"),
         (lambda: sh.explore((2,), sliders={"mu_3": (0, 1)}), "mu_3.*mu_2, f_2_2"),
+        (lambda: sh.explore((1, 1), f=[[0, 0], [1, 0]]), "symmetric"),
         (lambda: sh.explore(PAIR, (1,), mu=[1]), "pattern alone"),
         (lambda: sh.explore(PAIR, {1: sympy.Symbol("n")}), "be numbers"),
         (lambda: sh.explore(PAIR, (1,), "fidelity"), "figure"),

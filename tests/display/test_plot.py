@@ -227,6 +227,7 @@ def test_a_fits_histograms_have_the_model_over_them(ax):
         lambda: sh.plot.wavefunction(np.diag([0.3, 0.7])),
         lambda: sh.plot.wigner(np.eye(2)),
         lambda: sh.plot.wigner(sh.targets.cat(sympy.Symbol("a"))),
+        lambda: sh.plot.wigner([1], ax=[None, None]),
         lambda: sh.plot.success(np.ones(3)),
         lambda: sh.plot.histograms(np.ones(3)),
         lambda: sh.plot.survey(np.ones(3)),
