@@ -17,8 +17,8 @@ from ..errors import SymheraldError, invalid
 from ..files import check_destination, write_text
 from ..patterns import as_pattern
 from ..ratios import documents
-from ..ratios.algebra.cases import Case
-from ..ratios.export.sources import LANGUAGES, kernel_source
+from ..ratios.cases import Case
+from ..ratios.sources import LANGUAGES, kernel_source
 from . import streams
 
 if TYPE_CHECKING:
