@@ -2,7 +2,7 @@
 
 | Stage | In | Out | Files |
 |---|---|---|---|
-| Read | gates and detectors, or Bargmann data | the same in real symbols | `setups`, `stand_ins` |
+| Read | gates and detectors, or Bargmann data | the same in real symbols | `setups`, `real_variables` |
 | Condition | those | a Gaussian for each branch | `gaussians`, `derivations` |
 | Count | a Gaussian | its moments, for any n | `photon_moments`, `named_polynomials` |
 | Ask | a point, a moment or a figure | its mean | `expectations` |

@@ -35,7 +35,7 @@ from .exact_states import BargmannKet
 from .gaussians import WeightedGaussian, from_bargmann
 from .named_polynomials import Hermite
 from .photon_moments import USE_EVALUATOR, Detection, PhotonMoments, counting, is_many
-from .stand_ins import conjugate, is_plainly_real
+from .real_variables import conjugate, is_plainly_real
 from .worksheets import Worksheet
 
 Amplitudes = dict[tuple[int, ...], Expr]
@@ -58,11 +58,11 @@ class Core:
         self._outputs = m = ket.a.rows - len(counts)
         self.a, self._r = ket.a[:m, :m], ket.a[:m, m:]
         self._a_d, b_h, self._b_d = ket.a[m:, m:], ket.b[:m, :], ket.b[m:, :]
-        self._w = self._brief(sympy.eye(m) - self.a * _starred(self.a))
-        inverse = self._brief(self._w.adjugate("berkowitz") / self._w.det("berkowitz"))
-        self.displacement = self._brief(inverse * (b_h + self.a * _starred(b_h)))
-        self._g = self._brief(self._b_d + self._r.T * _starred(self.displacement))
-        self._c = self._brief(self._a_d + self._r.T * _starred(self.a) * inverse * self._r)
+        self._w = self._tidied(sympy.eye(m) - self.a * _starred(self.a))
+        inverse = self._tidied(self._w.adjugate("berkowitz") / self._w.det("berkowitz"))
+        self.displacement = self._tidied(inverse * (b_h + self.a * _starred(b_h)))
+        self._g = self._tidied(self._b_d + self._r.T * _starred(self.displacement))
+        self._c = self._tidied(self._a_d + self._r.T * _starred(self.a) * inverse * self._r)
 
     def on(self, sheet: Worksheet) -> Self:
         """The same, going on with a copy ``sheet`` of its own."""
@@ -130,7 +130,7 @@ class Core:
             i = next(k for k, n in enumerate(index) if n)
             rest = _fewer(index, i)
             pairs = (n * c[i, j] * hafnian(_fewer(rest, j)) for j, n in enumerate(rest) if n)
-            return self.sheet.brief(g[i] * hafnian(rest) + sum(pairs), "m")
+            return self.sheet.tidied(g[i] * hafnian(rest) + sum(pairs), "m")
 
         terms = (
             value * hafnian(index) / sympy.sqrt(math.prod(map(math.factorial, index)))
@@ -144,7 +144,7 @@ class Core:
         if m == 1 and is_plainly_real(a[0]) and back == self.displacement:
             # The gates only scale and shift q.
             width = sympy.sqrt((1 + a[0]) / (1 - a[0]))
-            width = self.sheet.quantity(width, "sigma") if a[0] != 0 else width
+            width = self.sheet.opaque(width, "sigma") if a[0] != 0 else width
             x = (q[0] - sympy.sqrt(2) * back[0]) / width
             front = sympy.exp(-(x**2) / 2) / (sympy.pi ** sympy.Rational(1, 4) * sympy.sqrt(width))
             return front, g + Matrix([sympy.sqrt(2) * x]), c - sympy.eye(1)
@@ -158,11 +158,11 @@ class Core:
             slope, pivot, b_k = sympy.sqrt(2) * x, 1 + ket.a[k, k], ket.b[k]
             front /= sympy.sqrt(pivot)
             exponent += (2 * slope * b_k - b_k**2 - (1 - ket.a[k, k]) * x**2) / (2 * pivot)
-            ket = ket.measured(k, sympy.S.NegativeOne, slope).mapped(self.sheet.brief)
+            ket = ket.measured(k, sympy.S.NegativeOne, slope).mapped(self.sheet.tidied)
         return front * sympy.exp(self.sheet.simplest(exponent)), ket.b[m:, :], ket.a[m:, m:]
 
-    def _brief(self, matrix: Matrix) -> ImmutableMatrix:
-        return ImmutableMatrix(matrix).applyfunc(self.sheet.brief)
+    def _tidied(self, matrix: Matrix) -> ImmutableMatrix:
+        return ImmutableMatrix(matrix).applyfunc(self.sheet.tidied)
 
     def _coupling(self) -> tuple[Matrix, Radicals]:
         """K, and what its symbols stand for."""
@@ -171,7 +171,7 @@ class Core:
 
     def _coefficients(self, coupling: Matrix) -> Amplitudes:
         m, pattern = self._outputs, tuple(self.counts.values())
-        form = multimode_form(pattern, m, admit_core(pattern, m))
+        form = multimode_form(pattern, m, limit_core(pattern, m))
         b = Matrix.vstack(coupling, self._c)
         values = {}
         for variable in (x for x in form.variables if isinstance(x, Variable)):
@@ -246,7 +246,7 @@ class PaperCore(Core):
 
     def amplitude(self, index: sympy.Symbol) -> Expr:
         """c_k for one counter, with the user's symbol ``index`` for k."""
-        (n,), k = self.counts.values(), self.sheet.stand_ins.count(index)
+        (n,), k = self.counts.values(), self.sheet.variables.count(index)
         ratio = Hermite(n - k, self._g[0], self._c[0]) / sympy.sqrt(self._norm())
         return sympy.sqrt(sympy.factorial(n) / sympy.factorial(k)) * ratio
 
@@ -257,7 +257,7 @@ class PaperCore(Core):
         (n,), (gaussian, g, c) = self.counts.values(), self._in_position(q, self._g, self._c)
         polynomial = Hermite(n, g[0], c[0])
         if isinstance(polynomial, Hermite):
-            polynomial = self.sheet.quantity(polynomial, "H")
+            polynomial = self.sheet.opaque(polynomial, "H")
         return gaussian * polynomial * sympy.sqrt(sympy.factorial(n)) / sympy.sqrt(self._norm())
 
     def _norm(self) -> Expr:
@@ -280,19 +280,19 @@ class PaperCore(Core):
 
     def _positive(self, z: Expr) -> Expr:
         """What has the square |z|²."""
-        return z if is_plainly_real(z) else self.sheet.quantity(abs(z), "y")
+        return z if is_plainly_real(z) else self.sheet.opaque(abs(z), "y")
 
     def _named(self, letter: str, value: Expr, *others: Expr) -> Expr:
         """A symbol for ``value``, defined by the best of its forms; or the fraction that it is."""
-        flat = self.sheet.flat(value)
+        flat = self.sheet.multiplied_out(value)
         if flat is not None and (flat.is_Rational or (flat / sympy.I).is_Rational):
             return flat
         forms = [x for x in (flat, *others, value) if x is not None]
         real = [x for x in forms if is_plainly_real(x)]
-        return self.sheet.quantity(self.sheet.shortest(real or forms), letter)
+        return self.sheet.opaque(self.sheet.shortest(real or forms), letter)
 
 
-def admit_core(pattern: Pattern, outputs: int) -> int:
+def limit_core(pattern: Pattern, outputs: int) -> int:
     """The number of terms of a pattern's core, unless they are too many."""
     if (terms := count_terms(pattern, outputs)[0]) > limits.EXACT_TERMS:
         raise SymheraldError(
@@ -352,7 +352,7 @@ def _normalised(ratios: Amplitudes, radicals: Radicals, sheet: Worksheet) -> Amp
     denominator = sympy.Mul(*(base**power for base, power in powers.items()))
     whole = {index: value * denominator for index, value in ratios.items()}
     norm = reduced(sympy.Add(*(x * conjugate(x) for x in whole.values())))
-    length = _root(sheet.brief(norm.xreplace(radicals), "Z"))
+    length = _root(sheet.tidied(norm.xreplace(radicals), "Z"))
     phase = sympy.Mul(*(_phase(base, -power) for base, power in powers.items()))
     return {index: (value * phase / length).xreplace(radicals) for index, value in whole.items()}
 

@@ -22,10 +22,10 @@ from .photon_moments import (
     PhotonMoments,
     Watched,
     Weights,
-    afford,
     is_many,
+    limit_terms,
 )
-from .stand_ins import REAL_SYMBOLS, parts
+from .real_variables import REAL_SYMBOLS, parts
 from .worksheets import Worksheet, high_powers
 
 Polynomial = Mapping[Powers, Scalar]
@@ -127,7 +127,7 @@ class Derivation:
                 totals[k] += front * sympy.exp(exponent)
         return [total / self._norm for total in totals]
 
-    def admit(self, what: str, *, degree: int = 0, gaussians: int = 1) -> None:
+    def limit_operator(self, what: str, *, degree: int = 0, gaussians: int = 1) -> None:
         """Refuse too large an operator, of this ``degree`` and so many ``gaussians``."""
         monomials = math.comb(degree + 2 * len(self._outputs), degree)
         steps = 0
@@ -138,7 +138,7 @@ class Derivation:
             steps += _steps(
                 list(weights.values()), len(self._outputs), monomials, couplings, degree
             )
-        afford(what, gaussians * steps)
+        limit_terms(what, gaussians * steps)
 
     def _weighted(self, branch: Branch, matrix: sympy.Matrix, sheet: Worksheet) -> WeightedGaussian:
         """Times : exp(½ xᵀ·matrix·x) : on the outputs, which ``matrix`` must not couple."""
@@ -186,12 +186,14 @@ def branch_out(
     return branches
 
 
-def admit(gaussian: int, outputs: int, responses: Mapping[Watched, Sequence[Response]]) -> None:
+def limit_probability(
+    gaussian: int, outputs: int, responses: Mapping[Watched, Sequence[Response]]
+) -> None:
     """Refuse a result whose probability would take too many terms, past the ``gaussian``'s own."""
     richest = [max((x.weights for x in options), key=max) for options in responses.values()]
     counted = [weights for weights in richest if max(weights) != 0]
     each = _steps(counted, outputs, 1, (2 * len(counted)) ** 2, 0)
-    afford("the probability", gaussian + math.prod(map(len, responses.values())) * each)
+    limit_terms("the probability", gaussian + math.prod(map(len, responses.values())) * each)
 
 
 def arithmetic(sheet: Worksheet) -> Maths:
@@ -202,7 +204,7 @@ def arithmetic(sheet: Worksheet) -> Maths:
         real, imaginary = parts(sympy.exp(z))
         return real + I * imaginary
 
-    return REAL_SYMBOLS._replace(number=sheet.stand_ins.number, exp=exp)
+    return REAL_SYMBOLS._replace(number=sheet.variables.number, exp=exp)
 
 
 def _normalised(branch: Branch, trace: WeightedGaussian, norm: Expr) -> Branch:
@@ -242,10 +244,10 @@ def _term(factor: Expr, gaussian: WeightedGaussian, sheet: Worksheet) -> Expr:
 
 def _scaled(factor: Expr, scale: Expr, sheet: Worksheet, collect: Collection[Expr] = ()) -> Expr:
     """factor · scale, in the shortest of its named and its flat forms."""
-    flat_factor = sheet.flat(factor, collect=collect)
+    flat_factor = sheet.multiplied_out(factor, collect=collect)
     if flat_factor == 0:
         return sympy.S.Zero
-    determinant = sheet.flat(scale**-2)
+    determinant = sheet.multiplied_out(scale**-2)
     scales = [scale] if determinant is None else [1 / _root(determinant, sheet), scale]
     factors = [factor] if flat_factor is None else [flat_factor, factor]
     return sheet.shortest([x * y for x in factors for y in scales])
@@ -293,7 +295,7 @@ def _in_quadratures(polynomial: Polynomial, sheet: Worksheet) -> dict[Index, Exp
             index = tuple(itertools.chain.from_iterable(pair for pair, _ in choice))
             term = coefficient * math.prod(number for _, number in choice)
             result[index] = result.get(index, 0) + term
-    short = {index: sheet.short(value, "y") for index, value in result.items()}
+    short = {index: sheet.shortened(value, "y") for index, value in result.items()}
     return {index: value for index, value in short.items() if value}
 
 

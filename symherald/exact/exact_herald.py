@@ -203,7 +203,7 @@ class ExactHeraldedState:
         elif core:
             labels = {_label("c", *i): c for i, c in self._nonzero(state).items()}
             results += [*(Result(x, x, c) for x, c in labels.items()), *_gates_after(state)]
-        rounded = sheet.stand_ins.met_floats and not derivation.cancels
+        rounded = sheet.variables.met_floats and not derivation.cancels
         values, sheet = sheet.for_reading([x.value for x in results], rounded=rounded)
         results = [x._replace(value=value) for x, value in zip(results, values, strict=True)]
         return Formulas(results, sheet, parameters, counts=counts, cancels=derivation.cancels)
@@ -324,7 +324,7 @@ class ExactHeraldedState:
             core = PaperCore(core)
         elif not isinstance(core, PaperCore):
             self._nonzero(core)
-        return core.wavefunction([core.sheet.stand_ins.setting(x) for x in point])
+        return core.wavefunction([core.sheet.variables.setting(x) for x in point])
 
     def _nonzero(self, core: Core) -> Amplitudes:
         if not core.amplitudes:

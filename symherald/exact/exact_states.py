@@ -16,7 +16,7 @@ from ..measurements.parameters import read_gate, settings
 from ..numeric.maths import Scalar
 from ..optics.gates import Gate, UnitaryGates
 from ..symbolic.tidying import tidy
-from .stand_ins import SYMBOLS
+from .real_variables import SYMBOLS
 
 
 class BargmannKet(NamedTuple):

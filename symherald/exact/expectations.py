@@ -21,8 +21,8 @@ from ..numeric.maths import Maths, Scalar
 from ..symbolic.reading import as_expression
 from .derivations import Derivation, arithmetic
 from .photon_moments import USE_EVALUATOR
+from .real_variables import conjugate
 from .setups import BargmannSetup, CircuitSetup, real_symbols
-from .stand_ins import conjugate
 from .worksheets import Worksheet
 
 Powers = int | Sequence[int]
@@ -46,7 +46,7 @@ class Expectations:
         beta = [operators.amplitude(*pair, self._maths) for pair in pairs]
         parity, what = operators.window(beta, 2, self._maths), "the Wigner function"
         if isinstance(self._setup, CircuitSetup):  # `herald_exact` limits the pattern alone.
-            self._derivation.admit(what)
+            self._derivation.limit_operator(what)
         mean = self._derivation.mean(parity, self._sheet, what, _variables(beta))
         return mean / sympy.pi**self._outputs
 
@@ -79,7 +79,7 @@ class Expectations:
         """⟨m|ρ|n⟩ is the mean of : a†^n a^m exp(−a†a) :/√(m! n!)."""
         what, most = "the density matrix", int(MOST_ROWS ** (1 / self._outputs) + 1e-9)
         cutoff = integer("in closed form, cutoff", cutoff, 1, most)
-        self._derivation.admit(what, degree=2 * (cutoff - 1) * self._outputs)
+        self._derivation.limit_operator(what, degree=2 * (cutoff - 1) * self._outputs)
         states = list(itertools.product(range(cutoff), repeat=self._outputs))
         pairs = list(itertools.combinations_with_replacement(states, 2))
         roots = {n: sympy.sqrt(math.prod(map(math.factorial, n))) for n in states}
@@ -102,7 +102,7 @@ class Expectations:
 
     def _mean(self, observable: Observable, what: str, point: Sequence[Expr] = ()) -> Expr:
         degree = max(map(sum, observable.polynomial))
-        self._derivation.admit(what, degree=degree, gaussians=len(observable.vectors))
+        self._derivation.limit_operator(what, degree=degree, gaussians=len(observable.vectors))
         return self._derivation.mean(observable, self._sheet, what, _variables(point))
 
     def _observable(self, operator: Observable | Projector, maths: Maths, what: str) -> Observable:
@@ -111,28 +111,30 @@ class Expectations:
         if operator.rotate:
             raise SymheraldError(f"{what} has no closed form; {USE_EVALUATOR}")
         if operator.peaks is not None:  # Before the operator is built, which can take long.
-            self._derivation.admit(what, gaussians=len(operator.peaks.b) ** 2)
+            self._derivation.limit_operator(what, gaussians=len(operator.peaks.b) ** 2)
         elif operator.as_written is None and operator.ket is not None:
-            self._derivation.admit(what, degree=2 * int(np.argwhere(operator.ket).sum(1).max()))
+            self._derivation.limit_operator(
+                what, degree=2 * int(np.argwhere(operator.ket).sum(1).max())
+            )
         return operator.observable(maths)
 
     def _maths_of(self, figure: Figure) -> Maths:
         """An arithmetic that knows which of the figure's arguments and symbols are real."""
-        used, stand_ins = self._setup.settings([figure]), self._sheet.stand_ins
+        used, variables = self._setup.settings([figure]), self._sheet.variables
         real_settings = [x.expression for x in used if x.is_real]
-        number = functools.partial(stand_ins.number, real=real_symbols(used))
+        number = functools.partial(variables.number, real=real_symbols(used))
         return self._maths._replace(
-            number=lambda x: stand_ins.setting(x) if x in real_settings else number(x)
+            number=lambda x: variables.setting(x) if x in real_settings else number(x)
         )
 
     def _real(self, name: str, value: Scalar) -> list[Expr]:
         point = coordinates(name, value, self._outputs, real=True)
-        return [self._sheet.stand_ins.setting(x) for x in point]
+        return [self._sheet.variables.setting(x) for x in point]
 
     def _complex(self, name: str, value: Scalar) -> list[Expr]:
         real = real_symbols(self._setup.settings())
         return [
-            self._sheet.stand_ins.number(z, real=real)
+            self._sheet.variables.number(z, real=real)
             for z in coordinates(name, value, self._outputs)
         ]
 

@@ -64,7 +64,7 @@ class Formulas:
         cancels: bool = False,
     ) -> None:
         """``counts`` are the parameters that count photons. P ``cancels`` if it is a signed sum."""
-        meanings = sheet.stand_ins.meanings
+        meanings = sheet.variables.meanings
         draft = _in_users_symbols([result.value for result in results], sheet)
         points = [x for result in results for x in result.point]
         others = _symbols([*points, *draft.results, *draft.definitions.values()])
@@ -379,7 +379,7 @@ def _unused(key: str, taken: Collection[str]) -> str:
 
 def _in_users_symbols(values: Sequence[Expr], sheet: Worksheet) -> Draft:
     """A long setting of the user's keeps its stand-in, as one more definition."""
-    meanings: Mapping[Symbol, Expr] = sheet.stand_ins.meanings
+    meanings: Mapping[Symbol, Expr] = sheet.variables.meanings
     short = {x: value for x, value in meanings.items() if size(value) <= _LONGEST_SETTING}
     long = {x: value for x, value in meanings.items() if x not in short}
     letters = dict.fromkeys(long, "y") | sheet.letters

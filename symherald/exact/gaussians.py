@@ -16,7 +16,7 @@ from sympy import Expr, I, Matrix
 
 from ..numeric.maths import Rows, Scalar
 from ..optics.gates import Action, Gate
-from .stand_ins import REAL_SYMBOLS, parts
+from .real_variables import REAL_SYMBOLS, parts
 from .worksheets import Worksheet
 
 MEAN = -1

@@ -25,7 +25,7 @@ from ..caching import cached_property
 from ..errors import SymheraldError
 from .gaussians import MEAN, WeightedGaussian, quadratures
 from .named_polynomials import Gegenbauer, Hermite, Laguerre, any_root, in_even_steps
-from .stand_ins import parts
+from .real_variables import parts
 from .worksheets import Worksheet
 
 Index = tuple[int, ...]
@@ -82,7 +82,7 @@ class PhotonMoments:
             counts, weight = tuple(n for n, _ in choice), math.prod(x for _, x in choice)
             terms += [weight * x * self._cumulants.mean(counts + k) for k, x in polynomial.items()]
         total, sheet = sympy.Add(*terms), self._sheet
-        return sheet.shortest([sheet.unfolded(total, x) for x in (["m", "k", "h"], ["m"])])
+        return sheet.shortest([sheet.inlined(total, x) for x in (["m", "k", "h"], ["m"])])
 
     @cached_property
     def _series(self) -> CounterSeries:
@@ -100,7 +100,7 @@ class PhotonMoments:
                     "a symbolic count has no closed form where its counter watches several modes "
                     f"that are entangled with each other; pass a number, or {USE_EVALUATOR}"
                 )
-            afford("the counter's moments", math.comb(n + 2, 2) + n * len(indices) ** 2)
+            limit_terms("the counter's moments", math.comb(n + 2, 2) + n * len(indices) ** 2)
             return False
         if is_many(n):
             return True
@@ -144,7 +144,7 @@ class CounterSeries:
                 powers = monomial.as_powers_dict()
                 key = tuple(int(powers.get(variable, 0)) for variable in (self._s, *self._z))
                 terms[key] = terms.get(key, 0) + x * y
-        terms = {key: self._sheet.short(x, "h") for key, x in terms.items() if x != 0}
+        terms = {key: self._sheet.shortened(x, "h") for key, x in terms.items() if x != 0}
         ratios = [self._ratio(n, key) for key in terms] if relative else [None]
         if None not in ratios:
             whole = sum(x * ratio for x, ratio in zip(terms.values(), ratios, strict=True))
@@ -187,7 +187,7 @@ class CounterSeries:
         if all(self._sheet.vanishes(parts(x)[0]) for x in gammas):  # A quarter turn.
             gammas, squares = [-I * gammas[0], I * gammas[1]], [-x for x in squares]
         pair = (
-            Hermite(n, self._sheet.short(gamma, "g"), self._sheet.short(square, "C"))
+            Hermite(n, self._sheet.shortened(gamma, "g"), self._sheet.shortened(square, "C"))
             for gamma, square in zip(gammas, squares, strict=True)
         )
         return self._detection.efficiency**n * sympy.factorial(n) * math.prod(pair)
@@ -204,9 +204,11 @@ class CounterSeries:
         """u and v, for which the eigenvalues are u ± √v."""
         (qq, qp), (_, pp) = self._c.tolist()
         if qp == 0:
-            return self._sheet.short((qq + pp) / 2, "U"), self._sheet.short((qq - pp) / 2, "w") ** 2
+            return self._sheet.shortened((qq + pp) / 2, "U"), self._sheet.shortened(
+                (qq - pp) / 2, "w"
+            ) ** 2
         sums = {"U": (qq + pp) / 2, "V": ((qq - pp) / 2) ** 2 + qp**2}
-        u, v = (self._sheet.short(self._sheet.unfolded(x, ["C"]), k) for k, x in sums.items())
+        u, v = (self._sheet.shortened(self._sheet.inlined(x, ["C"]), k) for k, x in sums.items())
         return u, v
 
     @cached_property
@@ -227,9 +229,9 @@ class CounterSeries:
             yield c[0], sympy.eye(1)
             return
         sheet, u = self._sheet, c.trace() / 2
-        half, off = (sheet.short(x, "C") for x in (c[0, 0] - u, c[0, 1]))
+        half, off = (sheet.shortened(x, "C") for x in (c[0, 0] - u, c[0, 1]))
         gap = u if sheet.vanishes(c.det("laplace")) else any_root(sheet.simplest(half**2 + off**2))
-        gap = sheet.short(gap, "w")
+        gap = sheet.shortened(gap, "w")
         for sign in (1, -1):
             yield (
                 u + sign * gap,
@@ -242,7 +244,7 @@ class CounterSeries:
         sheet, factors = self._sheet, []
         for c, (times, projector) in self._axes.items():
             y = self._detection.efficiency * (self._g.T * projector * self._g)[0] / 2
-            factors.append((times * _HALF, sheet.short(c, "C"), sheet.short(y, "Y")))
+            factors.append((times * _HALF, sheet.shortened(c, "C"), sheet.shortened(y, "Y")))
         return factors
 
     @cached_property
@@ -349,7 +351,7 @@ class Cumulants:
         return quadratures(self._counted[axis])
 
     def _named(self, value: Expr) -> Expr:
-        return self._sheet.name(self._sheet.unfolded(value, ["h"]), "k")
+        return self._sheet.name(self._sheet.inlined(value, ["h"]), "k")
 
 
 def counting(counts: Mapping[int, Expr]) -> Weights:
@@ -362,7 +364,7 @@ def is_many(n: Expr) -> bool:
     return not isinstance(n, int) or n > _MOST_BY_CUMULANTS
 
 
-def afford(what: str, terms: int) -> None:
+def limit_terms(what: str, terms: int) -> None:
     """Refuse a formula of so many ``terms``, with those of its definitions, if past the limit."""
     if terms > limits.FORMULA_TERMS:
         raise SymheraldError(

@@ -30,11 +30,11 @@ from ..numeric.maths import Scalar
 from ..optics.gates import Gate
 from ..patterns import Pattern
 from . import gaussians
-from .cores import Core, PaperCore, admit_core
-from .derivations import Branch, Channel, Derivation, admit, arithmetic, branch_out
+from .cores import Core, PaperCore, limit_core
+from .derivations import Branch, Channel, Derivation, arithmetic, branch_out, limit_probability
 from .exact_states import BargmannKet
-from .photon_moments import USE_EVALUATOR, Detection, Watched, afford, counting, is_many
-from .stand_ins import REAL_SYMBOLS, StandIns, conjugate
+from .photon_moments import USE_EVALUATOR, Detection, Watched, counting, is_many, limit_terms
+from .real_variables import REAL_SYMBOLS, RealVariables, conjugate
 from .worksheets import Worksheet
 
 _SHARES = ("transmission", "efficiency", "overlap")
@@ -54,12 +54,12 @@ class CircuitSetup:
             _require_real_roots(gate)
         for detector in self.detectors.values():
             if detector._count is None:
-                afford(repr(detector), math.comb(detector._fewest + 2, 2))
+                limit_terms(repr(detector), math.comb(detector._fewest + 2, 2))
         responses, _ = self._responses(self.new_sheet())
         if self.symbolic_count is not None and len(_with_powers(responses)) > 1:
             rule = "be clicks, sharp quadratures, ignored or 0 beside a symbolic count"
             raise invalid("the other results", rule, self.results, "give a number for each counter")
-        admit(_gaussian_terms(self._apparatus), len(self.outputs), responses)
+        limit_probability(_gaussian_terms(self._apparatus), len(self.outputs), responses)
 
     def settings(self, figures: Iterable[Figure] = ()) -> list[Setting]:
         """Every argument that holds symbols, with those of the ``figures``."""
@@ -95,7 +95,7 @@ class CircuitSetup:
         return not self._apparatus.errors and self._keeps_ket(self._gates)
 
     def new_sheet(self) -> Worksheet:
-        return Worksheet(StandIns(decimals=True))
+        return Worksheet(RealVariables(decimals=True))
 
     def derivation(self) -> Derivation:
         sheet = self.new_sheet()
@@ -164,11 +164,11 @@ class CircuitSetup:
         ket = BargmannKet.vacuum(self.modes)
         for gate in gates:
             read = gate._replace(arguments=self._read(gate.arguments, sheet))
-            ket = ket.after(read, conjugate).mapped(sheet.brief)
+            ket = ket.after(read, conjugate).mapped(sheet.tidied)
         for mode, detector in self.detectors.items():
             if detector._is_sharp:
-                bra = self._in_stand_ins(detector, sheet)._bra(REAL_SYMBOLS)
-                ket = ket.measured(mode, *bra).mapped(sheet.brief)
+                bra = self._in_variables(detector, sheet)._bra(REAL_SYMBOLS)
+                ket = ket.measured(mode, *bra).mapped(sheet.tidied)
         counts = {mode: _count_on(n, sheet) for mode, n in self._counters.items()}
         return Core(ket.of_modes([*self.outputs, *counts]), counts, sheet)
 
@@ -181,7 +181,7 @@ class CircuitSetup:
             return action.v is None and action.shift is None and not sharp.keys() & gate.modes
 
         start = self._after([*itertools.dropwhile(keeps_it, reversed(gates))][::-1], sheet)
-        detectors = (self._in_stand_ins(sharp.get(k, photons(0)), sheet) for k in range(self.modes))
+        detectors = (self._in_variables(sharp.get(k, photons(0)), sheet) for k in range(self.modes))
         for mode, detector in enumerate(detectors):
             (response,) = detector._responses(arithmetic(sheet))
             start = start.after((mode,), response, sheet)
@@ -190,7 +190,7 @@ class CircuitSetup:
     def _channel(self, output: int, losses: Sequence[Gate], sheet: Worksheet) -> Channel:
         shares = (self._read(gate.arguments, sheet)["transmission"] for gate in losses)
         sigmas = (error.sigma for error in self._apparatus.errors if error.last_on == output)
-        variances = (sheet.stand_ins.setting(sigma) ** 2 for sigma in sigmas)
+        variances = (sheet.variables.setting(sigma) ** 2 for sigma in sigmas)
         return Channel(sympy.Mul(*shares), sympy.Add(*variances))
 
     def _responses(self, sheet: Worksheet) -> tuple[dict[Watched, list[Response]], Detection]:
@@ -201,7 +201,7 @@ class CircuitSetup:
             n, detector = plain[mode]._count, plain[mode]
             if n is not None and is_many(n):
                 many[modes], detector = detector, detector._with(n=0)
-            responses[modes] = self._in_stand_ins(detector, sheet)._responses(maths)
+            responses[modes] = self._in_variables(detector, sheet)._responses(maths)
         detection = Detection()
         for modes, detector in many.items():
             n, (silent,) = _count_on(detector._count, sheet), responses[modes]
@@ -215,26 +215,26 @@ class CircuitSetup:
                 detection = Detection(efficiency, dark)
                 responses[modes] = [silent._replace(weights={n: 1 / sympy.factorial(n)})]
             else:
-                afford(repr(detector), math.comb(n + 2, 2))
-                responses[modes] = self._in_stand_ins(detector, sheet)._responses(maths)
+                limit_terms(repr(detector), math.comb(n + 2, 2))
+                responses[modes] = self._in_variables(detector, sheet)._responses(maths)
         return responses, detection
 
-    def _in_stand_ins(self, detector: Detector, sheet: Worksheet) -> Detector:
+    def _in_variables(self, detector: Detector, sheet: Worksheet) -> Detector:
         given = {k: x for k, x in detector._arguments().items() if not isinstance(x, int)}
         return dataclasses.replace(detector, **self._read(given, sheet))
 
     def _read(self, arguments: Mapping[str, Scalar], sheet: Worksheet) -> dict[str, Scalar]:
         """The arguments of a gate or a detector, in stand-ins."""
-        stand_ins, read, real = sheet.stand_ins, {}, real_symbols(self.settings())
+        variables, read, real = sheet.variables, {}, real_symbols(self.settings())
         for name, value in arguments.items():
             if isinstance(value, list):
                 read[name] = [
-                    [stand_ins.number(x, real=real, real_roots=True) for x in row] for row in value
+                    [variables.number(x, real=real, real_roots=True) for x in row] for row in value
                 ]
             elif name == "alpha":
-                read[name] = stand_ins.number(value, real=real)
+                read[name] = variables.number(value, real=real)
             else:
-                read[name] = stand_ins.setting(value, nonnegative=name in _SHARES)
+                read[name] = variables.setting(value, nonnegative=name in _SHARES)
         return read
 
 
@@ -249,7 +249,7 @@ class BargmannSetup:
     symbolic_count = None
 
     def __post_init__(self) -> None:
-        admit_core(self.pattern, len(self.outputs))
+        limit_core(self.pattern, len(self.outputs))
 
     def settings(self, figures: Iterable[Figure] = ()) -> list[Setting]:
         """Every entry that holds symbols, and the arguments of the ``figures`` that do."""
@@ -269,12 +269,12 @@ class BargmannSetup:
         return ", ".join(f"{mode}: {n}" for mode, n in enumerate(self.pattern, len(self.outputs)))
 
     def new_sheet(self) -> Worksheet:
-        return Worksheet(StandIns(decimals=False))
+        return Worksheet(RealVariables(decimals=False))
 
     def derivation(self) -> Derivation:
         """Bargmann data carry a counter's Gaussian on every mode."""
         sheet = self.new_sheet()
-        a, b = (part.applyfunc(sheet.stand_ins.number) for part in (self.a, self.b))
+        a, b = (part.applyfunc(sheet.variables.number) for part in (self.a, self.b))
         damped = norm = gaussians.from_bargmann(a, b, sheet)
         counters = dict(enumerate(self.pattern, len(self.outputs)))
         for mode in damped.modes:
@@ -285,7 +285,7 @@ class BargmannSetup:
         )
 
     def core(self, sheet: Worksheet) -> Core:
-        ket = BargmannKet(self.a, self.b).mapped(sheet.stand_ins.whole).mapped(sheet.brief)
+        ket = BargmannKet(self.a, self.b).mapped(sheet.variables.whole).mapped(sheet.tidied)
         return Core(ket, dict(enumerate(self.pattern, len(self.outputs))), sheet)
 
     def in_kappa_mu_and_f(self) -> None:
@@ -298,7 +298,7 @@ def real_symbols(used: Sequence[Setting]) -> set[sympy.Symbol]:
 
 
 def _count_on(n: Scalar, sheet: Worksheet) -> Scalar:
-    return n if isinstance(n, int) else sheet.stand_ins.count(n)
+    return n if isinstance(n, int) else sheet.variables.count(n)
 
 
 def _with_powers(responses: Mapping[Watched, Sequence[Response]]) -> Collection[Watched]:

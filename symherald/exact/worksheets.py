@@ -14,11 +14,11 @@ from ..symbolic.fractions import Field, TooLargeError
 from ..symbolic.tidying import size, tidy, write
 from .brackets import Bracket, RealBracket, TypedDecimal, on_principal_branches
 from .named_polynomials import NamedPolynomial
-from .stand_ins import StandIns, conjugate, is_plainly_real, parts
+from .real_variables import RealVariables, conjugate, is_plainly_real, parts
 
 # Terms up to which a quantity is multiplied out.
 _FLAT_TERMS = 400
-_UNFOLDED_TERMS = 3000
+_INLINED_TERMS = 3000
 _SIMPLE_TERMS = 8
 _TEXTBOOK_TERMS = 60
 _HIGHEST_FLAT_POWER = 8
@@ -46,23 +46,23 @@ class Worksheet:
     multiplied out.
     """
 
-    def __init__(self, stand_ins: StandIns) -> None:
-        self.stand_ins = stand_ins
+    def __init__(self, variables: RealVariables) -> None:
+        self.variables = variables
         self.definitions: dict[Symbol, Expr] = {}
         self.letters: dict[Symbol, str] = {}
         self._opened: dict[Symbol, Expr] = {}  # The definitions that may be multiplied out.
         self._field = Field(_FLAT_TERMS, self._opened)
         self._parts: dict[Symbol, tuple[Symbol, Symbol]] = {}
         self._names: dict[Expr | tuple[str, str], Expr] = {}
-        self._briefs: dict[Expr, Expr] = {}
+        self._tidied: dict[Expr, Expr] = {}
         self._shorts: dict[Expr, Expr] = {}
-        self._quantities: dict[tuple[Expr, str], Symbol] = {}
+        self._opaque: dict[tuple[Expr, str], Symbol] = {}
         self._lengths: dict[Expr, int] = {}
 
     def copy(self) -> Worksheet:
         """A sheet to go on with, so that no formula depends on which were asked for before."""
         other = copy.copy(self)
-        other.stand_ins = self.stand_ins.copy()
+        other.variables = self.variables.copy()
         vars(other).update({k: dict(x) for k, x in vars(self).items() if isinstance(x, dict)})
         other._field = self._field.copy(other._opened)
         return other
@@ -72,11 +72,11 @@ class Worksheet:
         real, imaginary = (self._named(part, letter) for part in parts(sympy.S(value)))
         return real + sympy.I * imaginary
 
-    def short(self, value: Expr, letter: str) -> Expr:
+    def shortened(self, value: Expr, letter: str) -> Expr:
         """As `name`, but by the flat form where that is shorter; which stays if very short."""
 
         def short(x: Expr) -> Expr:
-            flat = self.flat(x)
+            flat = self.multiplied_out(x)
             if flat is not None and size(flat) <= _LONGEST_ARGUMENT:
                 return flat
             if flat is None or size(flat) > _LONGEST_FLAT_NAME or self.shortest([flat, x]) != flat:
@@ -89,18 +89,18 @@ class Worksheet:
         real, imaginary = map(short, parts(sympy.S(value)))
         return real + sympy.I * imaginary
 
-    def brief(self, value: Expr, letter: str = "A") -> Expr:
+    def tidied(self, value: Expr, letter: str = "A") -> Expr:
         """A complex ``value`` in its tidy form, or a name for it if even that is long."""
-        if value not in self._briefs:
-            form = self.flat(value)
+        if value not in self._tidied:
+            form = self.multiplied_out(value)
             if form is None or size(form) > _LONGEST_UNNAMED:
                 form = min(tidy(value), value, key=size)
             if size(form) > _LONGEST_UNNAMED:
                 if form not in self._names:
                     self._names[form] = self.define(form, letter, real=is_plainly_real(form))
                 form = self._names[form]
-            self._briefs[value] = self._briefs[form] = form
-        return self._briefs[value]
+            self._tidied[value] = self._tidied[form] = form
+        return self._tidied[value]
 
     def define(self, value: Expr, letter: str, *, real: bool = True) -> Symbol:
         """A new symbol for ``value``."""
@@ -108,18 +108,18 @@ class Worksheet:
         self._opened[symbol] = value
         return symbol
 
-    def quantity(self, value: Expr, letter: str) -> Symbol:
+    def opaque(self, value: Expr, letter: str) -> Symbol:
         """A symbol in which results are to be stated, as if it were one of the user's."""
-        if (value, letter) not in self._quantities:
+        if (value, letter) not in self._opaque:
             symbol = self._new_symbol(value, letter, is_plainly_real(value))
-            self._quantities[value, letter] = symbol
-        return self._quantities[value, letter]
+            self._opaque[value, letter] = symbol
+        return self._opaque[value, letter]
 
     def in_parts(self, value: Expr) -> Expr:
         """With x + iy for each complex `quantity`, so that all but i is real."""
         rule: dict[Expr, Expr] = {}
         for z in sorted((z for z in value.free_symbols if not z.is_real), key=str):
-            x, y = self._parts[z] = tuple(self.quantity(f(z), "y") for f in (sympy.re, sympy.im))
+            x, y = self._parts[z] = tuple(self.opaque(f(z), "y") for f in (sympy.re, sympy.im))
             rule |= {z: x + sympy.I * y, z.conjugate(): x - sympy.I * y}
             rule[abs(z)] = sympy.sqrt(x**2 + y**2)
         return value.xreplace(rule)
@@ -128,16 +128,16 @@ class Worksheet:
         """With a `quantity` for each named polynomial, or the conjugate of one."""
 
         def named(polynomial: NamedPolynomial) -> Expr:
-            mirrored = self._quantities.get((conjugate(polynomial), "Z"))
-            return self.quantity(polynomial, "Z") if mirrored is None else mirrored.conjugate()
+            mirrored = self._opaque.get((conjugate(polynomial), "Z"))
+            return self.opaque(polynomial, "Z") if mirrored is None else mirrored.conjugate()
 
         sums = sorted(value.atoms(NamedPolynomial), key=sympy.default_sort_key)
         return value.xreplace({x: self.in_parts(named(x)) for x in sums})
 
-    def flat(self, value: Expr, *, collect: Collection[Expr] = ()) -> Expr | None:
+    def multiplied_out(self, value: Expr, *, collect: Collection[Expr] = ()) -> Expr | None:
         """``value`` in the stand-ins alone, if that is short, or if each of its factors is."""
         if high := high_powers(value):
-            rest = self.flat(value / sympy.Mul(*high), collect=collect)
+            rest = self.multiplied_out(value / sympy.Mul(*high), collect=collect)
             alike = sympy.sift(high, lambda x: x.exp).items()
             powers = (self.simplest(sympy.Mul(*(x.base for x in y))) ** n for n, y in alike)
             return None if rest is None else sympy.Mul(rest, *powers)
@@ -150,15 +150,15 @@ class Worksheet:
         factors = []
         for factor in sympy.Mul.make_args(product):
             base, power = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
-            if (flat_base := self.flat(base, collect=collect)) is None:
+            if (flat_base := self.multiplied_out(base, collect=collect)) is None:
                 return None
             factors.append(flat_base**power)
         return sympy.Mul(*factors)
 
     def sign(self, determinant: Expr) -> int | None:
         """That of a factor of a determinant, which vanishes for no state, if it is known."""
-        unsqueezed = dict.fromkeys(self._quantities.values(), sympy.S.Zero)
-        return self.stand_ins.sign(determinant.xreplace(unsqueezed))
+        unsqueezed = dict.fromkeys(self._opaque.values(), sympy.S.Zero)
+        return self.variables.sign(determinant.xreplace(unsqueezed))
 
     def vanishes(self, value: Expr) -> bool:
         """Whether ``value`` is zero, as far as multiplying it out can tell."""
@@ -167,14 +167,14 @@ class Worksheet:
         except TooLargeError:
             return False
 
-    def unfolded(self, value: Expr, letters: Collection[str]) -> Expr:
+    def inlined(self, value: Expr, letters: Collection[str]) -> Expr:
         """``value`` with the quantities of these ``letters`` multiplied out, if that is shorter."""
         used = self.needed([value])
         opened = {x: used[x] for x in used if x in self._opened and self.letters[x] in letters}
         if not opened:
             return value
         unwieldy = self.length(value) > limits.EXACT_SIZE
-        most_terms = _UNFOLDED_TERMS if unwieldy else sum(map(size, [value, *opened.values()])) // 2
+        most_terms = _INLINED_TERMS if unwieldy else sum(map(size, [value, *opened.values()])) // 2
         field = Field(4 * most_terms, opened)
         try:
             for symbol in needed([value], opened):
@@ -185,7 +185,7 @@ class Worksheet:
 
     def simplest(self, value: Expr) -> Expr:
         """``value`` or its flat form."""
-        return self.shortest([self.flat(value), value])
+        return self.shortest([self.multiplied_out(value), value])
 
     def shortest(self, forms: Sequence[Expr | None]) -> Expr:
         """The form that is shortest with its definitions, of those that can be written out.
@@ -195,7 +195,7 @@ class Worksheet:
         present = [form for form in forms if form is not None]
         if len(set(present)) == 1:
             return present[0]
-        stated = self.needed(self._quantities.values())
+        stated = self.needed(self._opaque.values())
 
         def cost(form: Expr) -> tuple[bool, int]:
             own = (x for symbol, x in self.needed([form]).items() if symbol not in stated)
@@ -210,7 +210,7 @@ class Worksheet:
 
     def length(self, value: Expr) -> int:
         """The `size` of ``value`` when written out. Floats alone make one float."""
-        meanings = self.stand_ins.meanings
+        meanings = self.variables.meanings
         inexact = (
             meanings[x].is_Float if x in meanings else self._lengths.get(x) == 1
             for x in value.free_symbols
@@ -221,7 +221,7 @@ class Worksheet:
         """``value`` in the user's own symbols, with brackets around what would hold SymPy up."""
         known: dict[Expr, Expr] = {
             symbol: on_principal_branches(meaning, roots=not symbol.is_real)
-            for symbol, meaning in self.stand_ins.meanings.items()
+            for symbol, meaning in self.variables.meanings.items()
         }
         used, unwieldy = self.needed([value]), self.length(value) > _LONGEST_BARE_RESULT
         moduli = sympy.Tuple(value, *used.values()).atoms(sympy.Abs)
@@ -242,7 +242,7 @@ class Worksheet:
     def for_reading(self, values: Sequence[Expr], *, rounded: bool) -> tuple[list[Expr], Worksheet]:
         """``values`` and their sheet as a reader wants them, with long numbers ``rounded``."""
         other = self.copy()
-        terms = {x: y for x, y in self.stand_ins.meanings.items() if y.is_number}
+        terms = {x: y for x, y in self.variables.meanings.items() if y.is_number}
 
         def read(value: Expr) -> Expr:
             for z, (x, y) in self._parts.items():

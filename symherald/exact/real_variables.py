@@ -87,7 +87,7 @@ REAL_SYMBOLS = SYMBOLS._replace(
 """For expressions in which all but i is real, whether SymPy can tell so or not."""
 
 
-class StandIns:
+class RealVariables:
     """Turns users' expressions into ones in which all but i is real, and knows the way back.
 
     With ``decimals``, a float of a few digits is read as the fraction that it spells, and any
@@ -100,7 +100,7 @@ class StandIns:
         self._decimals = decimals
         self._symbols: dict[tuple[Expr, str], sympy.Symbol] = {}
 
-    def copy(self) -> StandIns:
+    def copy(self) -> RealVariables:
         other = copy.copy(self)
         other.meanings, other._symbols = dict(self.meanings), dict(self._symbols)
         return other
