@@ -21,8 +21,7 @@ from sympy.functions.elementary.hyperbolic import InverseHyperbolicFunction
 from sympy.functions.elementary.trigonometric import InverseTrigonometricFunction
 
 from ..codegen import text
-from ..symbolic.fractions import Field, Fraction, TooLargeError
-from ..symbolic.tidying import size, tidy, write
+from ..symbolic.tidying import Field, Fraction, TooLargeError, size, tidy, write
 from .named_polynomials import NamedPolynomial, in_even_steps
 from .worksheets import DEFINITION, needed
 

@@ -10,8 +10,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from .. import limits
-from ..symbolic.fractions import Field, TooLargeError
-from ..symbolic.tidying import size, tidy, write
+from ..symbolic.tidying import Field, TooLargeError, size, tidy, write
 from .brackets import Bracket, RealBracket, TypedDecimal, on_principal_branches
 from .named_polynomials import NamedPolynomial
 from .real_variables import RealVariables, conjugate, is_plainly_real, parts

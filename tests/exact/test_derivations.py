@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from sympy import I, Rational, cos, cosh, pi, sin, sqrt, tanh
 
 import symherald as sh
-from symherald.symbolic.fractions import Field
+from symherald.symbolic.tidying import Field
 from tests.exact.test_exact import assert_identical
 from tests.experiments import fock
 from tests.tools import compile_latex
