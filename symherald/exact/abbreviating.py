@@ -63,15 +63,9 @@ class Draft:
         self.results, self.definitions = list(results), needed(results, definitions)
         self.letters = dict(letters)
 
-    @staticmethod
-    def is_function(value: Expr) -> bool:
-        """Whether `shorten` would find ``value`` again, as it does cos² θ."""
-        base, power = value.as_base_exp()
-        return (
-            type(base) in (sympy.tanh, sympy.cos, sympy.sin)
-            and power in (1, 2)
-            and size(base) <= _LONGEST_FUNCTION
-        )
+    @property
+    def lines(self) -> list[Expr]:
+        return [*self.definitions.values(), *self.results]
 
     def replaced(self, values: Mapping[Symbol, Expr]) -> Draft:
         """A draft with ``values`` for symbols that have no definition."""
@@ -101,7 +95,7 @@ class Draft:
         field = Field(_MOST_COMPARED, kept)
         dropped: dict[Symbol, Expr] = {}
         earlier: dict[Expr | str, Expr] = {}
-        field.link_exponentials(sympy.Tuple(*self._expressions()))
+        field.link_exponentials(sympy.Tuple(*self.lines))
         for symbol, given in self.definitions.items():
             value = _rounded(given.xreplace(dropped))
             number, key = value.as_coeff_Mul(rational=True)
@@ -158,9 +152,6 @@ class Draft:
     def _is_always_named(self, symbol: Symbol) -> bool:
         return self.letters[symbol].partition("_")[0] in _ALWAYS_NAMED
 
-    def _expressions(self) -> list[Expr]:
-        return [*self.definitions.values(), *self.results]
-
     def _define(self, value: Expr, letter: str) -> Symbol:
         """The name of ``value``, new or known, which takes its place everywhere."""
         known = (name for name, x in self.definitions.items() if x == value)
@@ -216,7 +207,7 @@ class Draft:
         """A finite sum is long in print, so it has a name unless it is alone in a short line."""
         nodes = [x for x in self._nodes() if isinstance(x, NamedPolynomial)]
         sums = [x for x in nodes if x.as_sum().has(sympy.Sum)]
-        hosts = [x for x in self._expressions() if x.has(*sums)]
+        hosts = [x for x in self.lines if x.has(*sums)]
         for x in dict.fromkeys(sums if sums[1:] or sum(map(size, hosts)) > _LONGEST_HOST else []):
             self._define(x, "Z")
 
@@ -253,8 +244,15 @@ class Draft:
         return exponents
 
     def _nodes(self) -> Iterator[Expr]:
-        for expression in self._expressions():
+        for expression in self.lines:
             yield from sympy.preorder_traversal(expression)
+
+
+def is_simple_function(value: Expr) -> bool:
+    """Whether it is such as tanh r or cos² θ, which have letters of their own."""
+    base, power = value.as_base_exp()
+    is_known = type(base) in (sympy.tanh, sympy.cos, sympy.sin)
+    return is_known and power in (1, 2) and size(base) <= _LONGEST_FUNCTION
 
 
 def taken_in_parts(expressions: Iterable[Expr]) -> frozenset[Symbol]:
@@ -271,7 +269,7 @@ def _function_letters(
     def free(options: Sequence[tuple[str, int]]) -> list[tuple[str, int]]:
         return [(letter, power) for letter, power in options if _stem(letter) not in taken]
 
-    simple = sorted(filter(Draft.is_function, exponents), key=sympy.default_sort_key)
+    simple = sorted(filter(is_simple_function, exponents), key=sympy.default_sort_key)
     squeezers = [x for x in simple if isinstance(x, sympy.tanh) and len(exponents[x]) > 1]
     even = all(exponent.is_even for x in squeezers for exponent in exponents[x])
     for letter, power in free([x for x in _TANH_LETTERS if even or x[1] == 1])[:1]:

@@ -69,7 +69,7 @@ def substituted(draft: Draft, values: Mapping[Symbol, Expr]) -> Draft:
     result = draft.replaced(values)
     if any(x.has(sympy.Float) for x in values.values()) and _is_numeric(result):
         sample = SamplePoint(1000, most_lost=800)
-        sample.define({**dict.fromkeys(_free(_lines(draft), draft), sympy.S.One), **values})
+        sample.define({**dict.fromkeys(_free(draft.lines, draft), sympy.S.One), **values})
         sample.define(draft.definitions)
         if all(map(sample.is_finite, draft.results)):
             return Draft(
@@ -91,12 +91,8 @@ def substituted(draft: Draft, values: Mapping[Symbol, Expr]) -> Draft:
     return Draft(constants, limit.definitions, limit.letters)
 
 
-def _lines(draft: Draft) -> list[Expr]:
-    return [*draft.definitions.values(), *draft.results]
-
-
 def _is_numeric(draft: Draft) -> bool:
-    lines = sympy.Tuple(*_lines(draft))
+    lines = sympy.Tuple(*draft.lines)
     return lines.free_symbols <= draft.definitions.keys() and not lines.has(AppliedUndef)
 
 
@@ -107,7 +103,7 @@ def _free(expressions: Sequence[Expr], draft: Draft) -> list[Symbol]:
 
 def _samples(draft: Draft, values: Mapping[Symbol, Expr], counts: int) -> list[SamplePoint]:
     """Generic points with these ``values``: one for each way of giving the counts ``counts``."""
-    lines = [*values.values(), *_lines(draft)]
+    lines = [*values.values(), *draft.lines]
     free = [x for x in _free(lines, draft) if x not in values]
     point = {x: sympy.Rational(311 + (257 * k) % 401, 1009) for k, x in enumerate(free)}
     point |= {x: value + sympy.I * value**2 for x, value in point.items() if not x.is_real}

@@ -22,7 +22,7 @@ from ..symbolic.reading import as_matrix
 from .cores import Amplitudes, Core, PaperCore
 from .derivations import Derivation
 from .expectations import Expectations, Powers, coordinates, powers
-from .formulas import Formulas, Result
+from .formulas import Formulas, Result, from_worksheet
 from .photon_moments import USE_EVALUATOR
 from .setups import BargmannSetup, CircuitSetup
 from .worksheets import Worksheet
@@ -203,10 +203,7 @@ class ExactHeraldedState:
         elif core:
             labels = {_label("c", *i): c for i, c in self._nonzero(state).items()}
             results += [*(Result(x, x, c) for x, c in labels.items()), *_gates_after(state)]
-        rounded = sheet.variables.met_floats and not derivation.cancels
-        values, sheet = sheet.for_reading([x.value for x in results], rounded=rounded)
-        results = [x._replace(value=value) for x, value in zip(results, values, strict=True)]
-        return Formulas(results, sheet, parameters, counts=counts, cancels=derivation.cancels)
+        return from_worksheet(results, sheet, parameters, counts, cancels=derivation.cancels)
 
     def latex(
         self,
@@ -224,14 +221,7 @@ class ExactHeraldedState:
         templates: PathLike | None = None,
     ) -> str:
         """`formulas` as LaTeX that fits a REVTeX column. The other options are those of `table`."""
-        layout = Layout(
-            standalone=standalone,
-            twocolumn=twocolumn,
-            width=width,
-            label=label,
-            title=title,
-            templates=templates,
-        )
+        layout = Layout("equation", standalone, twocolumn, width, label, title, templates)
         formulas = self.formulas(
             *figures,
             wigner=wigner,
@@ -240,7 +230,7 @@ class ExactHeraldedState:
             moments=moments,
             core=core,
         )
-        return formulas._latex(layout)
+        return formulas._page().latex(layout)
 
     def _figure(self, figure: Figure) -> Expr:
         self._setup.parameters([figure])  # No two symbols may share a name.
@@ -420,13 +410,13 @@ def _gates_after(core: Core) -> Iterator[Result]:
     """d and ζ of D(d) S(ζ); for several outputs, the A of S|0⟩ ∝ exp(½ a†ᵀA a†)|0⟩."""
     if core.a.rows == 1:
         zeta = core.squeezing.replace(sympy.sign, lambda a: a / sympy.Abs(a, evaluate=False))
-        yield Result("displacement", "d", core.displacement[0], aside=True)
-        yield Result("squeezing", "zeta", zeta, aside=True)
+        yield Result("displacement", "d", core.displacement[0], auxiliary=True)
+        yield Result("squeezing", "zeta", zeta, auxiliary=True)
         return
     for i, d in enumerate(core.displacement, 1):
-        yield Result(f"displacement_{i}", f"d_{i}", d, aside=True)
+        yield Result(f"displacement_{i}", f"d_{i}", d, auxiliary=True)
     for i, j in itertools.combinations_with_replacement(range(1, core.a.rows + 1), 2):
-        yield Result(f"bargmann_{i}_{j}", f"A_{i}_{j}", core.a[i - 1, j - 1], aside=True)
+        yield Result(f"bargmann_{i}_{j}", f"A_{i}_{j}", core.a[i - 1, j - 1], auxiliary=True)
 
 
 def _written_out(value: Expr | Matrix, sheet: Worksheet) -> Expr | Matrix:

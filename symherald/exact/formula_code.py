@@ -16,7 +16,7 @@ from ..codegen.syntax import ExpressionWriter, Syntax
 from ..codegen.text import GREEK
 from ..files import PathLike
 from .abbreviating import PARTS
-from .formula_pages import Result
+from .formula_pages import Provenance, Result
 from .named_polynomials import NamedPolynomial
 from .worksheets import needed
 
@@ -57,18 +57,6 @@ _LANGUAGES = {
 }
 
 
-class Routine(NamedTuple):
-    """What is to be computed. The first result is real, and so are the symbols ``reals``."""
-
-    parameters: Sequence[Symbol]
-    definitions: Mapping[Symbol, Expr]
-    results: Sequence[Result]
-    reals: Collection[Symbol]
-    counts: Collection[Symbol]
-    notes: Sequence[str]
-    cancels: bool
-
-
 class Quantity(NamedTuple):
     """A ``name`` whose ``kind`` is "count", "real" or "complex", with its code or its meaning."""
 
@@ -87,36 +75,44 @@ class Recurrence(NamedTuple):
     step: list[str]
 
 
-def source(routine: Routine, language: str, templates: PathLike | None) -> str:
-    """A file that defines ``formulas``."""
-    chosen = _LANGUAGES[choice("language", language, _LANGUAGES)]
-    definitions = needed([x.value for x in routine.results], routine.definitions)
-    names = _names([*routine.parameters, *definitions], chosen.spelling)
+def source(
+    results: Sequence[Result],
+    definitions: Mapping[Symbol, Expr],
+    reals: Collection[Symbol],
+    provenance: Provenance,
+    language: str,
+    templates: PathLike | None,
+) -> str:
+    """A file that defines ``formulas``. The definitions ``reals`` are known to be real."""
+    chosen, kinds = _LANGUAGES[choice("language", language, _LANGUAGES)], provenance.kinds
+    definitions = needed([x.value for x in results], definitions)
+    names = _names([*kinds, *definitions], chosen.spelling)
     # In C a count is an int, whose quotients and high powers would be wrong.
-    casts = {x: f"(double){names[x]}" for x in routine.counts if language == "c"}
-    body = _Body(chosen, names | casts, routine)
+    casts = {x: f"(double){names[x]}" for x in provenance.counts if language == "c"}
+    writer = ExpressionWriter(
+        chosen.syntax,
+        names | casts,
+        reals=[x for x in kinds if kinds[x] == "real"],
+        integers=provenance.counts,
+        nonnegative=_radicands([*reals, *(x.value for x in results if x.real)], definitions),
+        subject="a formula",
+    )
+    body = _Body(writer, chosen.call)
     for symbol, value in definitions.items():
-        body.assign(symbol, value)
-    results = [
-        Quantity(_commented(x.key), *body.typed(x.value, real=x.real or not place))
-        for place, x in enumerate(routine.results)
-    ]
-    parameters = []
-    for x in routine.parameters:
-        kind = "count" if x in routine.counts else "real" if x in routine.reals else "complex"
-        parameters.append(Quantity(names[x], kind, _commented(x.name)))
+        body.assign(symbol, value, real=symbol in reals)
+    outputs = [Quantity(_commented(x.key), *body.typed(x.value, real=x.real)) for x in results]
     return render(
         f"kernels/{chosen.template}",
         templates,
         np="jnp" if language == "jax" else "np",
-        parameters=parameters,
+        parameters=[Quantity(names[x], kind, _commented(x.name)) for x, kind in kinds.items()],
         lines=body.lines,
-        results=results,
-        real=all(x.kind == "real" for x in results),
+        results=outputs,
+        real=all(x.kind == "real" for x in outputs),
         recurrences=list(body.recurrences.values()),
-        helpers=syntax.helpers_in(x.text for x in [*body.lines, *results]),
-        notes=list(map(_commented, routine.notes)),
-        cancels=routine.cancels,
+        helpers=syntax.helpers_in(x.text for x in [*body.lines, *outputs]),
+        notes=list(map(_commented, provenance.notes)),
+        cancels=provenance.cancels,
     )
 
 
@@ -135,47 +131,36 @@ def _commented(text: str) -> str:
     return re.sub(r"[^\w ,.()^+-]", "?", text.replace("**", "^"), flags=re.ASCII).replace("??", "?")
 
 
-def _radicands(routine: Routine) -> set[Expr]:
+def _radicands(known_real: Sequence[Expr], definitions: Mapping[Symbol, Expr]) -> set[Expr]:
     """What has its root or logarithm taken in real arithmetic, and so is not negative.
 
     Complex arithmetic would give the same, but JAX can take minutes to compile it.
     """
-    radicands, seen = set(), set()
-    real = [x.value for place, x in enumerate(routine.results) if x.real or not place]
-    real += [x for x in routine.definitions if x in routine.reals]
+    radicands, seen, real = set(), set(), list(known_real)
     while real:
         x = real.pop()
         if x in seen or isinstance(x, (*PARTS, NamedPolynomial)) or sympy.I in x.args:
             continue
         seen.add(x)
-        real += [routine.definitions[x]] if x in routine.definitions else x.args
+        real += [definitions[x]] if x in definitions else x.args
         if isinstance(x, sympy.log) or (x.is_Pow and x.exp.is_Rational and x.exp.q > 1):
             radicands.add(x.args[0])
     return radicands
 
 
 class _Body:
-    """The ``lines`` of a routine, and the ``recurrences`` that they call."""
+    """The ``lines`` of a function, and the ``recurrences`` that they ``call`` in this format."""
 
-    def __init__(self, language: _Language, names: Mapping[Expr, str], routine: Routine) -> None:
+    def __init__(self, writer: ExpressionWriter, call: str) -> None:
         self.lines: list[Quantity] = []
         self.recurrences: dict[str, Recurrence] = {}
-        self._language = language
-        self._writer = ExpressionWriter(
-            language.syntax,
-            names,
-            reals=routine.reals,
-            integers=routine.counts,
-            nonnegative=_radicands(routine),
-            subject="a formula",
-        )
+        self._writer, self._call = writer, call
 
-    def assign(self, symbol: Symbol, value: Expr) -> None:
+    def assign(self, symbol: Symbol, value: Expr, *, real: bool) -> None:
         if isinstance(value, NamedPolynomial) and value.atoms(NamedPolynomial) == {value}:
-            kind, code = self._polynomial(value)
+            self._add(symbol, *self._polynomial(value))
         else:
-            kind, code = self.typed(value, real=symbol in self._writer.reals)
-        self._add(symbol, kind, code)
+            self._add(symbol, *self.typed(value, real=real))
 
     def typed(self, value: Expr, *, real: bool) -> tuple[str, str]:
         """The kind and the code of ``value``. It is ``real`` if that is known from elsewhere."""
@@ -195,15 +180,14 @@ class _Body:
         self.lines.append(Quantity(self._writer.names[x], kind, code))
         if kind == "real":
             self._writer.reals.add(x)
-        else:
-            self._writer.reals.discard(x)
 
     def _polynomial(self, x: NamedPolynomial) -> tuple[str, str]:
         _, *arguments = x.args
-        name = type(x).__name__.lower() + str(len(arguments) // 3) * (len(arguments) > 5)
+        factors = len(arguments) // 3  # Only a Laguerre polynomial can have several.
+        name = type(x).__name__.lower() + (str(factors) if factors > 1 else "")
         if name not in self.recurrences:
             self.recurrences[name] = self._recurrence(name, type(x), len(arguments))
-        code = self._language.call.format(name, ", ".join(map(self._writer.write, x.args)))
+        code = self._call.format(name, ", ".join(map(self._writer.write, x.args)))
         return "real" if all(map(self._writer.is_real, arguments)) else "complex", code
 
     def _recurrence(self, name: str, kind: type[NamedPolynomial], count: int) -> Recurrence:
@@ -211,6 +195,6 @@ class _Body:
         start = sympy.Tuple(*kind.start(*arguments))
         state = sympy.symbols(f"s1:{len(start) + 1}")
         names = {x: x.name for x in (m, *arguments, *state)}
-        write = ExpressionWriter(self._language.syntax, names).write
+        write = ExpressionWriter(self._writer.syntax, names).write
         parts = (arguments, state, start, kind.step(m, state, *arguments))
         return Recurrence(name, *([write(x) for x in part] for part in parts))

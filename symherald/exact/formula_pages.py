@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import collections
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy
@@ -46,9 +46,8 @@ class Result(NamedTuple):
     """What is called ``key``, written as ``letter`` at a ``point``, with its ``value``.
 
     The letters "<n>" and "moment_j_k" stand for ⟨n⟩ and ⟨a†^j a^k⟩; several modes have all their
-    j and then all their k. A result is ``real`` if physics
-    says so, whatever its formula holds. One that is an ``aside`` is stated with the results, and
-    kept among the definitions.
+    j and then all their k. A result is ``real`` if physics says so, whatever its formula holds. An
+    ``auxiliary`` one, such as a core's d, is printed with the results but kept as a definition.
     """
 
     key: str
@@ -57,42 +56,38 @@ class Result(NamedTuple):
     point: tuple[Expr, ...] = ()
     caption: str = ""
     real: bool = False
-    aside: bool = False
+    auxiliary: bool = False
+
+    @property
+    def is_lettered(self) -> bool:
+        """Whether it is written as a letter, which another symbol could clash with."""
+        return not self.letter.startswith(("<", "moment_"))
 
 
-def is_lettered(result: Result) -> bool:
-    """Whether it is written as a letter, which another symbol could clash with."""
-    return not result.letter.startswith(("<", "moment_"))
+class Provenance(NamedTuple):
+    """What formulas are functions of, and what was done to them.
 
-
-class History(NamedTuple):
-    """What was done to formulas: ``values`` put in, derivatives by ``variables``, and ``series``.
-
-    Each series has what is small in it, and the power of that which is left out.
+    ``kinds`` says of each parameter whether it is a "count", "real" or "complex". The probability
+    ``cancels`` if it is a signed sum. ``values`` were put in, and derivatives were taken by
+    ``variables``. Each of the ``series`` has what is small in it, and the power that is left out.
     """
 
+    kinds: Mapping[Symbol, str]
+    cancels: bool
     values: tuple[tuple[Symbol, Expr], ...] = ()
     variables: tuple[Symbol, ...] = ()
     series: tuple[tuple[Expr, int], ...] = ()
 
     @property
-    def small(self) -> Expr | None:
-        return self.series[-1][0] if self.series else None
+    def counts(self) -> list[Symbol]:
+        return [x for x, kind in self.kinds.items() if kind == "count"]
 
     @property
-    def remainders(self) -> list[Expr]:
-        return [small**order for small, order in self.series]
-
-    def at(self, values: Mapping[Symbol, Expr]) -> History:
-        earlier = ((x, value.xreplace(values)) for x, value in self.values)
-        return self._replace(values=(*earlier, *values.items()))
-
-    def by(self, x: Symbol) -> History:
-        series = tuple((small, order - small.has(x)) for small, order in self.series)
-        return self._replace(variables=(*self.variables, x), series=series)
-
-    def expanded(self, small: Expr, order: int) -> History:
-        return self._replace(series=(*self.series, (small, order)))
+    def notes(self) -> list[str]:
+        """What the results are, if they are derivatives or series."""
+        variables = ", ".join(map(str, self.variables))
+        notes = [f"without terms of order {as_text(x**order)}" for x, order in self.series]
+        return [f"derivatives by {variables}", *notes] if variables else notes
 
 
 class Page:
@@ -103,43 +98,35 @@ class Page:
         results: Sequence[Result],
         definitions: Mapping[Symbol, Expr],
         letters: Mapping[Symbol, str],
-        parameters: Sequence[Symbol],
-        counts: Collection[Symbol],
-        history: History,
+        provenance: Provenance,
     ) -> None:
-        self._results = [x for x in results if not (x.aside and x.value == 0)]
+        self._results = [x for x in results if not (x.auxiliary and x.value == 0)]
         self._zeros = {x.key.partition("_")[0] for x in results if x not in self._results}
-        self._letters, self._history = letters, history
+        self._letters, self._provenance = letters, provenance
+        self._small = provenance.series[-1][0] if provenance.series else None
         self._every_definition = definitions
         stated = {(Symbol(x.letter), x.value) for x in results}
         self._definitions = {x: y for x, y in definitions.items() if (x, y) not in stated}
         self._lines = sympy.Tuple(*definitions.values(), *(x.value for x in results))
-        own = {*parameters, *history.variables, *(x for x, _ in history.values)}
+        own = {*provenance.kinds, *provenance.variables, *(x for x, _ in provenance.values)}
         constants = [text for x, text in _CONSTANTS.items() if self._lines.has(x)]
         self._renamed = typesetting.told_apart(own, constants)
-        self._counts = {x: Symbol(x.name, integer=True, nonnegative=True) for x in counts}
         names = [*(x.name for x in [*own, *definitions]), *(x.letter for x in results)]
         self._taken = {*names, *map(symbol, names)}
 
     def text(self) -> str:
         """A line for each result and each definition, after any notes."""
-        small = self._history.small
-        lines = [f"# {note}" for note in self.notes()]
+        lines = [f"# {note}" for note in self._provenance.notes]
         shown = dict(self._every_definition)
         for result in self._results:
-            if result.aside:
+            if result.auxiliary:
                 continue
             left = Symbol(result.letter)
             named = f"{left} = " if shown.get(left) == result.value and shown.pop(left) else ""
-            lines.append(f"{result.key} = {named}{as_text(self._as_sums(result.value), small)}")
+            right = as_text(self._as_sums(result.value), self._small)
+            lines.append(f"{result.key} = {named}{right}")
         lines += [f"{x} = {as_text(self._as_sums(value))}" for x, value in shown.items()]
         return "\n".join(lines)
-
-    def notes(self) -> list[str]:
-        """What the results are, if they are derivatives or series."""
-        variables = ", ".join(map(str, self._history.variables))
-        notes = [f"without terms of order {as_text(x)}" for x in self._history.remainders]
-        return [f"derivatives by {variables}", *notes] if variables else notes
 
     def latex(self, layout: Layout) -> str:
         width, step = layout.line_width, _ROWS_IN_A_BLOCK
@@ -150,9 +137,9 @@ class Page:
             layout.templates,
             results=self._result_rows(width, layout.label),
             of_state=len(self._results) > 1,
-            derivatives=bool(self._history.variables),
+            derivatives=bool(self._provenance.variables),
             conditions=self._conditions(width),
-            remainders=[self._box(x).text for x in self._history.remainders],
+            remainders=[self._box(x**order).text for x, order in self._provenance.series],
             core=self._core(),
             captions=[(_name(x).text, escape(x.caption)) for x in self._results if x.caption],
             blocks=[rows[start : start + step] for start in range(0, len(rows), step)],
@@ -173,7 +160,10 @@ class Page:
         return render("latex/notebook.tex.j2", None, fixed=fixed, rows=rows, note=note).strip()
 
     def _as_sums(self, x: Expr) -> Expr:
-        return x.xreplace(self._counts).replace(
+        counts = {
+            n: Symbol(n.name, integer=True, nonnegative=True) for n in self._provenance.counts
+        }
+        return x.xreplace(counts).replace(
             lambda y: isinstance(y, NamedPolynomial), lambda y: y.as_sum(self._taken)
         )
 
@@ -186,7 +176,7 @@ class Page:
 
     def _conditions(self, width: float) -> list[str]:
         conditions = []
-        for x, value in self._history.values:
+        for x, value in self._provenance.values:
             right = r" \allowbreak ".join(text for text, _ in self._broken(value, width / 2))
             conditions.append(f"{self._box(x).text} = {right}")
         return conditions
@@ -196,7 +186,7 @@ class Page:
         cores = [x for x in self._results if x.key.startswith("c_")]
         if not cores:
             return None
-        letters = {x.key.partition("_")[0]: x.letter for x in self._results if x.aside}
+        letters = {x.key.partition("_")[0]: x.letter for x in self._results if x.auxiliary}
         heads = {key: symbol(letter.partition("_")[0]) for key, letter in letters.items()}
         return {
             "letter": symbol(cores[0].letter.partition("_")[0]),
@@ -214,7 +204,7 @@ class Page:
 
     def _left(self, result: Result) -> Box:
         text, width, _ = _name(result)
-        for x, times in collections.Counter(self._history.variables).items():
+        for x, times in collections.Counter(self._provenance.variables).items():
             variable, power = self._box(x), f"^{{{times}}}" * (times > 1)
             text, width = rf"\partial_{{{variable.text}}}{power} {text}", width + variable.width + 6
         point = [self._box(x) for x in result.point]
@@ -224,7 +214,7 @@ class Page:
         return Box(f"{text}({', '.join(x.text for x in point)})", width)
 
     def _result_rows(self, width: float, label: str) -> list[Row]:
-        lefts, small = [self._left(x) for x in self._results], self._history.small
+        lefts, small = [self._left(x) for x in self._results], self._small
         width -= max(left.width for left in lefts) + _RELATION
         rows = []
         for result, left in zip(self._results, lefts, strict=True):
@@ -256,7 +246,7 @@ class Page:
 
 
 def _name(result: Result) -> Box:
-    if is_lettered(result):
+    if result.is_lettered:
         return typesetting.box(Symbol(result.letter))
     powers = result.letter.split("_")[1:]
     modes = len(powers) // 2

@@ -23,6 +23,7 @@ _TEXTBOOK_TERMS = 60
 _HIGHEST_FLAT_POWER = 8
 
 # Signs, as `size` counts them, up to which a part goes without a name, a decimal or brackets.
+_LONGEST_SETTING = 4
 _LONGEST_UNNAMED = 24
 _LONGEST_ARGUMENT = 8
 _LONGEST_FLAT_NAME = 40
@@ -238,23 +239,31 @@ class Worksheet:
                 known[abs(symbol)] = _modulus(known[symbol], known[symbol.conjugate()])
         return _with_decimals(value).xreplace(known)
 
-    def for_reading(self, values: Sequence[Expr], *, rounded: bool) -> tuple[list[Expr], Worksheet]:
-        """``values`` and their sheet as a reader wants them, with long numbers ``rounded``."""
-        other = self.copy()
-        terms = {x: y for x, y in self.variables.meanings.items() if y.is_number}
+    def for_reading(
+        self, values: Sequence[Expr], *, rounded: bool
+    ) -> tuple[list[Expr], dict[Symbol, Expr], dict[Symbol, str]]:
+        """``values``, their definitions and the letters of those, in the user's own symbols.
+
+        A long setting keeps its variable, as one more definition. Long numbers may be ``rounded``.
+        """
+        meanings = self.variables.meanings
+        short = {x: y for x, y in meanings.items() if size(y) <= _LONGEST_SETTING}
+        definitions = {x: y for x, y in meanings.items() if x not in short}
+        letters = dict.fromkeys(definitions, "y") | self.letters
+        terms = {x: y for x, y in meanings.items() if y.is_number}
 
         def read(value: Expr) -> Expr:
             for z, (x, y) in self._parts.items():
                 if value.has(x) and value.has(y):
                     value = value.subs(x**2 + y**2, abs(z) ** 2)
             value = value.replace(lambda x: x.is_Mul, _with_cosh_2r)
-            return _rounded(value.xreplace(terms)) if rounded else value
+            return (_rounded(value.xreplace(terms)) if rounded else value).xreplace(short)
 
         for symbol, definition in self.needed(values).items():
-            other.definitions[symbol] = read(definition)
+            definitions[symbol] = read(definition)
             if rounded and symbol in self._opened and (term := _as_one_term(definition, terms)):
                 terms[symbol] = term
-        return list(map(read, values)), other
+        return list(map(read, values)), definitions, letters
 
     def _new_symbol(self, value: Expr, letter: str, real: bool) -> Symbol:
         symbol = sympy.Dummy(f"y{len(self.definitions):05}", real=real or None)
