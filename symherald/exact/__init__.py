@@ -1,14 +1,27 @@
 """The exact engine: an experiment's results as SymPy formulas, derived as an author would.
 
-| Stage | In | Out | Files |
-|---|---|---|---|
-| Read | gates and detectors, or Bargmann data | the same in real symbols | `setups`, `real_variables` |
-| Condition | those | a Gaussian for each branch | `gaussians`, `derivations` |
-| Count | a Gaussian | its moments, for any n | `photon_moments`, `named_polynomials` |
-| Ask | a point, a moment or a figure | its mean | `expectations` |
-| Factor | a pure state | κ, μ, f, the core, the wavefunction | `exact_states`, `cores` |
-| Write out | any of those | one expression | `exact_herald`, `brackets` |
-| State | several of those | `Formulas` | `formulas`, `abbreviating`, `calculus`, `formula_*` |
+What the stages write in:
 
-Every stage up to the last two names its intermediate quantities on one of `worksheets`.
+    real_variables.py     the user's settings → expressions in which all but i is real
+    worksheets.py         intermediate quantities → their names, and their shortest forms
+    named_polynomials.py  Hermite's, Gegenbauer's and Laguerre's polynomials of any degree n
+
+Deriving:
+
+    exact_states.py       gates → Bargmann data; `ExactState`
+    setups.py             gates and detectors, or Bargmann data → branches, or a core
+    gaussians.py          gates and the detectors' Gaussians → a conditioned Gaussian
+    photon_moments.py     such a Gaussian and the counts, of which one may be a symbol → moments
+    expectations.py       branches → the probability, and the mean of any operator
+    cores.py              a pure state → κ, μ, f, the core and the wavefunction
+    exact_herald.py       `ExactHeraldedState`: a request → one expression, or `Formulas`
+
+Stating:
+
+    brackets.py           a result and its definitions → one expression that SymPy can handle
+    abbreviating.py       results and definitions → the few names worth keeping, and their letters
+    calculus.py           those and a parameter → their values, derivatives and series
+    formulas.py           `Formulas`, with ``subs``, ``diff`` and ``series``
+    formula_pages.py      formulas → LaTeX and text
+    formula_code.py       formulas → NumPy, JAX, C and Mathematica
 """

@@ -6,7 +6,8 @@ Split the Bargmann data into outputs (h) and counted modes (d), with R between t
     K = W^(−1/2) R          C = A_d + Rᵀ A_h* W⁻¹ R          g = b_d + Rᵀ d*
 
 and c_l is the coefficient of t^l u^n in exp(½ uᵀC u + gᵀu + tᵀK u), times √l!. For one output the
-paper's quantities are κ*_j = K_j, μ_j = g_j/K_j and f*_ij = C_ij/(K_i K_j).
+state is Eq. (55) of the paper, and κ*_j = K_j, μ_j = g_j/K_j and f*_ij = C_ij/(K_i K_j) are those
+of its Eqs. (63) to (69).
 """
 
 from __future__ import annotations
@@ -30,11 +31,10 @@ from ..ratios.algebra.expressions import expression
 from ..ratios.algebra.factors import Variable
 from ..ratios.algebra.polynomials import multimode_form
 from ..symbolic.tidying import size, tidy
-from .derivations import Branch
 from .exact_states import BargmannKet
 from .gaussians import WeightedGaussian, from_bargmann
 from .named_polynomials import Hermite
-from .photon_moments import USE_EVALUATOR, Detection, PhotonMoments, counting, is_many
+from .photon_moments import USE_EVALUATOR, Branch, counting, is_many, loop_hafnians
 from .real_variables import conjugate, is_plainly_real
 from .worksheets import Worksheet
 
@@ -50,7 +50,8 @@ _LONGEST_NORM = 12
 class Core:
     """What the ``counts``, {mode: n}, of the last modes of ``ket`` leave in the others.
 
-    Long quantities are given names on ``sheet``.
+    Long quantities are given names on ``sheet``. It ``has_kappa`` if there is one output, and
+    photons are counted, but only where κ is not 0.
     """
 
     def __init__(self, ket: BargmannKet, counts: Mapping[int, Expr], sheet: Worksheet) -> None:
@@ -63,6 +64,8 @@ class Core:
         self.displacement = self._tidied(inverse * (b_h + self.a * _starred(b_h)))
         self._g = self._tidied(self._b_d + self._r.T * _starred(self.displacement))
         self._c = self._tidied(self._a_d + self._r.T * _starred(self.a) * inverse * self._r)
+        self._nonzero_counts = rows = [k for k, n in enumerate(counts.values()) if n != 0]
+        self.has_kappa = m == 1 and bool(rows) and all(self._r[k] != 0 for k in rows)
 
     def on(self, sheet: Worksheet) -> Self:
         """The same, going on with a copy ``sheet`` of its own."""
@@ -89,17 +92,14 @@ class Core:
         scale = self._per_coupling("f")
         return _starred(scale * self._c * scale * self._w[0]).applyfunc(tidy)
 
-    @property
-    def has_kappa(self) -> bool:
-        """Whether there is one output, and photons are counted only where κ is not 0."""
-        counting = [k for k, n in enumerate(self.counts.values()) if n != 0]
-        return self._outputs == 1 and bool(counting) and all(self._r[k] != 0 for k in counting)
-
-    @property
-    def is_one_long_sum(self) -> bool:
-        """Whether it `has_kappa`, with one counter of many photons."""
-        counts = [n for n in self.counts.values() if n != 0]
-        return len(counts) == 1 and is_many(counts[0]) and self.has_kappa
+    def in_kappa_mu_and_f(self) -> PaperCore:
+        """The form that a symbolic count needs."""
+        if not self.has_kappa:
+            raise SymheraldError(
+                "for a symbolic count, the core and the wavefunction need one output, which is "
+                "coupled to the counter; give a number for the count"
+            )
+        return self if isinstance(self, PaperCore) else PaperCore(self)
 
     @cached_property
     def amplitudes(self) -> Amplitudes:
@@ -119,19 +119,14 @@ class Core:
         return _normalised(ratios, radicals, self.sheet)
 
     def wavefunction(self, q: Sequence[Expr]) -> Expr:
-        """⟨q|ψ⟩, as Σ_l c_l ⟨q| D S |l⟩."""
+        """⟨q|ψ⟩, as Σ_l c_l ⟨q| D S |l⟩; but one counter of many photons gives one polynomial."""
+        counts = [n for n in self.counts.values() if n != 0]
+        if len(counts) == 1 and is_many(counts[0]) and self.has_kappa:
+            return PaperCore(self).wavefunction(q)
         zeros = sympy.zeros(self._outputs)
         gaussian, g, c = self._in_position(q, zeros[:, 0], zeros)
-
-        @functools.cache
-        def hafnian(index: tuple[int, ...]) -> Expr:
-            if not any(index):
-                return sympy.S.One
-            i = next(k for k, n in enumerate(index) if n)
-            rest = _fewer(index, i)
-            pairs = (n * c[i, j] * hafnian(_fewer(rest, j)) for j, n in enumerate(rest) if n)
-            return self.sheet.tidied(g[i] * hafnian(rest) + sum(pairs), "m")
-
+        tidied = functools.partial(self.sheet.tidied, letter="m")
+        hafnian = loop_hafnians(lambda i: g[i], lambda i, j: c[i, j], tidied)
         terms = (
             value * hafnian(index) / sympy.sqrt(math.prod(map(math.factorial, index)))
             for index, value in self.amplitudes.items()
@@ -202,9 +197,9 @@ class PaperCore(Core):
     """
 
     def __init__(self, core: Core) -> None:
-        self.sheet, self._outputs = core.sheet, 1
+        self.sheet, self._outputs, self.has_kappa = core.sheet, 1, True
         self.counts = {mode: n for mode, n in core.counts.items() if n != 0}
-        rows = [k for k, mode in enumerate(core.counts) if mode in self.counts]
+        rows = core._nonzero_counts
         marks = [f"_{mode}" if len(rows) > 1 else "" for mode in self.counts]
         a, d = self._named("a", core.a[0]), self._named("d_0", core.displacement[0])
         self.a, self.displacement = ImmutableMatrix([a]), ImmutableMatrix([d])
@@ -261,14 +256,11 @@ class PaperCore(Core):
         return gaussian * polynomial * sympy.sqrt(sympy.factorial(n)) / sympy.sqrt(self._norm())
 
     def _norm(self) -> Expr:
-        """Σ_k |c_k/c_n|², for one counter."""
+        """Σ_k |c_k/c_n|² for one counter: its moment in the Gaussian of μ and f*, plus a unit."""
         (n,), damped = self.counts.values(), self._gaussian(self._c, self._g)
         entries = {(i, j): x + int(i == j) for (i, j), x in damped.entries.items()}
-        weights = counting({0: n})
-        moments = PhotonMoments(
-            damped._replace(entries=entries), weights, Detection(), (), self.sheet
-        )
-        norm = self.sheet.simplest(moments.mean({(): sympy.S.One}))
+        branch = Branch(damped._replace(entries=entries), counting({0: n}))
+        norm = self.sheet.simplest(branch.moment(self.sheet))
         return norm if size(norm) <= _LONGEST_NORM else self.sheet.name(norm, "Z")
 
     def _gaussian(self, a: Matrix, b: Matrix) -> WeightedGaussian:
@@ -284,10 +276,10 @@ class PaperCore(Core):
 
     def _named(self, letter: str, value: Expr, *others: Expr) -> Expr:
         """A symbol for ``value``, defined by the best of its forms; or the fraction that it is."""
-        flat = self.sheet.multiplied_out(value)
-        if flat is not None and (flat.is_Rational or (flat / sympy.I).is_Rational):
-            return flat
-        forms = [x for x in (flat, *others, value) if x is not None]
+        expanded = self.sheet.multiplied_out(value)
+        if expanded is not None and (expanded.is_Rational or (expanded / sympy.I).is_Rational):
+            return expanded
+        forms = [x for x in (expanded, *others, value) if x is not None]
         real = [x for x in forms if is_plainly_real(x)]
         return self.sheet.opaque(self.sheet.shortest(real or forms), letter)
 
@@ -304,10 +296,6 @@ def limit_core(pattern: Pattern, outputs: int) -> int:
 
 def _starred(matrix: Matrix) -> Matrix:
     return matrix.applyfunc(conjugate)
-
-
-def _fewer(index: tuple[int, ...], axis: int) -> tuple[int, ...]:
-    return tuple(n - (k == axis) for k, n in enumerate(index))
 
 
 def _inverse_root(w: Matrix) -> tuple[Matrix, Radicals]:

@@ -20,8 +20,7 @@ from ..patterns import Pattern, PatternLike, as_pattern
 from ..ratios.algebra.counting import count_terms
 from ..symbolic.reading import as_matrix
 from .cores import Amplitudes, Core, PaperCore
-from .derivations import Derivation
-from .expectations import Expectations, Powers, coordinates, powers
+from .expectations import Derivation, Expectations, Powers, coordinates, powers
 from .formulas import Formulas, Result, from_worksheet
 from .photon_moments import USE_EVALUATOR
 from .setups import BargmannSetup, CircuitSetup
@@ -113,7 +112,7 @@ class ExactHeraldedState:
         For a symbolic count it is the function k ↦ c_k, as a `sympy.Lambda`.
         """
         if self._setup.symbolic_count is not None:
-            named, k = self._of_any_count(self._new_core()), _free_index(self._setup.parameters(()))
+            named, k = self._new_core().in_kappa_mu_and_f(), _free_index(self._setup.parameters(()))
             return sympy.Lambda(k, _written_out(named.amplitude(k), named.sheet))
         amplitudes, sheet = self._amplitudes
         core = {index: _written_out(c, sheet) for index, c in amplitudes.items()}
@@ -125,7 +124,7 @@ class ExactHeraldedState:
     def stellar_rank(self) -> int:
         """The highest total photon number in the core, for generic values of the symbols."""
         if self._setup.symbolic_count is not None:
-            self._of_any_count(self._new_core())
+            self._new_core().in_kappa_mu_and_f()  # It refuses where the rank is not the count.
             return self._setup.symbolic_count
         return max(map(sum, self._amplitudes[0]))
 
@@ -197,7 +196,7 @@ class ExactHeraldedState:
             point = tuple(coordinates("q", wavefunction, len(self.outputs)))
             results.append(Result("wavefunction", "psi", self._psi(wavefunction, state), point))
         if core and n is not None:
-            state, index = self._of_any_count(state), _free_index(parameters)
+            state, index = state.in_kappa_mu_and_f(), _free_index(parameters)
             parameters, counts = (*parameters, index), [n, index]
             results += [Result("c_k", "c_k", state.amplitude(index)), *_gates_after(state)]
         elif core:
@@ -250,7 +249,8 @@ class ExactHeraldedState:
         self._require_outputs()
         if derivation.probability == 0:
             raise self._impossible()
-        return Expectations(self._setup, derivation, sheet)
+        limit_wigner = isinstance(self._setup, CircuitSetup)
+        return Expectations(derivation, sheet, self._setup.settings, limit_wigner)
 
     def _expected(self, member: Callable[..., Expr], *arguments: object) -> Expr:
         sheet = self._derivation.sheet.copy()
@@ -296,23 +296,11 @@ class ExactHeraldedState:
                 "figure, or leave out the loss and count with ideal detectors"
             )
 
-    def _of_any_count(self, core: Core) -> PaperCore:
-        if isinstance(core, PaperCore):
-            return core
-        if not core.has_kappa:
-            raise SymheraldError(
-                "for a symbolic count, the core and the wavefunction need one output, which is "
-                "coupled to the counter; give a number for the count"
-            )
-        return PaperCore(core)
-
     def _psi(self, q: Scalar, core: Core) -> Expr:
         point = coordinates("q", q, len(self.outputs), real=True)
         if self._setup.symbolic_count is not None:
-            core = self._of_any_count(core)
-        elif not isinstance(core, PaperCore) and core.is_one_long_sum:
-            core = PaperCore(core)
-        elif not isinstance(core, PaperCore):
+            core = core.in_kappa_mu_and_f()
+        elif not core.has_kappa:  # Only then can the result be impossible.
             self._nonzero(core)
         return core.wavefunction([core.sheet.variables.setting(x) for x in point])
 

@@ -75,6 +75,11 @@ class WeightedGaussian(NamedTuple):
             entries[MEAN, i] = sheet.name(self.entry(MEAN, i) + shift, "g")
         return self._replace(entries=entries, exponent=exponent)
 
+    def weight_times(self, factor: Expr, sheet: Worksheet) -> Expr:
+        """``factor`` · scale · exp(exponent), written shortly."""
+        phase, exponent = collected(self.exponent, (), sheet)
+        return scaled(phase * factor, self.scale, sheet) * sympy.exp(exponent)
+
     def _weighted(self, block: list[int], form: Matrix, sheet: Worksheet) -> WeightedGaussian:
         if not any(form):
             return self
@@ -136,7 +141,7 @@ def quadratures(modes: Iterable[int]) -> list[int]:
 
 
 def after_gates(modes: int, gates: Iterable[Gate], sheet: Worksheet) -> WeightedGaussian:
-    """The state that ``gates``, whose arguments are in stand-ins, make of the vacuum.
+    """The state that ``gates``, whose arguments are in real variables, make of the vacuum.
 
     A squeezer or a thermal loss is a source of covariance, which the later gates only carry on.
     """
@@ -186,6 +191,49 @@ def from_bargmann(a: Matrix, b: Matrix, sheet: Worksheet) -> WeightedGaussian:
             block = [[real, imaginary], [imaginary, -real]]
             entries[i, j] = sheet.name(block[i % 2][j % 2], "A")
     return WeightedGaussian(tuple(range(a.rows)), entries)
+
+
+def scaled(factor: Expr, scale: Expr, sheet: Worksheet, collect: Collection[Expr] = ()) -> Expr:
+    """factor · scale, in the shortest of its forms with names and without."""
+    expanded = sheet.multiplied_out(factor, collect=collect)
+    if expanded == 0:
+        return sympy.S.Zero
+    determinant = sheet.multiplied_out(scale**-2)
+    scales = [scale] if determinant is None else [1 / _root(determinant, sheet), scale]
+    factors = [factor] if expanded is None else [expanded, factor]
+    return sheet.shortest([x * y for x in factors for y in scales])
+
+
+def _root(determinant: Expr, sheet: Worksheet) -> Expr:
+    """The root, factor by factor. A determinant never vanishes, so none of them changes sign."""
+    known, unknown = sympy.S.One, sympy.S.One
+    for base, power in (factor.as_base_exp() for factor in sympy.Mul.make_args(determinant)):
+        sign = sheet.sign(base) if power.is_Integer else None
+        if sign is None:
+            unknown *= base**power
+        else:
+            known, unknown = known * (sign * base) ** (power / 2), unknown * sympy.S(sign) ** power
+    if sympy.numer(unknown).is_number:
+        return known / sympy.sqrt(1 / unknown)
+    return known * sympy.sqrt(unknown)
+
+
+def collected(exponent: Expr, variables: Collection[Expr], sheet: Worksheet) -> tuple[Expr, Expr]:
+    """exp(``exponent``) as a power of i and a simpler exponent, collected in the ``variables``."""
+    real, imaginary = parts(sympy.S(exponent))
+    quarters = 2 * imaginary.coeff(sympy.pi) if imaginary.has(sympy.pi) else sympy.S.Zero
+    quarters = quarters if quarters.is_Integer else 0
+    total = sympy.S.Zero
+    for unit, part in ((1, real), (I, imaginary - quarters * sympy.pi / 2)):
+        terms = {sympy.S.One: part}
+        if variables and part.has(*variables):
+            terms = sympy.expand(part).as_coefficients_dict(*variables)
+        sharing: dict[Expr, Expr] = {}
+        for monomial, value in terms.items():
+            coefficient = sheet.simplest(value)
+            sharing[coefficient] = sharing.get(coefficient, 0) + monomial
+        total += unit * sympy.Add(*(x * coefficient for coefficient, x in sharing.items()))
+    return I**quarters, total
 
 
 def _transfer(action: Action) -> Matrix:

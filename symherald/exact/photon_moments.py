@@ -11,9 +11,10 @@ hafnian of the pattern (2, 2) has hundreds of terms, but only nine in those.
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy
@@ -23,6 +24,7 @@ from sympy.utilities.iterables import connected_components
 from .. import limits
 from ..caching import cached_property
 from ..errors import SymheraldError
+from ..measurements.operators import Response
 from .gaussians import MEAN, WeightedGaussian, quadratures
 from .named_polynomials import Gegenbauer, Hermite, Laguerre, any_root, in_even_steps
 from .real_variables import parts
@@ -50,51 +52,56 @@ class Detection(NamedTuple):
     dark: Expr = sympy.S.Zero
 
 
-class PhotonMoments:
-    """⟨: Π_counter Σ_n weights[counter][n] (a†a)ⁿ · polynomial :⟩, by the shorter of the routes."""
+class Branch(NamedTuple):
+    """One response of every detector: factor · ⟨: Π_counter Σ_n weights[counter][n] (a†a)ⁿ :⟩."""
 
-    def __init__(
+    gaussian: WeightedGaussian
+    weights: Weights
+    factor: Expr = sympy.S.One
+    detection: Detection = Detection()
+
+    def after(self, modes: Watched, response: Response, sheet: Worksheet) -> Branch:
+        """With the ``response`` of one more detector, whose modes go if no a†a is left."""
+        gaussian = self.gaussian
+        for mode in modes:
+            gaussian = gaussian.weighted(mode, response.matrix, sheet)
+        gaussian = gaussian.shifted(modes[:1], response.vector, response.constant, sheet)
+        weights, factor = response.weights, self.factor
+        if len(weights) == 1:
+            ((n, weight),) = weights.items()
+            weights, factor = {n: 1 / sympy.factorial(n)}, factor * weight * sympy.factorial(n)
+        if max(weights) == 0:
+            return self._replace(gaussian=gaussian.without(modes), factor=factor)
+        return Branch(gaussian, {**self.weights, modes: weights}, factor, self.detection)
+
+    def moment(self, sheet: Worksheet) -> Expr:
+        """The mean of the counters' polynomials, without the factor and the Gaussian's weight."""
+        return self.moments([{(): sympy.S.One}], (), sheet, relative=False)[0]
+
+    def moments(
         self,
-        gaussian: WeightedGaussian,
-        weights: Weights,
-        detection: Detection,
+        polynomials: Sequence[Mapping[Index, Expr]],
         outputs: Sequence[int],
         sheet: Worksheet,
-    ) -> None:
-        self._gaussian, self._weights, self._detection = gaussian, weights, detection
-        self._outputs, self._sheet = outputs, sheet
-        self._cumulants = Cumulants(gaussian, list(weights), outputs, sheet)
+        *,
+        relative: bool,
+    ) -> list[Expr]:
+        """The same times each of these ``polynomials`` in the quadratures of the ``outputs``.
 
-    def mean(self, polynomial: Mapping[Index, Expr], *, relative: bool = False) -> Expr:
-        """For a ``polynomial`` in the outputs' quadratures.
-
-        With ``relative`` it is to be divided by the mean of 1, which it then shows as a factor.
+        With ``relative`` they are to be divided by `moment`, which they then show as a factor.
         """
-        if self._suits_series(polynomial):
-            (weights,) = self._weights.values()
-            terms = [
-                weight * sympy.factorial(n) * self._series.mean(n, polynomial, relative)
-                for n, weight in weights.items()
-            ]
-            return self._sheet.with_named_sums(sympy.Add(*terms))
-        terms = []
-        for choice in itertools.product(*(x.items() for x in self._weights.values())):
-            counts, weight = tuple(n for n, _ in choice), math.prod(x for _, x in choice)
-            terms += [weight * x * self._cumulants.mean(counts + k) for k, x in polynomial.items()]
-        total, sheet = sympy.Add(*terms), self._sheet
-        return sheet.shortest([sheet.inlined(total, x) for x in (["m", "k", "h"], ["m"])])
+        if self._suits_series(constant=all(map(_is_constant, polynomials))):
+            series = CounterSeries(self, outputs, sheet)
+            return [series.mean(polynomial, relative) for polynomial in polynomials]
+        return list(map(Cumulants(self, outputs, sheet).mean, polynomials))
 
-    @cached_property
-    def _series(self) -> CounterSeries:
-        (watched,) = self._weights
-        return CounterSeries(self._gaussian, watched, self._detection, self._outputs, self._sheet)
-
-    def _suits_series(self, polynomial: Mapping[Index, Expr]) -> bool:
-        if len(self._weights) != 1:
+    def _suits_series(self, *, constant: bool) -> bool:
+        """Whether named polynomials serve, and are shorter than cumulants."""
+        if len(self.weights) != 1:
             return False
-        ((watched, weights),) = self._weights.items()
+        ((watched, weights),) = self.weights.items()
         n, indices = max(weights), quadratures(watched)
-        if max(map(len, _coupled(self._gaussian, indices))) > 2:
+        if max(map(len, _coupled(self.gaussian, indices))) > 2:
             if not isinstance(n, int):
                 raise SymheraldError(
                     "a symbolic count has no closed form where its counter watches several modes "
@@ -102,10 +109,8 @@ class PhotonMoments:
                 )
             limit_terms("the counter's moments", math.comb(n + 2, 2) + n * len(indices) ** 2)
             return False
-        if is_many(n):
-            return True
-        plain = not any(map(any, polynomial)) and len(watched) == 1
-        return n > 1 and plain and all(self._gaussian.entry(MEAN, i) == 0 for i in indices)
+        centred = all(self.gaussian.entry(MEAN, i) == 0 for i in indices)
+        return is_many(n) or (n > 1 and constant and len(watched) == 1 and centred)
 
 
 class CounterSeries:
@@ -117,30 +122,38 @@ class CounterSeries:
     needs no axes: z is then s over the determinant, (1 − us)² − vs².
     """
 
-    def __init__(
-        self,
-        gaussian: WeightedGaussian,
-        watched: Watched,
-        detection: Detection,
-        outputs: Sequence[int],
-        sheet: Worksheet,
-    ) -> None:
-        self._gaussian, self._detection, self._sheet = gaussian, detection, sheet
-        self._indices, self._quadratures = quadratures(watched), quadratures(outputs)
-        self._c = detection.efficiency * self._rows(self._indices)
+    def __init__(self, branch: Branch, outputs: Sequence[int], sheet: Worksheet) -> None:
+        self._gaussian, self._sheet = branch.gaussian, sheet
+        self._efficiency, self._dark = branch.detection
+        ((watched, self._weights),) = branch.weights.items()
+        self._indices, output = quadratures(watched), quadratures(outputs)
+        self._c = self._efficiency * self._rows(self._indices)
         self._g = self._rows([MEAN]).T
-        self._is_one_mode = len(watched) == 1 and detection.dark == 0
+        self._is_one_mode = len(watched) == 1 and self._dark == 0
         self._s = sympy.Dummy("s")
         self._z = [sympy.Dummy(f"z{k}") for k in self._indices]
-        self._moments: dict[Index, Expr] = {}
+        self._output_moment = loop_hafnians(
+            lambda i: self._entry(output[i], MEAN),
+            lambda i, j: self._entry(output[i], output[j]),
+            sympy.expand,
+        )
 
-    def mean(self, n: Expr, polynomial: Mapping[Index, Expr], relative: bool) -> Expr:
+    def mean(self, polynomial: Mapping[Index, Expr], relative: bool) -> Expr:
+        """One of `Branch.moments`."""
+        terms = (
+            weight * sympy.factorial(n) * self._mean(n, polynomial, relative)
+            for n, weight in self._weights.items()
+        )
+        return self._sheet.with_named_sums(sympy.Add(*terms))
+
+    def _mean(self, n: Expr, polynomial: Mapping[Index, Expr], relative: bool) -> Expr:
         """⟨: (a†a)ⁿ · polynomial :⟩/n!."""
-        if not any(map(any, polynomial)) and (product := self._as_hermite_pair(n)) is not None:
+        if _is_constant(polynomial) and (product := self._as_hermite_pair(n)) is not None:
             return sum(polynomial.values()) * product
         terms: dict[Index, Expr] = {}
         for index, x in polynomial.items():
-            for monomial, y in self._moment(index).as_coefficients_dict(self._s, *self._z).items():
+            moment = self._output_moment(index)
+            for monomial, y in moment.as_coefficients_dict(self._s, *self._z).items():
                 powers = monomial.as_powers_dict()
                 key = tuple(int(powers.get(variable, 0)) for variable in (self._s, *self._z))
                 terms[key] = terms.get(key, 0) + x * y
@@ -158,12 +171,12 @@ class CounterSeries:
             return Gegenbauer(n - sum(powers), _HALF + powers[1], *self._invariants)
         raised = zip(self._factors, powers[1:], strict=False)
         arguments = [x for (a, c, y), more in raised for x in (a + more, c, y)]
-        return Laguerre(n - sum(powers), *arguments, 0, 0, self._detection.dark)
+        return Laguerre(n - sum(powers), *arguments, 0, 0, self._dark)
 
     def _ratio(self, n: Expr, powers: Index) -> Expr | None:
         """`_coefficient` over that with no powers, if each is a single term."""
         present = [x for x in self._factors if x[1:] != (0, 0)] if not self._needs_no_axes else []
-        if len(present) != 1 or self._detection.dark != 0 or 0 not in present[0][1:]:
+        if len(present) != 1 or self._dark != 0 or 0 not in present[0][1:]:
             return None
         (a, c, y), lowered = present[0], sum(powers)
         falling = math.prod(n - k for k in range(lowered))
@@ -190,7 +203,7 @@ class CounterSeries:
             Hermite(n, self._sheet.shortened(gamma, "g"), self._sheet.shortened(square, "C"))
             for gamma, square in zip(gammas, squares, strict=True)
         )
-        return self._detection.efficiency**n * sympy.factorial(n) * math.prod(pair)
+        return self._efficiency**n * sympy.factorial(n) * math.prod(pair)
 
     @cached_property
     def _needs_no_axes(self) -> bool:
@@ -203,12 +216,11 @@ class CounterSeries:
     def _invariants(self) -> tuple[Expr, Expr]:
         """u and v, for which the eigenvalues are u ± √v."""
         (qq, qp), (_, pp) = self._c.tolist()
+        sheet, u, half = self._sheet, (qq + pp) / 2, (qq - pp) / 2
         if qp == 0:
-            return self._sheet.shortened((qq + pp) / 2, "U"), self._sheet.shortened(
-                (qq - pp) / 2, "w"
-            ) ** 2
-        sums = {"U": (qq + pp) / 2, "V": ((qq - pp) / 2) ** 2 + qp**2}
-        u, v = (self._sheet.shortened(self._sheet.inlined(x, ["C"]), k) for k, x in sums.items())
+            return sheet.shortened(u, "U"), sheet.shortened(half, "w") ** 2
+        u = sheet.shortened(sheet.inlined(u, ["C"]), "U")
+        v = sheet.shortened(sheet.inlined(half**2 + qp**2, ["C"]), "V")
         return u, v
 
     @cached_property
@@ -233,17 +245,15 @@ class CounterSeries:
         gap = u if sheet.vanishes(c.det("laplace")) else any_root(sheet.simplest(half**2 + off**2))
         gap = sheet.shortened(gap, "w")
         for sign in (1, -1):
-            yield (
-                u + sign * gap,
-                (sympy.eye(2) + Matrix([[half, off], [off, -half]]) * sign / gap) / 2,
-            )
+            reflection = Matrix([[half, off], [off, -half]]) * sign / gap
+            yield u + sign * gap, (sympy.eye(2) + reflection) / 2
 
     @cached_property
     def _factors(self) -> list[tuple[Expr, Expr, Expr]]:
         """(a, c, y) for each eigenvalue, as `Laguerre` takes them."""
         sheet, factors = self._sheet, []
         for c, (times, projector) in self._axes.items():
-            y = self._detection.efficiency * (self._g.T * projector * self._g)[0] / 2
+            y = self._efficiency * (self._g.T * projector * self._g)[0] / 2
             factors.append((times * _HALF, sheet.shortened(c, "C"), sheet.shortened(y, "Y")))
         return factors
 
@@ -258,23 +268,9 @@ class CounterSeries:
         pairs = zip(self._z, self._axes.items(), strict=False)
         return [(self._s if c == 0 else z, projector) for z, (c, (_, projector)) in pairs]
 
-    def _moment(self, index: Index) -> Expr:
-        """That of the outputs' quadratures, by the recurrence of the loop hafnian."""
-        if not any(index):
-            return sympy.S.One
-        if index not in self._moments:
-            axis = _last_axis(index)
-            rest, i = _moved(index, axis, -1), self._quadratures[axis]
-            terms = [self._entry(i, MEAN) * self._moment(rest)]
-            for other, (j, power) in enumerate(zip(self._quadratures, rest, strict=True)):
-                if power:
-                    terms.append(power * self._entry(i, j) * self._moment(_moved(rest, other, -1)))
-            self._moments[index] = sympy.expand(sympy.Add(*terms))
-        return self._moments[index]
-
     def _entry(self, i: int, j: int) -> Expr:
         """That of C(s)."""
-        left, right = self._detection.efficiency * self._rows([i]), self._rows([j]).T
+        left, right = self._efficiency * self._rows([i]), self._rows([j]).T
         changes = (z * self._sheet.name((left * x * right)[0], "h") for z, x in self._resolvent)
         return sympy.Add(self._gaussian.entry(i, j), *changes)
 
@@ -283,22 +279,26 @@ class CounterSeries:
 
 
 class Cumulants:
-    """The means of products of a†a of what is ``counted`` and quadratures of the ``outputs``."""
+    """The means of products of each counter's a†a and the quadratures of the ``outputs``."""
 
-    def __init__(
-        self,
-        moments: WeightedGaussian,
-        counted: Sequence[Watched],
-        outputs: Sequence[int],
-        sheet: Worksheet,
-    ) -> None:
-        self._moments, self._counted, self._sheet = moments, counted, sheet
+    def __init__(self, branch: Branch, outputs: Sequence[int], sheet: Worksheet) -> None:
+        self._gaussian, self._weights, self._sheet = branch.gaussian, branch.weights, sheet
+        self._watched = [quadratures(modes) for modes in branch.weights]
         self._quadratures = quadratures(outputs)
         self._means: dict[Index, Expr] = {}
         self._cumulants: dict[Index, Expr] = {}
         self._series: dict[tuple[Index, int, int], Expr] = {}
 
-    def mean(self, index: Index) -> Expr:
+    def mean(self, polynomial: Mapping[Index, Expr]) -> Expr:
+        """One of `Branch.moments`, with as few of its names as keep it short."""
+        terms = []
+        for choice in itertools.product(*(x.items() for x in self._weights.values())):
+            counts, weight = tuple(n for n, _ in choice), math.prod(x for _, x in choice)
+            terms += [weight * x * self._mean(counts + k) for k, x in polynomial.items()]
+        total, sheet = sympy.Add(*terms), self._sheet
+        return sheet.shortest([sheet.inlined(total, x) for x in (["m", "k", "h"], ["m"])])
+
+    def _mean(self, index: Index) -> Expr:
         """By m(n + e) = Σ_j binom(n, j) k(j + e) m(n − j), for the last axis e that is in use."""
         if not any(index):
             return sympy.S.One
@@ -308,12 +308,12 @@ class Cumulants:
             for j in itertools.product(*(range(n + 1) for n in rest)):
                 if cumulant := self._cumulant(_moved(j, axis, 1)):
                     left = tuple(n - k for n, k in zip(rest, j, strict=True))
-                    terms.append(math.prod(map(math.comb, rest, j)) * cumulant * self.mean(left))
+                    terms.append(math.prod(map(math.comb, rest, j)) * cumulant * self._mean(left))
             self._means[index] = self._sheet.name(sympy.Add(*terms), "m")
         return self._means[index]
 
     def _cumulant(self, index: Index) -> Expr:
-        counts, powers = index[: len(self._counted)], index[len(self._counted) :]
+        counts, powers = index[: len(self._watched)], index[len(self._watched) :]
         if sum(powers) > 2:
             return sympy.S.Zero
         if index not in self._cumulants:
@@ -326,7 +326,7 @@ class Cumulants:
             else:
                 axis = _last_axis(counts)
                 fewer = _moved(counts, axis, -1)
-                trace = sum(self._coefficient(fewer, i, i) for i in self._watched(axis))
+                trace = sum(self._coefficient(fewer, i, i) for i in self._watched[axis])
                 value = self._named(ways * trace / (2 * counts[axis]))
                 value += ways * self._coefficient(counts, MEAN, MEAN) / 2
             self._cumulants[index] = self._named(value)
@@ -335,23 +335,37 @@ class Cumulants:
     def _coefficient(self, counts: Index, i: int, j: int) -> Expr:
         """That of s^counts in entry (i, j) of C(s)."""
         if not any(counts):
-            return self._moments.entry(i, j)
+            return self._gaussian.entry(i, j)
         i, j = max(i, j), min(i, j)
         if (counts, i, j) not in self._series:
             terms = [
                 step * self._coefficient(_moved(counts, axis, -1), k, j)
                 for axis, count in enumerate(counts)
-                for k in self._watched(axis)
-                if count and (step := self._moments.entry(i, k))
+                for k in self._watched[axis]
+                if count and (step := self._gaussian.entry(i, k))
             ]
             self._series[counts, i, j] = self._sheet.name(sympy.Add(*terms), "h")
         return self._series[counts, i, j]
 
-    def _watched(self, axis: int) -> list[int]:
-        return quadratures(self._counted[axis])
-
     def _named(self, value: Expr) -> Expr:
         return self._sheet.name(self._sheet.inlined(value, ["h"]), "k")
+
+
+def loop_hafnians(
+    g: Callable[[int], Expr], c: Callable[[int, int], Expr], tidy: Callable[[Expr], Expr]
+) -> Callable[[Index], Expr]:
+    """m ↦ H_m(g, C), by H_(m + e_i) = g_i H_m + Σ_j m_j C_ij H_(m − e_j), with each step tidied."""
+
+    @functools.cache
+    def hafnian(index: Index) -> Expr:
+        if not any(index):
+            return sympy.S.One
+        i = _last_axis(index)
+        rest = _moved(index, i, -1)
+        pairs = (n * c(i, j) * hafnian(_moved(rest, j, -1)) for j, n in enumerate(rest) if n)
+        return tidy(sympy.Add(g(i) * hafnian(rest), *pairs))
+
+    return hafnian
 
 
 def counting(counts: Mapping[int, Expr]) -> Weights:
@@ -362,6 +376,23 @@ def counting(counts: Mapping[int, Expr]) -> Weights:
 def is_many(n: Expr) -> bool:
     """Whether it is a symbol, or so large that a named polynomial is shorter than the cumulants."""
     return not isinstance(n, int) or n > _MOST_BY_CUMULANTS
+
+
+def estimated_terms(
+    counters: Sequence[Collection[Expr]], outputs: int, couplings: int, degree: int
+) -> int:
+    """About how many terms one branch has, where the ``counters`` have these powers of a†a.
+
+    Their covariance has so many ``couplings``, and the outputs' polynomial has this ``degree``.
+    """
+    monomials = math.comb(degree + 2 * outputs, degree)
+    powers, gaussian = [max(x) for x in counters], (2 * (outputs + len(counters) + 1)) ** 2
+    if len(powers) == 1 and is_many(powers[0]):
+        sums = len(counters[0]) * (math.comb(degree + 2, 2) + 4 * len(counters[0]))
+        return gaussian + monomials * math.comb(degree + 2, 2) + sums
+    moments = math.prod(math.comb(n + 2, 2) for n in powers)
+    cumulants = math.prod(n + 1 for n in powers) * couplings
+    return gaussian + (moments + 2) * monomials + cumulants
 
 
 def limit_terms(what: str, terms: int) -> None:
@@ -378,6 +409,10 @@ def _coupled(gaussian: WeightedGaussian, indices: Sequence[int]) -> list[list[in
     pairs = itertools.combinations(indices, 2)
     edges = [pair for pair in pairs if gaussian.entry(*pair) != 0]
     return [sorted(block) for block in connected_components((list(indices), edges))]
+
+
+def _is_constant(polynomial: Mapping[Index, Expr]) -> bool:
+    return not any(map(any, polynomial))
 
 
 def _last_axis(index: Index) -> int:

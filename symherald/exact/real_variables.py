@@ -1,14 +1,20 @@
-"""SymPy as an arithmetic, in real symbols that stand in for the user's expressions."""
+"""The user's settings in real variables, and SymPy as an arithmetic on those.
+
+The user's symbols need no assumptions, and SymPy is slow to take a complex expression apart. So
+each setting, and each real or imaginary part, becomes a variable of our own. Then all but i is
+real, and parts and conjugates can be read off an expression's form.
+"""
 
 from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Sequence
 
 import sympy
 from sympy import Expr, I
 
+from ..measurements.parameters import Setting, complex_symbols
 from ..numeric.maths import Maths, Scalar
 from .named_polynomials import NamedPolynomial
 
@@ -49,7 +55,10 @@ def parts(z: Expr) -> tuple[Expr, Expr]:
         x, y = parts(z.exp)
         return sympy.exp(x) * sympy.cos(y), sympy.exp(x) * sympy.sin(y)
     if z.is_Mul:
-        return _product(map(parts, z.args))
+        x, y = sympy.S.One, sympy.S.Zero
+        for a, b in map(parts, z.args):
+            x, y = x * a - y * b, x * b + y * a
+        return x, y
     if z.is_Pow and z.exp.is_Integer:
         x, y = parts(z.base)
         if z.exp < 0:
@@ -74,11 +83,9 @@ def is_plainly_real(z: Expr) -> bool:
     return bool(conjugate(z) == z)
 
 
-def _product(factors: Iterable[tuple[Expr, Expr]]) -> tuple[Expr, Expr]:
-    x, y = sympy.S.One, sympy.S.Zero
-    for a, b in factors:
-        x, y = x * a - y * b, x * b + y * a
-    return x, y
+def real_symbols(used: Sequence[Setting]) -> set[sympy.Symbol]:
+    """The user's symbols that are taken to be real, whether declared so or not."""
+    return set().union(*(x.expression.free_symbols for x in used)) - complex_symbols(used)
 
 
 REAL_SYMBOLS = SYMBOLS._replace(
@@ -88,7 +95,7 @@ REAL_SYMBOLS = SYMBOLS._replace(
 
 
 class RealVariables:
-    """Turns users' expressions into ones in which all but i is real, and knows the way back.
+    """Turns users' expressions into ones in which all but i is real; ``meanings`` is the way back.
 
     With ``decimals``, a float of a few digits is read as the fraction that it spells, and any
     other is carried with enough digits to survive the cancellation in a sum over clicks.
@@ -104,6 +111,17 @@ class RealVariables:
         other = copy.copy(self)
         other.meanings, other._symbols = dict(self.meanings), dict(self._symbols)
         return other
+
+    @property
+    def maths(self) -> Maths:
+        """The arithmetic in which detectors and figures write their operators."""
+
+        def exp(z: Expr) -> Expr:
+            """In parts, so that a phase squared is in cos φ and sin φ, and not in a new cos 2φ."""
+            real, imaginary = parts(sympy.exp(z))
+            return real + I * imaginary
+
+        return REAL_SYMBOLS._replace(number=self.number, exp=exp)
 
     def setting(self, value: Scalar, *, nonnegative: bool = False) -> Expr:
         """A real setting in one variable, which may be turned down to 0 whatever the others are.
@@ -122,9 +140,9 @@ class RealVariables:
             return factor * rest.func(self._inside_an_inverse(rest.args[0]))
         return factor * self._symbol(rest, "setting")
 
-    def count(self, n: sympy.Symbol) -> sympy.Symbol:
+    def count(self, n: int | sympy.Symbol) -> int | sympy.Symbol:
         """A number of photons."""
-        return self._symbol(n, "count")
+        return n if isinstance(n, int) else self._symbol(n, "count")
 
     def number(
         self, value: Scalar, *, real: Collection[sympy.Symbol] = (), real_roots: bool = False
@@ -132,8 +150,8 @@ class RealVariables:
         """A complex value as x + iy. The symbols ``real`` are taken to be so; roots, if asked."""
         expression = self._exact(sympy.sympify(value, strict=True))
         present = sorted(expression.free_symbols & set(real), key=str)
-        twins = {x: self._symbol(x, "part") for x in present if not x.is_real}
-        return self._split(expression.xreplace(twins), real_roots)
+        variables = {x: self._symbol(x, "part") for x in present if not x.is_real}
+        return self._split(expression.xreplace(variables), real_roots)
 
     def whole(self, z: Expr) -> Expr:
         """A complex value in one piece, in a form that `conjugate` can read."""
@@ -175,8 +193,8 @@ class RealVariables:
         if isinstance(z, sympy.exp):
             x, y = parts(self._split(z.exp, real_roots))
             return sympy.exp(x) * (sympy.cos(y) + I * sympy.sin(y))
-        if z.is_Float:
-            return self._float(z)
+        if z.is_Float:  # A zero is exact, and opposite floats share their variable.
+            return sympy.sign(z) * self._symbol(abs(z), "part") if z else sympy.S.Zero
         if z.is_real:
             return self._symbol(z, "part") if z.has(I, sympy.Float) else z
         if z.is_Pow and z.base.is_negative:
@@ -186,10 +204,6 @@ class RealVariables:
             return self._split(z.base, real_roots) ** self._split(z.exp, real_roots)
         x, y = z.as_real_imag()
         return self._part(x) + I * self._part(y)
-
-    def _float(self, x: sympy.Float) -> Expr:
-        """A zero is exact, and opposite floats share their stand-in."""
-        return sympy.sign(x) * self._symbol(abs(x), "part") if x else sympy.S.Zero
 
     def _part(self, x: Expr) -> Expr:
         plain = not x.free_symbols and not x.has(I, sympy.Float)

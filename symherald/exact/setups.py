@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -20,7 +20,6 @@ from ..measurements.figures import Figure
 from ..measurements.operators import Response, coupling
 from ..measurements.parameters import (
     Setting,
-    complex_symbols,
     number_at,
     settings,
     symbols_of,
@@ -31,10 +30,19 @@ from ..optics.gates import Gate
 from ..patterns import Pattern
 from . import gaussians
 from .cores import Core, PaperCore, limit_core
-from .derivations import Branch, Channel, Derivation, arithmetic, branch_out, limit_probability
 from .exact_states import BargmannKet
-from .photon_moments import USE_EVALUATOR, Detection, Watched, counting, is_many, limit_terms
-from .real_variables import REAL_SYMBOLS, RealVariables, conjugate
+from .expectations import Channel, Derivation
+from .photon_moments import (
+    USE_EVALUATOR,
+    Branch,
+    Detection,
+    Watched,
+    counting,
+    estimated_terms,
+    is_many,
+    limit_terms,
+)
+from .real_variables import REAL_SYMBOLS, RealVariables, conjugate, real_symbols
 from .worksheets import Worksheet
 
 _SHARES = ("transmission", "efficiency", "overlap")
@@ -56,10 +64,13 @@ class CircuitSetup:
             if detector._count is None:
                 limit_terms(repr(detector), math.comb(detector._fewest + 2, 2))
         responses, _ = self._responses(self.new_sheet())
-        if self.symbolic_count is not None and len(_with_powers(responses)) > 1:
+        counters = _with_powers(responses)
+        if self.symbolic_count is not None and len(counters) > 1:
             rule = "be clicks, sharp quadratures, ignored or 0 beside a symbolic count"
             raise invalid("the other results", rule, self.results, "give a number for each counter")
-        limit_probability(_gaussian_terms(self._apparatus), len(self.outputs), responses)
+        each = estimated_terms(counters, len(self.outputs), (2 * len(counters)) ** 2, 0)
+        branches = math.prod(map(len, responses.values()))
+        limit_terms("the probability", _gaussian_terms(self._apparatus) + branches * each)
 
     def settings(self, figures: Iterable[Figure] = ()) -> list[Setting]:
         """Every argument that holds symbols, with those of the ``figures``."""
@@ -101,7 +112,9 @@ class CircuitSetup:
         sheet = self.new_sheet()
         start = self._after(self._gates, sheet)
         responses, detection = self._responses(sheet)
-        branches = branch_out(start._replace(detection=detection), responses, sheet)
+        branches = [start._replace(detection=detection)]
+        for modes, options in responses.items():
+            branches = [branch.after(modes, x, sheet) for branch in branches for x in options]
         return Derivation(branches, {x: self._channel(x, [], sheet) for x in self.outputs}, sheet)
 
     def core(self, sheet: Worksheet) -> Core:
@@ -169,7 +182,7 @@ class CircuitSetup:
             if detector._is_sharp:
                 bra = self._in_variables(detector, sheet)._bra(REAL_SYMBOLS)
                 ket = ket.measured(mode, *bra).mapped(sheet.tidied)
-        counts = {mode: _count_on(n, sheet) for mode, n in self._counters.items()}
+        counts = {mode: sheet.variables.count(n) for mode, n in self._counters.items()}
         return Core(ket.of_modes([*self.outputs, *counts]), counts, sheet)
 
     def _vacuum(self, gates: Sequence[Gate], sheet: Worksheet) -> Branch:
@@ -183,7 +196,7 @@ class CircuitSetup:
         start = self._after([*itertools.dropwhile(keeps_it, reversed(gates))][::-1], sheet)
         detectors = (self._in_variables(sharp.get(k, photons(0)), sheet) for k in range(self.modes))
         for mode, detector in enumerate(detectors):
-            (response,) = detector._responses(arithmetic(sheet))
+            (response,) = detector._responses(sheet.variables.maths)
             start = start.after((mode,), response, sheet)
         return start
 
@@ -195,7 +208,7 @@ class CircuitSetup:
 
     def _responses(self, sheet: Worksheet) -> tuple[dict[Watched, list[Response]], Detection]:
         """Those of each detector. A lone counter of many photons keeps its dark counts apart."""
-        maths, plain = arithmetic(sheet), self._apparatus.detectors(self.detectors)
+        maths, plain = sheet.variables.maths, self._apparatus.detectors(self.detectors)
         responses, many = {}, {}
         for mode, modes in watched(plain).items():
             n, detector = plain[mode]._count, plain[mode]
@@ -204,7 +217,7 @@ class CircuitSetup:
             responses[modes] = self._in_variables(detector, sheet)._responses(maths)
         detection = Detection()
         for modes, detector in many.items():
-            n, (silent,) = _count_on(detector._count, sheet), responses[modes]
+            n, (silent,) = sheet.variables.count(detector._count), responses[modes]
             efficiency, dark = -silent.matrix[0][1], -silent.constant
             alone = len(many) == len(modes) == 1 and not _with_powers(responses)
             if dark == 0:
@@ -224,7 +237,7 @@ class CircuitSetup:
         return dataclasses.replace(detector, **self._read(given, sheet))
 
     def _read(self, arguments: Mapping[str, Scalar], sheet: Worksheet) -> dict[str, Scalar]:
-        """The arguments of a gate or a detector, in stand-ins."""
+        """The arguments of a gate or a detector, in real variables."""
         variables, read, real = sheet.variables, {}, real_symbols(self.settings())
         for name, value in arguments.items():
             if isinstance(value, list):
@@ -266,7 +279,11 @@ class BargmannSetup:
 
     @property
     def results(self) -> str:
-        return ", ".join(f"{mode}: {n}" for mode, n in enumerate(self.pattern, len(self.outputs)))
+        return ", ".join(f"{mode}: {n}" for mode, n in self._counters.items())
+
+    @property
+    def _counters(self) -> dict[int, int]:
+        return dict(enumerate(self.pattern, len(self.outputs)))
 
     def new_sheet(self) -> Worksheet:
         return Worksheet(RealVariables(decimals=False))
@@ -276,34 +293,24 @@ class BargmannSetup:
         sheet = self.new_sheet()
         a, b = (part.applyfunc(sheet.variables.number) for part in (self.a, self.b))
         damped = norm = gaussians.from_bargmann(a, b, sheet)
-        counters = dict(enumerate(self.pattern, len(self.outputs)))
         for mode in damped.modes:
             norm = norm.weighted(mode, coupling(1), sheet).without([mode])
         channels = dict.fromkeys(self.outputs, Channel())
-        return Derivation(
-            [Branch(damped.over(norm), counting(counters))], channels, sheet, damped=True
-        )
+        branch = Branch(damped.over(norm), counting(self._counters))
+        return Derivation([branch], channels, sheet, damped=True)
 
     def core(self, sheet: Worksheet) -> Core:
         ket = BargmannKet(self.a, self.b).mapped(sheet.variables.whole).mapped(sheet.tidied)
-        return Core(ket, dict(enumerate(self.pattern, len(self.outputs))), sheet)
+        return Core(ket, self._counters, sheet)
 
     def in_kappa_mu_and_f(self) -> None:
         """Bargmann data come in the letters that their author chose."""
 
 
-def real_symbols(used: Sequence[Setting]) -> set[sympy.Symbol]:
-    """Those that are taken to be real, whether declared so or not."""
-    return set().union(*(x.expression.free_symbols for x in used)) - complex_symbols(used)
-
-
-def _count_on(n: Scalar, sheet: Worksheet) -> Scalar:
-    return n if isinstance(n, int) else sheet.variables.count(n)
-
-
-def _with_powers(responses: Mapping[Watched, Sequence[Response]]) -> Collection[Watched]:
-    """The detectors whose responses hold powers of a†a."""
-    return [modes for modes, sum_ in responses.items() if any(max(x.weights) != 0 for x in sum_)]
+def _with_powers(responses: Mapping[Watched, Sequence[Response]]) -> list[Mapping[Expr, Expr]]:
+    """For each detector whose responses hold powers of a†a, the weights with the highest."""
+    richest = (max((x.weights for x in options), key=max) for options in responses.values())
+    return [weights for weights in richest if max(weights) != 0]
 
 
 def _gaussian_terms(apparatus: Apparatus) -> int:
