@@ -26,10 +26,9 @@ from .. import limits
 from ..caching import cached_property
 from ..errors import SymheraldError
 from ..patterns import Pattern
-from ..ratios.algebra.counting import count_terms
-from ..ratios.algebra.expressions import expression
-from ..ratios.algebra.factors import Variable
-from ..ratios.algebra.polynomials import multimode_form
+from ..ratios.expressions import expression
+from ..ratios.factors import Variable
+from ..ratios.polynomials import count_terms, multimode_form
 from ..symbolic.tidying import size, tidy
 from .exact_states import BargmannKet
 from .gaussians import WeightedGaussian, from_bargmann

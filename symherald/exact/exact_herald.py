@@ -17,7 +17,7 @@ from ..files import PathLike
 from ..measurements.figures import Figure
 from ..numeric.maths import Scalar
 from ..patterns import Pattern, PatternLike, as_pattern
-from ..ratios.algebra.counting import count_terms
+from ..ratios.polynomials import count_terms
 from ..symbolic.reading import as_matrix
 from .cores import Amplitudes, Core, PaperCore
 from .expectations import Derivation, Expectations, Powers, coordinates, powers
