@@ -17,8 +17,7 @@ import scipy.optimize
 from .. import limits
 from ..arguments import Array, frozen
 from ..numeric.oscillator import hermite_series
-from .gated_kets import TAIL, bargmann_entry, gated_basis, radius, stretches
-from .kets import mean_amplitudes
+from .kets import TAIL, bargmann_entry, gated_basis, mean_amplitudes, radius, stretches
 
 _SCAN_DIRECTIONS = 4
 _SCAN_POINTS = 81

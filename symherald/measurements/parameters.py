@@ -15,8 +15,7 @@ from ..arguments import Array, scalar, unmasked
 from ..errors import SymheraldError, invalid
 from ..numeric.maths import Rows, Scalar
 from ..optics.conventions import distinct_modes
-from ..optics.gate_arguments import RANGES, checked
-from ..optics.gates import BALANCED, Gate
+from ..optics.gates import BALANCED, RANGES, Gate, checked
 from ..symbolic.reading import as_expression, as_matrix
 from .detect import Detector
 from .figures import Figure

@@ -19,7 +19,7 @@ from ..arguments import Array, frozen
 from ..errors import invalid
 from ..numeric.maths import DOUBLES, Maths, Rows, Scalar
 from ..optics.gates import Action, Gate
-from .gated_kets import fock_amplitudes, radius
+from .kets import fock_amplitudes, radius
 from .operators import Observable, Peaks, Powers, coupling, outer_product, raising_polynomial
 
 MOST_PHOTONS = 40

@@ -36,14 +36,20 @@ from ..codegen import summaries
 from ..errors import SymheraldError, invalid
 from ..numeric.maths import DOUBLES, Scalar
 from ..numeric.oscillator import hermite_series
-from ..optics.conventions import DECIBELS
-from ..optics.gate_arguments import RANGES
-from ..optics.gates import Gate
-from ..optics.rounding import without_residue
+from ..optics.conventions import DECIBELS, without_residue
+from ..optics.gates import RANGES, Gate
 from . import peaks
 from .approximations import best_approximation
-from .gated_kets import TAIL, after_gates, fock_amplitudes, gated_basis, radius
-from .kets import as_ket, photons_of, trimmed
+from .kets import (
+    TAIL,
+    after_gates,
+    as_ket,
+    fock_amplitudes,
+    gated_basis,
+    photons_of,
+    radius,
+    trimmed,
+)
 from .operators import Peaks
 from .peaks import Cat, Recipe
 

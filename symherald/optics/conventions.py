@@ -1,4 +1,4 @@
-"""Decibels, mode numbers, and the matrices that relate quadratures to ladder operators."""
+"""Decibels, mode numbers, rounding, and the matrices of quadratures and ladder operators."""
 
 import math
 from collections.abc import Iterable
@@ -10,6 +10,9 @@ from ..errors import invalid
 
 DECIBELS = 20 / math.log(10)
 """Decibels of squeezing for each unit of r."""
+
+ROUNDING = 4 * float(np.finfo(float).eps)
+"""The relative error that a few operations on doubles leave."""
 
 
 def distinct_modes(modes: Iterable[int], count: int) -> list[int]:
@@ -43,3 +46,19 @@ def doubled(matrix: Array) -> Array:
     both = np.zeros((2 * size, 2 * size), complex)
     both[:size, :size], both[size:, size:] = matrix, matrix.conj()
     return both
+
+
+def without_residue(values: Array, scale: Array | float) -> Array:
+    """Zero the entries that are only the rounding left by terms of size ``scale`` cancelling.
+
+    So a beamsplitter of π/2 truly uncouples its modes, though π/2 is not a double.
+    """
+    cleaned = values.copy()
+    cleaned[np.abs(values) <= ROUNDING * scale] = 0
+    return cleaned
+
+
+def coarsest_rounding(matrix: Array) -> Array:
+    """The most that keeping six decimals, or six significant digits, changes each entry."""
+    size = np.abs(matrix)
+    return np.maximum(2, 5 * size) * 1e-6 + ROUNDING * size.max()

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arguments import Array, choice
-from .channels import hermitian
-from .conventions import doubled, quadrature_map, symplectic_form
-from .rounding import ROUNDING, without_residue
+from .conventions import ROUNDING, doubled, quadrature_map, symplectic_form, without_residue
+from .gaussian import hermitian
 
 ORDERS = ("xxpp", "xpxp", "ppxx")
 

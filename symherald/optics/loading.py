@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..arguments import Array, finite_real
 from ..errors import SymheraldError, invalid
-from .channels import simplest
+from .conventions import ROUNDING, coarsest_rounding
 from .covariances import (
     eigenvalue_uncertainty,
     in_xxpp,
@@ -26,16 +26,11 @@ from .covariances import (
     pure_within,
     symplectic_eigenvalues,
 )
-from .gaussian import check_norm
-from .rounding import (
-    ROUNDING,
-    arithmetic_rounding,
-    coarsest_rounding,
-    visible_rounding,
-    written_rounding,
-)
+from .gaussian import check_norm, simplest
 
+_SAVED_DIGITS, _MOST_DIGITS = 6, 14
 _TYPED_DIGITS = 3
+_TINY = 1e-200
 _LARGEST_SHARE = 1e-4  # Rounding that does not show in the digits changes no variance by more.
 _NEARLY_PURE = 1e-2
 _LOSS_THAT_MATTERS = 1e-2
@@ -90,9 +85,9 @@ def _read(
     """``typed`` lets entries of fewer than six digits move within their last one."""
     raw, unit = in_xxpp(given, order), hbar / 2
     cov, skew = (raw + raw.T) / (2 * unit), np.abs(raw - raw.T) / (2 * unit)
-    least = arithmetic_rounding(np.r_[1, cov.ravel()])
+    least = _arithmetic_rounding(np.r_[1, cov.ravel()])
     if tolerance is None:
-        uncertainty = visible_rounding(raw) / unit
+        uncertainty = _visible_rounding(raw) / unit
         allowances = _allowances(raw, unit, typed=typed)
     else:
         stated = in_xxpp(_tolerances(tolerance, len(raw)), order)
@@ -111,14 +106,49 @@ def _read(
 
 def _allowances(raw: Array, unit: float, *, typed: bool) -> list[Array]:
     """Ever wider bounds on how far the digits let each entry move, in the vacuum's ``unit``."""
-    readings = [written_rounding(raw), visible_rounding(raw)]
+    readings = [_written_rounding(raw), _visible_rounding(raw)]
     six_digits = coarsest_rounding(raw / unit) * unit
     if np.all(readings[-1] < six_digits / 5):  # It may have been rounded, then computed with.
         deviations = np.sqrt(np.abs(np.diag(raw)))
         readings.append(np.minimum(six_digits, _LARGEST_SHARE * np.outer(deviations, deviations)))
     if typed:
-        readings.insert(1, written_rounding(raw, _TYPED_DIGITS))
+        readings.insert(1, _written_rounding(raw, _TYPED_DIGITS))
     return list(np.maximum.accumulate(readings) / unit)
+
+
+def _arithmetic_rounding(matrix: Array) -> float:
+    """What computing ``matrix`` in doubles may have changed in any entry."""
+    return 8 * ROUNDING * float(np.abs(matrix).max())
+
+
+def _visible_rounding(matrix: Array, fewest_digits: int = _SAVED_DIGITS) -> Array:
+    """Half a unit in each entry's last digit, by the widest reading of the digits.
+
+    A matrix that shows fewer than ``fewest_digits`` is taken to have zeros after them.
+    """
+    # People convert between ħ = 1 and ħ = 2 after saving.
+    return np.max([_readings(matrix * x, fewest_digits) / x for x in (1, 2, 0.5)], axis=(0, 1))
+
+
+def _written_rounding(matrix: Array, fewest_digits: int = _SAVED_DIGITS) -> Array:
+    """As `_visible_rounding`, by the one format that is the least likely to fit by chance."""
+    return max(_readings(matrix, fewest_digits), key=lambda half: np.log(half[matrix != 0]).sum())
+
+
+def _readings(matrix: Array, fewest_digits: int) -> Array:
+    """The rounding as float32, decimals and significant digits; that of doubles if unfitting."""
+    size = np.abs(matrix)
+    halves = np.zeros((3, *size.shape))
+    if np.array_equal(size, np.minimum(size, 1e38).astype(np.float32)):
+        halves[0] = size * 2.0**-23
+    next_power_of_ten = 10 ** (np.floor(np.log10(np.maximum(size, _TINY))) + 1)
+    for half, counted_from in ((halves[1], 1.0), (halves[2], next_power_of_ten)):
+        for digits in range(fewest_digits, _MOST_DIGITS + 1):
+            unit = counted_from * 10.0**-digits
+            if np.all(np.abs(size - np.round(size / unit) * unit) <= ROUNDING * size + _TINY):
+                half[:] = unit / 2
+                break
+    return np.maximum(halves, _arithmetic_rounding(matrix))
 
 
 def _tolerances(tolerance: ArrayLike, size: int) -> Array:
@@ -192,7 +222,7 @@ def _not_pure(given: Array, hbar: float, order: str) -> SymheraldError:
 def _unphysical(given: Array, hbar: float, order: str) -> SymheraldError:
     """The error for a covariance with no physical state within its uncertainty."""
     cov = _standard(given, hbar, order)
-    digits = visible_rounding(in_xxpp(given, order), _FEWEST_DIGITS) / (hbar / 2)
+    digits = _visible_rounding(in_xxpp(given, order), _FEWEST_DIGITS) / (hbar / 2)
     is_rounded = physical_within(cov, digits + digits.T + ROUNDING) is not None
     needed = _tolerance_for(physical_within, given, hbar, order)
     noisy = needed is not None and _could_be_noise(needed, given, hbar)
@@ -246,7 +276,7 @@ def _other_convention(given: Array, hbar: float, order: str, miss: float) -> str
     other = "xxpp" if order == "xpxp" else "xpxp"
     reordered = _standard(given, hbar, other)
     if miss > _SLIGHT_NOISE:
-        digits = visible_rounding(in_xxpp(given, other), _FEWEST_DIGITS + 1) / (hbar / 2)
+        digits = _visible_rounding(in_xxpp(given, other), _FEWEST_DIGITS + 1) / (hbar / 2)
         if physical_within(reordered, digits + coarsest_rounding(reordered)) is not None:
             return f"it would be physical with order={other!r}"
     if miss <= _NOISE:
@@ -271,7 +301,7 @@ def _pure_hbar(given: Array, order: str) -> float | None:
     """The ħ at which a positive definite matrix is pure, to the digits that its entries decide."""
     raw = in_xxpp(given + given.T, order) / 2
     hbars = 2 * symplectic_eigenvalues(raw)
-    uncertainty = eigenvalue_uncertainty(raw, visible_rounding(raw, _FEWEST_DIGITS + 1))
+    uncertainty = eigenvalue_uncertainty(raw, _visible_rounding(raw, _FEWEST_DIGITS + 1))
     middle = float(hbars[0] + hbars[-1]) / 2
     for digits in range(1, 16):
         candidate = float(f"{middle:.{digits}g}")

@@ -25,11 +25,10 @@ from ..arguments import (
 from ..codegen.summaries import html_table, text_table
 from ..errors import SymheraldError, invalid
 from ..numeric.maths import Scalar
-from . import channels, covariances, loading, meshes
-from .conventions import DECIBELS, distinct_modes
-from .gate_arguments import checked
-from .gates import Gate, Gates
-from .gaussian import Gaussian, product, within_limits
+from . import covariances, loading, meshes
+from .conventions import DECIBELS
+from .gates import Gates, checked_gate
+from .gaussian import Gaussian, apply, product, within_limits
 
 
 class GaussianState(Gates):
@@ -190,10 +189,7 @@ class GaussianState(Gates):
         return self._data.matrix
 
     def _apply(self, name: str, modes: Sequence[int] | None, **arguments: ArrayLike) -> Self:
-        count = self._data.modes
-        chosen = distinct_modes(range(count) if modes is None else modes, count)
-        numbers = {key: checked(key, value, len(chosen)) for key, value in arguments.items()}
-        return type(self)(channels.apply(Gate(name, tuple(chosen), numbers), self._data))
+        return type(self)(apply(checked_gate(name, modes, arguments, self.modes), self._data))
 
     def __repr__(self) -> str:
         variance = np.trace(self.covariance(hbar=2)) / 4 - self.modes / 2
