@@ -9,20 +9,16 @@ import sympy
 
 from .. import limits
 from ..arguments import integer
+from ..caching import cached_property
 from ..codegen.schematics import Schematic
 from ..errors import SymheraldError, invalid
 from ..exact.exact_herald import ExactHeraldedState
 from ..exact.setups import CircuitSetup
 from ..heralding.heralded import HeraldedState, herald
-from ..measurements.apparatus import Apparatus
+from ..measurements.apparatus import NOISE_GATES, Apparatus, Places, written_out
 from ..measurements.detect import Counts, read_counts
 from ..measurements.figures import Figure
-from ..measurements.parameters import (
-    Values,
-    read_gate,
-    settings,
-    symbols_of,
-)
+from ..measurements.parameters import Values, read_gate, settings, symbols_of
 from ..numeric.maths import Scalar
 from ..optics.gates import Gate, Gates
 from ..optics.states import GaussianState
@@ -30,8 +26,6 @@ from . import labels
 
 if TYPE_CHECKING:
     from ..evaluator.evaluation import Evaluator
-
-_MAY_BE_REFUSED = ("mismatch", "dephase", "jitter", "symplectic")
 
 
 class Experiment(Gates):
@@ -119,7 +113,7 @@ class Experiment(Gates):
             for gate in other._gates
             if gate.name != "jitter" or gate not in self._gates
         ]
-        return self._longer(self._modes + other._modes, moved)
+        return type(self)(self._modes + other._modes)._longer([*self._gates, *moved])
 
     def state(self, values: Values = ()) -> GaussianState:
         """The state for {symbol or name: number}, or for numbers in the order of `parameters`."""
@@ -172,16 +166,28 @@ class Experiment(Gates):
     def _apparatus(self) -> Apparatus:
         return Apparatus(self._modes, self._gates)
 
-    def _apply(self, name: str, modes: Sequence[int] | None, **arguments: Scalar) -> Self:
-        return self._longer(self._modes, [read_gate(name, modes, arguments, self._modes)])
+    @cached_property
+    def _places(self) -> Places:
+        """Kept from gate to gate, so that adding one does not write out all the others."""
+        return self._apparatus.places
 
-    def _longer(self, modes: int, gates: Sequence[Gate]) -> Self:
-        longer = type(self)(modes)
+    def _apply(self, name: str, modes: Sequence[int] | None, **arguments: Scalar) -> Self:
+        return self._longer([read_gate(name, modes, arguments, self._modes)])
+
+    def _longer(self, gates: Sequence[Gate]) -> Self:
+        """With these ``gates`` too. What the apparatus could not hold is refused at once."""
+        longer = type(self)(self._modes)
         longer._gates = (*self._gates, *gates)
         longer._parameters = symbols_of(settings(gates), after=self._parameters)
-        if any(gate.name in _MAY_BE_REFUSED or "schmidt" in gate.arguments for gate in gates):
-            _ = longer._apparatus.gates  # Refuse at once what cannot be written out.
+        longer._places = dict(self._places)
+        for gate in gates:
+            written_out(gate, longer._places)
+        if any(gate.name in NOISE_GATES for gate in gates):
+            _ = longer._apparatus.errors
         return longer
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_places"}
 
     def __repr__(self) -> str:
         names = ", ".join(map(str, self._parameters))

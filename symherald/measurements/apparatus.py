@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -29,17 +30,18 @@ from .parameters import (
     Values,
     complex_symbols,
     detectors_at,
-    gate_at,
     number_at,
     read_point,
     settings,
     symbols_of,
 )
 
-_MAIN = (
-    0  # The label of the main mode. Schmidt mode k has the label k, and mismatch makes new ones.
-)
+Places = dict[tuple[int, int], int]
+"""{(beam, label): plain mode}. Schmidt mode k has the label k, and mismatch makes negative ones."""
+
+_MAIN = 0  # The label of a beam's main mode.
 _REACH = 6.5  # A normal error exceeds so many σ once in 10¹⁰ shots.
+NOISE_GATES = ("dephase", "jitter")
 _BLIND_TO_PHASE = ("rotate", "loss", "dephase", "mismatch")  # They commute with a rotation.
 
 
@@ -77,17 +79,22 @@ class Apparatus:
     @property
     def modes(self) -> int:
         """The number of plain modes: the main mode of each beam, and then the internal ones."""
-        return len(self._plain.places)
+        return len(self.places)
+
+    @property
+    def places(self) -> Places:
+        """Which plain mode each internal mode of each beam is."""
+        return self._plain[0]
 
     @property
     def gates(self) -> list[Gate]:
         """The plain gates. A mismatch is the gate "overlap" on two plain modes."""
-        return self._plain.gates
+        return self._plain[1]
 
     @property
     def errors(self) -> list[Error]:
-        """The errors to average over, but those whose σ is plainly 0."""
-        return self._plain.errors
+        """The errors to average over, the jitters first, but for those whose σ is plainly 0."""
+        return list(self._errors.values())
 
     @property
     def is_plain(self) -> bool:
@@ -114,11 +121,9 @@ class Apparatus:
         """
         plain = {}
         for mode, detector in given.items():
-            changed = {
-                x.argument: self._plain.read(x.expression) for x in settings([], {mode: detector})
-            }
+            changed = {x.argument: self._read(x.expression) for x in settings([], {mode: detector})}
             plain[mode] = detector._with(**changed) if changed else detector
-        for (beam, label), mode in self._plain.places.items():
+        for (beam, label), mode in self.places.items():
             if label != _MAIN:
                 counted = beam in given and given[beam]._counts_photons
                 plain[mode] = SameCounter(beam) if counted else ignore()
@@ -127,8 +132,8 @@ class Apparatus:
     def seen_by(self, detectors: Mapping[int, Detector]) -> Apparatus:
         """Without the dephasing that comes last before a detector that sees no phase."""
         blind = {mode for mode, detector in detectors.items() if not detector._sees_phase}
-        last = _last_dephasings(self.written)
-        seen = (gate for k, gate in enumerate(self.written) if last.get(k) not in blind)
+        unseen = {k for k, error in self._errors.items() if error.last_on in blind}
+        seen = (gate for k, gate in enumerate(self.written) if k not in unseen)
         return dataclasses.replace(self, written=tuple(seen))
 
     def at(self, values: Values, detectors: Mapping[int, Detector] = {}) -> Apparatus:
@@ -149,7 +154,7 @@ class Apparatus:
         """The state of all plain modes in one shot, with these values of the `errors`."""
         shot, state = self._shot(errors), GaussianState.vacuum(self.modes)
         for gate in self.gates:
-            numbers = gate_at(gate, shot).arguments if shot else gate.arguments
+            numbers = {name: number_at(value, shot) for name, value in gate.arguments.items()}
             state = state._apply(gate.name, gate.modes, **numbers)
         return state
 
@@ -164,23 +169,72 @@ class Apparatus:
 
     def _checked_at(self, point: Point, used: Iterable[Setting]) -> Apparatus:
         for setting in used:
-            setting.check(number_at(setting.expression, point))
+            setting.at(point)
         return dataclasses.replace(self, point=point)
 
     def _shot(self, errors: Sequence[float]) -> Point:
         return {error.symbol: value for error, value in zip(self.errors, errors, strict=True)}
 
     @cached_property
-    def _plain(self) -> _PlainCircuit:
-        return _PlainCircuit(self.beams, self.written, self.point)
+    def _errors(self) -> dict[int, Error]:
+        """{place in ``written``: its error}."""
+        jitters = {k: gate for k, gate in enumerate(self.written) if gate.name == "jitter"}
+        dephasings = {k: gate for k, gate in enumerate(self.written) if gate.name == "dephase"}
+        errors: dict[int, Error] = {}
+        for k, gate in (jitters | dephasings).items():
+            sigma = gate.arguments["sigma"]
+            if any(sigma.has(other.arguments["symbol"]) for j, other in jitters.items() if j != k):
+                raise invalid("sigma", "have no jitter of its own", sigma, "use another symbol")
+            width = sigma if self.point is None else number_at(sigma, self.point)
+            if _is(width, 0):
+                continue
+            if len(errors) == limits.NOISY_SETTINGS:
+                raise SymheraldError(
+                    f"an experiment can have {len(errors)} noisy settings, and this has more; join "
+                    "dephasings that follow each other, whose σ² add, or drop the smallest"
+                )
+            symbol = sympy.Dummy(f"(error {len(errors)})", dummy_index=len(errors), real=True)
+            beam = gate.modes[0] if k in dephasings else None
+            is_last = all(x.name in _BLIND_TO_PHASE for x in self.written[k:] if beam in x.modes)
+            errors[k] = Error(symbol, width, k in dephasings, beam if is_last else None)
+        return errors
+
+    @cached_property
+    def _jitters(self) -> dict[sympy.Symbol, sympy.Expr]:
+        """{symbol: itself plus its errors}."""
+        shifted: dict[sympy.Symbol, sympy.Expr] = {}
+        for k, error in self._errors.items():
+            if not error.is_angle:
+                symbol = self.written[k].arguments["symbol"]
+                shifted[symbol] = shifted.get(symbol, symbol) + error.symbol
+        return shifted
+
+    @cached_property
+    def _plain(self) -> tuple[Places, list[Gate]]:
+        places, gates = {(beam, _MAIN): beam for beam in range(self.beams)}, []
+        for k, (name, beams, arguments) in enumerate(self.written):
+            if name not in NOISE_GATES:
+                read = {key: self._read(value) for key, value in arguments.items()}
+                gates += written_out(Gate(name, beams, read), places)
+            elif name == "dephase" and k in self._errors:
+                gates += written_out(Gate("rotate", beams, {"phi": self._errors[k].symbol}), places)
+        return places, gates
+
+    def _read(self, value: Scalar) -> Scalar:
+        """An argument with its jitter, and with the values of the point."""
+        if isinstance(value, list | tuple):
+            return [self._read(entry) for entry in value]
+        if self._jitters and value.has(*self._jitters):
+            shifted = value.xreplace(self._jitters)
+            return shifted if self.point is None else shifted.subs(self.point)
+        return value if self.point is None else number_at(value, self.point)
 
     def _falling_shares(self) -> Iterator[Setting]:
         for gate in self.written:
             for larger, smaller in itertools.pairwise(gate.arguments.get("schmidt", ())):
                 if (fall := larger - smaller).free_symbols:
-                    yield Setting(
-                        f"{gate.name}, the fall from one share to the next,", "schmidt", fall
-                    )
+                    owner = f"{gate.name}, the fall from one share to the next,"
+                    yield Setting(owner, "schmidt", fall)
 
     def _jittered(self, used: Sequence[Setting]) -> Iterator[Setting]:
         """Each setting with a range, as far off as a jitter takes it."""
@@ -195,116 +249,54 @@ class Apparatus:
                         yield Setting(owner, setting.argument, setting.expression.subs(symbol, end))
 
 
-class _PlainCircuit:
-    """Writes real light out as plain gates. ``places`` is {(beam, label): plain mode}."""
-
-    def __init__(self, beams: int, written: Sequence[Gate], point: Point | None) -> None:
-        self.places = {(beam, _MAIN): beam for beam in range(beams)}
-        self.gates: list[Gate] = []
-        self.errors: list[Error] = []
-        self._point = point
-        self._jitters: dict[sympy.Symbol, sympy.Expr] = {}
-        self._new_labels = itertools.count(-1, -1)
-        for gate in written:
-            if gate.name == "jitter":
-                self._add_jitter(**gate.arguments)
-        last = _last_dephasings(written)
-        for k, gate in enumerate(written):
-            if gate.name == "dephase":
-                self._dephase(gate, last.get(k))
-            elif gate.name != "jitter":
-                self._add(gate)
-
-    def read(self, value: Scalar) -> Scalar:
-        """An argument with its jitter, and with the values of the point."""
-        if isinstance(value, list):
-            return [self.read(entry) for entry in value]
-        if self._jitters and value.has(*self._jitters):
-            shifted = value.xreplace({x: x + error for x, error in self._jitters.items()})
-            return shifted if self._point is None else shifted.subs(self._point)
-        return value if self._point is None else number_at(value, self._point)
-
-    def _new_error(self, sigma: Scalar, is_angle: bool, last_on: int | None = None) -> Scalar:
-        """Its symbol, or 0 if it has no width."""
-        if sigma.free_symbols & self._jitters.keys():
-            raise invalid("sigma", "have no jitter of its own", sigma, "use another symbol")
-        width, number = self.read(sigma), len(self.errors)
-        if _is(width, 0):
-            return 0
-        if number == limits.NOISY_SETTINGS:
-            raise SymheraldError(
-                f"an experiment can have {number} noisy settings, and this has more; join "
-                "dephasings that follow each other, whose σ² add, or drop the smallest"
-            )
-        symbol = sympy.Dummy(f"(error {number})", dummy_index=number, real=True)
-        self.errors.append(Error(symbol, width, is_angle, last_on))
-        return symbol
-
-    def _add_jitter(self, symbol: sympy.Symbol, sigma: sympy.Expr) -> None:
-        if error := self._new_error(sigma, is_angle=False):
-            self._jitters[symbol] = self._jitters.get(symbol, 0) + error
-
-    def _dephase(self, gate: Gate, last_on: int | None) -> None:
-        if error := self._new_error(gate.arguments["sigma"], True, last_on):
-            for label in self._labels(gate):
-                self._put(gate, label, {"phi": error}, name="rotate")
-
-    def _add(self, gate: Gate) -> None:
-        arguments = {key: self.read(x) for key, x in gate.arguments.items() if key != "schmidt"}
-        further = [label for label in self._labels(gate) if label != _MAIN]
-        if gate.name == "mismatch":
-            self._mismatch(gate, arguments["overlap"])
-            return
-        self._put(gate, _MAIN, arguments)
-        if gate.name in ("squeeze", "two_mode_squeeze"):
-            first, *shares = gate.arguments.get("schmidt", [1])
-            for label, share in enumerate(shares, 1):
-                r = self.read(gate.arguments["r"] * sympy.sqrt(share / first))
-                if not _is(r, 0):
-                    self._put(gate, label, arguments | {"r": r})
-        elif gate.name == "symplectic" and further:
-            rule, remedy = "act on beams without internal modes", "use squeezers and beamsplitters"
-            raise invalid("symplectic", rule, gate.modes, remedy)
-        elif gate.name != "displace":
-            cold = {"thermal": self.read(sympy.S.Zero)} if gate.name == "loss" else {}
-            for label in further:
-                self._put(gate, label, arguments | cold)
-
-    def _mismatch(self, gate: Gate, overlap: Scalar) -> None:
-        (beam,) = gate.modes
-        for label in [] if _is(overlap, 1) else self._labels(gate):
-            pair = self._place(beam, label), self._place(beam, next(self._new_labels))
-            self.gates.append(Gate("overlap", pair, {"overlap": overlap}))
-
-    def _labels(self, gate: Gate) -> list[int]:
-        """Those that hold light in any of the gate's beams."""
-        return list(dict.fromkeys(label for beam, label in self.places if beam in gate.modes))
-
-    def _put(self, gate: Gate, label: int, arguments: dict[str, Scalar], name: str = "") -> None:
-        modes = tuple(self._place(beam, label) for beam in gate.modes)
-        self.gates.append(Gate(name or gate.name, modes, arguments))
-
-    def _place(self, beam: int, label: int) -> int:
-        mode = self.places.setdefault((beam, label), len(self.places))
-        if mode >= limits.MODES:
-            raise SymheraldError(
-                f"with its internal modes this experiment has more than {mode} modes, which is the "
-                "limit; give fewer Schmidt shares, or put each mismatch before the beams meet"
-            )
-        return mode
+def written_out(gate: Gate, places: Places) -> list[Gate]:
+    """A gate on beams as gates on plain modes. Those that it brings light to join ``places``."""
+    name, beams, arguments = gate.name, gate.modes, dict(gate.arguments)
+    shares = arguments.pop("schmidt", None)
+    further = [*dict.fromkeys(label for beam, label in places if beam in beams and label != _MAIN)]
+    if name == "mismatch":
+        plain = []
+        for label in [] if _is(arguments["overlap"], 1) else [_MAIN, *further]:
+            new = _place(beams[0], -len(places), places)
+            plain.append(Gate("overlap", (places[beams[0], label], new), arguments))
+        return plain
+    if name == "symplectic" and further:
+        rule, remedy = "act on beams without internal modes", "use squeezers and beamsplitters"
+        raise invalid("symplectic", rule, beams, remedy)
+    by_label = {_MAIN: arguments}
+    if shares:
+        by_label |= _in_schmidt_modes(shares, arguments)
+    elif name == "loss":  # Thermal light enters the main mode alone.
+        by_label |= dict.fromkeys(further, arguments | {"thermal": 0 * arguments["thermal"]})
+    elif name not in ("squeeze", "two_mode_squeeze", "displace"):
+        by_label |= dict.fromkeys(further, arguments)
+    return [
+        Gate(name, tuple(_place(beam, label, places) for beam in beams), given)
+        for label, given in by_label.items()
+    ]
 
 
-def _last_dephasings(written: Sequence[Gate]) -> dict[int, int]:
-    """{place in ``written``: beam} for each dephasing that commutes with all that follows."""
-    last, disturbed = {}, set[int]()
-    for k, gate in reversed(list(enumerate(written))):
-        if gate.name not in _BLIND_TO_PHASE:
-            disturbed.update(gate.modes)
-        elif gate.name == "dephase" and gate.modes[0] not in disturbed:
-            last[k] = gate.modes[0]
-    return last
+def _in_schmidt_modes(
+    shares: Sequence[Scalar], squeezer: dict[str, Scalar]
+) -> dict[int, dict[str, Scalar]]:
+    """{k: the arguments of a ``squeezer`` with r √(λ_k/λ_0)}, for each k > 0 that gets light."""
+    if _is(shares[0], 0):
+        raise invalid("schmidt", "have a first share above 0", list(shares), "change its value")
+    ratios = (share / shares[0] for share in shares[1:])
+    sizes = (squeezer["r"] * (math.sqrt(x) if type(x) is float else sympy.sqrt(x)) for x in ratios)
+    return {k: squeezer | {"r": r} for k, r in enumerate(sizes, 1) if not _is(r, 0)}
+
+
+def _place(beam: int, label: int, places: Places) -> int:
+    mode = places.setdefault((beam, label), len(places))
+    if mode >= limits.MODES:
+        raise SymheraldError(
+            f"with its internal modes this experiment has more than {mode} modes, which is the "
+            "limit; give fewer Schmidt shares, or put each mismatch before the beams meet"
+        )
+    return mode
 
 
 def _is(value: Scalar, number: int) -> bool:
     """Whether it is plainly that number. SymPy tells 1.0 from 1."""
-    return sympy.sympify(value - number).is_zero is True
+    return value == number or getattr(value - number, "is_zero", False) is True

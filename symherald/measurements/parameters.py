@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -33,17 +34,8 @@ _RANGES = RANGES | {
     "dark": (0, limits.PHOTONS),
     "x": (-limits.QUADRATURE, limits.QUADRATURE),
 }
-_FACTS = (
-    "zero",
-    "positive",
-    "negative",
-    "nonnegative",
-    "nonpositive",
-    "imaginary",
-    "integer",
-    "even",
-    "odd",
-)
+_SIGNS = ("zero", "positive", "negative", "nonnegative", "nonpositive")
+_ASSUMPTIONS = (*_SIGNS, "imaginary", "integer", "even", "odd")
 _AMPLITUDES = ("alpha", "amplitude")
 _COMPLEX = (*_AMPLITUDES, "unitary")
 _ROWS_FOR_A_MODE = {"unitary": 1, "S": 2}
@@ -72,10 +64,15 @@ class Setting(NamedTuple):
         """Whether it has a least or a greatest value."""
         return self.argument in _RANGES and math.isfinite(self.bounds[0])
 
+    def at(self, point: Point) -> complex:
+        """Its checked value."""
+        self.check(value := number_at(self.expression, point))
+        return value
+
     def check(self, value: complex) -> None:
         """Refuse a value that this setting cannot take."""
         low, high = self.bounds
-        if not np.isfinite(value):
+        if not cmath.isfinite(value):
             rule = "be finite"
         elif self.is_real and value.imag:
             rule = "be real"
@@ -96,9 +93,7 @@ def read_gate(
     name: str, modes: Sequence[int] | None, arguments: Mapping[str, Scalar], count: int
 ) -> Gate:
     """A gate on some of ``count`` modes. What no values of its symbols could mend is refused."""
-    chosen = (
-        [] if name == "jitter" else distinct_modes(range(count) if modes is None else modes, count)
-    )
+    chosen = distinct_modes(range(count) if modes is None else modes, count)
     read = {key: _argument(key, value, len(chosen)) for key, value in arguments.items()}
     return Gate(name, tuple(chosen), read)
 
@@ -137,7 +132,7 @@ def _matrix(name: str, value: Scalar, modes: int) -> Rows:
     if matrix.free_symbols:
         trial_point(name, matrix, modes)
         return matrix.tolist()
-    given = _numbers(matrix, {})
+    given = number_at(matrix.tolist(), {})
     nearest = checked(name, given, modes)
     return (matrix if np.array_equal(nearest, given) else as_matrix(name, nearest)).tolist()
 
@@ -148,16 +143,12 @@ def trial_point(name: str, matrix: sympy.Matrix, modes: int) -> Point:
     for scale in _TRIAL_SCALES:
         point = {symbol: scale * (1 + 1 / (k + 2)) for k, symbol in enumerate(symbols)}
         try:
-            checked(name, _numbers(matrix, point), modes)
+            checked(name, number_at(matrix.tolist(), point), modes)
         except SymheraldError:
             continue
         return point
     rule = f"be {'symplectic' if name == 'S' else name} whatever the values of its symbols"
     raise invalid(name, rule, matrix.tolist(), "write its entries in free angles")
-
-
-def _numbers(matrix: sympy.Matrix, point: Mapping[sympy.Symbol, complex]) -> list[list[complex]]:
-    return [[number_at(entry, point) for entry in row] for row in matrix.tolist()]
 
 
 def settings(
@@ -181,7 +172,8 @@ def symbols_of(
     """The symbols in order of first use; within one expression, in the order of their names."""
     named = {symbol.name: symbol for symbol in after}
     for setting in used:
-        for symbol in sorted(setting.expression.free_symbols, key=str):
+        new = setting.expression.free_symbols.difference(named.values())
+        for symbol in sorted(new, key=str) if len(new) > 1 else new:  # Printing is slow.
             if not isinstance(symbol, sympy.Symbol):
                 raise invalid("a parameter", "be a plain symbol", symbol, "use sympy.symbols")
             if named.setdefault(symbol.name, symbol) != symbol:
@@ -251,7 +243,7 @@ def read_point(parameters: Sequence[sympy.Symbol], values: Values) -> Point:
     """One finite number for each of the ``parameters``."""
     point = {}
     for symbol, value in zip(parameters, in_order(parameters, values), strict=True):
-        number = scalar(f"the value of {symbol}", value)
+        number = scalar(f"the value of {symbol.name}", value)
         check_assumptions(symbol, number)
         point[symbol] = number
     return point
@@ -262,12 +254,12 @@ def check_assumptions(symbol: sympy.Symbol, value: complex) -> None:
 
     A symbol that is positive, negative or not zero may still be 0, the end of its range.
     """
-    name = f"the value of {symbol}"
+    name = f"the value of {symbol.name}"
     if value.imag and symbol.is_real:
         raise invalid(name, "be real", value, "drop the imaginary part")
     if value == 0 and not symbol.is_odd:
         return
-    for fact in (fact for fact in _FACTS if getattr(symbol, f"is_{fact}")):
+    for fact in (fact for fact in _ASSUMPTIONS if getattr(symbol, f"is_{fact}")):
         exact = sympy.Rational(value.real) + sympy.I * sympy.Rational(value.imag)
         if not getattr(exact, f"is_{fact}"):
             remedy = f"change it, or make the symbol as sympy.Symbol({symbol.name!r}, real=True)"
@@ -275,10 +267,12 @@ def check_assumptions(symbol: sympy.Symbol, value: complex) -> None:
             raise invalid(name, f"be {fact}, as the symbol was declared", shown, remedy)
 
 
-def number_at(expression: sympy.Expr, point: Point) -> complex:
-    """The value of ``expression``, as a float if it is real. NaN where it is undefined."""
+def number_at(expression: Scalar, point: Point) -> Scalar:
+    """The value of ``expression``, or of each in lists: a float if real, NaN if undefined."""
     if isinstance(expression, float | complex | int):
         return expression
+    if isinstance(expression, list):
+        return [number_at(entry, point) for entry in expression]
     if expression in point:
         number = complex(point[expression])
     elif expression.is_Number:
@@ -299,32 +293,13 @@ def number_at(expression: sympy.Expr, point: Point) -> complex:
     return number if number.imag else number.real
 
 
-def gate_at(gate: Gate, point: Point) -> Gate:
-    """The gate with numbers for its arguments, each within its range."""
-    _check(settings([gate]), point)
-    arguments = {
-        name: [[number_at(entry, point) for entry in row] for row in value]
-        if isinstance(value, list)
-        else number_at(value, point)
-        for name, value in gate.arguments.items()
-    }
-    return gate._replace(arguments=arguments)
-
-
 def detectors_at(detectors: Mapping[int, Detector], point: Point) -> dict[int, Detector]:
     """The detectors with numbers for their symbols, as `herald` takes them."""
     numeric = {}
     for mode, detector in detectors.items():
-        used = settings([], {mode: detector})
-        _check(used, point)
-        numbers = {setting.argument: number_at(setting.expression, point) for setting in used}
+        numbers = {x.argument: x.at(point) for x in settings([], {mode: detector})}
         numeric[mode] = detector._with(**numbers) if numbers else detector
     return numeric
-
-
-def _check(used: Iterable[Setting], point: Point) -> None:
-    for setting in used:
-        setting.check(number_at(setting.expression, point))
 
 
 def _listed(symbols: Sequence[sympy.Symbol]) -> str:
