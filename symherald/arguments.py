@@ -69,6 +69,32 @@ def symbols_in(value: object) -> list[Any]:
     return sorted(getattr(value, "free_symbols", ()), key=str)
 
 
+def real_or_symbolic(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> Any:
+    """As `complex_or_symbolic`, for a real value. A number must lie in [low, high]."""
+    if not symbols_in(value):
+        real(name, value, low, high)
+    elif getattr(value, "is_real", None) is False:
+        raise invalid(name, "be real", value, "use real symbols")
+    return complex_or_symbolic(name, value)
+
+
+def complex_or_symbolic(name: str, value: Any) -> Any:
+    """One finite number, or a SymPy expression that holds symbols.
+
+    Fractions and SymPy's numbers stay exact, and a whole float becomes an integer.
+    """
+    if symbols_in(value):
+        if not getattr(value, "is_scalar", False):
+            raise invalid(name, "be a number or a SymPy expression", value, "pass one entry")
+        return value
+    number = scalar(name, value)
+    if not number.imag and number.real.is_integer():
+        return int(number.real)
+    if hasattr(value, "free_symbols") or isinstance(value, numbers.Rational):
+        return value
+    return number if number.imag else number.real
+
+
 def unmasked(name: str, value: object) -> None:
     """Refuse masked entries, since an array made from them would show what the mask hid."""
     if "numpy.ma" in sys.modules and _has_masked_entry(value, depth=_MOST_AXES):

@@ -1,5 +1,7 @@
-"""What the user writes, handed to the engines.
+"""Experiments as the user writes them, handed to the engines.
 
-circuits.py  gates with symbols → an `Experiment` → its `Apparatus`, for any of the three engines
-labels.py    its gates and detectors → the words and boxes of its diagram
+Its stages:
+
+    circuits.py  gates with symbols → an `Experiment` → its `Apparatus`, for any engine
+    labels.py    its gates and detectors → the words and boxes of its diagram
 """

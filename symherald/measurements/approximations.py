@@ -1,4 +1,4 @@
-"""The best D S Σ c_n |n⟩ of a given rank for a one-mode ket.
+"""The best D S Σ c_n |n⟩, Eq. (55) of the paper, of a given rank for a one-mode ket.
 
 For given gates the best core is the ket's projection on D S |0⟩ … D S |rank⟩, so only the gates'
 four real parameters are sought: x = (Re ζ, Im ζ, Re d, Im d). The fidelity has many local optima
@@ -27,15 +27,6 @@ _HOPS = 24
 _ROUNDS_OF_HOPS = 6
 _REFINED = 3
 _EXACT = 1e-13  # An infidelity that is only rounding.
-
-
-class Best(NamedTuple):
-    """The fields of an `Approximation`."""
-
-    fidelity: float
-    core: Array
-    squeezing: complex
-    displacement: complex
 
 
 class _Optimum(NamedTuple):
@@ -132,8 +123,8 @@ class _Fit:
         return math.log(infidelity), np.array([by_zeta, by_d]).view(float) / -infidelity
 
 
-def best_approximation(ket: Array, rank: int) -> Best:
-    """The best of many local optima."""
+def best_approximation(ket: Array, rank: int) -> tuple[float, Array, complex, complex]:
+    """The fidelity, the core, ζ and d at the best of many local optima."""
     fit, x = _Fit(ket, rank), np.zeros(4)
     if len(ket) > rank + 1:
         points = 20 * fit.radius * (fit.radius + radius(rank))  # Of all the grids together.
@@ -144,21 +135,16 @@ def best_approximation(ket: Array, rank: int) -> Best:
     core = np.where(np.abs(core) > TAIL, core, 0)
     fidelity = float(np.vdot(core, core).real)
     core *= np.exp(-1j * np.angle(core[np.flatnonzero(core)[-1]])) / math.sqrt(fidelity)
-    return Best(
-        fidelity=min(fidelity, 1.0),
-        core=frozen(core),
-        squeezing=complex(x[0], x[1]),
-        displacement=complex(x[2], x[3]),
-    )
+    return min(fidelity, 1.0), frozen(core), complex(x[0], x[1]), complex(x[2], x[3])
 
 
-def _optima(fit: _Fit, chance: np.random.Generator) -> list[_Optimum]:
+def _optima(fit: _Fit, rng: np.random.Generator) -> list[_Optimum]:
     """Distinct local optima, the best first."""
-    optima = _climbed(fit, [fit.gates(0, 0), np.zeros(4), *_scanned(fit), *_sampled(fit, chance)])
+    optima = _climbed(fit, [fit.gates(0, 0), np.zeros(4), *_scanned(fit), *_sampled(fit, rng)])
     for _ in range(_ROUNDS_OF_HOPS):
         best = optima[0].infidelity
         leaders = [optimum.x for optimum in optima[:4]]
-        hops = [_hop(leaders[k % len(leaders)], chance) for k in range(_HOPS)]
+        hops = [_hop(leaders[k % len(leaders)], rng) for k in range(_HOPS)]
         optima = _climbed(fit, hops, known=optima)
         if optima[0].infidelity > best * (1 - 1e-6) - _EXACT:
             break
@@ -191,18 +177,18 @@ def _scanned(fit: _Fit) -> list[Array]:
     return [peak.x for peak in sorted(peaks, key=lambda peak: peak.infidelity)[:_CLIMBS]]
 
 
-def _sampled(fit: _Fit, chance: np.random.Generator) -> list[Array]:
+def _sampled(fit: _Fit, rng: np.random.Generator) -> list[Array]:
     """The best of many random gates, from close to the ket's own to far from them."""
     samples = []
     for _ in range(_SAMPLES):
-        zeta = cmath.rect(fit.r_range * chance.random() ** 2, 2 * math.pi * chance.random())
-        d = cmath.rect(1.5 * fit.amplitude * chance.random() ** 2, 2 * math.pi * chance.random())
+        zeta = cmath.rect(fit.r_range * rng.random() ** 2, 2 * math.pi * rng.random())
+        d = cmath.rect(1.5 * fit.amplitude * rng.random() ** 2, 2 * math.pi * rng.random())
         samples.append(fit.gates(zeta, d))
     return sorted(samples, key=fit.infidelity)[:_CLIMBS]
 
 
-def _hop(x: Array, chance: np.random.Generator) -> Array:
-    return x + chance.normal(size=4) * [0.2, 0.2, 1, 1] * chance.uniform(0.2, 1)
+def _hop(x: Array, rng: np.random.Generator) -> Array:
+    return x + rng.normal(size=4) * [0.2, 0.2, 1, 1] * rng.uniform(0.2, 1)
 
 
 def _plainest(fit: _Fit, optima: list[_Optimum]) -> Array:

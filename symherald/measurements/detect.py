@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -17,12 +16,12 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .. import limits
-from ..arguments import integer, numeric, real, scalar, symbols_in
+from ..arguments import complex_or_symbolic, integer, numeric, real, real_or_symbolic, symbols_in
 from ..errors import invalid
 from ..numeric.maths import Maths, Scalar
 from ..optics.conventions import distinct_modes
 from ..patterns import PatternLike, as_pattern
-from .operators import Response, coupling
+from .operators import Response, coupling, squared_norm
 
 __all__ = [
     "Detector",
@@ -149,16 +148,12 @@ class Photons(Detector):
     dark: Scalar
 
     @property
-    def ideal(self) -> bool:
-        return self.efficiency == 1 and self.dark == 0
-
-    @property
     def _count(self) -> int:
         return self.n
 
     @property
     def _ideal_count(self) -> int | None:
-        return self.n if self.ideal else None
+        return self.n if self.efficiency == 1 and self.dark == 0 else None
 
     @property
     def _fewest(self) -> int:
@@ -176,12 +171,17 @@ class _Threshold(Detector):
     """A result that any number of counts can give, from the fewest on."""
 
     _counts_photons = _is_threshold = True
+    n: int
     efficiency: Scalar
     dark: Scalar
 
+    @property
+    def _fewest(self) -> int:
+        return self.n
+
     def _chance(self, counts: int) -> Fraction:
         """The chance that so many counts, which are enough, give this result."""
-        raise NotImplementedError
+        return Fraction(1)
 
     def _as_series(self, extra: int) -> Detector:
         return _ThresholdSeries(self, extra)
@@ -196,19 +196,12 @@ class AtLeast(_Threshold):
     dark: Scalar
 
     @property
-    def _fewest(self) -> int:
-        return self.n
-
-    @property
     def _readings(self) -> Readings:
         return Readings((self.efficiency, self.dark), self.n, math.inf)
 
-    def _chance(self, counts: int) -> Fraction:
-        return Fraction(1)
-
     def _responses(self, maths: Maths) -> list[Response]:
         fewer = _counted(dict.fromkeys(range(self.n), -1), self.efficiency, self.dark, maths)
-        return [_dimmed(1, 0, 0), fewer] if self.n else [_dimmed(1, 0, 0)]
+        return [_silence(1, 0, 0), fewer] if self.n else [_silence(1, 0, 0)]
 
 
 class _ClickArray(_Threshold):
@@ -216,21 +209,20 @@ class _ClickArray(_Threshold):
 
     of: int
 
+    @property
+    def _most(self) -> int:
+        """The most clicks that give this result."""
+        return self.of
+
+    @property
+    def _readings(self) -> Readings:
+        # One on/off detector is a counter that tells only 0 from more.
+        device = self.efficiency, self.dark, *([self.of] if self.of > 1 else [])
+        return Readings(device, self._fewest, self._most + 1 if self._most < self.of else math.inf)
+
     def _weights(self) -> dict[int, int]:
         """{l: the weight of the chance that all but a given l of the detectors stay silent}."""
         raise NotImplementedError
-
-    @property
-    def _device(self) -> tuple[object, ...]:
-        """One on/off detector is a counter that tells only 0 from more."""
-        return self.efficiency, self.dark, *([self.of] if self.of > 1 else [])
-
-    def _exactly(self, clicks: int) -> dict[int, int]:
-        """The `_weights` of exactly so many clicks, by inclusion and exclusion."""
-        ways = math.comb(self.of, clicks)
-        return {
-            lit: (-1) ** (clicks - lit) * ways * math.comb(clicks, lit) for lit in range(clicks + 1)
-        }
 
     def _chance(self, counts: int) -> Fraction:
         ways = sum(weight * lit**counts for lit, weight in self._weights().items())
@@ -240,9 +232,15 @@ class _ClickArray(_Threshold):
         efficiency, dark = maths.number(self.efficiency), maths.number(self.dark)
         silent = {lit: maths.number(self.of - lit) / self.of for lit in self._weights()}
         return [
-            _dimmed(weight, silent[lit] * efficiency, silent[lit] * dark)
+            _silence(weight, silent[lit] * efficiency, silent[lit] * dark)
             for lit, weight in self._weights().items()
         ]
+
+
+def _exactly(k: int, of: int) -> dict[int, int]:
+    """The `_weights` of exactly k clicks, by inclusion and exclusion."""
+    ways = math.comb(of, k)
+    return {lit: (-1) ** (k - lit) * ways * math.comb(k, lit) for lit in range(k + 1)}
 
 
 @dataclass(frozen=True, repr=False)
@@ -258,12 +256,10 @@ class Clicks(_ClickArray):
     def _fewest(self) -> int:
         return self.k
 
-    @property
-    def _readings(self) -> Readings:
-        return Readings(self._device, self.k, math.inf if self.k == self.of else self.k + 1)
+    _most = _fewest
 
     def _weights(self) -> dict[int, int]:
-        return self._exactly(self.k)
+        return _exactly(self.k, self.of)
 
     def _label(self, text: Callable[[Scalar], str]) -> str:
         return "click" if self.k == self.of == 1 else super()._label(text)
@@ -282,16 +278,8 @@ class AtLeastClicks(_ClickArray):
     efficiency: Scalar
     dark: Scalar
 
-    @property
-    def _fewest(self) -> int:
-        return self.n
-
-    @property
-    def _readings(self) -> Readings:
-        return Readings(self._device, self.n, math.inf)
-
     def _weights(self) -> dict[int, int]:
-        fewer = [self._exactly(clicks) for clicks in range(self.n)]
+        fewer = [_exactly(k, self.of) for k in range(self.n)]
         return {lit: -sum(x.get(lit, 0) for x in fewer) for lit in range(self.n)} | {self.of: 1}
 
 
@@ -379,7 +367,7 @@ class Heterodyne(_Quadratures):
         # : exp(−|α − √η a|²) : / π
         alpha, efficiency = maths.number(self.alpha), maths.number(self.efficiency)
         vector = [maths.sqrt(efficiency) * z for z in (alpha, maths.conjugate(alpha))]
-        constant = -(maths.real(alpha) ** 2) - maths.imag(alpha) ** 2
+        constant = -squared_norm([alpha], maths)
         return [Response({0: 1 / maths.pi}, coupling(-efficiency), vector, constant)]
 
 
@@ -389,7 +377,7 @@ class Ignore(Detector):
     _caption = "ignored"
 
     def _responses(self, maths: Maths) -> list[Response]:
-        return [_dimmed(1, 0, 0)]
+        return [_silence(1, 0, 0)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -417,7 +405,7 @@ def watched(detectors: Mapping[int, Detector]) -> dict[int, tuple[int, ...]]:
     }
 
 
-def _dimmed(weight: int, efficiency: Scalar, dark: Scalar) -> Response:
+def _silence(weight: int, efficiency: Scalar, dark: Scalar) -> Response:
     """``weight`` times the chance that a counter counts nothing."""
     return Response({0: weight}, coupling(-efficiency), [0, 0], -dark)
 
@@ -484,9 +472,10 @@ def homodyne(
 
     With a sharp result the probability is a density in x. A window's ends may be infinite.
     """
-    angle, efficiency = _setting("angle", angle), _efficiency(efficiency)
+    angle, efficiency = real_or_symbolic("angle", angle), _efficiency(efficiency)
     if not (isinstance(x, tuple | list) or (isinstance(x, np.ndarray) and x.ndim)):
-        return Homodyne(_setting("x", x, -limits.QUADRATURE, limits.QUADRATURE), angle, efficiency)
+        sharp = real_or_symbolic("x", x, -limits.QUADRATURE, limits.QUADRATURE)
+        return Homodyne(sharp, angle, efficiency)
     if len(x) != 2:
         raise invalid("x", "be a number or (low, high)", x, "write homodyne((-0.1, 0.1))")
     low, high = (_window_end(end) for end in x)
@@ -497,9 +486,9 @@ def homodyne(
 
 def heterodyne(alpha: Scalar, *, efficiency: Scalar = 1.0) -> Detector:
     """The result ``alpha``: a projection on |α⟩⟨α|/π. The probability is a density in α."""
-    if not _symbolic(alpha):
-        real("|alpha|", abs(scalar("alpha", alpha)), 0, limits.QUADRATURE)
-        alpha = _exact_or(alpha, scalar("alpha", alpha))
+    alpha = complex_or_symbolic("alpha", alpha)
+    if not symbols_in(alpha):
+        real("|alpha|", np.abs(complex(alpha)), 0, limits.QUADRATURE)
     return Heterodyne(alpha, _efficiency(efficiency))
 
 
@@ -535,29 +524,30 @@ def read_counts(
         measured = list(range(modes - len(results), modes))
     detectors = [_as_detector(result, name) for result in results]
     photon_numbers = [x._count for x in detectors if x._count is not None]
-    if sum(map(_symbolic, photon_numbers)) > symbolic:
+    numbers = [n for n in photon_numbers if not symbols_in(n)]
+    if len(photon_numbers) - len(numbers) > (1 if symbolic else 0):
         rule = "have a symbol for one counter's result at most" if symbolic else "be numbers"
         remedy = "give numbers; only Experiment.exact takes a symbol, for one counter"
         raise invalid(name, rule, counts, remedy)
-    if sum(n for n in photon_numbers if not _symbolic(n)) > limits.PHOTONS:
+    if sum(numbers) > limits.PHOTONS:
         raise invalid(name, f"hold at most {limits.PHOTONS:,} photons", counts, "count fewer")
     return dict(sorted(zip(measured, detectors, strict=True), key=lambda pair: pair[0]))
 
 
 def _is_more_than_a_number(result: object) -> bool:
-    return isinstance(result, Detector) or _symbolic(result)
+    return isinstance(result, Detector) or bool(symbols_in(result))
 
 
 def _as_detector(result: int | Detector, name: str) -> Detector:
     if isinstance(result, Detector):
         return result
-    if callable(result) and not _symbolic(result):
+    if callable(result) and not symbols_in(result):
         raise invalid(f"each result in {name}", "be a detector", result, "call it: detect.click()")
     return Photons(_count(f"each count of {name}", result), 1, 0)
 
 
 def _count(name: str, n: Scalar) -> Scalar:
-    if not _symbolic(n):
+    if not symbols_in(n):
         return integer(name, n, 0, limits.PHOTONS)
     if not n.is_Symbol or n.is_integer is False or n.is_negative:
         rule, remedy = "be a whole number or a plain symbol for one", "pass sympy.Symbol('n')"
@@ -570,29 +560,12 @@ def _array(name: str, clicks: int, of: int) -> tuple[int, int]:
     return integer(name, clicks, 0, min(size, limits.AT_LEAST)), size
 
 
-def _symbolic(value: Scalar) -> bool:
-    return bool(symbols_in(value))
-
-
-def _exact_or(value: Scalar, double: complex) -> Scalar:
-    """SymPy's numbers and fractions stay exact, and a whole float becomes an integer."""
-    if not double.imag and double.real.is_integer():
-        return int(double.real)
-    return (
-        value if hasattr(value, "free_symbols") or isinstance(value, numbers.Rational) else double
-    )
-
-
-def _setting(name: str, value: Scalar, low: float = -math.inf, high: float = math.inf) -> Scalar:
-    return value if _symbolic(value) else _exact_or(value, real(name, value, low, high))
-
-
 def _efficiency(value: Scalar) -> Scalar:
-    return _setting("efficiency", value, 0, 1)
+    return real_or_symbolic("efficiency", value, 0, 1)
 
 
 def _dark(value: Scalar) -> Scalar:
-    return _setting("dark", value, 0, limits.PHOTONS)
+    return real_or_symbolic("dark", value, 0, limits.PHOTONS)
 
 
 def _window_end(end: Scalar) -> float:

@@ -17,9 +17,8 @@ from ..errors import SymheraldError, invalid
 from ..numeric.maths import Maths, Scalar
 from . import operators
 from .kets import as_density_matrix, as_ket, could_be_density_matrix, mean_amplitudes
-from .operators import Observable, Peaks, Powers, Projector
-from .peaks import Recipe
-from .targets import SymbolicTarget, Target, fock
+from .operators import Observable, Powers, Projector
+from .targets import Target, fock
 
 __all__ = ["Figure", "cubic_squeezing", "effective_squeezing", "fidelity", "negative_wigner"]
 
@@ -140,15 +139,12 @@ class Figure:
 class EffectiveSqueezing(Figure):
     _function = "effective_squeezing"
     _letter = "Delta"
+    unit = "dB"
     grid: str
 
     @property
     def name(self) -> str:
         return f"effective squeezing ({self.grid})"
-
-    @property
-    def unit(self) -> str:
-        return "dB"
 
     @property
     def _stabiliser(self) -> float:
@@ -159,7 +155,7 @@ class EffectiveSqueezing(Figure):
         return [operators.displacement([z], maths) for z in (alpha, maths.i * alpha)]
 
     def _value(self, means: Sequence[Scalar], maths: Maths) -> Scalar:
-        logarithms = sum(maths.log(maths.real(z) ** 2 + maths.imag(z) ** 2) for z in means)
+        logarithms = sum(maths.log(operators.squared_norm([z], maths)) for z in means)
         return _decibels(-logarithms / (2 * _GRID_AREAS[self.grid] * maths.pi), maths)
 
 
@@ -167,15 +163,12 @@ class EffectiveSqueezing(Figure):
 class CubicSqueezing(Figure):
     _function = "cubic_squeezing"
     _letter = "xi"
+    unit = "dB"
     z: Scalar
 
     @property
     def name(self) -> str:
         return f"cubic squeezing (z = {self.z})"
-
-    @property
-    def unit(self) -> str:
-        return "dB"
 
     def _observables(self, maths: Maths) -> list[Observable | Projector]:
         # p − z q² and its square in normal order, as {(power of q, power of p): coefficient}.
@@ -222,37 +215,37 @@ class NegativeWigner(Figure):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fidelity(Figure):
-    """``ket`` is None if the ``recipe`` holds symbols.
+    """⟨t|ρ|t⟩.
 
-    An array that could be a ket of two modes or a density matrix of one is kept as both, until the
-    number of outputs tells.
+    An array that could be a ket of two modes or a ``density_matrix`` of one is kept as both, until
+    the number of outputs tells.
     """
 
     _function = _quality_name = "fidelity"
     _range = (0.0, 1.0)
     _digits = 9  # Enough to tell it from 1.
     _letter = "F"
-    target_name: str
-    ket: Array | None
-    peaks: Peaks | None
+    target: Target
     rotate: bool
-    recipe: Recipe | None = None
     density_matrix: Array | None = None
+
+    def __setstate__(self, state: dict[str, Scalar]) -> None:
+        if "target_name" in state:  # Release 1.1 kept the target's parts.
+            target = Target(state["target_name"], state["ket"], state["peaks"])
+            state = {"target": target, "rotate": state["rotate"]}
+        vars(self).update(state)
 
     @property
     def name(self) -> str:
-        return f"fidelity with {self.target_name}{', after a rotation' if self.rotate else ''}"
+        return f"fidelity with {self.target.name}{', after a rotation' if self.rotate else ''}"
 
     @property
     def _target(self) -> Target:
-        if self.ket is not None:
-            return Target(self.target_name, self.ket, self.peaks, self.recipe)
-        assert self.recipe is not None
-        return SymbolicTarget(self.target_name, self.recipe)
+        return self.target
 
     @property
     def _modes(self) -> int:
-        return self._target.modes
+        return self.target.modes
 
     @property
     def _rotates(self) -> bool:
@@ -260,13 +253,13 @@ class Fidelity(Figure):
 
     @property
     def _centre(self) -> Array:
-        return mean_amplitudes(self._target.amplitudes)
+        return mean_amplitudes(self.target.amplitudes)
 
     def _settings(self) -> list[tuple[str, Scalar]]:
-        return [(name, x) for name, x in self._target._recipe.arguments() if symbols_in(x)]
+        return [(name, x) for name, x in self.target._recipe.arguments() if symbols_in(x)]
 
     def _at(self, point: Mapping[Scalar, complex]) -> Figure:
-        return fidelity(self._target._at(point)) if self.ket is None else self
+        return fidelity(self.target._at(point)) if self._symbols else self
 
     def _on(self, outputs: int) -> Figure:
         if outputs == 1 and self.density_matrix is not None:
@@ -274,9 +267,11 @@ class Fidelity(Figure):
         return super()._on(outputs)
 
     def _observables(self, maths: Maths) -> list[Observable | Projector]:
-        recipe = self._target._recipe
-        as_written = recipe.observable if self.ket is None or recipe.is_short else None
-        return [Projector(self.ket, self.peaks, self.rotate, as_written)]
+        recipe = self.target._recipe
+        if recipe.has_symbols:
+            return [Projector(None, None, self.rotate, recipe.observable)]
+        as_written = recipe.observable if recipe.is_short else None
+        return [Projector(self.target.amplitudes, self.target._peaks, self.rotate, as_written)]
 
     def _value(self, means: Sequence[Scalar], maths: Maths) -> Scalar:
         return maths.real(means[0])
@@ -308,7 +303,7 @@ class MixedFidelity(Figure):
 def _with_density_matrix(sigma: Array, rotate: bool) -> Figure:
     values, vectors = np.linalg.eigh(sigma)
     if values[-2] <= 1e-15:
-        return Fidelity("a pure density matrix", as_ket(vectors[:, -1]), None, rotate)
+        return Fidelity(Target("a pure density matrix", as_ket(vectors[:, -1])), rotate)
     if rotate:
         raise invalid("rotate", "be False for a mixed target", rotate, "leave it out")
     return MixedFidelity(sigma)
@@ -370,11 +365,10 @@ def fidelity(target: ArrayLike, *, rotate: bool = False) -> Figure:
     if not isinstance(target, Target):
         name = getattr(target, "name", None)
         target = fock(target, name=name if isinstance(name, str) else "a Fock superposition")
-    ket = None if isinstance(target, SymbolicTarget) else target.amplitudes
-    if rotate and (ket is None or ket.ndim > 1):
+    if rotate and (target._recipe.has_symbols or target.modes > 1):
         rule = "be False for several outputs, or a target with symbols"
         raise invalid("rotate", rule, rotate, "leave it out, or rotate the target by a symbol")
-    return Fidelity(target.name, ket, target._peaks, rotate, target._written, sigma)
+    return Fidelity(target, rotate, sigma)
 
 
 MAKERS: dict[str, Callable[..., Figure]] = {

@@ -13,7 +13,7 @@ the mean is then P · ⟨observable⟩. The determinant is always real and posit
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +46,47 @@ class Observable(NamedTuple):
     constants: list[Scalar]
 
 
+class BargmannKet(NamedTuple):
+    """The ket whose Bargmann function is polynomial(z) · Σ_j exp(½ Σ_k a_k z_k² + b_jᵀz + c_j).
+
+    There is one peak j, or else the polynomial is a constant.
+    """
+
+    polynomial: dict[Powers, Scalar]
+    a: list[Scalar]
+    b: Rows
+    c: list[Scalar]
+    squared_norm: Scalar
+
+    def projector(self, maths: Maths) -> Observable:
+        """The projector on this ket: t(a†) t*(a) times a Gaussian for each pair of peaks."""
+        modes, terms, conjugate = len(self.a), self.polynomial, maths.conjugate
+        starred = {n: conjugate(term) for n, term in terms.items()}
+        matrix = coupling(-1, modes)
+        for k, a in enumerate(self.a):
+            matrix[k][k], matrix[modes + k][modes + k] = a, conjugate(a)
+        return Observable(
+            polynomial={
+                m + n: terms[m] * starred[n] / self.squared_norm for m in terms for n in terms
+            },
+            matrix=matrix,
+            vectors=[[*ket, *map(conjugate, bra)] for ket in self.b for bra in self.b],
+            constants=[ket + conjugate(bra) for ket in self.c for bra in self.c],
+        )
+
+
+def fock_ket(
+    amplitudes: Mapping[Powers, Scalar], squared_norm: Scalar, maths: Maths
+) -> BargmannKet:
+    """Σ t_n |n⟩, whose polynomial has the coefficients t_n/√n!."""
+    polynomial = {
+        n: amplitude / maths.sqrt(maths.number(math.prod(map(math.factorial, n))))
+        for n, amplitude in amplitudes.items()
+    }
+    zeros = [maths.number(0)] * len(next(iter(amplitudes)))
+    return BargmannKet(polynomial, zeros, [zeros], [maths.number(0)], squared_norm)
+
+
 class Peaks(NamedTuple):
     """A normalised one-mode ket whose Bargmann function is Σ_j exp(½ a z² + b_j z + c_j)."""
 
@@ -53,17 +94,14 @@ class Peaks(NamedTuple):
     b: Array
     c: Array
 
+    def bargmann(self, maths: Maths) -> BargmannKet:
+        number = maths.number
+        b, c = [[number(z)] for z in self.b], [number(z) for z in self.c]
+        return BargmannKet({(0,): number(1)}, [number(self.a)], b, c, 1)
+
     def observable(self, maths: Maths) -> Observable:
-        """The projector on this ket: a Gaussian for each pair of peaks."""
-        number, conjugate = maths.number, maths.conjugate
-        a = number(self.a)
-        peaks = [(number(b), number(c)) for b, c in zip(self.b, self.c, strict=True)]
-        return Observable(
-            polynomial={(0, 0): 1},
-            matrix=[[a, -1], [-1, conjugate(a)]],
-            vectors=[[ket, conjugate(bra)] for ket, _ in peaks for bra, _ in peaks],
-            constants=[ket + conjugate(bra) for _, ket in peaks for _, bra in peaks],
-        )
+        """The projector on this ket."""
+        return self.bargmann(maths).projector(maths)
 
 
 class Projector(NamedTuple):
@@ -82,35 +120,20 @@ class Projector(NamedTuple):
 
     def polynomial(self, maths: Maths) -> dict[Powers, Scalar]:
         """The polynomial t(a†) that makes ``ket`` from the vacuum."""
-        assert self.ket is not None
-        present = map(tuple, np.argwhere(self.ket).tolist())
-        return raising_polynomial({n: maths.number(self.ket[n]) for n in present}, maths)
+        return self._bargmann(maths).polynomial
 
     def in_fock_states(self, maths: Maths) -> Observable:
         """: t(a†) t*(a) exp(−a†a) :."""
-        terms = self.polynomial(maths)
-        vacuum = window([0] * len(next(iter(terms))), 1, maths)
-        return vacuum._replace(polynomial=outer_product(terms, maths))
+        return self._bargmann(maths).projector(maths)
 
     def observable(self, maths: Maths) -> Observable:
-        """The operator as the user wrote it, or else from its peaks or its Fock amplitudes."""
-        if self.as_written is not None:
-            return self.as_written(maths)
-        return self.in_fock_states(maths) if self.peaks is None else self.peaks.observable(maths)
+        """The operator as the user wrote it, or else from its Fock amplitudes."""
+        return (self.as_written or self.in_fock_states)(maths)
 
-
-def raising_polynomial(amplitudes: Mapping[Powers, Scalar], maths: Maths) -> dict[Powers, Scalar]:
-    """The coefficients t_n/√n! of the polynomial in a† that makes Σ t_n |n⟩ from the vacuum."""
-    return {
-        n: amplitude / maths.sqrt(maths.number(math.prod(map(math.factorial, n))))
-        for n, amplitude in amplitudes.items()
-    }
-
-
-def outer_product(terms: Mapping[Powers, Scalar], maths: Maths) -> dict[Powers, Scalar]:
-    """t(a†) t*(a), for the polynomial t with these ``terms``."""
-    starred = {n: maths.conjugate(term) for n, term in terms.items()}
-    return {m + n: terms[m] * starred[n] for m in terms for n in terms}
+    def _bargmann(self, maths: Maths) -> BargmannKet:
+        assert self.ket is not None
+        present = map(tuple, np.argwhere(self.ket).tolist())
+        return fock_ket({n: maths.number(self.ket[n]) for n in present}, 1, maths)
 
 
 def coupling(strength: Scalar, modes: int = 1) -> Rows:
@@ -147,7 +170,7 @@ def displacement(alpha: list[Scalar], maths: Maths) -> Observable:
         polynomial={(0,) * 2 * len(alpha): 1},
         matrix=coupling(0, len(alpha)),
         vectors=[[*alpha, *(-z for z in starred)]],
-        constants=[-_squared_norm(alpha, maths) / 2],
+        constants=[-squared_norm(alpha, maths) / 2],
     )
 
 
@@ -158,7 +181,7 @@ def window(beta: list[Scalar], sharpness: int, maths: Maths) -> Observable:
         polynomial={(0,) * 2 * len(beta): 1},
         matrix=coupling(-sharpness, len(beta)),
         vectors=[[sharpness * z for z in (*beta, *starred)]],
-        constants=[-sharpness * _squared_norm(beta, maths)],
+        constants=[-sharpness * squared_norm(beta, maths)],
     )
 
 
@@ -167,5 +190,6 @@ def amplitude(q: Scalar, p: Scalar, maths: Maths) -> Scalar:
     return (q + maths.i * p) / maths.sqrt(maths.number(2))
 
 
-def _squared_norm(values: list[Scalar], maths: Maths) -> Scalar:
+def squared_norm(values: Iterable[Scalar], maths: Maths) -> Scalar:
+    """Σ |z|²."""
     return sum(maths.real(z) ** 2 + maths.imag(z) ** 2 for z in values)

@@ -15,14 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arguments import Array, frozen
+from ..arguments import Array, frozen, symbols_in
 from ..errors import invalid
-from ..numeric.maths import DOUBLES, Maths, Rows, Scalar
+from ..numeric.maths import DOUBLES, Maths, Scalar
 from ..optics.gates import Action, Gate
 from .kets import fock_amplitudes, radius
-from .operators import Observable, Peaks, Powers, coupling, outer_product, raising_polynomial
+from .operators import BargmannKet, Observable, Peaks, Powers, fock_ket, squared_norm
 
-MOST_PHOTONS = 40
+_MOST_PHOTONS = 40
 """Those of a Fock superposition that is used as it was written, with symbols or in closed form."""
 
 _MOST_CANCELLATION = 1e3
@@ -42,10 +42,10 @@ def superposition(weights: Array, amplitudes: Array, width: float = 1) -> Peaks 
     apart = amplitudes - amplitudes[:, None]
     distances = np.hypot(apart.real / width, apart.imag * width)
     overlaps = np.exp(1j * np.outer(amplitudes.conj(), amplitudes).imag - distances**2 / 2)
-    squared_norm = (weights.conj() @ overlaps @ weights).real
-    if np.abs(weights).sum() ** 2 > _MOST_CANCELLATION * squared_norm:
+    total = (weights.conj() @ overlaps @ weights).real
+    if np.abs(weights).sum() ** 2 > _MOST_CANCELLATION * total:
         return None
-    return _peaks(a, b, c - math.log(squared_norm) / 2)
+    return _peaks(a, b, c - math.log(total) / 2)
 
 
 def after(gate: Gate, peaks: Peaks) -> Peaks:
@@ -87,46 +87,20 @@ def _gaussian_after(
     return (u * a + v) / divisor, b / divisor, c - maths.conjugate(v) * b * b / divisor / 2, divisor
 
 
-class _Bargmann(NamedTuple):
-    """polynomial(z) · Σ_j exp(½ Σ_k a_k z_k² + b_jᵀz + c_j), whose norm is √``squared_norm``.
-
-    There is one peak j, or else the polynomial is a constant.
-    """
-
-    polynomial: dict[Powers, Scalar]
-    a: list[Scalar]
-    b: Rows
-    c: list[Scalar]
-    squared_norm: Scalar
-
-    def after(self, gate: Gate, maths: Maths) -> _Bargmann:
-        """After a one-mode unitary gate, up to a phase."""
-        (mode,), action = gate.modes, gate.action(maths)
-        new_a, new_b, new_c = list(self.a), [list(b) for b in self.b], list(self.c)
-        for j, c in enumerate(self.c):
-            gaussian = _gaussian_after(action, self.a[mode], self.b[j][mode], c, maths)
-            new_a[mode], new_b[j][mode], new_c[j], divisor = gaussian
-        # The gate turns a† into u a† − v* a − α*, and a differentiates the new function.
-        back = maths.conjugate(action.v[0][0]) if action.v else 0
-        constant = -back * new_b[0][mode] - maths.conjugate((action.shift or [maths.number(0)])[0])
-        polynomial = _substituted(self.polynomial, mode, (1 / divisor, constant, -back))
-        size = 1
-        if action.v:
-            size = maths.sqrt(maths.real(divisor) ** 2 + maths.imag(divisor) ** 2)
-        return _Bargmann(polynomial, new_a, new_b, new_c, self.squared_norm * size)
-
-    def projector(self, maths: Maths) -> Observable:
-        """The projector on this ket: a Gaussian for each pair of peaks."""
-        modes, terms = len(self.a), outer_product(self.polynomial, maths)
-        matrix = coupling(-1, modes)
-        for k, a in enumerate(self.a):
-            matrix[k][k], matrix[modes + k][modes + k] = a, maths.conjugate(a)
-        return Observable(
-            polynomial={powers: term / self.squared_norm for powers, term in terms.items()},
-            matrix=matrix,
-            vectors=[[*ket, *map(maths.conjugate, bra)] for ket in self.b for bra in self.b],
-            constants=[ket + maths.conjugate(bra) for ket in self.c for bra in self.c],
+def _ket_after(gate: Gate, ket: BargmannKet, maths: Maths) -> BargmannKet:
+    """The ket after a one-mode unitary gate, up to a phase."""
+    (mode,), action = gate.modes, gate.action(maths)
+    a, b, c = list(ket.a), [list(vector) for vector in ket.b], list(ket.c)
+    for j in range(len(c)):
+        a[mode], b[j][mode], c[j], divisor = _gaussian_after(
+            action, ket.a[mode], b[j][mode], c[j], maths
         )
+    # The gate turns a† into u a† − v* a − α*, and a differentiates the new function.
+    lowering = -maths.conjugate(action.v[0][0]) if action.v else 0
+    constant = lowering * b[0][mode] - maths.conjugate((action.shift or [maths.number(0)])[0])
+    polynomial = _substituted(ket.polynomial, mode, (1 / divisor, constant, lowering))
+    growth = maths.sqrt(squared_norm([divisor], maths)) if action.v else 1
+    return BargmannKet(polynomial, a, b, c, ket.squared_norm * growth)
 
 
 def _substituted(
@@ -158,9 +132,9 @@ class Cat(NamedTuple):
     phase: Scalar
     legs: int
 
-    def bargmann(self, maths: Maths) -> _Bargmann:
+    def bargmann(self, maths: Maths) -> BargmannKet:
         alpha, legs = maths.number(self.alpha), range(self.legs)
-        photons = maths.real(alpha) ** 2 + maths.imag(alpha) ** 2
+        photons = squared_norm([alpha], maths)
         turn = 2 * maths.pi / self.legs
         step = maths.number(self.phase) - self.parity * turn  # The phase from one leg to the next.
         roots = [
@@ -175,7 +149,7 @@ class Cat(NamedTuple):
             ]
             norm = sum((self.legs - k) * (2 if k else 1) * overlaps[k] for k in legs)
         vectors, phases = [[root * alpha] for root in roots], [maths.i * k * step for k in legs]
-        return _Bargmann({(0,): maths.number(1)}, [maths.number(0)], vectors, phases, norm)
+        return BargmannKet({(0,): maths.number(1)}, [maths.number(0)], vectors, phases, norm)
 
 
 class Recipe(NamedTuple):
@@ -201,7 +175,11 @@ class Recipe(NamedTuple):
         if isinstance(self.start, Cat) or self.peaks is not None:
             return True
         present = self.start if isinstance(self.start, dict) else np.argwhere(self.start)
-        return max(map(sum, present)) <= MOST_PHOTONS
+        return max(map(sum, present)) <= _MOST_PHOTONS
+
+    @property
+    def has_symbols(self) -> bool:
+        return any(symbols_in(value) for _, value in self.arguments())
 
     def arguments(self) -> Iterator[tuple[str, Scalar]]:
         """The name and the value of everything that may hold a symbol."""
@@ -215,30 +193,25 @@ class Recipe(NamedTuple):
     def observable(self, maths: Maths) -> Observable:
         """The projector on the target."""
         if not self.is_short:
-            rule = f"be a cat, a GKP state or within {MOST_PHOTONS} photons"
+            rule = f"be a cat, a GKP state or within {_MOST_PHOTONS} photons"
             remedy = "give numbers, or start from target.approximate(rank).core"
             raise invalid("a target with symbols", rule, "a longer one", remedy)
         ket = self._bargmann(maths)
         for gate in self.gates:
             numbers = {name: maths.number(x) for name, x in gate.arguments.items()}
-            ket = ket.after(gate._replace(arguments=numbers), maths)
+            ket = _ket_after(gate._replace(arguments=numbers), ket, maths)
         return ket.projector(maths)
 
-    def _bargmann(self, maths: Maths) -> _Bargmann:
-        number, start = maths.number, self.start
-        if isinstance(start, Cat):
-            return start.bargmann(maths)
+    def _bargmann(self, maths: Maths) -> BargmannKet:
+        if isinstance(self.start, Cat):
+            return self.start.bargmann(maths)
         if self.peaks is not None:
-            a, b, c = self.peaks
-            vectors = [[number(z)] for z in b]
-            return _Bargmann({(0,): number(1)}, [number(a)], vectors, list(map(number, c)), 1)
-        if isinstance(start, dict):
-            terms = {n: number(z) for n, z in start.items()}
+            return self.peaks.bargmann(maths)
+        if isinstance(self.start, dict):
+            terms = {n: maths.number(z) for n, z in self.start.items()}
         else:
-            terms = _recognised(start, maths)
-        norm = sum(maths.real(z) ** 2 + maths.imag(z) ** 2 for z in terms.values())
-        zeros = [number(0)] * self.modes
-        return _Bargmann(raising_polynomial(terms, maths), zeros, [zeros], [number(0)], norm)
+            terms = _recognised(self.start, maths)
+        return fock_ket(terms, squared_norm(terms.values(), maths), maths)
 
 
 def _recognised(ket: Array, maths: Maths) -> dict[Powers, Scalar]:

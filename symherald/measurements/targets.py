@@ -14,7 +14,6 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 import scipy.special
@@ -24,11 +23,13 @@ from .. import limits
 from ..arguments import (
     Array,
     choice,
+    complex_or_symbolic,
     finite,
     finite_real,
     frozen,
     integer,
     real,
+    real_or_symbolic,
     scalar,
     symbols_in,
 )
@@ -117,20 +118,21 @@ class Target:
         >>> cat(2.0).squeeze(0.5).name
         'even cat, alpha = 2, squeezed by 0.5'
         """
-        size, angle = _real("r", r, *RANGES["r"]), _real("phi", phi)
-        change = f"squeezed by {_short(size)}" + (f" at {_short(angle)}" if angle != 0 else "")
+        r, phi = real_or_symbolic("r", r, *RANGES["r"]), real_or_symbolic("phi", phi)
+        change = f"squeezed by {_short(r)}" + (f" at {_short(phi)}" if phi != 0 else "")
         return self._after("squeeze", mode, change, r=r, phi=phi)
 
     def displace(self, alpha: Scalar, *, mode: int = 0) -> Target:
         """This target after the gate `GaussianState.displace` on ``mode``."""
-        z = _complex("alpha", alpha)
-        if not symbols_in(z):
-            real("the size of alpha", math.hypot(z.real, z.imag), 0, limits.AMPLITUDE)
-        return self._after("displace", mode, f"displaced by {_short(z)}", alpha=alpha)
+        alpha = complex_or_symbolic("alpha", alpha)
+        if not symbols_in(alpha):
+            real("the size of alpha", _size(alpha), 0, limits.AMPLITUDE)
+        return self._after("displace", mode, f"displaced by {_short(alpha)}", alpha=alpha)
 
     def rotate(self, phi: Scalar, *, mode: int = 0) -> Target:
         """This target after the gate `GaussianState.rotate` on ``mode``."""
-        return self._after("rotate", mode, f"rotated by {_short(_real('phi', phi))}", phi=phi)
+        phi = real_or_symbolic("phi", phi)
+        return self._after("rotate", mode, f"rotated by {_short(phi)}", phi=phi)
 
     def approximate(self, rank: int) -> Approximation:
         """The D S Σ c_n |n⟩ with n ≤ ``rank`` that has the highest fidelity found; one mode.
@@ -145,16 +147,15 @@ class Target:
         """The target that a gate makes, whose name ends in this ``change``."""
         mode = integer("mode", mode, 0, self.modes - 1)
         name = f"{self.name}, {change}" if self.modes == 1 else f"{self.name}, mode {mode} {change}"
-        written = Gate(kind, (mode,), {key: _as_written(x) for key, x in arguments.items()})
-        recipe = self._recipe._replace(gates=(*self._recipe.gates, written))
-        if _has_symbols(recipe):
+        recipe = self._recipe._replace(gates=(*self._recipe.gates, Gate(kind, (mode,), arguments)))
+        if recipe.has_symbols:
             return SymbolicTarget(name, recipe)
         gate = Gate(kind, (mode,), {key: DOUBLES.number(x) for key, x in arguments.items()})
         moved = None if self._peaks is None else peaks.after(gate, self._peaks)
         if moved is not None and kind == "squeeze" and len(self.amplitudes) > _LONG_KET:
-            return _infinite(name, peaks.amplitudes_of(moved), moved, recipe)
+            return _truncated(name, peaks.amplitudes_of(moved), moved, recipe)
         ket = _ket_after(gate, np.moveaxis(self.amplitudes, mode, 0))
-        return _infinite(name, np.moveaxis(ket, 0, mode), moved, recipe)
+        return _truncated(name, np.moveaxis(ket, 0, mode), moved, recipe)
 
     def _one_mode(self, wanted: str) -> Array:
         if self.modes != 1:
@@ -210,7 +211,7 @@ class SymbolicTarget(Target):
 def from_recipe(name: str, recipe: Recipe) -> Target:
     """The target that this recipe makes, with or without symbols."""
     target = SymbolicTarget(name, recipe)
-    return target if _has_symbols(recipe) else target._at({})
+    return target if recipe.has_symbols else target._at({})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -225,7 +226,7 @@ class Approximation:
     def target(self) -> Target:
         """This state as a target of its own."""
         ket = after_gates(self.core, self.squeezing, self.displacement)
-        return _infinite(f"approximation of rank {len(self.core) - 1}", ket)
+        return _truncated(f"approximation of rank {len(self.core) - 1}", ket)
 
     def wavefunction(self, q: ArrayLike) -> Array:
         """⟨q|ψ⟩ at ħ = 1."""
@@ -255,7 +256,7 @@ def fock(
     if not isinstance(name, str):
         raise invalid("name", "be text", name, "pass a string")
     recipe = _exact_amplitudes(amplitudes)
-    if recipe is not None and _has_symbols(recipe):
+    if recipe is not None and recipe.has_symbols:
         return SymbolicTarget(name, recipe)
     return Target(name, frozen(trimmed(as_ket(amplitudes, "amplitudes"), 0)), None, recipe)
 
@@ -263,35 +264,37 @@ def fock(
 def cat(alpha: Scalar, *, parity: str | int = "even", phase: Scalar = 0, legs: int = 2) -> Target:
     """|α⟩ + e^{i·phase}|−α⟩ if ``parity`` is "even", or |α⟩ − e^{i·phase}|−α⟩ if it is "odd".
 
-    With more ``legs`` it is Σ_k e^{ik·phase} ω^(−k·parity) |ωᵏα⟩ for ω = exp(2πi/legs). A
-    ``parity`` from 0 to legs − 1 is then the photon number modulo ``legs``, if there is no phase.
+    With no phase that is Eq. (85) of the paper. With more ``legs`` it is Σ_k e^{ik·phase}
+    ω^(−k·parity) |ωᵏα⟩ for ω = exp(2πi/legs). A ``parity`` from 0 to legs − 1 is then the photon
+    number modulo ``legs``, if there is no phase.
 
     >>> np.flatnonzero(cat(1.0, legs=4, parity=2).amplitudes)[:3].tolist()
     [2, 6, 10]
     """
-    z, angle = _complex("alpha", alpha), _real("phase", phase)
+    alpha, phase = complex_or_symbolic("alpha", alpha), real_or_symbolic("phase", phase)
     legs = integer("legs", legs, 2, _MOST_LEGS)
     residue = _residue(parity, legs)
-    if not symbols_in(z) and not 0 < math.hypot(z.real, z.imag) <= _MOST_ALPHA:
+    if not symbols_in(alpha) and not 0 < _size(alpha) <= _MOST_ALPHA:
         raise invalid("alpha", f"have 0 < |alpha| ≤ {_MOST_ALPHA}", alpha, "change its size")
-    name = _cat_name(z, legs, residue, angle)
-    recipe = Recipe(Cat(_as_written(alpha), residue, _as_written(phase), legs))
-    if _has_symbols(recipe):
+    name = _cat_name(alpha, legs, residue, phase)
+    recipe = Recipe(Cat(alpha, residue, phase, legs))
+    if recipe.has_symbols:
         return SymbolicTarget(name, recipe)
-    k = np.arange(legs)
+    z, k = complex(alpha), np.arange(legs)
     roots = _turns(2 * math.pi / legs, k)
-    weights = _turns(angle, k) * roots[-k * residue % legs]
+    weights = _turns(float(phase), k) * roots[-k * residue % legs]
     # The legs add up to |α⟩ with each amplitude scaled by a factor that has the period ``legs``.
     factors = without_residue(roots[np.outer(k, k) % legs] @ weights, 4 * legs**2)
     gaussians = peaks.superposition(weights, z * roots)
-    return _infinite(name, _scaled_coherent(z, factors), gaussians, recipe)
+    return _truncated(name, _scaled_coherent(z, factors), gaussians, recipe)
 
 
 def gkp(delta: float | None = None, *, db: float | None = None, codeword: Codeword = 0) -> Target:
     """A square GKP qubit, of width ``delta`` or of ``db`` = −20 log₁₀ Δ decibels.
 
     Its wavefunction is Σ_k c_k exp[−½πΔ²k² − (q − k√π)²/2Δ²], where c_k is c₀ for even k and c₁
-    for odd k. The ``codeword`` is 0, 1, "+", "-", "+i", "-i" or the pair (c₀, c₁).
+    for odd k, as in Eq. (92) of the paper. The ``codeword`` is 0, 1, "+", "-", "+i", "-i" or the
+    pair (c₀, c₁).
     """
     width, (label, pair) = _width(delta, db), _logical(codeword)
     return _comb(f"GKP {label}, delta = {width:.4g}", width, math.sqrt(math.pi), pair)
@@ -320,7 +323,7 @@ def cubic_phase(gamma: float, *, db: float = 0) -> Target:
 
     extent = math.hypot(half_width, 3 * gamma * half_width**2) + radius(0)
     ket = fock_amplitudes(wavefunction, half_width=half_width, extent=extent)
-    return _infinite(f"cubic phase, gamma = {gamma:g}, {db:g} dB", ket)
+    return _truncated(f"cubic phase, gamma = {gamma:g}, {db:g} dB", ket)
 
 
 def binomial(N: int, S: int, *, codeword: Codeword = 0) -> Target:
@@ -346,13 +349,13 @@ def on(n: int, a: complex = 1) -> Target:
 
 
 def weak_cubic(a: float) -> Target:
-    """The weak cubic phase state |0⟩ + i a √(3/2) |1⟩ + i a |3⟩."""
+    """The weak cubic phase state |0⟩ + i a √(3/2) |1⟩ + i a |3⟩, Eq. (96) of the paper."""
     a = real("a", a)
     return fock([1, 1j * a * math.sqrt(1.5), 0, 1j * a], name=f"weak cubic, a = {a:g}")
 
 
 def noon(n: int) -> Target:
-    """The NOON state |n, 0⟩ + |0, n⟩."""
+    """The NOON state |n, 0⟩ + |0, n⟩, Eq. (137) of the paper."""
     n = integer("n", n, 1, limits.PHOTONS)
     return fock({(n, 0): 1, (0, n): 1}, name=f"NOON, n = {n}")
 
@@ -449,7 +452,7 @@ def _comb(name: str, width: float, spacing: float, pair: Array) -> Target:
     extent = radius(0) / width + 5
     ket = fock_amplitudes(wavefunction, half_width=extent, extent=extent)
     ket[1::2] = 0
-    return _infinite(name, ket, peaks.superposition(weights, centres / math.sqrt(2), width))
+    return _truncated(name, ket, peaks.superposition(weights, centres / math.sqrt(2), width))
 
 
 def _turns(angle: float, n: Array) -> Array:
@@ -462,9 +465,10 @@ def _turns(angle: float, n: Array) -> Array:
     return np.exp(1j * cmath.phase(turn) * n)
 
 
-def _infinite(
+def _truncated(
     name: str, ket: Array, gaussians: Peaks | None = None, recipe: Recipe | None = None
 ) -> Target:
+    """The target of a ket of infinite support, which ends where the rest is rounding."""
     return Target(name, frozen(trimmed(as_ket(ket), TAIL)), gaussians, recipe)
 
 
@@ -483,36 +487,15 @@ def _exact_amplitudes(amplitudes: ArrayLike | Mapping[Scalar, Scalar]) -> Recipe
         return None
     summed: dict[tuple[int, ...], Scalar] = {}
     for n, z in terms:
-        _complex("each amplitude", z)
-        summed[n] = summed.get(n, 0) + _as_written(z)
+        summed[n] = summed.get(n, 0) + complex_or_symbolic("each amplitude", z)
     present = {n: z for n, z in summed.items() if z != 0}
     return Recipe(present) if present else None
 
 
-def _has_symbols(recipe: Recipe) -> bool:
-    return any(symbols_in(value) for _, value in recipe.arguments())
-
-
-def _as_written(value: Scalar) -> Scalar:
-    """A checked argument. SymPy's numbers and fractions stay exact."""
-    if hasattr(value, "free_symbols") or isinstance(value, int | Fraction):
-        return value
-    return DOUBLES.number(value)
-
-
-def _complex(name: str, value: Scalar) -> Scalar:
-    if symbols_in(value) and not getattr(value, "is_scalar", False):
-        raise invalid(name, "be a number or a SymPy expression", value, "pass one entry")
-    return value if symbols_in(value) else scalar(name, value)
-
-
-def _real(name: str, value: Scalar, low: float = -math.inf, high: float = math.inf) -> Scalar:
-    if symbols_in(value) and _complex(name, value).is_real is False:
-        raise invalid(name, "be real", value, "use real symbols")
-    return value if symbols_in(value) else real(name, value, low, high)
+def _size(z: Scalar) -> float:
+    """|z|, which is infinite where ``abs`` would overflow."""
+    return math.hypot(complex(z).real, complex(z).imag)
 
 
 def _short(z: Scalar) -> str:
-    if symbols_in(z):
-        return str(z)
-    return f"{z:g}" if z.imag else f"{z.real:g}"
+    return str(z) if symbols_in(z) else f"{DOUBLES.number(z):g}"

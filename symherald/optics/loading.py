@@ -106,14 +106,14 @@ def _read(
 
 def _allowances(raw: Array, unit: float, *, typed: bool) -> list[Array]:
     """Ever wider bounds on how far the digits let each entry move, in the vacuum's ``unit``."""
-    readings = [_written_rounding(raw), _visible_rounding(raw)]
+    roundings = [_written_rounding(raw), _visible_rounding(raw)]
     six_digits = coarsest_rounding(raw / unit) * unit
-    if np.all(readings[-1] < six_digits / 5):  # It may have been rounded, then computed with.
+    if np.all(roundings[-1] < six_digits / 5):  # It may have been rounded, then computed with.
         deviations = np.sqrt(np.abs(np.diag(raw)))
-        readings.append(np.minimum(six_digits, _LARGEST_SHARE * np.outer(deviations, deviations)))
+        roundings.append(np.minimum(six_digits, _LARGEST_SHARE * np.outer(deviations, deviations)))
     if typed:
-        readings.insert(1, _written_rounding(raw, _TYPED_DIGITS))
-    return list(np.maximum.accumulate(readings) / unit)
+        roundings.insert(1, _written_rounding(raw, _TYPED_DIGITS))
+    return list(np.maximum.accumulate(roundings) / unit)
 
 
 def _arithmetic_rounding(matrix: Array) -> float:
@@ -122,20 +122,24 @@ def _arithmetic_rounding(matrix: Array) -> float:
 
 
 def _visible_rounding(matrix: Array, fewest_digits: int = _SAVED_DIGITS) -> Array:
-    """Half a unit in each entry's last digit, by the widest reading of the digits.
+    """Half a unit in each entry's last digit, in the coarsest format that the digits fit.
 
     A matrix that shows fewer than ``fewest_digits`` is taken to have zeros after them.
     """
     # People convert between ħ = 1 and ħ = 2 after saving.
-    return np.max([_readings(matrix * x, fewest_digits) / x for x in (1, 2, 0.5)], axis=(0, 1))
+    return np.max(
+        [_rounding_by_format(matrix * x, fewest_digits) / x for x in (1, 2, 0.5)], axis=(0, 1)
+    )
 
 
 def _written_rounding(matrix: Array, fewest_digits: int = _SAVED_DIGITS) -> Array:
     """As `_visible_rounding`, by the one format that is the least likely to fit by chance."""
-    return max(_readings(matrix, fewest_digits), key=lambda half: np.log(half[matrix != 0]).sum())
+    return max(
+        _rounding_by_format(matrix, fewest_digits), key=lambda half: np.log(half[matrix != 0]).sum()
+    )
 
 
-def _readings(matrix: Array, fewest_digits: int) -> Array:
+def _rounding_by_format(matrix: Array, fewest_digits: int) -> Array:
     """The rounding as float32, decimals and significant digits; that of doubles if unfitting."""
     size = np.abs(matrix)
     halves = np.zeros((3, *size.shape))

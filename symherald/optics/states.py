@@ -107,7 +107,7 @@ class GaussianState(Gates):
         """The pure state with the paper's μ (K,), f (K, K) and κ (K,); its output is mode 0.
 
         Counting photons in the other K modes heralds the core that `derive` gives for this μ and
-        f, with no squeezing or displacement after it.
+        f, with no squeezing or displacement after it. A follows from Eq. (69) of the paper.
 
         >>> GaussianState.from_couplings([0], [[1]], [0.5]).bargmann()[0].real.tolist()
         [[0.0, 0.5], [0.5, 0.25]]

@@ -54,6 +54,18 @@ def test_one_jitter_reaches_every_gate_and_detector_and_each_dephasing_is_its_ow
     assert [len(apparatus.seen_by({1: y}).errors) for y in (detect.click(), given[1])] == [2, 3]
 
 
+def test_a_jitter_may_be_a_share_of_its_own_setting():
+    apparatus = X.squeeze(0, r).jitter(r, r / 100)._apparatus.at([0.5])
+    assert [error.sigma for error in apparatus.errors] == [0.005]
+
+
+def test_a_new_gate_does_not_write_out_the_earlier_ones(monkeypatch):
+    x = X.squeeze(0, r, schmidt=[0.8, 0.2]).mismatch(1, overlap=v).dephase(0, 0.1)
+    monkeypatch.delattr(type(x._apparatus), "_plain")
+    x = x.squeeze(1, r, schmidt=[0.9, 0.1]).mismatch(0, overlap=v).dephase(1, 0.1).jitter(r, 0.1)
+    assert set(x.__getstate__()) == {"_modes", "_gates", "_parameters"}
+
+
 def test_imperfections_that_vanish_leave_one_state():
     x = X.squeeze(0, r, schmidt=[1, eta]).mismatch(0, overlap=v).dephase(0, sigma).jitter(r, sigma)
     assert x.parameters == (r, eta, v, sigma)
@@ -123,6 +135,9 @@ def many(gate, times):
         (lambda: X.dephase(0, -0.1), "sigma must lie"),
         (lambda: X.jitter(2 * r, 0.1), "plain symbol"),
         (lambda: X.dephase(0, r).jitter(r, 0.1), "no jitter of its own"),
+        (lambda: X.jitter(v, r).jitter(r, 0.1), "no jitter of its own"),
+        (lambda: X.squeeze(0, 1, schmidt=[v, v]).herald({}, [0]), "first share above 0"),
+        (lambda: many(lambda x: x.mismatch(0, overlap=0.9), 7).tensor(X).beamsplitter(0, 2), "256"),
         (lambda: X.loss(0, transmission=v).jitter(v, 0.01).herald({}, [0.95]), "jitter of v"),
         (lambda: X.jitter(v, 0.1).herald([detect.click(efficiency=v)], [0.9]), "jitter of v"),
         (lambda: many(lambda x: x.dephase(0, 0.1), 21), "20 noisy settings"),
