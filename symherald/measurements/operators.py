@@ -46,7 +46,7 @@ class Observable(NamedTuple):
     constants: list[Scalar]
 
 
-class BargmannKet(NamedTuple):
+class BargmannFunction(NamedTuple):
     """The ket whose Bargmann function is polynomial(z) · Σ_j exp(½ Σ_k a_k z_k² + b_jᵀz + c_j).
 
     There is one peak j, or else the polynomial is a constant.
@@ -77,14 +77,14 @@ class BargmannKet(NamedTuple):
 
 def fock_ket(
     amplitudes: Mapping[Powers, Scalar], squared_norm: Scalar, maths: Maths
-) -> BargmannKet:
+) -> BargmannFunction:
     """Σ t_n |n⟩, whose polynomial has the coefficients t_n/√n!."""
     polynomial = {
         n: amplitude / maths.sqrt(maths.number(math.prod(map(math.factorial, n))))
         for n, amplitude in amplitudes.items()
     }
     zeros = [maths.number(0)] * len(next(iter(amplitudes)))
-    return BargmannKet(polynomial, zeros, [zeros], [maths.number(0)], squared_norm)
+    return BargmannFunction(polynomial, zeros, [zeros], [maths.number(0)], squared_norm)
 
 
 class Peaks(NamedTuple):
@@ -94,10 +94,10 @@ class Peaks(NamedTuple):
     b: Array
     c: Array
 
-    def bargmann(self, maths: Maths) -> BargmannKet:
+    def bargmann(self, maths: Maths) -> BargmannFunction:
         number = maths.number
         b, c = [[number(z)] for z in self.b], [number(z) for z in self.c]
-        return BargmannKet({(0,): number(1)}, [number(self.a)], b, c, 1)
+        return BargmannFunction({(0,): number(1)}, [number(self.a)], b, c, 1)
 
     def observable(self, maths: Maths) -> Observable:
         """The projector on this ket."""
@@ -130,7 +130,7 @@ class Projector(NamedTuple):
         """The operator as the user wrote it, or else from its Fock amplitudes."""
         return (self.as_written or self.in_fock_states)(maths)
 
-    def _bargmann(self, maths: Maths) -> BargmannKet:
+    def _bargmann(self, maths: Maths) -> BargmannFunction:
         assert self.ket is not None
         present = map(tuple, np.argwhere(self.ket).tolist())
         return fock_ket({n: maths.number(self.ket[n]) for n in present}, 1, maths)

@@ -20,7 +20,7 @@ from ..errors import invalid
 from ..numeric.maths import DOUBLES, Maths, Scalar
 from ..optics.gates import Action, Gate
 from .kets import fock_amplitudes, radius
-from .operators import BargmannKet, Observable, Peaks, Powers, fock_ket, squared_norm
+from .operators import BargmannFunction, Observable, Peaks, Powers, fock_ket, squared_norm
 
 _MOST_PHOTONS = 40
 """Those of a Fock superposition that is used as it was written, with symbols or in closed form."""
@@ -87,7 +87,7 @@ def _gaussian_after(
     return (u * a + v) / divisor, b / divisor, c - maths.conjugate(v) * b * b / divisor / 2, divisor
 
 
-def _ket_after(gate: Gate, ket: BargmannKet, maths: Maths) -> BargmannKet:
+def _ket_after(gate: Gate, ket: BargmannFunction, maths: Maths) -> BargmannFunction:
     """The ket after a one-mode unitary gate, up to a phase."""
     (mode,), action = gate.modes, gate.action(maths)
     a, b, c = list(ket.a), [list(vector) for vector in ket.b], list(ket.c)
@@ -100,7 +100,7 @@ def _ket_after(gate: Gate, ket: BargmannKet, maths: Maths) -> BargmannKet:
     constant = lowering * b[0][mode] - maths.conjugate((action.shift or [maths.number(0)])[0])
     polynomial = _substituted(ket.polynomial, mode, (1 / divisor, constant, lowering))
     growth = maths.sqrt(squared_norm([divisor], maths)) if action.v else 1
-    return BargmannKet(polynomial, a, b, c, ket.squared_norm * growth)
+    return BargmannFunction(polynomial, a, b, c, ket.squared_norm * growth)
 
 
 def _substituted(
@@ -132,7 +132,7 @@ class Cat(NamedTuple):
     phase: Scalar
     legs: int
 
-    def bargmann(self, maths: Maths) -> BargmannKet:
+    def bargmann(self, maths: Maths) -> BargmannFunction:
         alpha, legs = maths.number(self.alpha), range(self.legs)
         photons = squared_norm([alpha], maths)
         turn = 2 * maths.pi / self.legs
@@ -149,7 +149,7 @@ class Cat(NamedTuple):
             ]
             norm = sum((self.legs - k) * (2 if k else 1) * overlaps[k] for k in legs)
         vectors, phases = [[root * alpha] for root in roots], [maths.i * k * step for k in legs]
-        return BargmannKet({(0,): maths.number(1)}, [maths.number(0)], vectors, phases, norm)
+        return BargmannFunction({(0,): maths.number(1)}, [maths.number(0)], vectors, phases, norm)
 
 
 class Recipe(NamedTuple):
@@ -202,7 +202,7 @@ class Recipe(NamedTuple):
             ket = _ket_after(gate._replace(arguments=numbers), ket, maths)
         return ket.projector(maths)
 
-    def _bargmann(self, maths: Maths) -> BargmannKet:
+    def _bargmann(self, maths: Maths) -> BargmannFunction:
         if isinstance(self.start, Cat):
             return self.start.bargmann(maths)
         if self.peaks is not None:

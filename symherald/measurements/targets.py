@@ -171,7 +171,7 @@ class Target:
         return f"<Target {self.name}: {summaries.ket(self.amplitudes)}>"
 
     def _repr_latex_(self) -> str:
-        return f"${summaries.latex_ket(self.amplitudes)}$"
+        return f"${summaries.as_latex(summaries.ket(self.amplitudes))}$"
 
 
 class SymbolicTarget(Target):
@@ -239,7 +239,7 @@ class Approximation:
         return f"<Approximation of fidelity {self.fidelity:.8g}: {ket}>"
 
     def _repr_latex_(self) -> str:
-        ket = summaries.latex_gated_ket(self.displacement, self.squeezing, self.core)
+        ket = summaries.as_latex(summaries.gated_ket(self.displacement, self.squeezing, self.core))
         return rf"${ket},\qquad F = {self.fidelity:.8g}$"
 
 
