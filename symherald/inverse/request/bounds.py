@@ -22,7 +22,7 @@ Bounds = Mapping[sympy.Symbol | str, float | tuple[float, float]]
 Ranges = Mapping[sympy.Symbol, tuple[float, float]]
 """(low, high) for each parameter, with low = high for one that is fixed."""
 
-_CORNERS = 256
+_CORNERS = 256  # The most that are tried for one setting; the engine guards all other points.
 
 
 def read_bounds(
@@ -47,8 +47,9 @@ def read_bounds(
     used = [setting for each in detectors for setting in apparatus.settings(each)]
     settings = list(dict.fromkeys(used + parameters.settings([], figures=figures)))
     symbols = list(dict.fromkeys([*parameters.symbols_of(settings), *further]))
-    known = parameters.by_symbol(symbols, _without_other_symbols(bounds, symbols), "bounds")
-    given = parameters.in_order(symbols, known, "bounds")
+    intervals = {key: entry for key, entry in bounds.items() if not isinstance(entry, Number)}
+    parameters.by_symbol(symbols, intervals, "bounds")  # Refuses a range for any other symbol.
+    given = parameters.in_order(symbols, bounds, "bounds")
     ranges = {symbol: _range(symbol, entry) for symbol, entry in zip(symbols, given, strict=True)}
     if needs_freedom and all(low == high for low, high in ranges.values()):
         rule = "leave a parameter free"
@@ -61,15 +62,6 @@ def read_bounds(
     except SymheraldError as error:
         raise SymheraldError(f"within the bounds, {error}") from None
     return ranges
-
-
-def _without_other_symbols(bounds: Bounds, symbols: Sequence[sympy.Symbol]) -> Bounds:
-    names = {symbol.name for symbol in symbols}
-    return {
-        key: entry
-        for key, entry in bounds.items()
-        if not isinstance(key, sympy.Symbol) or key.name in names or not isinstance(entry, Number)
-    }
 
 
 def _range(symbol: sympy.Symbol, entry: float | tuple[float, float]) -> tuple[float, float]:

@@ -27,15 +27,17 @@ COMPLETE, OUT_OF_TIME, INTERRUPTED = "complete", "time budget", "interrupted"
 WORKER_FAILED = "worker failed"
 
 _ROUNDS = (1, 2, 4, 8, 16, 16, 17)  # Shares of the starts: early records let later ones stop early.
-_POOL = 8
-_SAME = 2e-3
-_TASK_WORK = 400_000
+_POOL = 8  # The distinct results that a multistart keeps.
+_SAME = 2e-3  # Merits this close are of one basin.
+_TASK_WORK = 400_000  # Starts go in batches, up to this sum of their objective's work.
 _GLANCE = 0.25  # Seconds of waiting, short enough that Ctrl-C is felt on every platform.
 _GRACE = 0.3  # Seconds for running tasks to hand in what they have, once told to stop.
 _FINISHING = 0.3  # Seconds past the budget, for the last steps on the best points.
 
 Climber = TypeVar("Climber", bound=Objective)
 Result = TypeVar("Result")
+Task = tuple["Multistart", list[Start]]
+Pending = dict[Future[list[Candidate]], "Multistart"]
 
 
 class Effort(NamedTuple):
@@ -110,7 +112,7 @@ class Multistart(Generic[Climber]):
         """The best points of its suppliers."""
         return [convert(c.x) for other, convert in self.suppliers for c in other.pool[:2]]
 
-    def tasks(self, seed: int, begin: float, end: float) -> Iterator[list[Start]]:
+    def tasks(self, seed: int, begin: float, end: float) -> list[Task]:
         """The starts between two shares of all, in batches. Every third has an origin."""
         origins = [candidate.x for candidate in self.pool] + self.borrowed()
         starts = [
@@ -118,7 +120,7 @@ class Multistart(Generic[Climber]):
             for k in range(math.ceil(begin * self.starts), math.ceil(end * self.starts))
         ]
         size = max(1, min(_TASK_WORK // self.objective.work, len(starts) // 4, 16))
-        return (starts[k : k + size] for k in range(0, len(starts), size))
+        return [(self, starts[k : k + size]) for k in range(0, len(starts), size)]
 
 
 def _alike(one: Candidate, other: Candidate) -> bool:
@@ -133,11 +135,6 @@ def run_starts(
     """One task for an executor."""
     with stop.armed():
         return [objective.climb(start, record, stop) for start in starts if not stop.due]
-
-
-class Task(NamedTuple):
-    multistart: Multistart
-    starts: list[Start]
 
 
 class Search:
@@ -172,12 +169,9 @@ class Search:
         The starts are shared among the ``rounds`` in that proportion.
         """
         stop = self.stop if share == 1 else Stop.after(share * self.stop.remaining)
-        marks = [0, *itertools.accumulate(rounds)]
-        for before, after in itertools.pairwise(marks):
-            batches = [
-                [Task(m, s) for s in m.tasks(self.seed, before / marks[-1], after / marks[-1])]
-                for m in multistarts
-            ]
+        marks = [count / sum(rounds) for count in (0, *itertools.accumulate(rounds))]
+        for begin, end in itertools.pairwise(marks):
+            batches = [m.tasks(self.seed, begin, end) for m in multistarts]
             # The objectives take turns, so that a time budget is shared among them.
             turns = itertools.chain(*itertools.zip_longest(*batches))
             self._round([task for task in turns if task], stop)
@@ -189,7 +183,7 @@ class Search:
         for _ in multistarts:
             before = [m.best for m in multistarts]
             tasks = [
-                Task(m, [Start(self.seed, k, x, exact=True)])
+                (m, [Start(self.seed, k, x, exact=True)])
                 for m in multistarts
                 for k, x in enumerate(m.borrowed())
             ]
@@ -241,7 +235,7 @@ class Search:
     def _round(self, tasks: list[Task], stop: Stop) -> None:
         if self._halted:
             return
-        pending: dict[Future[list[Candidate]], Multistart] = {}
+        pending: Pending = {}
         try:
             self._submit(tasks, pending, stop)
             delivered = self._collect(pending, stop, stop)
@@ -257,9 +251,7 @@ class Search:
                 self.status = OUT_OF_TIME
             self._collect(running, Stop.after(_GRACE), stop)
 
-    def _submit(
-        self, tasks: list[Task], pending: dict[Future[list[Candidate]], Multistart], stop: Stop
-    ) -> None:
+    def _submit(self, tasks: list[Task], pending: Pending, stop: Stop) -> None:
         for multistart, starts in tasks:
             if stop.due:
                 break
@@ -273,9 +265,7 @@ class Search:
                 break
             pending[future] = multistart
 
-    def _collect(
-        self, pending: dict[Future[list[Candidate]], Multistart], patience: Stop, stop: Stop
-    ) -> bool:
+    def _collect(self, pending: Pending, patience: Stop, stop: Stop) -> bool:
         """Take the results in order until ``patience`` ends, and say whether any came."""
         delivered = False
         for future in list(pending):
