@@ -1,9 +1,10 @@
 """The best circuit for a target or a figure of merit.
 
-`designing` and `frontiers` are the entry points. Each stage imports only those before it.
+Each stage imports only those above it:
 
-`request/`     the user's arguments go in; checked specifications come out.
-`search/`      any objective goes in; its best candidates come out. Factories use it too.
-`objectives/`  specifications go in; the points that the search finds for them come out.
-`results/`     those points go in; certified designs, with their reports and files, come out.
+    request/      the user's arguments → checked specifications
+    search/       any objective → its best candidates; factories use it too
+    objectives/   specifications → the best points that the search finds for them
+    results/      those points → certified designs, with their reports and files
+    designing.py  `design` and `frontier`: the user's arguments → a `Design` or a `Frontier`
 """

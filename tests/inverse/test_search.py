@@ -148,7 +148,7 @@ def test_ctrl_c_hurries_the_last_steps():
 
 def test_with_no_time_for_a_survey_the_searchs_own_patterns_are_checked(monkeypatch):
     monkeypatch.setattr(multistart, "_FINISHING", 0)
-    monkeypatch.setattr("symherald.inverse.results.assessing.survey", None)
+    monkeypatch.setattr("symherald.inverse.results.records.survey", None)
     design = sh.design(**PROBLEMS["lossy"], executor=Inline(interrupt_at=6))
     assert design.status == "interrupted"
     confirm_under_loss(design)
@@ -158,7 +158,7 @@ def test_with_no_time_for_herald_the_searchs_own_figures_are_given(monkeypatch):
     def late(*_):
         raise pacing.OutOfTime("herald was stopped")
 
-    monkeypatch.setattr("symherald.inverse.results.assessing.herald", late)
+    monkeypatch.setattr("symherald.inverse.results.records.herald", late)
     confirm_under_loss(sh.design(**PROBLEMS["lossy"], executor=Inline(interrupt_at=6)))
 
 

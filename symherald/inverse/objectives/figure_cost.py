@@ -19,7 +19,7 @@ from ...arguments import Array
 from ...compiler.jit import compiled
 from ...evaluator.gradients import backward
 from ...evaluator.programs import Program, Workspace, forward
-from .spaces import frame, unpack
+from .spaces import gaussian_moments, unpack
 
 TRUSTED = 1e-6
 """The largest rounding error, relative in P and absolute in the quality, of a usable pattern."""
@@ -34,7 +34,7 @@ class FigureProblem(NamedTuple):
     """A point is a free circuit of so many ``modes``, if any, then the free symbols, then t.
 
     The engine's parameter ``free[i]`` is ``middle[i] + reach[i] · sin x``, for the symbol's entry
-    x. Qualities lie between ``low`` and ``high``.
+    x. Qualities lie between ``low`` and ``high``. With ``every``, all patterns must reach t.
 
     Clicks cancel in weak light, so a problem that ``has_series`` also has them as ``series`` over
     photon numbers. That table lists the patterns twice, the second time with fewer terms.
@@ -180,7 +180,7 @@ def _rate_of_any(
 def _cap_barrier(x: Array, problem: FigureProblem, strength: float, gradient: Array) -> float:
     """−strength · log det(cap² − A A*), whose gradient is written to ``gradient``."""
     a, b = _unpack(x, problem.modes)
-    log_slack, _, slopes, _ = frame(a, b, 0, problem.cap**2)
+    log_slack, _, slopes, _ = gaussian_moments(a, b, 0, problem.cap**2)
     k = 0
     for i in range(problem.modes):
         gradient[k] = gradient[k + 1] = 0.0

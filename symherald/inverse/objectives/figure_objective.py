@@ -15,12 +15,11 @@ from scipy.linalg import block_diag, orth
 
 from ...arguments import Array
 from ...evaluator.programs import workspace
-from ..request.specifications import Specification, choose
+from ..request.specifications import choose
 from ..search.candidates import Candidate, Start, Stop, standing
 from ..search.descent import Patience, descent_on
 from .figure_cost import TRUSTED, Buffers, FigureProblem, RatePenalty, evaluate, score
-from .figure_problems import pose_figure
-from .spaces import ARBITRARY, Space, nonzero_directions, unpack, with_symmetries
+from .spaces import ARBITRARY, Space, nonzero_directions, unpack
 from .starts import (
     Draws,
     along_the_diagonal,
@@ -30,18 +29,14 @@ from .starts import (
     random_circuit,
 )
 
-TIGHTEST = 1e-9
-"""How near its upper bound a quality can be demanded."""
-
 _LIGHT_WEIGHTS, _HEAVY_WEIGHTS, _LIGHT_SHARE = (0.8, 6.0), (6.0, 100.0), 0.65
 _FAITHFUL_WEIGHT = 30.0  # Heavy enough that a start stays in its origin's basin.
 _BRED_WEIGHT = 5.0
-_GROWTH = 4
-_COARSE = 3e4
-_FINE = (1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9)
+_GROWTH, _COARSE = 4, 3e4  # A climb's weight grows by the first, up to the second.
+_FINE = (1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9)  # The weights that finish a point.
 _NEAR_MISS = 1e-2  # A shortfall that the fine weights may still make good.
 _MOST_LAG = 100  # Over the weight, how far the threshold may lie below its final value.
-_SOFT_CAP = 1e-2
+_SOFT_CAP = 1e-2  # The strongest barrier at the squeezing cap.
 _STEPS = 1000
 _FLAT = 1e-3  # A fidelity or a Wigner value this near 0 is that of any state far away.
 _MARGIN = 1e-10  # So that the demand is met whoever's rounding checks it.
@@ -49,8 +44,6 @@ _DIRECT_SHARE = 0.5  # Of the starts that hold a rate; the others hold the recor
 _REAL_SHARE = 0.7
 _DISPLACED_SHARE = 0.25
 _STARTS = (48, 256, 512, 2048)  # By the number of detectors, or of parameters in threes.
-_WORK = 4e8  # The default starts, times the work of an evaluation, stay below this.
-_EASY_WORK = 2e7  # With one detector or a long target, dear evaluations mean no harder search.
 
 _descend = descent_on(evaluate)
 
@@ -60,7 +53,10 @@ class FigureObjective:
     """The highest rate at ``least_quality``, or else the highest quality at ``least_rate``.
 
     ``values`` holds the engine's parameters, of which the fixed ones are never written over. If
-    it ``is_approximate``, the ``bias`` makes up for that in log P and in the quality.
+    it ``is_approximate``, the ``bias`` makes up for that in log P and in the quality. The default
+    starts, times the ``work`` of an evaluation, stay below ``total_work``.
+
+    ``warm_up``, ``finish``, ``refit`` and ``judge`` are as for `KetObjective`.
     """
 
     problem: FigureProblem
@@ -84,7 +80,7 @@ class FigureObjective:
         return (self.space.entries if self.space else 0) + len(self.problem.free)
 
     def warm_up(self) -> None:
-        self.table(np.zeros(self._size))
+        Ascent(self, np.zeros(self._size)).table()
 
     def climb(self, start: Start, record: Candidate | None, stop: Stop) -> Candidate:
         if start.origin is not None and start.exact:
@@ -92,12 +88,8 @@ class FigureObjective:
         if (bred := self._bred_beginning(start, stop)) is not None:
             return Ascent(self, bred, _BRED_WEIGHT, stop).climb(record)
         x, weight = self._beginning(start)
-        if (
-            self.least_quality is None
-            and record
-            and record.feasible
-            and not start.is_among(_DIRECT_SHARE)
-        ):
+        may_swap = self.least_quality is None and not start.is_among(_DIRECT_SHARE)
+        if may_swap and record and record.feasible:
             # Holding the record's quality reaches other basins than holding the rate does.
             swapped = replace(self, least_quality=record.quality, least_rate=None)
             rival = Ascent(swapped, x, weight, stop).climb(replace(record, merit=record.log_p))
@@ -127,7 +119,7 @@ class FigureObjective:
         return Ascent(self, x, _FINE[0], stop, directions=directions).finish()
 
     def judge(self, x: Array) -> Candidate:
-        return Ascent(self, x, 1.0, Stop()).candidate()
+        return Ascent(self, x).candidate()
 
     def _bred_beginning(self, start: Start, stop: Stop) -> Array | None:
         """With many photons few random circuits lead anywhere, so half the first starts breed."""
@@ -163,13 +155,10 @@ class FigureObjective:
         fixed = problem._replace(free=problem.free[:0], middle=angles[:0], reach=angles[:0])
         return replace(self, problem=fixed, values=values), circuit
 
-    def chosen(self, x: Array) -> Array:
-        """The indices of the patterns that count at a point, the likeliest first."""
-        return Ascent(self, x, 1.0, Stop()).chosen()
-
-    def table(self, x: Array) -> Array:
-        """The probability and the quality of each pattern at a point."""
-        return Ascent(self, x, 1.0, Stop()).table()
+    def counted(self, x: Array) -> dict[int, list[float]]:
+        """{index: (probability, quality)} for the patterns that count at x, the likeliest first."""
+        indices, figures = Ascent(self, x).counted()
+        return dict(zip(indices.tolist(), figures.T.tolist(), strict=True))
 
     def scored(self, quality: float) -> float:
         return float(score(quality, self.problem.low, self.problem.high)[0])
@@ -199,14 +188,14 @@ class Ascent:
         self,
         objective: FigureObjective,
         x: Array,
-        weight: float,
-        stop: Stop,
+        weight: float = 1.0,
+        stop: Stop | None = None,
         *,
         exploring: bool = False,
         directions: Array | None = None,
     ) -> None:
-        self._objective, self._problem, self._stop = objective, objective.problem, stop
-        self._first_weight = weight
+        self._objective, self._problem = objective, objective.problem
+        self._first_weight, self._stop = weight, stop or Stop()
         work = workspace(objective.problem.program)
         series_work = workspace(self._problem.series) if self._problem.has_series else work
         self._buffers = Buffers(
@@ -285,7 +274,9 @@ class Ascent:
     def candidate(self) -> Candidate:
         """The point as it stands, judged by the demand itself."""
         objective, x = self._objective, self._point[:-1].copy()
-        probability, quality = self._accepted()
+        _, (probabilities, qualities) = self.counted()
+        probability = float(probabilities.sum())
+        quality = float(qualities.min()) if len(qualities) else self._problem.low
         log_p = math.log(probability) if probability else -math.inf
         if objective.least_quality is None:
             merit = objective.scored(quality) if probability else -math.inf
@@ -306,52 +297,24 @@ class Ascent:
         )
 
     def table(self) -> Array:
+        """The probability and the quality of each pattern."""
         self._descend(1.0, steps=0)
         return self._buffers.work.table
 
-    def chosen(self) -> Array:
-        """The indices of the patterns that count; none where doubles cannot be trusted."""
+    def counted(self) -> tuple[Array, Array]:
+        """The indices of the patterns that count, and rows of their probabilities and qualities.
+
+        These have the objective's bias. No pattern counts where doubles cannot be trusted.
+        """
         if self._descend(1.0, steps=0) == -math.inf:
-            return np.arange(0)
-        (probability, quality), errors = self._figures(), self._buffers.work.errors.T
+            return np.arange(0), np.empty((2, 0))
+        objective, work = self._objective, self._buffers.work
+        probability = work.table[:, 0] * math.exp(objective.bias[0])
+        quality = work.table[:, 1] + objective.bias[1]
         if self._problem.every:
-            return np.arange(len(probability))
-        usable = (errors[0] < TRUSTED * probability) & (errors[1] < TRUSTED)
-        least, rate = self._objective.least_quality, self._objective.least_rate
-        return choose(probability, np.where(usable, quality, np.nan), least, rate)
-
-    def _figures(self) -> Array:
-        """The probabilities and the qualities, with the objective's bias."""
-        (probability, quality), (of_log_p, of_quality) = (
-            self._buffers.work.table.T,
-            self._objective.bias,
-        )
-        return np.array([probability * math.exp(of_log_p), quality + of_quality])
-
-    def _accepted(self) -> tuple[float, float]:
-        """The total probability and the worst quality of the patterns that count."""
-        chosen = self.chosen()
-        if not len(chosen):
-            return 0.0, self._problem.low
-        probability, quality = self._figures()[:, chosen]
-        return float(probability.sum()), float(quality.min())
-
-
-def figure_objective(specification: Specification) -> FigureObjective:
-    problem, space, values, operations, is_shortened = pose_figure(specification)
-    least, has_one_detector = specification.min_quality, space and len(space.pattern) == 1
-    objective = FigureObjective(
-        problem=problem,
-        space=space,
-        values=values,
-        work=3 * operations,
-        total_work=_EASY_WORK if is_shortened or has_one_detector else _WORK,
-        least_quality=None if least is None else min(least, problem.high - TIGHTEST),
-        least_rate=specification.min_probability,
-        is_approximate=is_shortened or specification.noisy_settings > 0,
-    )
-    if space is None:
-        return objective
-    symbols = np.full(len(problem.free), ARBITRARY)
-    space = with_symmetries(space, lambda circuit: objective.table(np.r_[circuit, symbols]))
-    return replace(objective, space=space)
+            chosen = np.arange(len(probability))
+        else:
+            usable = (work.errors[:, 0] < TRUSTED * probability) & (work.errors[:, 1] < TRUSTED)
+            trusted = np.where(usable, quality, np.nan)
+            chosen = choose(probability, trusted, objective.least_quality, objective.least_rate)
+        return chosen, np.array([probability[chosen], quality[chosen]])

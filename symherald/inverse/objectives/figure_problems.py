@@ -1,4 +1,4 @@
-"""A specification, in the form that the compiled cost for figures reads."""
+"""A specification, as an objective for figures: its engines, its circuits and its bounds."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ import cmath
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, lru_cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,11 +26,21 @@ from ...optics.gates import Gate
 from ...patterns import Pattern
 from ..request.specifications import Specification
 from .figure_cost import FigureProblem
-from .spaces import ARBITRARY, Space, cap_of, middle_and_reach, parameter_values, searched_modes
+from .figure_objective import Ascent, FigureObjective
+from .spaces import (
+    ARBITRARY,
+    Space,
+    cap_of,
+    middle_and_reach,
+    parameter_values,
+    searched_modes,
+    with_symmetries,
+)
 
-TARGET_TERMS = 32
-"""The most amplitudes or peaks of a target that the search on mixed states climbs on."""
-
+_TIGHTEST = 1e-9  # How near its upper bound a quality can be demanded.
+_WORK = 4e8  # The default starts, times the work of an evaluation, stay below this.
+_EASY_WORK = 2e7  # With one detector or a long target, dear evaluations mean no harder search.
+_TARGET_TERMS = 32  # The most amplitudes or peaks of a target that a search on mixed states keeps.
 _LONGEST_FRAMED = 5000  # Gates on a target with more amplitudes take too long.
 _UNFELT_TAIL = 1e-9
 _OFF_CENTRE = 1e-9
@@ -39,20 +49,8 @@ _MOST_SAMPLES = 400
 _PROBES = 7  # The points at which two rules for the noise are compared.
 
 
-class Posed(NamedTuple):
-    """A problem, its circuits if they are free, its engine's parameters, and its cost.
-
-    If it ``is_shortened``, its target lacks the last amplitudes. Any noise is averaged coarsely.
-    """
-
-    problem: FigureProblem
-    space: Space | None
-    values: Array
-    operations: int
-    is_shortened: bool
-
-
-def pose_figure(specification: Specification) -> Posed:
+def pose_figure(specification: Specification) -> FigureObjective:
+    """It is approximate if its target lacks the last amplitudes, or it averages over noise."""
     figure, gates = _searched_figure(specification)
     if specification.experiment is None:
         space, engines = _over_circuits(specification, figure, gates)
@@ -74,13 +72,23 @@ def pose_figure(specification: Specification) -> Posed:
         high=figure._range[1],
         every=specification.outcomes.within is None,
     )
-    return Posed(
+    least, is_shortened = specification.min_quality, figure is not specification.figure
+    has_one_detector = space is not None and len(space.pattern) == 1
+    objective = FigureObjective(
         problem=problem,
         space=space,
         values=np.r_[np.zeros(entries), [bounds[symbol][0] for symbol in symbols]],
-        operations=sum(engine.operations for engine in engines),
-        is_shortened=figure is not specification.figure,
+        work=3 * sum(engine.operations for engine in engines),
+        total_work=_EASY_WORK if is_shortened or has_one_detector else _WORK,
+        least_quality=None if least is None else min(least, problem.high - _TIGHTEST),
+        least_rate=specification.min_probability,
+        is_approximate=is_shortened or specification.noisy_settings > 0,
     )
+    if space is None:
+        return objective
+    angles = np.full(len(free), ARBITRARY)
+    space = with_symmetries(space, lambda x: Ascent(objective, np.r_[x, angles]).table())
+    return replace(objective, space=space)
 
 
 def _over_circuits(
@@ -90,10 +98,12 @@ def _over_circuits(
     places = searched_modes(specification)
     detectors = places[: len(places) - figure._modes]
     results = tuple(tuple(each[mode] for mode in detectors) for each in _detectors(specification))
-    shares = specification.transmission or (1,) * specification.modes
-    kept = tuple(shares[mode] for mode in places)
-    # The search shifts the outputs before the loss, and the engine by what is left after it.
-    centre, roots = _centre(specification), np.sqrt(kept[len(detectors) :])
+    kept = tuple(specification.shares[mode] for mode in places)
+    # Good states lie about the figure's centre. The search shifts the outputs there before the
+    # loss, and the engine by what is left of that shift after it.
+    angles = np.full(len(specification.free_symbols), ARBITRARY)
+    centre = specification.figure._at(parameter_values(specification, angles) or {})._centre
+    roots = np.sqrt(kept[len(detectors) :])
     shift = np.divide(centre, roots, out=0 * centre, where=np.abs(centre) * roots > _OFF_CENTRE)
     space = Space(
         pattern=_typical_photons(results),
@@ -110,12 +120,6 @@ def _over_circuits(
     moves += [gate._replace(modes=(len(detectors),)) for gate in gates]
     hashable = tuple((name, modes, tuple(arguments.items())) for name, modes, arguments in moves)
     return space, _circuit_engines(kept, hashable, results, figure)
-
-
-def _centre(specification: Specification) -> Array:
-    """The ⟨a⟩ of each output about which good states lie."""
-    angles = np.full(len(specification.free_symbols), ARBITRARY)
-    return specification.figure._at(parameter_values(specification, angles) or {})._centre
 
 
 @lru_cache(2)  # A frontier, or another seed, asks for the same ones again.
@@ -177,7 +181,7 @@ def _searched_figure(specification: Specification) -> tuple[Figure, tuple[Gate, 
     terms = int(np.count_nonzero(target.amplitudes))
     if target._peaks is not None and not figure._rotates:
         terms = min(terms, len(target._peaks.b))
-    return (figure, ()) if terms <= TARGET_TERMS else _shortened(figure)
+    return (figure, ()) if terms <= _TARGET_TERMS else _shortened(figure)
 
 
 @lru_cache(2)
@@ -201,7 +205,7 @@ def _shortened(figure: Figure) -> tuple[Figure, tuple[Gate, ...]]:
         target = target.squeeze(r, phi)
     ket = trimmed(target.amplitudes, _UNFELT_TAIL)
     ket[np.abs(ket) < _UNFELT_TAIL] = 0
-    while np.count_nonzero(ket) > TARGET_TERMS:
+    while np.count_nonzero(ket) > _TARGET_TERMS:
         longest = int(np.argmax(ket.shape))
         ket = np.take(ket, range(ket.shape[longest] * 15 // 16), axis=longest)
     if not ket.any():  # Its first amplitudes come too late to help.

@@ -3,57 +3,35 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from ...arguments import Array
+import numpy as np
+
 from ...measurements.targets import Target
 from ...patterns import Pattern
-from ..request.specifications import Outcomes, Specification, quality_text
-from ..search.candidates import Candidate, Objective, Stop, standing
+from ..request.specifications import Outcomes, QualityOrRate, Specification, quality_text
+from ..search.candidates import Stop, standing
 from ..search.multistart import Effort, Multistart, Search, Supplier, searching
-from .ket_cost import pose
-from .ket_objective import EXACT, KetObjective
-from .spaces import Space, cap_of
-from .starts import mergers, split_detector, stellar_form
+from .ket_objective import EXACT, KetObjective, pose_ket
+from .spaces import cap_of
+from .starts import mergers, stellar_form
 
-_TIGHTEST = 1e-11
+if TYPE_CHECKING:
+    from .figure_objective import FigureObjective
+
+DesignObjective: TypeAlias = "KetObjective | FigureObjective"
+
+_TIGHTEST = 1e-11  # The least infidelity that can be demanded.
 _STARTS = (32, 192, 768, 3072, 4096)  # By the number of detectors.
 _WORK = 4e8  # The default starts, times the work of an evaluation, stay below this.
 _FEWEST_STARTS = 48
 _SEEDING_SHARE = 0.25
 _SLACK = 1e-7  # How far below the highest fidelity a design with no demand may be.
-
-
-class DesignObjective(Objective, Protocol):
-    """An objective whose results can be finished and simplified."""
-
-    @property
-    def space(self) -> Space | None:
-        """The circuits that its points stand for; None if they are an experiment's parameters."""
-
-    @property
-    def least_quality(self) -> float | None:
-        """The quality that a result must have; None if the probability is held instead."""
-
-    @property
-    def is_approximate(self) -> bool:
-        """Whether its figures differ from `herald`'s by more than rounding."""
-
-    def warm_up(self) -> None:
-        """Compile."""
-
-    def finish(self, candidate: Candidate, stop: Stop) -> Candidate:
-        """To the very top of the basin, if the demand is met. Entries that are 0 stay so."""
-
-    def refit(self, x: Array, directions: Array, stop: Stop) -> Candidate:
-        """Meet the demand again near x, and finish, moving only along the columns given."""
-
-    def judge(self, x: Array) -> Candidate:
-        """The point as it stands."""
 
 
 class SearchPlan(NamedTuple):
@@ -68,17 +46,26 @@ class SearchPlan(NamedTuple):
         return self.wanted + self.seeding
 
 
-def plan(
-    specifications: Sequence[Specification], starts: int | None, share: float = 1
-) -> SearchPlan:
-    """The plan for specifications that differ only in their pattern.
+def plans_for(
+    choices: Sequence[Specification], demands: Sequence[QualityOrRate], starts: int | None
+) -> list[SearchPlan]:
+    """A plan for each of the rising ``demands``, on ``choices`` that differ only in their pattern.
 
-    Without ``starts``, each gets the ``share`` of the starts that its size calls for.
+    Neighbouring plans supply each other with origins. So without ``starts``, each needs only a
+    share of the starts that its size calls for.
     """
-    first = specifications[0]
-    if first.heralds_a_ket and first.target is not None:
-        return _ket_plan(specifications, first.target, starts, share)
-    return _figure_plan(specifications, starts, share)
+    plans, share = [], 1 / math.sqrt(len(demands))
+    for quality, rate in demands:
+        asked = [replace(choice, min_quality=quality, min_probability=rate) for choice in choices]
+        if asked[0].heralds_a_ket and asked[0].target is not None:
+            plans.append(_ket_plan(asked, asked[0].target, starts, share))
+        else:
+            plans.append(_figure_plan(asked, starts, share))
+    for easier, harder in itertools.pairwise(plans):
+        for one, other in zip(easier.wanted, harder.wanted, strict=True):
+            one.suppliers.append(Supplier(other, np.copy))
+            other.suppliers.append(Supplier(one, np.copy))
+    return plans
 
 
 def _figure_plan(
@@ -89,31 +76,26 @@ def _figure_plan(
     Two detectors that share a beam herald one state on many patterns, which is hard to find by
     chance and often the best.
     """
-    from .figure_objective import figure_objective  # Only this needs the general engine.
+    from .figure_problems import pose_figure  # Only this needs the evaluator, and SymPy.
 
     def multistart(specification: Specification, part: float) -> Multistart[DesignObjective]:
-        objective = figure_objective(specification)
+        objective = pose_figure(specification)
         usual = max(math.ceil(part * share * objective.starts), _FEWEST_STARTS)
         return Multistart(objective, starts or usual)
 
     wanted = [multistart(s, 1 / math.sqrt(len(specifications))) for s in specifications]
-    first = specifications[0]
-    bounds = first.outcomes.within
-    if bounds is None or not all(bounds) or first.bounds is not None:
-        return SearchPlan(specifications, wanted, [])
-    pairs, seeding = dict(mergers(bounds)), []
-    for merged, pair in pairs.items():
-        seeding.append(multistart(_merged(first, merged), 1 / len(pairs)))
-        split = functools.partial(
-            split_detector, pattern=bounds, outputs=len(first.outputs), pair=pair
-        )
-        wanted[0].suppliers.append(Supplier(seeding[-1], split))
+    first, seeding = specifications[0], []
+    if (within := first.outcomes.within) and all(within) and first.bounds is None:
+        splits = dict(mergers(within, len(first.outputs)))
+        for merged, split in splits.items():
+            seeding.append(multistart(_merged(first, merged), 1 / len(splits)))
+            wanted[0].suppliers.append(Supplier(seeding[-1], split))
     return SearchPlan(specifications, wanted, seeding)
 
 
 def _merged(specification: Specification, bounds: Pattern) -> Specification:
     """The same demand within these bounds, on detectors that have the mean transmission."""
-    kept, outputs = specification.transmission or (1,) * specification.modes, specification.outputs
+    kept, outputs = specification.shares, specification.outputs
     mean = statistics.fmean(kept[mode] for mode in specification.outcomes.measured)
     return replace(
         specification,
@@ -131,7 +113,7 @@ def _ket_plan(
     infidelity = 0.0 if first.min_quality is None else max(1 - first.min_quality, _TIGHTEST)
 
     def multistart(pattern: Pattern, work: float, length: float) -> Multistart[DesignObjective]:
-        problem, space = pose(target.amplitudes, pattern, cap_of(first.max_squeezing_db))
+        problem, space = pose_ket(target.amplitudes, pattern, cap_of(first.max_squeezing_db))
         usual = share * min(_STARTS[min(len(pattern), len(_STARTS) - 1)], work / problem.work)
         form = form_of_rank(sum(pattern)) if target.modes == 1 and pattern else None
         objective = KetObjective(problem=problem, space=space, form=form, infidelity=infidelity)
@@ -139,16 +121,13 @@ def _ket_plan(
 
     patterns = [tuple(sorted(n for n in s.counted or () if n)) for s in specifications]
     wanted = {pattern: multistart(pattern, _WORK / len(patterns), 1) for pattern in patterns}
-    smaller = sorted({m for p in patterns if len(p) > 2 for m, _ in mergers(p)} - set(patterns))
+    merged = {m for p in patterns if len(p) > 2 for m, _ in mergers(p, target.modes)}
+    smaller = sorted(merged - set(patterns))
     seeding = {p: multistart(p, _WORK, _SEEDING_SHARE / len(smaller)) for p in smaller}
     every = wanted | seeding
     for pattern, larger in every.items():
-        for merged, pair in mergers(pattern):
-            if merged in every:
-                split = functools.partial(
-                    split_detector, pattern=pattern, outputs=target.modes, pair=pair
-                )
-                larger.suppliers.append(Supplier(every[merged], split))
+        splits = mergers(pattern, target.modes)
+        larger.suppliers += [Supplier(every[m], split) for m, split in splits if m in every]
     return SearchPlan(specifications, [wanted[p] for p in patterns], list(seeding.values()))
 
 
@@ -156,7 +135,7 @@ def carry_out(plans: Sequence[SearchPlan], effort: Effort) -> Search:
     """Fill the pools of the multistarts. Several plans are neighbours on a frontier."""
     multistarts = [multistart for plan in plans for multistart in plan.multistarts]
     first = plans[0].specifications[0]
-    undemanding = first.min_quality is None and first.min_probability is None
+    undemanding = first.holds_quality and first.min_quality is None
     multistarts[0].objective.warm_up()
     total = sum(multistart.starts for multistart in multistarts) * (2 if undemanding else 1)
     with searching("designing", effort, total, functools.partial(_note, plans[-1])) as search:

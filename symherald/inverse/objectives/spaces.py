@@ -114,7 +114,7 @@ def state_of(specification: Specification, space: Space, x: Array) -> GaussianSt
     return GaussianState.from_bargmann(a, b + shift - a @ shift.conj())
 
 
-def point_of(specification: Specification, space: Space | None, circuit: Circuit) -> Array:
+def point_of(specification: Specification, space: Space, circuit: Circuit) -> Array:
     """The point whose `state_of` the circuit makes."""
     a = -(circuit.unitary * np.tanh(circuit.squeezing)) @ circuit.unitary.T
     means = circuit.displacements - _shift(specification, space)
@@ -122,9 +122,9 @@ def point_of(specification: Specification, space: Space | None, circuit: Circuit
     return pack(a[np.ix_(places, places)], (means - a @ means.conj())[places])
 
 
-def _shift(specification: Specification, space: Space | None) -> Array:
+def _shift(specification: Specification, space: Space) -> Array:
     shift = np.zeros(specification.modes, complex)
-    shift[specification.outputs] = space.shift if space and space.shift else 0
+    shift[specification.outputs] = space.shift or 0
     return shift
 
 
@@ -152,17 +152,20 @@ def with_symmetries(space: Space, table: Callable[[Array], Array]) -> Space:
 
 
 @compiled
-def frame(a: Array, b: Array, first: int, bound: float) -> tuple[float, Array, Array, Array]:
+def gaussian_moments(
+    a: Array, b: Array, first: int, bound: float
+) -> tuple[float, Array, Array, Array]:
     """For the modes from ``first`` on, with W = bound − A A* = L L†.
 
-    Returns log det W (−inf unless W > 0), L⁻¹, A* W⁻¹, and the conjugate of W⁻¹(b + A b*).
+    Returns log det W (−inf unless W > 0), L⁻¹, A* W⁻¹, and the conjugate of W⁻¹(b + A b*). With a
+    bound of 1 the last two are the state's central ⟨a†a†⟩ and its ⟨a†⟩.
     """
     n = len(b) - first
     work = np.zeros((3, n, n), np.complex128)
     lower, root, pairs = work[0], work[1], work[2]
     mean = np.zeros(n, np.complex128)
     determinant = 1.0
-    for i in range(n):
+    for i in range(n):  # Row i of Cholesky's L below its diagonal, and then of L⁻¹.
         for j in range(i + 1):
             entry = complex(bound if i == j else 0.0)
             for k in range(n):

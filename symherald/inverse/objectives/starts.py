@@ -16,8 +16,8 @@ from ...patterns import Pattern, partitions, variables
 from ...ratios.numerics.roots import RatioSystem
 from .spaces import Space, pack, unpack
 
-_TRIES = 16
-_MANY_PHOTONS = 8
+_TRIES = 16  # The descents from which an algebraic start takes the best.
+_MANY_PHOTONS = 8  # From here on, some starts are bred.
 _MOST_GROUPINGS = 15
 _TURNS = 5  # The starts for each way to group the detectors.
 _CORRELATION = 0.8  # The squeezing of the differences within a group, over that of the others.
@@ -56,11 +56,6 @@ def random_circuit(space: Space, draws: Draws) -> Array:
     """A circuit within the cap, whose outputs lie about where the target does."""
     from_a_core = space.pattern and draws.uniform() < 0.8
     a = _from_a_core(space, draws) if from_a_core else _any_squeezers(space, draws)
-    return _with_displacement(a, space, draws)
-
-
-def _with_displacement(a: Array, space: Space, draws: Draws) -> Array:
-    """The circuit of A and a random b, which is 0 unless this start is displaced."""
     centre = np.append(np.zeros(len(space.pattern)), space.centre) * draws.uniform(0, 1.2)
     b = draws.normal(space.modes) * draws.log_uniform(0.05, 0.7) + centre - a @ centre.conj()
     return pack(a, b * draws.displaced)
@@ -144,8 +139,8 @@ def _strongest(a: Array) -> float:
 def _from_a_core(space: Space, draws: Draws) -> Array:
     """Choose f at random, and κ so that each detector is coupled as its share of the photons.
 
-    Such a state has the full rank from the outset, and reaches the goal far more often than
-    one made of arbitrary squeezers.
+    They are those of Eqs. (63) and (69) of the paper. Such a state has the full rank from the
+    outset, and reaches the goal far more often than one made of arbitrary squeezers.
     """
     k, n = len(space.pattern), space.modes
     shares = _random_couplings(space.pattern, draws.generator)
@@ -166,18 +161,16 @@ def _any_squeezers(space: Space, draws: Draws) -> Array:
     return (unitary * values) @ unitary.T
 
 
-def mergers(pattern: Pattern) -> Iterator[tuple[Pattern, tuple[int, int]]]:
-    """Each pattern made by adding the counts of two detectors, with that pair."""
+def mergers(pattern: Pattern, outputs: int) -> Iterator[tuple[Pattern, Callable[[Array], Array]]]:
+    """Each pattern made by adding two counts, with the map from its circuits to this pattern's."""
     for pair in itertools.combinations(range(len(pattern)), 2):
         rest = [n for k, n in enumerate(pattern) if k not in pair]
-        yield tuple(sorted([*rest, pattern[pair[0]] + pattern[pair[1]]])), pair
+        merged = tuple(sorted([*rest, pattern[pair[0]] + pattern[pair[1]]]))
+        yield merged, functools.partial(_split_detector, pattern, outputs, pair)
 
 
-def split_detector(x: Array, pattern: Pattern, outputs: int, pair: tuple[int, int]) -> Array:
-    """A circuit for ``pattern`` from the circuit ``x`` for one of its `mergers`.
-
-    Sharing the merged detector's light between the pair heralds the very same state.
-    """
+def _split_detector(pattern: Pattern, outputs: int, pair: tuple[int, int], x: Array) -> Array:
+    """Sharing the merged detector's light between the pair heralds the very same state."""
     n = len(pattern) + outputs
     a, b = unpack(x, n - 1)
     spread = np.eye(n, n - 1, -1)
@@ -235,8 +228,8 @@ def solved_circuit(
 ) -> tuple[Array, Array] | None:
     """(A, b), the output last, that heralds ``form`` as nearly as a few tries find.
 
-    The polynomial fixes b_d/R and A_d/RRᵀ. The couplings R are free, and are made as strong as
-    the cap allows.
+    The polynomial fixes μ = b_d/R and f* = A_d/RRᵀ, by Eq. (70) of the paper. The couplings R are
+    free, and are made as strong as the cap allows.
     """
     free = [v for v in variables(len(pattern)) if displaced or len(v) == 2]
     system = RatioSystem(pattern, form.ratios, {}, free)

@@ -18,7 +18,7 @@ from ...measurements.detect import Counts, read_counts
 from ...measurements.figures import Figure
 from ...measurements.targets import Target
 from ...patterns import Pattern, compositions, partitions
-from .specifications import Outcomes, Specification, listed_outcomes, outcomes_within
+from .specifications import Outcomes, QualityOrRate, Specification, listed_outcomes, outcomes_within
 
 if TYPE_CHECKING:
     from ...experiments.circuits import Experiment
@@ -33,23 +33,27 @@ _BOTH_READINGS = (
 
 def read_specifications(
     subject: Figure | Target | ArrayLike,
-    pattern: Counts | None,
+    pattern: Counts | None = None,
     *,
-    modes: int | None,
-    photons: int | None,
+    modes: int | None = None,
+    photons: int | None = None,
     accept: Iterable[Counts] | None,
     within: Counts | None,
     transmission: ArrayLike | None,
     max_squeezing_db: float | None,
     experiment: Experiment | None,
     bounds: Bounds | None,
+    as_declared: bool = True,
 ) -> list[Specification]:
-    """A specification, as yet with no demand, for each pattern among which to choose."""
+    """A specification, as yet with no demand, for each pattern among which to choose.
+
+    ``as_declared`` holds the bounds of each symbol to its assumptions.
+    """
     _check_one_way(pattern=pattern, modes=modes, photons=photons, accept=accept, within=within)
     _check_layout(experiment, max_squeezing_db, modes)
-    listed = [] if accept is None else _each(accept)
+    listed = [] if accept is None else _read_accept(accept)
     counts = next((x for x in (pattern, within, *listed) if x is not None), None)
-    figure = _read_figure(subject, _outputs_of(experiment, counts))
+    figure = _read_figure(subject, experiment, counts)
     if max_squeezing_db is not None:
         max_squeezing_db = real("max_squeezing_db", max_squeezing_db, 1e-3)
 
@@ -78,7 +82,7 @@ def read_specifications(
             transmission=kept,
             max_squeezing_db=max_squeezing_db,
             experiment=experiment,
-            bounds=_read_bounds(bounds, experiment, outcomes, figure),
+            bounds=_read_bounds(bounds, experiment, outcomes, figure, as_declared),
         )
         for outcomes in choices
     ]
@@ -106,15 +110,14 @@ def read_probability(name: str, value: float) -> float:
     return real(name, positive(name, value), 0, 1)
 
 
-def read_demands(
+def read_demand(
     specification: Specification,
     subject: Figure | Target | ArrayLike,
-    *,
     min_fidelity: float | None,
     min_quality: float | None,
     min_probability: float | None,
-) -> tuple[float | None, float | None]:
-    """The least quality and the least probability, of which at most one is given."""
+) -> QualityOrRate:
+    """The one demand that was given, if a design needs any."""
     demands = {
         "min_fidelity": min_fidelity,
         "min_quality": min_quality,
@@ -142,21 +145,35 @@ def read_demands(
     return read_quality(name, value, specification.figure), None
 
 
-def _outputs_of(experiment: Experiment | None, counts: Counts | None) -> int | None:
-    """The number of outputs, if the layout fixes it."""
-    if experiment is None or counts is None:
-        return None
-    return experiment.modes - len(read_counts(counts, limits.MODES, "pattern"))
+def read_frontier(
+    qualities: ArrayLike | None, probabilities: ArrayLike | None, figure: Figure
+) -> list[float]:
+    """The values of whichever demand a frontier holds."""
+    if (qualities is None) == (probabilities is None):
+        given = qualities, probabilities
+        remedy = "write qualities=[5, 5.5, 6]"
+        raise invalid("exactly one of qualities and probabilities", "be given", given, remedy)
+    name = "probabilities" if qualities is None else "qualities"
+    values = finite_real(name, probabilities if qualities is None else qualities)
+    if values.ndim != 1 or not 1 <= len(values) <= limits.DESIGN_PATTERNS:
+        rule = f"list 1 to {limits.DESIGN_PATTERNS} numbers"
+        raise invalid(name, rule, values.tolist(), "pass a list; for one demand, call design")
+    if qualities is None:
+        return [read_probability(f"each of {name}", p) for p in values.tolist()]
+    return [read_quality(f"each of {name}", q, figure) for q in values.tolist()]
 
 
-def _read_figure(subject: Figure | Target | ArrayLike, outputs: int | None) -> Figure:
-    """A square array may be a ket of two modes or a density matrix of one; ``outputs`` can tell."""
+def _read_figure(
+    subject: Figure | Target | ArrayLike, experiment: Experiment | None, counts: Counts | None
+) -> Figure:
+    """A square array is a ket of two modes, unless the layout leaves one output for a matrix."""
     if callable(subject) and not isinstance(subject, Figure) and not hasattr(subject, "isket"):
         remedy = "call it, as in figures.effective_squeezing()"
         raise invalid("target", "be a target, a figure or Fock amplitudes", subject, remedy)
     figure = subject if isinstance(subject, Figure) else figures.fidelity(subject)
     if getattr(figure, "density_matrix", None) is not None:
-        if outputs == 1:
+        measured = 0 if counts is None else len(read_counts(counts, limits.MODES, "pattern"))
+        if experiment is not None and measured and experiment.modes == measured + 1:
             figure = figure._on(1)
         else:
             warnings.warn(_BOTH_READINGS, stacklevel=4)
@@ -187,25 +204,30 @@ def _check_layout(experiment: Experiment | None, cap: float | None, modes: int |
 
 
 def _read_bounds(
-    bounds: Bounds | None, experiment: Experiment | None, outcomes: Outcomes, figure: Figure
+    bounds: Bounds | None,
+    experiment: Experiment | None,
+    outcomes: Outcomes,
+    figure: Figure,
+    as_declared: bool,
 ) -> Ranges | None:
     if experiment is None and not figure._symbols and not outcomes.symbols:
         if bounds is not None:
             rule = "come with an experiment, or with symbols in the target or the detectors"
             raise invalid("bounds", rule, bounds, "pass experiment= too")
         return None
-    from .bounds import read_bounds
+    from .bounds import read_bounds  # It loads SymPy.
 
     return read_bounds(
         {} if bounds is None else bounds,
         experiment,
-        outcomes.listed_counts,
+        map(outcomes.counts, outcomes.listed),
         figures=[figure],
         needs_freedom=experiment is not None,
+        as_declared=as_declared,
     )
 
 
-def _each(accept: Iterable[Counts]) -> Sequence[Counts]:
+def _read_accept(accept: Iterable[Counts]) -> Sequence[Counts]:
     example = "write it as [(1, 3), (3, 1)]"
     if isinstance(accept, str | Mapping) or not isinstance(accept, Iterable):
         raise invalid("accept", "be a list of patterns", accept, example)

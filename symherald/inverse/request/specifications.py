@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -31,6 +31,9 @@ Results = tuple[int | Detector, ...]
 Values = Mapping["sympy.Symbol", float]
 """A number for each symbol."""
 
+QualityOrRate = tuple[float | None, float | None]
+"""A demand: the least quality and the least probability, of which at most one is given."""
+
 Light = TypeVar("Light", bound=Gates)
 
 
@@ -51,16 +54,15 @@ class Outcomes(NamedTuple):
         return tuple(itertools.product(*(range(most + 1) for most in self.within)))
 
     @property
-    def listed_counts(self) -> list[dict[int, int | Detector]]:
-        return [self.counts(pattern) for pattern in self.listed]
+    def real_detectors(self) -> set[Detector]:
+        """The listed results that are no ideal counter's."""
+        return {x for results in self.listed for x in results if not isinstance(x, int)}
 
     @property
     def symbols(self) -> set[sympy.Symbol]:
         """Those that the detectors hold."""
-        detectors = {x for results in self.listed for x in results if not isinstance(x, int)}
-        return {
-            s for x in detectors for value in x._arguments().values() for s in symbols_in(value)
-        }
+        arguments = (value for x in self.real_detectors for value in x._arguments().values())
+        return {symbol for value in arguments for symbol in symbols_in(value)}
 
     @property
     def blind_modes(self) -> list[int]:
@@ -100,6 +102,16 @@ class Specification:
         return [mode for mode in range(self.modes) if mode not in self.outcomes.measured]
 
     @property
+    def shares(self) -> tuple[float, ...]:
+        """The transmission of each mode, which is 1 if none was given."""
+        return self.transmission or (1.0,) * self.modes
+
+    @property
+    def holds_quality(self) -> bool:
+        """Whether the probability is what is maximised."""
+        return self.min_probability is None
+
+    @property
     def free_symbols(self) -> list[sympy.Symbol]:
         """Those that the search may turn."""
         return [symbol for symbol, (low, high) in (self.bounds or {}).items() if low < high]
@@ -125,22 +137,20 @@ class Specification:
     def counted(self) -> Pattern | None:
         """The pattern, if there is just one and its counters are ideal."""
         listed = self.outcomes.listed
-        if len(listed) != 1:
+        if len(listed) != 1 or self.outcomes.real_detectors:
             return None
-        counts = tuple(n for n in listed[0] if isinstance(n, int))
-        return counts if counts == listed[0] else None
+        return cast(Pattern, listed[0])
 
     @property
     def stays_pure(self) -> bool:
         """Whether it is a free circuit without loss, whose every result leaves a ket."""
-        results = (x for pattern in self.outcomes.listed for x in pattern)
-        lossless = self.experiment is None and all(share == 1 for share in self.transmission or ())
-        return lossless and all(isinstance(x, int) or x._keeps_ket for x in results)
+        lossless = self.experiment is None and min(self.shares) == 1
+        return lossless and all(x._keeps_ket for x in self.outcomes.real_detectors)
 
     @property
     def heralds_a_ket(self) -> bool:
         """Whether it asks for a target's fidelity, on one ideal pattern, without loss."""
-        free = self.bounds is None and self.min_probability is None
+        free = self.bounds is None and self.holds_quality
         return self.target is not None and self.counted is not None and self.stays_pure and free
 
 
@@ -180,7 +190,7 @@ def listed_outcomes(
     if len({tuple(detectors) for detectors in read}) > 1:
         raise invalid(name, "be on the same modes", patterns, "give each a result for each mode")
     for one, other in itertools.combinations(read, 2):
-        _check_exclusive(list(one.values()), list(other.values()))
+        _check_exclusive(one, other)
     return Outcomes(measured=tuple(read[0]), listed=tuple(plain(d) for d in read))
 
 
@@ -211,22 +221,18 @@ def _read(counts: Counts, outputs: int, modes: int | None, name: str) -> dict[in
     return detect.read_counts(counts, measured + outputs, name)
 
 
-class _Readings(NamedTuple):
-    """A ``device``, and the half-open range of its readings that a result stands for."""
+def _check_exclusive(one: dict[int, Detector], other: dict[int, Detector]) -> None:
+    """Only then is the sum of their probabilities a probability.
 
-    device: tuple[object, ...]
-    low: float
-    high: float
-
-
-def _check_exclusive(one: list[Detector], other: list[Detector]) -> None:
-    """Only then is the sum of their probabilities a probability."""
-    pairs = [
-        (_Readings(*a._readings), _Readings(*b._readings)) for a, b in zip(one, other, strict=True)
-    ]
-    both = [plain(dict(enumerate(results))) for results in (one, other)]
-    if any(a.device != b.device for a, b in pairs):
-        remedy = "give each mode one detector, with the same options in every pattern"
-        raise invalid("the patterns of accept", "come from the same detectors", both, remedy)
-    if all(a.low < b.high and b.low < a.high for a, b in pairs):
-        raise invalid("the patterns of accept", "exclude each other", both, "list each just once")
+    A result stands for a device, and for a half-open range of that device's readings.
+    """
+    name, both, overlap = "the patterns of accept", [plain(one), plain(other)], True
+    for mode in one:
+        device, low, high = one[mode]._readings
+        other_device, other_low, other_high = other[mode]._readings
+        if device != other_device:
+            remedy = "give each mode one detector, with the same options in every pattern"
+            raise invalid(name, "come from the same detectors", both, remedy)
+        overlap &= low < other_high and other_low < high
+    if overlap:
+        raise invalid(name, "exclude each other", both, "list each just once")

@@ -1,14 +1,18 @@
 """From the best points of a search to designs, their reports and their files.
 
-`verifying`    plans go in; each one's best point comes out as a design, after
-`simplifying`  has found its simplest circuit, and
-`assessing`    has had `herald` certify its figures.
-`records`      the `Contents` of a design, which the next four read.
-`reports`      summaries and LaTeX tables.
-`tolerances`   what errors in the settings would change.
-`storage`      the record of a file, in the terms of `json_data`, and
-`consistency`  the check of all that it claims.
-`designs`      the `Design` that users hold.
+Making a design:
+
+    records.py      a state and its patterns → `herald`'s figures; the `Contents` of a design
+    simplifying.py  a state → circuits for it with ever fewer gates
+    verifying.py    specifications and demands → a search → its best point, checked and simplified
+    designs.py      contents → the `Design` that users hold
+
+What a design gives:
+
+    reports.py      contents → summaries and LaTeX tables
+    tolerances.py   contents and errors in the settings → what those would change
+    json_data.py    numbers, expressions, detectors, figures and experiments ↔ versioned JSON
+    storage.py      contents ↔ the record of a file, all of whose claims are checked
 """
 
 from ... import moved

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
@@ -19,9 +19,9 @@ from ...measurements.targets import Target
 from ...optics.states import Circuit, GaussianState
 from ..request.reading_requests import read_transmission
 from ..request.specifications import Outcomes, Results, Specification, Values
-from . import assessing, json_data, reports, storage
-from .assessing import Accepted, Realisation
-from .records import Contents, Performance, Ranked, Statistics
+from ..search.multistart import COMPLETE
+from . import json_data, reports, storage
+from .records import Accepted, Contents, Performance, Ranked, Realisation, Statistics, overall
 from .tolerances import Steps, Tolerances, tolerances_of
 
 if TYPE_CHECKING:
@@ -141,9 +141,11 @@ class Design:
         ``transmission`` is one number or one for each mode, and replaces the design's own.
         """
         kept = read_transmission(transmission, self._specification.modes)
-        lossier = replace(self._specification, transmission=kept)
-        lossy = list(Realisation(lossier, self.state, self.values).assess(self._contents.patterns))
-        return Performance(assessing.worst_quality(lossy), assessing.total_probability(lossy))
+        lossy = Realisation(
+            replace(self._specification, transmission=kept), self.state, self.values
+        )
+        _, probability, quality = overall(list(lossy.assess(self._contents.patterns)))
+        return Performance(quality, probability)
 
     def tolerances(
         self,
@@ -160,14 +162,7 @@ class Design:
         The arguments are the errors: in dB, in radians, in α, in the share of light kept, and in
         each symbol of an experiment or a detector.
         """
-        steps = Steps(
-            squeezing_db=squeezing_db,
-            angle=angle,
-            phase=phase,
-            displacement=displacement,
-            transmission=transmission,
-            parameter=parameter,
-        )
+        steps = Steps(squeezing_db, angle, phase, displacement, transmission, parameter)
         return tolerances_of(self._contents, steps)
 
     def latex(
@@ -182,6 +177,10 @@ class Design:
         """Write the design as JSON, whole or not at all; `symherald.load` reads it back exactly."""
         json_data.write_file(path, DESIGN_FILES, *storage.written(self._contents))
 
+    def __getstate__(self) -> dict[str, object]:
+        """The fields, without what is cached."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     def __repr__(self) -> str:
         return summaries.text_table(*reports.summary(self._contents))
 
@@ -191,7 +190,7 @@ class Design:
 
 def assemble(found: Contents) -> Design:
     """The design that a search found or a file holds."""
-    specification, best = found.specification, found.ranking[0]
+    specification, best = found.specification, found.best
     is_fidelity = specification.target is not None
     return Design(
         target=specification.target and specification.target._at(found.values or {}),
@@ -223,7 +222,7 @@ class DesignError(SymheraldError):
             name, demand, found = "probability", best.min_probability, f"{best.probability:.6g}"
         cap = "" if best.max_squeezing_db is None else f" within {best.max_squeezing_db:g} dB"
         hurry = (
-            "" if best.status == "complete" else f" before the search was cut short ({best.status})"
+            "" if best.status == COMPLETE else f" before the search was cut short ({best.status})"
         )
         if best.experiment is not None:
             remedy = "widen the bounds"

@@ -10,6 +10,7 @@ from ...codegen.rendering import render
 from ...codegen.text import escape, symbol
 from ...files import PathLike
 from ..request.specifications import Results, quality_text
+from ..search.multistart import COMPLETE
 from .records import Contents
 
 Table = tuple[str, list[tuple[str, ...]]]
@@ -60,7 +61,7 @@ def frontier_summary(designs: Sequence[Contents], unreached: Sequence[float]) ->
             )
         )
     title = f"Frontier for {_aim(first)}"
-    if first.status != "complete":
+    if first.status != COMPLETE:
         title += f" ({first.status})"
     if unreached:
         title += f"; not reached: {', '.join(f'{demand:g}' for demand in unreached)}"
@@ -85,7 +86,7 @@ def _squeezings(design: Contents) -> str:
 
 
 def _transmissions(design: Contents) -> list[str]:
-    shares = design.specification.transmission or (1,)
+    shares = design.specification.shares
     return [f"{share:g}" for share in (shares[:1] if len(set(shares)) == 1 else shares)]
 
 
@@ -96,7 +97,7 @@ def _runners_up(design: Contents) -> list[tuple[str, ...]]:
         quality = quality_text(design.specification.figure, entry.quality)
         if design.specification.target is not None:
             quality = f"F = {quality}"
-        holds_quality = design.specification.min_probability is None
+        holds_quality = design.specification.holds_quality
         gained, held = (probability, quality) if holds_quality else (quality, probability)
         text = gained if entry.meets_demands else f"reaches only {held}"
         rows.append((f"next: {entry.pattern}", text))

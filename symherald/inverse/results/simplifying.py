@@ -5,9 +5,10 @@ detectors' modes. Where some member has a real A, it is made by squeezers of eit
 beamsplitters. Gates that the objective cannot see are then taken out, and the rest tuned again.
 """
 
+import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,11 +22,17 @@ from ..objectives.spaces import Space, pack, point_of, unpack
 from ..request.specifications import Specification
 from ..search.candidates import Stop
 
+ToPoint = Callable[[Circuit], Array]
+"""The objective's point for a circuit."""
+
 _SMALL = 1e-4  # The search leaves an entry that should be 0 far below this.
 _PERMUTED_MODES = 4
 _FIXED = -1  # The group of the modes that may not turn. It sorts before the others.
-_UNSEEN = 1e-10
+_UNSEEN = 1e-10  # A change in log P or in the quality that counts as none.
 _NUDGE = 1e-7
+_NEGLIGIBLE = (1e-3, 1e-5, 1e-8, 1e-14)  # The settings that are dropped, in one try after another.
+_PRUNED_MODES = 8
+_DEAR_WORK = 5e6  # Past this each check takes seconds, so only safe simplifications are tried.
 
 
 def plainer_points(x: Array, space: Space) -> Iterator[Array]:
@@ -37,6 +44,32 @@ def plainer_points(x: Array, space: Space) -> Iterator[Array]:
         yield _without_small(pack((a * np.outer(turns, turns)).real, b * turns), _SMALL)
     if np.any(x != _without_small(x, _SMALL)):
         yield _without_small(x, _SMALL)
+
+
+def simpler_circuits(
+    state: GaussianState,
+    specification: Specification,
+    objective: DesignObjective,
+    stop: Stop,
+    retune: bool,
+) -> Iterator[Circuit]:
+    """Circuits that may do as well as ``state``, the simplest first.
+
+    With ``retune``, which is for a state that meets its demand, each comes again after a climb.
+    """
+    is_dear, blind_modes = objective.work > _DEAR_WORK, specification.outcomes.blind_modes
+    is_small = specification.modes <= _PRUNED_MODES and not is_dear
+    assert objective.space is not None
+    point = functools.partial(point_of, specification, objective.space)
+    for negligible in _NEGLIGIBLE[-2:] if is_dear else _NEGLIGIBLE:
+        circuit = simplest_circuit(state, specification.outputs, negligible)
+        circuit = without_phases(circuit, blind_modes)
+        if is_small:
+            circuit = _pruned(circuit, objective, point, stop)
+        circuit = with_positive_angles(circuit, blind_modes)
+        yield circuit
+        if is_small and retune and not stop.due:
+            yield _retuned(circuit, objective, point, stop)
 
 
 def simplest_circuit(state: GaussianState, outputs: Sequence[int], negligible: float) -> Circuit:
@@ -79,13 +112,8 @@ def circuit_of(
 def without_phases(circuit: Circuit, modes: Sequence[int]) -> Circuit:
     """The circuit whose state is rotated so that these ``modes`` need no last phase."""
     dropped = np.where(np.isin(np.arange(len(circuit.phases)), modes), circuit.phases, 0.0)
-    turns = np.exp(-1j * dropped)
-    return replace(
-        circuit,
-        unitary=frozen(turns[:, None] * circuit.unitary),
-        phases=frozen(circuit.phases - dropped),
-        displacements=frozen(turns * circuit.displacements),
-    )
+    displacements = np.exp(-1j * dropped) * circuit.displacements
+    return circuit_of(circuit.squeezing, circuit.mesh, circuit.phases - dropped, displacements)
 
 
 def with_positive_angles(circuit: Circuit, modes: Sequence[int]) -> Circuit:
@@ -158,7 +186,7 @@ def _arranged(
     """The inputs, the beamsplitters that mix them, and the last phases, which undo ``angles``."""
     gates, phases = meshes.decompose(unitary, "clements", negligible)
     values, gates, passed = _without_swaps(values, gates, negligible)
-    return values, *_without_idlers(values, gates, phases + passed - angles, negligible)
+    return values, *_without_idle_gates(values, gates, phases + passed - angles, negligible)
 
 
 def _without_swaps(
@@ -190,7 +218,7 @@ def _moved(gate: Beamsplitter, order: Sequence[int]) -> Beamsplitter:
     return Beamsplitter(second, first, -gate.theta, -gate.phi)
 
 
-def _without_idlers(
+def _without_idle_gates(
     values: Array, gates: Iterable[Beamsplitter], phases: Array, negligible: float
 ) -> tuple[list[Beamsplitter], Array]:
     """The beamsplitters that change the state, and the last phases, each within ±π/2."""
@@ -218,19 +246,17 @@ def _without_small(numbers: Array, small: float) -> Array:
     return np.where(np.abs(numbers) > small, numbers, 0.0)
 
 
-def pruned(
-    circuit: Circuit, specification: Specification, objective: DesignObjective, stop: Stop
-) -> Circuit:
+def _pruned(circuit: Circuit, objective: DesignObjective, point: ToPoint, stop: Stop) -> Circuit:
     """The circuit without the gates that change neither the probability nor the quality.
 
     Such are a rotation or a displacement of the output, if the figure is blind to it.
     """
-    whole = objective.judge(point_of(specification, objective.space, circuit))
+    whole = objective.judge(point(circuit))
 
     def is_as_good(shorter: Circuit) -> bool:
         if stop.due:
             return False
-        judged = objective.judge(point_of(specification, objective.space, shorter))
+        judged = objective.judge(point(shorter))
         pairs = (judged.log_p, whole.log_p), (judged.quality, whole.quality)
         return all(math.isclose(*pair, rel_tol=0, abs_tol=_UNSEEN) for pair in pairs)
 
@@ -239,19 +265,14 @@ def pruned(
     return circuit
 
 
-def retuned(
-    circuit: Circuit, specification: Specification, objective: DesignObjective, stop: Stop
-) -> Circuit:
+def _retuned(circuit: Circuit, objective: DesignObjective, point: ToPoint, stop: Stop) -> Circuit:
     """The same gates, after the small changes of their settings that do best.
 
     The objective's points are not settings, so it moves in the plane that touches these circuits.
     """
-    settings, x = _settings(circuit), point_of(specification, objective.space, circuit)
+    settings, x = _settings(circuit), point(circuit)
     nudges = np.eye(len(settings))[settings != 0] * _NUDGE
-    moves = [
-        point_of(specification, objective.space, _with_settings(circuit, settings + n)) - x
-        for n in nudges
-    ]
+    moves = [point(_with_settings(circuit, settings + nudge)) - x for nudge in nudges]
     directions = np.reshape(moves, (-1, len(x))).T / _NUDGE
     best = objective.refit(x, directions, stop)
     settings[settings != 0] += np.linalg.lstsq(directions, best.x - x, rcond=1e-5)[0]

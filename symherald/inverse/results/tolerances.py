@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Container
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,15 +15,14 @@ from ...arguments import Array, positive
 from ...codegen import summaries
 from ...errors import SymheraldError
 from ...optics.conventions import DECIBELS
-from ...optics.gates import Gate
 from ...optics.states import GaussianState
 from ...progress import progress_bar
 from ..request.reading_requests import read_transmission
-from .assessing import Realisation, total_probability, worst_quality
-from .records import Contents
+from .records import Contents, Realisation, overall
 
-# The first two tables of settings. The arguments of each gate of a free circuit follow.
-_VALUES, _TRANSMISSIONS, _FIRST_GATE = range(3)
+Adjust = Callable[[str, float, float], float]
+"""The value to use for a setting, given its name, its value in the design and its step."""
+
 _DIFFERENCE, _RATIO = "+z.2g", "+z.2%"
 
 
@@ -101,27 +100,34 @@ def _shown(change: float, form: str) -> str:
     return "" if math.isnan(change) else format(round(change, 10), form)
 
 
-class Adjustment(NamedTuple):
-    """A setting, whose error adds ``unit`` times itself to the entry ``key`` of a ``table``."""
-
-    name: str
-    value: float
-    step: float
-    table: int
-    key: Hashable
-    unit: complex = 1
-
-
 def tolerances_of(design: Contents, steps: Steps) -> Tolerances:
     steps = Steps(*(positive(name, step) for name, step in steps._asdict().items()))
-    gates = _gates(design) if design.specification.experiment is None else []
-    settings = [*_circuit_settings(gates, steps), *_other_settings(design, steps)]
+    settings: list[tuple[str, float, float]] = []
+
+    def note(name: str, value: float, step: float) -> float:
+        settings.append((name, value, step))
+        return value
+
+    # A symbol of the target alone is no setting.
+    experiment, detected = design.specification.experiment, design.specification.outcomes.symbols
+    symbols = {*detected, *(experiment.parameters if experiment else ())}
+    _adjusted(design, symbols, steps, note)
     corners = _balanced_signs(len(settings))
     with progress_bar("tolerances", 3 * len(settings) + len(corners) + 1, "states") as advance:
 
         def changes(signs: Array) -> Array:
+            """Those of the quality and the probability, with each setting off by sign · step."""
             advance(1)
-            return _changes(design, gates, settings, signs)
+            in_turn, best = iter(signs.tolist()), design.best
+            try:
+                moved = _adjusted(
+                    design, symbols, steps, lambda _, x, step: x + next(in_turn) * step
+                )
+                # An evaluator averages over any noise, since `herald` would take seconds each time.
+                _, probability, quality = overall(list(moved.assess(design.patterns, lambda: True)))
+            except SymheraldError:  # A setting has left its physical range.
+                return np.full(2, math.nan)
+            return np.array([quality - best.quality, probability / best.probability - 1])
 
         # The axes are the setting, quality or probability, and down or up.
         single = np.array(
@@ -129,8 +135,8 @@ def tolerances_of(design: Contents, steps: Steps) -> Tolerances:
         )
         joint = _joint_effect(changes, single, corners)
     report = Tolerances(
-        Tolerance(x.name, x.value, x.step, tuple(quality), tuple(probability))
-        for x, (quality, probability) in zip(settings, single.tolist(), strict=True)
+        Tolerance(*setting, tuple(quality), tuple(probability))
+        for setting, (quality, probability) in zip(settings, single.tolist(), strict=True)
     )
     figure, name = design.specification.figure, design.specification.figure._quality_name
     report.joint, report._heading = joint, f"{name} ({figure.unit})" if figure.unit else name
@@ -170,65 +176,46 @@ def _joint_effect(changes: Callable[[Array], Array], single: Array, corners: Arr
     return JointEffect(*zip(means.tolist(), least.tolist(), strict=True))
 
 
-def _changes(
-    design: Contents, gates: Sequence[Gate], settings: Sequence[Adjustment], signs: Array
-) -> Array:
-    """Those of the quality and the probability, when each setting is off by its sign · step."""
+def _adjusted(
+    design: Contents, symbols: Container[object], steps: Steps, adjust: Adjust
+) -> Realisation:
+    """The design with each setting passed through ``adjust``, always in the same order.
+
+    They are those of a free circuit, then these ``symbols``, and then the transmissions.
+    """
     specification = design.specification
-    shares = dict(enumerate(specification.transmission or (1.0,) * specification.modes))
-    tables: list[dict] = [dict(design.values or {}), shares, *(dict(g.arguments) for g in gates)]
-    for setting, sign in zip(settings, signs.tolist(), strict=True):
-        tables[setting.table][setting.key] += sign * setting.step * setting.unit
-    try:
-        kept = read_transmission(np.round([*shares.values()], 14), specification.modes)
-        state = GaussianState.vacuum(specification.modes)
-        for gate, arguments in zip(gates, tables[_FIRST_GATE:], strict=True):
-            state = getattr(state, gate.name)(*gate.modes, **arguments)
-        moved = replace(specification, transmission=kept)
-        realisation = Realisation(moved, state, tables[_VALUES] or None)
-        accepted = list(realisation.assess(design.patterns, hurried=lambda: True))
-    except SymheraldError:  # A setting has left its physical range.
-        return np.full(2, math.nan)
-    relative = total_probability(accepted) / design.best.probability - 1
-    return np.array([worst_quality(accepted) - design.best.quality, relative])
-
-
-def _gates(design: Contents) -> list[Gate]:
-    """The circuit's gates, and a rotation wherever a drifting phase would be seen."""
-    circuit, blind = design.simplest_circuit, design.specification.outcomes.blind_modes
-    squeezings, alphas = circuit.squeezing.tolist(), circuit.displacements.tolist()
-    gates = [Gate("squeeze", (k,), {"r": r, "phi": 0.0}) for k, r in enumerate(squeezings) if r]
-    gates += [Gate("beamsplitter", (i, j), {"theta": t, "phi": p}) for i, j, t, p in circuit.mesh]
-    gates += [
-        Gate("rotate", (k,), {"phi": phi})
-        for k, phi in enumerate(circuit.phases.tolist())
-        if k not in blind or alphas[k]
+    state = _adjusted_circuit(design, steps, adjust) if specification.experiment is None else None
+    values = {
+        symbol: adjust(symbol.name, value, steps.parameter) if symbol in symbols else value
+        for symbol, value in (design.values or {}).items()
+    }
+    shares = [
+        round(adjust(f"transmission {mode}", share, steps.transmission), 14)
+        for mode, share in enumerate(specification.shares)
     ]
-    return gates + [Gate("displace", (k,), {"alpha": z}) for k, z in enumerate(alphas) if z]
+    kept = read_transmission(shares, specification.modes)
+    return Realisation(replace(specification, transmission=kept), state, values or None)
 
 
-def _circuit_settings(gates: Sequence[Gate], steps: Steps) -> Iterator[Adjustment]:
-    for table, (name, modes, arguments) in enumerate(gates, _FIRST_GATE):
-        label = f"{name} {', '.join(map(str, modes))}"
-        if name == "squeeze":
-            decibels, stronger = abs(arguments["r"]) * DECIBELS, np.sign(arguments["r"]) / DECIBELS
-            yield Adjustment(f"{label}: dB", decibels, steps.squeezing_db, table, "r", stronger)
-        if name == "beamsplitter":
-            yield Adjustment(f"{label}: θ", arguments["theta"], steps.angle, table, "theta")
-        if name == "displace":
-            alpha, step = arguments["alpha"], steps.displacement
-            yield Adjustment(f"{label}: Re α", alpha.real, step, table, "alpha")
-            yield Adjustment(f"{label}: Im α", alpha.imag, step, table, "alpha", 1j)
-        else:
-            yield Adjustment(f"{label}: φ", arguments["phi"], steps.phase, table, "phi")
-
-
-def _other_settings(design: Contents, steps: Steps) -> Iterator[Adjustment]:
-    """The symbols, but for those of the target alone, and the transmissions."""
-    specification, experiment = design.specification, design.specification.experiment
-    physical = {*specification.outcomes.symbols, *(experiment.parameters if experiment else ())}
-    for symbol, value in (design.values or {}).items():
-        if symbol in physical:
-            yield Adjustment(symbol.name, value, steps.parameter, _VALUES, symbol)
-    for mode, share in enumerate(specification.transmission or (1.0,) * specification.modes):
-        yield Adjustment(f"transmission {mode}", share, steps.transmission, _TRANSMISSIONS, mode)
+def _adjusted_circuit(design: Contents, steps: Steps, adjust: Adjust) -> GaussianState:
+    """The state of the circuit's gates, with a rotation wherever a drifting phase would be seen."""
+    circuit, blind = design.simplest_circuit, design.specification.outcomes.blind_modes
+    state = GaussianState.vacuum(design.specification.modes)
+    for mode, r in enumerate(circuit.squeezing.tolist()):
+        if r:
+            decibels = adjust(f"squeeze {mode}: dB", abs(r) * DECIBELS, steps.squeezing_db)
+            phi = adjust(f"squeeze {mode}: φ", 0.0, steps.phase)
+            state = state.squeeze(mode, np.sign(r) * decibels / DECIBELS, phi)
+    for first, second, theta, phi in circuit.mesh:
+        theta = adjust(f"beamsplitter {first}, {second}: θ", theta, steps.angle)
+        phi = adjust(f"beamsplitter {first}, {second}: φ", phi, steps.phase)
+        state = state.beamsplitter(first, second, theta, phi)
+    for mode, phi in enumerate(circuit.phases.tolist()):
+        if mode not in blind or circuit.displacements[mode]:
+            state = state.rotate(mode, adjust(f"rotate {mode}: φ", phi, steps.phase))
+    for mode, alpha in enumerate(circuit.displacements.tolist()):
+        if alpha:
+            real = adjust(f"displace {mode}: Re α", alpha.real, steps.displacement)
+            imaginary = adjust(f"displace {mode}: Im α", alpha.imag, steps.displacement)
+            state = state.displace(mode, complex(real, imaginary))
+    return state

@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import symherald as sh
-from symherald.inverse.objectives.ket_cost import KetPenalty, evaluate, pose
+from symherald.inverse.objectives.ket_objective import KetPenalty, evaluate, pose_ket
 from symherald.inverse.objectives.spaces import cap_of, pack, unpack
-from symherald.inverse.objectives.starts import mergers, split_detector
+from symherald.inverse.objectives.starts import mergers
 from tests.reference import complex_normal, random_bargmann
 
 
@@ -15,7 +15,7 @@ from tests.reference import complex_normal, random_bargmann
 def test_values_equal_herald_and_gradients_equal_differences(shape, pattern):
     rng = np.random.default_rng(0)
     target = sh.targets.fock(complex_normal(rng, *shape))
-    problem, space = pose(target.amplitudes, pattern, cap_of(12))
+    problem, space = pose_ket(target.amplitudes, pattern, cap_of(12))
     a, b = random_bargmann(rng, space.modes, (2, 8))
     x, penalty, lattice = pack(a, b), KetPenalty(3.0, 1.5, 0.1), np.ones(problem.size, complex)
     gradient, spare = np.zeros((2, len(x)))
@@ -37,8 +37,8 @@ def test_values_equal_herald_and_gradients_equal_differences(shape, pattern):
 def test_splitting_a_detector_heralds_the_same_state():
     pattern = (1, 2, 4)
     a, b = random_bargmann(np.random.default_rng(1), 3)
-    for merged, pair in mergers(pattern):
-        wider = unpack(split_detector(pack(a, b), pattern, 1, pair), 4)
+    for merged, split in mergers(pattern, 1):
+        wider = unpack(split(pack(a, b)), 4)
         before = sh.herald(sh.GaussianState.from_bargmann(a, b), dict(enumerate(merged)))
         after = sh.herald(sh.GaussianState.from_bargmann(*wider), dict(enumerate(pattern)))
         assert_allclose(after.ket(10), before.ket(10), atol=1e-10)
