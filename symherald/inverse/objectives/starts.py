@@ -13,7 +13,7 @@ import scipy.special
 
 from ...arguments import Array
 from ...patterns import Pattern, partitions, variables
-from ...ratios.numerics.roots import RatioSystem
+from ...ratios.roots import RatioSystem
 from .spaces import Space, pack, unpack
 
 _TRIES = 16  # The descents from which an algebraic start takes the best.

@@ -126,7 +126,7 @@ def _ket_row(design: Contents) -> dict[str, str | list[str]]:
         "fidelity": f"{design.best.quality:.8f}",
         "percent": _percent(design),
         "gates": summaries.gates(out.displacement, out.squeezing).split(),
-        "ket": summaries.latex_ket(out.core),
+        "ket": summaries.as_latex(summaries.ket(out.core)),
         "squeezings": [f"{r:.4f}" for r in circuit.squeezing],
         "angles": [f"{gate.theta:.4f}" for gate in circuit.mesh],
     }
