@@ -90,5 +90,4 @@ def _check_corners(setting: parameters.Setting, ranges: Ranges) -> None:
     symbols = parameters.symbols_of([setting])
     corners = itertools.product(*(sorted(set(ranges[symbol])) for symbol in symbols))
     for corner in itertools.islice(corners, _CORNERS):
-        point = dict(zip(symbols, corner, strict=True))
-        setting.check(parameters.number_at(setting.expression, point))
+        setting.at(dict(zip(symbols, corner, strict=True)))

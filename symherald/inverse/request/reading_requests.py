@@ -220,7 +220,7 @@ def _read_bounds(
     return read_bounds(
         {} if bounds is None else bounds,
         experiment,
-        map(outcomes.counts, outcomes.listed),
+        outcomes.listed_counts,
         figures=[figure],
         needs_freedom=experiment is not None,
         as_declared=as_declared,

@@ -54,6 +54,10 @@ class Outcomes(NamedTuple):
         return tuple(itertools.product(*(range(most + 1) for most in self.within)))
 
     @property
+    def listed_counts(self) -> list[dict[int, int | Detector]]:
+        return [self.counts(pattern) for pattern in self.listed]
+
+    @property
     def real_detectors(self) -> set[Detector]:
         """The listed results that are no ideal counter's."""
         return {x for results in self.listed for x in results if not isinstance(x, int)}

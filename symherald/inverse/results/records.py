@@ -139,7 +139,8 @@ class Realisation(NamedTuple):
         With no ``least``, they are the best ones that together have the probability asked for.
         """
         outcomes, rate = self.specification.outcomes, self.specification.min_probability
-        every = survey(self._light(), outcomes.counts(outcomes.within or ()), self.figure)
+        bounds = dict(zip(outcomes.measured, outcomes.within or (), strict=True))
+        every = survey(self._light(), bounds, self.figure)
         probability = every.probability.ravel()
         quality = np.where(probability > 0, every.quality.ravel(), np.nan)
         patterns = outcomes.patterns
