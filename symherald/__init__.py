@@ -28,8 +28,7 @@ if _typing.TYPE_CHECKING:
     from .fitting.results import Fit
     from .heralding.heralded import HeraldedState, herald, probabilities
     from .heralding.surveys import Survey, survey
-    from .inverse.designing import design
-    from .inverse.frontiers import Frontier, frontier
+    from .inverse.designing import Frontier, design, frontier
     from .inverse.results.designs import Design, DesignError
     from .measurements import detect, figures, targets
     from .optics.states import Circuit, GaussianState
@@ -97,25 +96,24 @@ _LAZY_MODULES = {
     "targets": ".measurements.targets",
 }
 _LAZY_NAMES = {
-    ".fitting.results": ("Fit",),
-    ".fitting.estimation": ("fit",),
-    ".breeding.factory_search": ("factory",),
     ".breeding.factories": ("Factory", "load"),
+    ".breeding.factory_search": ("factory",),
     ".breeding.networks": ("breed",),
-    ".exact.formulas": ("Formulas",),
     ".display.explorer": ("explore",),
-    ".ratios.kernels": ("Kernel", "MultimodeKernel", "coefficients", "kernel"),
-    ".inverse.designing": ("design",),
-    ".inverse.results.designs": ("Design", "DesignError"),
+    ".evaluator.evaluation": ("Evaluator",),
     ".exact.exact_herald": ("ExactHeraldedState", "herald_exact"),
     ".exact.exact_states": ("ExactState",),
-    ".heralding.heralded": ("HeraldedState", "herald", "probabilities"),
-    ".optics.states": ("Circuit", "GaussianState"),
+    ".exact.formulas": ("Formulas",),
     ".experiments.circuits": ("Experiment",),
-    ".evaluator.evaluation": ("Evaluator",),
+    ".fitting.estimation": ("fit",),
+    ".fitting.results": ("Fit",),
+    ".heralding.heralded": ("HeraldedState", "herald", "probabilities"),
     ".heralding.surveys": ("Survey", "survey"),
-    ".inverse.frontiers": ("Frontier", "frontier"),
+    ".inverse.designing": ("Frontier", "design", "frontier"),
+    ".inverse.results.designs": ("Design", "DesignError"),
+    ".optics.states": ("Circuit", "GaussianState"),
     ".ratios.general_forms": ("general_ratio",),
+    ".ratios.kernels": ("Kernel", "MultimodeKernel", "coefficients", "kernel"),
     ".ratios.solutions": ("Solutions",),
 }
 
