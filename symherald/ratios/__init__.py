@@ -11,14 +11,14 @@ What users call:
     kernels.py           `kernel`, `coefficients`: a pattern, then μ and f → numbers and Jacobians
     solutions.py         `Ratios.solve`: a core → the μ and f that herald it
 
-Exact polynomials. Only values.py and expressions.py load SymPy, so a table does without it:
+Exact polynomials. Only values.py and expressions.py import SymPy at once; a table does without:
 
     factors.py           the variables, roots and numbers of which a term is made
     values.py            a user's expression → a polynomial in such factors
     cases.py             a pattern and fixed values → a `Case`
     polynomials.py       a case → the number of its terms, and then its `ClosedForm`
-    minors.py            a case → the probability's Δ and E, as sums of minors
-    expressions.py       either of those → SymPy expressions
+    expressions.py       such a polynomial → a SymPy expression
+    minors.py            a case → the probability, with its Δ and E as sums of minors
     independence.py      a case → how many ratios are independent
 
 For other programs:

@@ -18,9 +18,9 @@ from ..numeric.indexing import monomials
 from ..patterns import Pattern, PatternLike, as_pattern
 from . import mathematica, tables
 from .cases import Case, FixedLike
-from .factors import symbol_matrix, symbol_vector
+from .factors import symbol_matrix, symbol_vector, value_expression
 from .independence import jacobian_rank
-from .minors import admit_probability, probability_form
+from .minors import admit_probability, probability_expression, probability_form
 from .polynomials import ClosedForm, admit_terms, closed_form
 from .sources import LANGUAGES, kernel_source, scalar_function
 
@@ -53,8 +53,6 @@ class _Derivation:
     @property
     def fixed(self) -> dict[Symbol, Expr]:
         """The symbols that were fixed, with their values."""
-        from .values import value_expression
-
         return {v.symbol: value_expression(value) for v, value in self._case.fixed.items()}
 
     @property
@@ -184,8 +182,6 @@ class Ratios(_Derivation):
         >>> derive((1,), fixed={"mu": 0, "f": 0}).probability
         sqrt(Abs(kappa_2)**4 - 2*Abs(kappa_2)**2 + 1)*Abs(kappa_2)**2
         """
-        from .expressions import probability_expression
-
         admit_probability(self._case, self._max_terms)
         return probability_expression(probability_form(self._case), self)
 

@@ -1,18 +1,15 @@
-"""Closed forms as SymPy expressions: coefficients, the probability, and fixed values' slopes."""
+"""Closed forms as SymPy expressions, and the derivatives of fixed values."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import sympy
 from flint import fmpz, fmpz_mpoly
 from sympy import Expr
 
-from ..numeric.pacing import paced
 from ..progress import progress_bar
-from .factors import Factor, Variable, symbol_vector
-from .minors import ProbabilityForm, Product
+from .factors import Factor, Variable
 from .polynomials import LONG, Coefficient, terms_of
-from .values import factor_expression
 
 NOT_ANALYTIC = sympy.conjugate, sympy.re, sympy.im, sympy.Abs, sympy.arg
 
@@ -20,13 +17,15 @@ NOT_ANALYTIC = sympy.conjugate, sympy.re, sympy.im, sympy.Abs, sympy.arg
 def expression(coefficient: Coefficient, variables: Sequence[Factor]) -> Expr:
     """The coefficient, identical to what SymPy's own arithmetic would build."""
     prefactor = sympy.Rational(coefficient.rational) * sympy.sqrt(coefficient.radicand)
-    return prefactor * _polynomial(coefficient.polynomial, variables)
+    return prefactor * polynomial_expression(coefficient.polynomial, variables)
 
 
-def _polynomial(polynomial: fmpz_mpoly, variables: Sequence[Factor]) -> Expr:
+def polynomial_expression(polynomial: fmpz_mpoly, variables: Sequence[Factor]) -> Expr:
+    """The polynomial, without the cost of SymPy's arithmetic where that can be spared."""
+
     @functools.cache
     def factor(position: int, power: fmpz) -> Expr:
-        return factor_expression(variables[position]) ** int(power)
+        return variables[position].expression ** int(power)
 
     rows, size = [], len(polynomial)
     show = None if size > LONG // 5 else False  # A term of SymPy's is slower than one of LaTeX.
@@ -47,42 +46,13 @@ def _polynomial(polynomial: fmpz_mpoly, variables: Sequence[Factor]) -> Expr:
     return sympy.Add._from_args(sorted(products, key=order), True)
 
 
-def probability_expression(form: ProbabilityForm, ratios: Iterable[Expr]) -> Expr:
-    """P, as `minors` gives it. Moduli and real parts stay whole, since SymPy would expand them."""
-    sizes = [sympy.Abs(kappa) for kappa in symbol_vector("kappa", form.case.detector_modes)]
-
-    def squared(x: Expr) -> Expr:
-        return sympy.Abs(x, evaluate=x.is_number or not x.has(sympy.Add)) ** 2
-
-    def term(product: Product) -> Expr:
-        first = _polynomial(product.first, form.variables)
-        if product.first == product.second:
-            value = squared(first)
-        else:
-            both = first * _polynomial(product.second, form.variables).conjugate()
-            value = sympy.re(both, evaluate=both.is_number)
-        powers = map(sympy.Pow, sizes, product.powers)
-        return sympy.Mul(sympy.Rational(product.weight), *powers, value)
-
-    terms = [term(product) for product in paced(form.determinant + form.exponent, "building")]
-    split = len(form.determinant)
-    determinant, exponent = sympy.Add(*terms[:split]), sympy.Add(*terms[split:])
-    return sympy.Mul(
-        form.multinomial,
-        *(size ** (2 * n) for size, n in zip(sizes, form.case.pattern, strict=True)),
-        sympy.Add(*map(squared, ratios)),
-        sympy.sqrt(determinant),
-        sympy.exp(-exponent / determinant, evaluate=not form.exponent),
-    )
-
-
 def slope(expression: Expr, variable: Variable) -> Expr:
     """The derivative by a variable as the formulas hold it, with its conjugate held constant."""
     symbol = variable.symbol
     if not expression.has(symbol):
         return sympy.S.Zero
     held, other = sympy.Dummy(), sympy.Dummy()
-    own = factor_expression(variable)
+    own = variable.expression
     apart = expression.xreplace({own: held, own.conjugate(): other})
     if not any(x.has(held, other) for x in apart.atoms(*NOT_ANALYTIC)):
         return apart.diff(held).xreplace({held: own, other: own.conjugate()})

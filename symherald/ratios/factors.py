@@ -1,4 +1,7 @@
-"""What the terms of a closed form are products of, and the numbers that variables are fixed at."""
+"""What the terms of a closed form are products of, and the numbers that variables are fixed at.
+
+Each factor has its SymPy ``expression``. SymPy loads only when one is asked for.
+"""
 
 from __future__ import annotations
 
@@ -28,10 +31,14 @@ class Variable:
 
     @property
     def symbol(self) -> Symbol:
-        """The complex symbol, without its star. This loads SymPy."""
+        """The complex symbol, without its star."""
         import sympy
 
         return sympy.Symbol(self.name)
+
+    @property
+    def expression(self) -> Expr:
+        return self.symbol.conjugate() if self.starred else self.symbol
 
 
 def symbol_vector(letter: str, modes: Sequence[int]) -> tuple[Symbol, ...]:
@@ -52,6 +59,12 @@ class Root:
     """The square root of a prime, or of −1."""
 
     square: int
+
+    @property
+    def expression(self) -> Expr:
+        import sympy
+
+        return sympy.sqrt(self.square)
 
 
 @dataclass(frozen=True)
@@ -109,3 +122,14 @@ Value: TypeAlias = "Number | Expr"
 
 def is_zero(value: Value) -> bool:
     return not value.terms() if isinstance(value, Number) else value == 0
+
+
+def value_expression(value: Value) -> Expr:
+    """A fixed value in SymPy. A number that was given as a double is a float again."""
+    import sympy
+
+    if not isinstance(value, Number):
+        return value
+    if value.rounded:
+        return sympy.sympify(complex(value))
+    return sympy.Rational(value.real) + sympy.I * sympy.Rational(value.imag)

@@ -7,21 +7,27 @@ D = diag(1, κ*), G = [[0, 1ᵀ], [1, F*]] and m = (0, μ). The Cauchy-Binet for
 the minors of G bordered by m, which is several times shorter than their expansions.
 """
 
+from __future__ import annotations
+
 import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from flint import fmpz_mpoly
 
 from .. import limits
 from ..errors import SymheraldError, brief, invalid
+from ..numeric.pacing import paced
 from .cases import Case
-from .factors import Factor
+from .factors import Factor, symbol_vector
 from .polynomials import PolynomialRing, value_length
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 Rows = tuple[int, ...]
 """Rows of the bordered matrix, in rising order. Row 0 is the output, and the last the border."""
@@ -87,6 +93,39 @@ def probability_form(case: Case) -> ProbabilityForm:
         bordered = rows, columns + border
         exponent.append(minors.product((-1) ** len(columns), bordered, bordered))
     return ProbabilityForm(case, minors.ring.factors, _merged(determinant), _merged(exponent))
+
+
+def probability_expression(form: ProbabilityForm, ratios: Iterable[Expr]) -> Expr:
+    """P in SymPy. Moduli and real parts stay whole, since SymPy would expand them."""
+    import sympy
+
+    from .expressions import polynomial_expression
+
+    sizes = [sympy.Abs(kappa) for kappa in symbol_vector("kappa", form.case.detector_modes)]
+
+    def squared(x: Expr) -> Expr:
+        return sympy.Abs(x, evaluate=x.is_number or not x.has(sympy.Add)) ** 2
+
+    def term(product: Product) -> Expr:
+        first = polynomial_expression(product.first, form.variables)
+        if product.first == product.second:
+            value = squared(first)
+        else:
+            both = first * polynomial_expression(product.second, form.variables).conjugate()
+            value = sympy.re(both, evaluate=both.is_number)
+        powers = map(sympy.Pow, sizes, product.powers)
+        return sympy.Mul(sympy.Rational(product.weight), *powers, value)
+
+    terms = [term(product) for product in paced(form.determinant + form.exponent, "building")]
+    split = len(form.determinant)
+    determinant, exponent = sympy.Add(*terms[:split]), sympy.Add(*terms[split:])
+    return sympy.Mul(
+        form.multinomial,
+        *(size ** (2 * n) for size, n in zip(sizes, form.case.pattern, strict=True)),
+        sympy.Add(*map(squared, ratios)),
+        sympy.sqrt(determinant),
+        sympy.exp(-exponent / determinant, evaluate=not form.exponent),
+    )
 
 
 def _subsets(modes: int, excess: int) -> Iterator[tuple[Rows, Rows]]:

@@ -29,11 +29,10 @@ from ..symbolic.tidying import size, tidy
 from ..symbolic.zeros import vanishes
 from .cases import Case
 from .expressions import NOT_ANALYTIC, expression
-from .factors import Variable
+from .factors import Variable, value_expression
 from .kernels import coefficients
 from .polynomials import closed_form, count_terms
 from .roots import RatioSystem, Ties, lies_in_family
-from .values import factor_expression, value_expression
 
 _EXACT_PHOTONS, _EXACT_PHOTONS_OF_ONE = 4, 40
 _SHOWN = 6
@@ -185,7 +184,7 @@ def _pose(case: Case, wanted: list[Expr]) -> _Problem:
             unknowns[variable] = entries[variable] = sympy.Dummy()
         else:  # No ratio holds it, as with f_ii for a single click.
             entries[variable] = sympy.S.Zero
-    as_unknown = {factor_expression(variable): x for variable, x in unknowns.items()}
+    as_unknown = {variable.expression: x for variable, x in unknowns.items()}
     for variable in case.fixed:
         entry = entries[variable] = entries[variable].xreplace(as_unknown)
         holds_conjugate = any(entry.has(v.symbol) for v in unknowns)
@@ -207,7 +206,7 @@ def _none(*, proven: bool) -> Solutions:
 def _exactly(problem: _Problem) -> Solutions:
     pattern = problem.case.pattern
     form = closed_form(Case(pattern), count_terms(pattern, 1)[0])
-    entries = {factor_expression(variable): x for variable, x in problem.entries.items()}
+    entries = {variable.expression: x for variable, x in problem.entries.items()}
     equations = [
         expression(form.coefficients[n,], form.variables).xreplace(entries) - problem.wanted[n]
         for n in reversed(range(sum(pattern)))

@@ -196,16 +196,13 @@ def _own_names(case: Case) -> dict[Symbol, str]:
 
 
 def _code(case: Case, syntax: Syntax, value: Value) -> str:
-    """A fixed entry or a slope. SymPy loads only if it is more than a number."""
+    """A fixed entry or a slope."""
     if isinstance(value, Number):
         return syntax.literal(value)
-    from .values import factor_expression
-
     names = _own_names(case)
     for variable in case.free:
-        held, name = factor_expression(variable), _input_name(variable)
-        names[held] = name
-        names[held.conjugate()] = syntax.functions["conjugate"].format(name)
+        name = names[variable.expression] = _input_name(variable)
+        names[variable.expression.conjugate()] = syntax.functions["conjugate"].format(name)
     return ExpressionWriter(syntax, names).write(value)
 
 

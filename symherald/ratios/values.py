@@ -12,28 +12,20 @@ from sympy import Expr
 from .. import limits
 from ..errors import invalid
 from ..symbolic.reading import as_expression
-from .factors import Factor, Number, Opaque, Root, Terms, Value, Variable, monomial
+from .factors import (
+    Factor,
+    Number,
+    Opaque,
+    Root,
+    Terms,
+    Value,
+    Variable,
+    monomial,
+    value_expression,
+)
 
 _EXPANDED_POWER = 16
 _FACTORED_RADICAND = 10**9
-
-
-def factor_expression(factor: Factor) -> Expr:
-    """A factor as it stands in the formulas: a starred variable is a conjugate."""
-    if isinstance(factor, Root):
-        return sympy.sqrt(factor.square)
-    if isinstance(factor, Opaque):
-        return factor.expression
-    return sympy.conjugate(factor.symbol) if factor.starred else factor.symbol
-
-
-def value_expression(value: Value) -> Expr:
-    """A fixed value. A number that was given as a double is a float again."""
-    if not isinstance(value, Number):
-        return value
-    if value.rounded:
-        return sympy.sympify(complex(value))
-    return sympy.Rational(value.real) + sympy.I * sympy.Rational(value.imag)
 
 
 def resolved(
@@ -70,7 +62,7 @@ def _simplest(value: Value) -> Value:
 
 def as_terms(name: str, expression: Expr, variables: Sequence[Variable]) -> Terms:
     """``expression`` as a polynomial in ``variables`` and whatever else it holds."""
-    known = {factor_expression(v): v for v in variables}
+    known = {v.expression: v for v in variables}
 
     def factor(x: Expr) -> Factor:
         return known.get(x) or Opaque(x)
