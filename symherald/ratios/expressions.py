@@ -11,7 +11,8 @@ from ..progress import progress_bar
 from .factors import Factor, Variable
 from .polynomials import LONG, Coefficient, terms_of
 
-NOT_ANALYTIC = sympy.conjugate, sympy.re, sympy.im, sympy.Abs, sympy.arg
+_OF_REALS = sympy.atan2, sympy.Min, sympy.Max
+_NOT_ANALYTIC = sympy.conjugate, sympy.re, sympy.im, sympy.Abs, sympy.arg, sympy.sign, *_OF_REALS
 
 
 def expression(coefficient: Coefficient, variables: Sequence[Factor]) -> Expr:
@@ -46,6 +47,11 @@ def polynomial_expression(polynomial: fmpz_mpoly, variables: Sequence[Factor]) -
     return sympy.Add._from_args(sorted(products, key=order), True)
 
 
+def is_analytic(expression: Expr, *symbols: sympy.Symbol) -> bool:
+    """Whether none of the ``symbols`` stands in a conjugate, a modulus or the like."""
+    return not any(x.has(*symbols) for x in expression.atoms(*_NOT_ANALYTIC))
+
+
 def slope(expression: Expr, variable: Variable) -> Expr:
     """The derivative by a variable as the formulas hold it, with its conjugate held constant."""
     symbol = variable.symbol
@@ -54,11 +60,15 @@ def slope(expression: Expr, variable: Variable) -> Expr:
     held, other = sympy.Dummy(), sympy.Dummy()
     own = variable.expression
     apart = expression.xreplace({own: held, own.conjugate(): other})
-    if not any(x.has(held, other) for x in apart.atoms(*NOT_ANALYTIC)):
+    if is_analytic(apart, held, other):
         return apart.diff(held).xreplace({held: own, other: own.conjugate()})
-    # It is not analytic, so this is Wirtinger's derivative (∂_x ∓ i ∂_y)/2.
+    # Wirtinger's derivative (∂_x ∓ i ∂_y)/2, of the function that generated code computes.
+    as_coded = expression.replace(sympy.sign, lambda z: z / abs(z)).replace(
+        lambda z: isinstance(z, _OF_REALS), lambda z: z.func(*map(sympy.re, z.args))
+    )
     x, y = sympy.Dummy(real=True), sympy.Dummy(real=True)
-    in_parts = expression.xreplace({symbol: x + sympy.I * y})
+    in_parts = as_coded.xreplace({symbol: x + sympy.I * y})
     sign = 1 if variable.starred else -1
     derivative = (in_parts.diff(x) + sign * sympy.I * in_parts.diff(y)) / 2
+    derivative = derivative.replace(sympy.Heaviside, lambda z, _: (1 + sympy.sign(z)) / 2)
     return derivative.xreplace({x: sympy.re(symbol), y: sympy.im(symbol)})

@@ -28,9 +28,10 @@ from ..symbolic.reading import as_matrix
 from ..symbolic.tidying import size, tidy
 from ..symbolic.zeros import vanishes
 from .cases import Case
-from .expressions import NOT_ANALYTIC, expression
+from .expressions import expression, is_analytic
 from .factors import Variable, value_expression
 from .kernels import coefficients
+from .output_sums import Column
 from .polynomials import closed_form, count_terms
 from .roots import RatioSystem, Ties, lies_in_family
 
@@ -188,7 +189,7 @@ def _pose(case: Case, wanted: list[Expr]) -> _Problem:
     for variable in case.fixed:
         entry = entries[variable] = entries[variable].xreplace(as_unknown)
         holds_conjugate = any(entry.has(v.symbol) for v in unknowns)
-        if holds_conjugate or any(x.has(*as_unknown.values()) for x in entry.atoms(*NOT_ANALYTIC)):
+        if holds_conjugate or not is_analytic(entry, *unknowns.values()):
             rule = "be analytic in the free μ, or for f in the free f, to be solved for"
             raise invalid(variable.name, rule, case.fixed[variable], "fix it at a number")
     return _Problem(case, wanted, unknowns, {v: entries[v] for v in case.variables})
@@ -389,10 +390,22 @@ def _system(problem: _Problem, unit: float) -> RatioSystem:
         elif variable not in problem.unknowns:
             tied[case.index(variable)] = scaled
     wanted = [complex(x / scale ** (case.photons - n)) for n, x in enumerate(problem.wanted)]
-    ties = None
-    if tied:
-        slopes = [x.diff(unknown) for x, unknown in itertools.product(tied.values(), unknowns)]
-        functions = (sympy.lambdify(unknowns, x, "numpy") for x in (list(tied.values()), slopes))
-        ties = Ties(list(tied), *functions)
+    ties = _ties(tied, unknowns) if tied else None
     free = [case.index(variable) for variable in problem.unknowns]
     return RatioSystem(case.pattern, np.array(wanted), held, free, ties)
+
+
+def _ties(tied: dict[Column, Expr], unknowns: list[Symbol]) -> Ties:
+    """The ``tied`` entries and their slopes as NumPy functions, if it has all that they hold."""
+    values = list(tied.values())
+    slopes = [x.diff(unknown) for x, unknown in itertools.product(values, unknowns)]
+    try:
+        functions = [sympy.lambdify(unknowns, x, "numpy") for x in (values, slopes)]
+        with np.errstate(all="ignore"):
+            for function in functions:
+                function(*np.ones((len(unknowns), 2), complex))
+    except (NotImplementedError, NameError, TypeError):
+        held = sorted({type(x).__name__ for x in sympy.Tuple(*values).atoms(sympy.Function)})
+        rule = "tie symbols through elementary functions to be solved for"
+        raise invalid("fixed", rule, held, "fix them at numbers") from None
+    return Ties(list(tied), *functions)

@@ -5,6 +5,7 @@ It is unrolled into assignments by running its loops over a ring of source code,
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -250,7 +251,8 @@ def _unrolled(case: Case, given: Mapping[str, str], slopes: Slopes | None = None
         steps, columns = _derivatives(case, slopes)
     lines, outputs = [], []
     for variable, values in columns.items():
-        for n, (index, value) in enumerate(zip(np.ndindex(case.shape), values, strict=True)):
+        indices = itertools.product(*map(range, case.shape))
+        for n, (index, value) in enumerate(zip(indices, values, strict=True)):
             if not value.terms and (variable or not case.ratios):
                 continue  # The templates begin these results as zeros.
             number = "_".join(map(str, index))

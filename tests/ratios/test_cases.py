@@ -125,6 +125,11 @@ def test_bad_values(fixed, message):
         sh.derive((2, 2), fixed=fixed)
 
 
+def test_an_array_for_the_outputs_own_block_is_refused():
+    with pytest.raises(sh.SymheraldError, match="single number"):
+        sh.derive_multimode((1,), fixed={"b_1_1": np.zeros(2)})
+
+
 def test_a_fixed_symbol_cannot_be_fixed_again():
     with pytest.raises(sh.SymheraldError, match="free symbol"):
         sh.derive((2,), fixed={"mu": 0}).lambdify(fixed={"mu_2": 1})

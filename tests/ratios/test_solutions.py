@@ -152,3 +152,19 @@ def test_a_cubic_is_solved_for_a_symbol():
         values = {x: complex(value.subs(c, 0.3)) for x, value in solution.items()}
         ours = [complex(ratio.xreplace(values)) for ratio in ratios]
         np.testing.assert_allclose(ours, [0.3, 1 + 1j, 0, 1], atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [
+        ("sign(mu_2)", "analytic"),
+        ("Max(mu_2, 1)", "analytic"),
+        ("atan2(mu_2, 1)", "analytic"),
+        (sympy.floor(sympy.Symbol("mu_2")), "elementary"),
+        (sympy.erf(sympy.Symbol("mu_2")), "elementary"),
+        (sympy.besselj(0, sympy.Symbol("mu_2")), "elementary"),
+    ],
+)
+def test_ties_that_the_search_cannot_follow_are_refused(value, message):
+    with pytest.raises(sh.SymheraldError, match=message):
+        sh.derive((1, 1)).solve([1, 2 + 1j, 1], fixed={"mu_3": value})

@@ -200,6 +200,24 @@ for source, arguments, expected in pickle.load(open("cases", "rb")):
     assert python(script, cwd=tmp_path).split() == ["True"] * len(cases)
 
 
+@pytest.mark.parametrize("value", ["sign(X)", "Max(re(X), 0)", "Min(abs(X), 1)", "atan2(X, 2)"])
+def test_the_jacobian_follows_ties_that_are_not_analytic(value):
+    fixed = {"mu_3": value.replace("X", "mu_2"), "f_3_3": value.replace("X", "f_2_2")}
+    exec(sh.kernel((2, 2)).source(fixed=fixed), code := {})
+    mu, f = np.array([0.3 + 0.4j, 0]), np.array([[0.5 - 0.2j, 0.1j], [0.1j, 0]])
+
+    def wirtinger(along_mu, along_f, sign):
+        x, minus_x, y, minus_y = (
+            code["ratios"](mu + np.r_[h * along_mu, 0], f + np.diag([h * along_f, 0]))
+            for h in (1e-5, -1e-5, 1e-5j, -1e-5j)
+        )
+        return (x - minus_x + sign * 1j * (y - minus_y)) / 4e-5
+
+    by_mu, by_f = code["jacobian"](mu, f)
+    assert_allclose(by_mu[:, 0], wirtinger(1, 0, -1), atol=1e-8)
+    assert_allclose(by_f[:, 0, 0], wirtinger(0, 1, 1), atol=1e-8)
+
+
 def test_zeros_shorten_the_source():
     kernel = sh.kernel((5, 7))
     even = kernel.source("c", fixed={"mu": 0})
