@@ -10,8 +10,8 @@ Breeding, whose cost is a product of one factor for each input:
 
 Factories:
 
-    yields.py          an experiment → all its patterns' states, roughly; the switch's statistics
+    approximate_sources.py          an experiment → all its patterns' states, roughly; the switch's statistics
     factories.py       a source, an order and weights → a `Factory`: its runs, tables and files
-    tuning.py          a demand → sketches: first by an estimate, then on runs that are played again
+    factory_objectives.py          a demand → sketches: first by an estimate, then on runs that are played again
     factory_search.py  `factory`: sketches, through the search of `inverse` → a judged `Factory`
 """

@@ -30,11 +30,11 @@ from ..measurements.figures import Figure
 from ..measurements.parameters import Values
 from ..numeric.pacing import paced
 from ..optics.states import GaussianState
+from .approximate_sources import Switch
 from .inputs import InputState, vacuum
 from .networks import MOST_BRED, Breeding, decibels, exact_sampler, read_weights
 from .runs import Drawing, Runs, read_figure, read_shots
 from .sampling import widest
-from .yields import Switch
 
 MOST_SOURCES = 10**6
 MOST_PATTERNS = 500

@@ -29,12 +29,22 @@ from ..measurements.figures import Figure
 from ..numeric import pacing
 from ..numeric.threads import cores, in_threads
 from ..progress import progress_bar
+from .approximate_sources import Switch, shape_of
 from .factories import MOST_SOURCES, Factory, Verdict, read_bred
+from .factory_objectives import (
+    COARSE,
+    FINE,
+    Care,
+    Demand,
+    Guessing,
+    Sketch,
+    Trials,
+    Tuning,
+    widened,
+)
 from .networks import MOST_BRED
 from .runs import BATCH, read_figure, share_of
 from .sampling import warm_up
-from .tuning import COARSE, FINE, Care, Demand, Guessing, Sketch, Trials, Tuning, widened
-from .yields import Switch, shape_of
 
 MOST_COUNTED = 100
 MOST_WITHIN = 1024

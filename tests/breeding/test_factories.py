@@ -12,7 +12,7 @@ import sympy
 
 import symherald as sh
 from symherald import detect, figures
-from symherald.breeding.yields import Switch, Yield
+from symherald.breeding.approximate_sources import Switch, Yield
 from symherald.measurements.detect import read_counts
 
 from ..tools import approx, compile_latex

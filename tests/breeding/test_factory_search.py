@@ -10,7 +10,7 @@ import sympy
 
 import symherald as sh
 from symherald import detect, figures
-from symherald.breeding import factory_search, tuning
+from symherald.breeding import factory_objectives, factory_search
 from symherald.inverse.search.candidates import Stop
 
 from ..tools import approx
@@ -23,7 +23,9 @@ SMALL = {"within": (6,), "bounds": {r: 1.3, theta: (0.2, 1.5)}, "sources": 8, "m
 
 @pytest.fixture
 def hasty(monkeypatch):
-    monkeypatch.setattr(factory_search, "FINE", tuning.COARSE._replace(free_weights=True))
+    monkeypatch.setattr(
+        factory_search, "FINE", factory_objectives.COARSE._replace(free_weights=True)
+    )
     monkeypatch.setattr(factory_search, "_USUAL_SHOTS", 2**15)
 
 
@@ -100,7 +102,7 @@ def test_a_demand_that_is_never_met(hasty):
 def test_a_search_that_is_cut_short_gives_the_best_so_far(status, monkeypatch):
     class Stopping(Pickling):
         def submit(self, function, objective, *rest):
-            if isinstance(objective, tuning.Tuning):
+            if isinstance(objective, factory_objectives.Tuning):
                 if status == "interrupted":
                     raise KeyboardInterrupt
                 later = time.time() + 1e4
@@ -117,9 +119,15 @@ def test_a_search_that_is_cut_short_gives_the_best_so_far(status, monkeypatch):
 def test_the_rough_runs_of_a_search_fail_where_too_many_photons_come():
     """Most counts of so bright a source are past two, and nothing can fill their places."""
     counters, ranges = {1: detect.photons(2)}, {r: (1.3, 1.3), theta: (1.1, 1.1)}
-    asked = tuning.Demand(SQUEEZING, 2, SOURCE._apparatus, counters, ranges, 3, range(2, 3), 1)
-    sketch = tuning.Sketch(np.zeros(0), 0, bred=2, order=np.array([2]), sizes=np.full(3, 1.2))
-    *_, rough = tuning.Trials(asked, sketch, Stop()).draw(np.random.default_rng(1), 40_000, 40_000)
+    asked = factory_objectives.Demand(
+        SQUEEZING, 2, SOURCE._apparatus, counters, ranges, 3, range(2, 3), 1
+    )
+    sketch = factory_objectives.Sketch(
+        np.zeros(0), 0, bred=2, order=np.array([2]), sizes=np.full(3, 1.2)
+    )
+    *_, rough = factory_objectives.Trials(asked, sketch, Stop()).draw(
+        np.random.default_rng(1), 40_000, 40_000
+    )
     f = factory_search._built(asked, SOURCE, sketch)
     share, error = f.sample(40_000, SQUEEZING).success(2)
     assert list(f.weights.values())[1:] == [0, 0]
@@ -130,7 +138,9 @@ def test_newtons_step_finds_the_least_of_a_quadratic_within_the_bounds():
     def cost(z):
         return (z[0] - 2 * z[1] - 1) ** 2 + (z[1] + 2) ** 2
 
-    z, gain, _ = tuning._newton(cost, np.array([-9, -0.5]), np.array([0.5, 9]), coupled=True)
+    z, gain, _ = factory_objectives._newton(
+        cost, np.array([-9, -0.5]), np.array([0.5, 9]), coupled=True
+    )
     assert z == approx([0.0, -0.5], abs=1e-9) and gain == approx(2.75)
 
 

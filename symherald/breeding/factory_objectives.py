@@ -21,10 +21,10 @@ from ..measurements.apparatus import Apparatus
 from ..measurements.detect import Detector
 from ..measurements.figures import Figure
 from ..measurements.parameters import Point
+from .approximate_sources import Switch, Yield
 from .inputs import vacuum
 from .runs import squeezing_of
 from .sampling import ROUGH, Quadrature, Sampler, Tabulated, tabulate, widest
-from .yields import Switch, Yield
 
 _TRIED_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 32, 44, 64)
 _FRINGES = np.linspace(0, 4.5, 401)[1:]  # Wave numbers along p, over the widest spread of q.
