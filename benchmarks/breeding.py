@@ -12,7 +12,7 @@ import sympy
 
 import symherald as sh
 from symherald.arguments import Array
-from symherald.breeding.runs import cascade
+from symherald.breeding.networks import cascade
 
 from .measuring import duration, heading, race, require_equal, row, speedup, speedup_heading
 

@@ -32,8 +32,17 @@ from ..numeric.pacing import paced
 from ..optics.states import GaussianState
 from .approximate_sources import Switch
 from .inputs import InputState, vacuum
-from .networks import MOST_BRED, Breeding, decibels, exact_sampler, read_weights
-from .runs import Drawing, Runs, read_figure, read_shots
+from .networks import (
+    MOST_BRED,
+    Breeding,
+    Drawing,
+    Runs,
+    decibels,
+    exact_sampler,
+    read_figure,
+    read_shots,
+    read_weights,
+)
 from .sampling import widest
 
 MOST_SOURCES = 10**6

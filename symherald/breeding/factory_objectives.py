@@ -23,7 +23,7 @@ from ..measurements.figures import Figure
 from ..measurements.parameters import Point
 from .approximate_sources import Switch, Yield
 from .inputs import vacuum
-from .runs import squeezing_of
+from .networks import squeezing_of
 from .sampling import ROUGH, Quadrature, Sampler, Tabulated, tabulate, widest
 
 _TRIED_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 32, 44, 64)

@@ -42,8 +42,7 @@ from .factory_objectives import (
     Tuning,
     widened,
 )
-from .networks import MOST_BRED
-from .runs import BATCH, read_figure, share_of
+from .networks import BATCH, MOST_BRED, read_figure, share_of
 from .sampling import warm_up
 
 MOST_COUNTED = 100

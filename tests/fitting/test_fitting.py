@@ -6,7 +6,7 @@ import pytest
 import sympy
 
 import symherald as sh
-from symherald.fitting.estimation import fit
+from symherald.fitting.fits import fit
 from symherald.fitting.histograms import count_samples
 from symherald.fitting.likelihood import Likelihood
 from tests.tools import approx, compile_latex
