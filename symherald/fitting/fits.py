@@ -1,16 +1,16 @@
-"""The search for the greatest likelihood."""
+"""`fit`: the search for the greatest likelihood, and the `Fit` that says what it found."""
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike
+from scipy.special import chdtrc
 from scipy.stats import qmc
 
 from .. import limits
@@ -24,15 +24,15 @@ from ..experiments.circuits import Experiment
 from ..files import PathLike
 from ..heralding.heralded import HeraldedState
 from ..inverse.request.bounds import Bounds, read_bounds
-from ..measurements.detect import Counts, Detector, read_counts
+from ..measurements.detect import Counts, Detector, homodyne, read_counts
 from ..measurements.parameters import number_at
 from ..progress import Advance, progress_bar
-from .histograms import FEWEST_SAMPLES, Panel, count_samples, panels, read_samples, warn_of_degrees
+from .histograms import Panel, count_samples, panels, read_samples, warn_of_degrees
 from .likelihood import Likelihood, Minimum, Model, misfit, on_bounds, uncertainty
 
+FEWEST_SAMPLES = 20
 MOST_STARTS = 10_000
-MOST_NODES = 200_000
-"""The finest grid of angles and quadratures on which a model's density is taken."""
+MOST_NODES = 200_000  # Of the grid of angles and quadratures on which a density is taken.
 
 _DRAWS_FOR_A_START = 4
 _FIRST_STEPS, _STEPS = 12, 60
@@ -50,7 +50,8 @@ _APART = 5.0  # Standard errors.
 _RIVALS = 4
 
 _USUAL_HBARS = (0.5, 1.0, 2.0)
-_BAD_FIT = 1e-6
+_REJECTED, _BAD_FIT = 1e-3, 1e-6  # The p-values below which we say so, and try another ħ.
+_FAR_TAIL = 1e-6  # A density below this is too near the rounding of `marginal`.
 
 
 def fit(
@@ -94,22 +95,20 @@ def fit(
     warn_of_degrees(theta, x)
 
     likelihood = Likelihood(model, count_samples(theta, x), heralds, hbar)
-    with progress_bar("Fitting", None, "steps", show=progress) as advance:
+    with progress_bar("fitting", None, "steps", show=progress) as advance:
         minima = _search(likelihood, starts, seed, advance)
         # A model that is far off could ask for ever finer grids, to no purpose.
         is_near = minima[0].deviance < likelihood.deviance_of_gaussian() + _FAR_OFF * len(x)
-        to_search, to_finish = max(_RESOLVED_TO_SEARCH * len(x), _ABOUT_AS_GOOD), _RESOLVED
-        if not is_near:
-            to_search = to_finish = np.inf
-        while _coarseness(likelihood, minima[0].point) > to_search:
+        resolved = max(_RESOLVED_TO_SEARCH * len(x), _ABOUT_AS_GOOD)
+        while is_near and likelihood.coarseness(minima[0].point) > resolved:
             likelihood, known = _refined(likelihood), [minimum.point for minimum in minima]
             minima = _search(likelihood, max(starts // 2, 1), seed, advance, *known)
-        basins = _polished(likelihood, minima, to_finish, advance)
+        basins = _basins(minima, _RESOLVED if is_near else math.inf, advance)
         drawn = panels(theta, x)
-        best, *rivals = (fit_at(fine, minimum.point, drawn) for fine, minimum in basins)
+        best, *rivals = (_result(basin, drawn) for basin in basins)
         if best.p_value < _BAD_FIT:
-            _warn_of_other_hbar(likelihood, minima[0], max(starts // 4, 4), seed, advance)
-    return dataclasses.replace(best, rivals=tuple(rivals))
+            _warn_of_other_hbar(minima[0], max(starts // 4, 4), seed, advance)
+    return replace(best, rivals=tuple(rivals))
 
 
 def _read_model(
@@ -122,7 +121,7 @@ def _read_model(
     if len(detectors) != experiment.modes - 1:
         rule = f"leave one of the {experiment.modes} modes as the output that was sampled"
         raise invalid("counts", rule, counts, "give each other mode a result or detect.ignore()")
-    symbols = sorted(symbols_in(offset), key=str)
+    symbols = symbols_in(offset)
     shift = offset if symbols else sympy.Float(real("offset", offset))
     ranges = read_bounds(bounds, experiment, [counts], symbols)
     for end in 0, 1:
@@ -137,9 +136,8 @@ def _read_heralds(heralds: Sequence[float], detectors: Sequence[Detector]) -> tu
     if any(detector._is_sharp for detector in detectors):
         rule = "be left out when a result is sharp, since its probability is a density"
         raise invalid("heralds", rule, heralds, "or give that detector the window that was used")
-    events, trials = (int(n) if isinstance(n, float) and n.is_integer() else n for n in heralds)
-    trials = integer("the trials of heralds", trials, 1, 10**18)
-    return integer("the events of heralds", events, 1, trials), trials
+    trials = integer("the trials of heralds", heralds[1], 1, 10**18)
+    return integer("the events of heralds", heralds[0], 1, trials), trials
 
 
 def _search(
@@ -149,7 +147,7 @@ def _search(
     sequence = qmc.Halton(len(likelihood.model.free), seed=seed)
     draws = []
     for point in [*known, *sequence.random(_DRAWS_FOR_A_START * starts)]:
-        draws.append(Minimum(likelihood.deviance(point), point))
+        draws.append(likelihood.at(point))
         advance(1)
     minima = [draw for draw in _best_first(draws) if draw.deviance < np.inf]
     if not minima:
@@ -158,21 +156,14 @@ def _search(
             "that light reaches the detectors, or give them dark counts"
         )
     for number, steps in (starts, _FIRST_STEPS), (max(round(_SURVIVORS * starts), 2), _STEPS):
-        chosen, minima = minima[:number], []
-        for start in chosen:
-            minima.append(likelihood.descend(start.point, steps, _ROUGH, advance))
-        minima = _best_first(minima)
+        minima = _best_first(
+            likelihood.descend(start.point, steps, _ROUGH, advance) for start in minima[:number]
+        )
     return minima
 
 
-def _best_first(minima: Sequence[Minimum]) -> list[Minimum]:
+def _best_first(minima: Iterable[Minimum]) -> list[Minimum]:
     return sorted(minima, key=lambda minimum: minimum.deviance)
-
-
-def _coarseness(likelihood: Likelihood, point: Array) -> float:
-    """χ² between the expected counts from this grid and from the next."""
-    coarse, fine = likelihood.expected(point)[0], likelihood.finer().expected(point)[0]
-    return float(np.sum(4 * (np.sqrt(coarse) - np.sqrt(fine)) ** 2))
 
 
 def _refined(likelihood: Likelihood) -> Likelihood:
@@ -185,79 +176,72 @@ def _refined(likelihood: Likelihood) -> Likelihood:
     return finer
 
 
-def _polished(
-    likelihood: Likelihood, minima: list[Minimum], resolved: float, advance: Advance
-) -> list[tuple[Likelihood, Minimum]]:
+def _basins(minima: list[Minimum], resolved: float, advance: Advance) -> list[Minimum]:
     """The bottoms of the distinct basins that fit about as well as the best, on fine grids."""
-    basins: list[tuple[Likelihood, Minimum]] = []
-    seen: list[tuple[Array, Array]] = []
+    basins: list[tuple[Minimum, Array]] = []  # Each with its standard errors.
 
     def is_new(point: Array) -> bool:
-        return all(np.any(np.abs(point - other) > _APART * errors) for other, errors in seen)
+        return all(np.any(np.abs(point - x.point) > _APART * errors) for x, errors in basins)
 
     good = [x for x in minima if x.deviance <= minima[0].deviance + 2 * _ABOUT_AS_GOOD]
     # Mirror images, such as −r for r with a turned phase, must not crowd out other basins.
     repeats = np.diff([x.deviance for x in good], prepend=-np.inf) < _SAME_DEPTH
-    for _, point in (good[k] for k in np.argsort(repeats, kind="stable")):
-        if len(basins) > _RIVALS or not is_new(point):
-            continue
-        fine = likelihood
-        while True:
-            while _coarseness(fine, point) > resolved:
-                fine = _refined(fine)
-            point = fine.descend(point, _STEPS, _FINE, advance).point
-            if _coarseness(fine, point) <= resolved:
-                break
-        minimum = _onto_bounds(fine, point)
-        if is_new(minimum.point):
-            basins.append((fine, minimum))
-            seen.append((minimum.point, uncertainty(fine, minimum.point).errors))
-    basins.sort(key=lambda basin: basin[1].deviance)
-    return [x for x in basins if x[1].deviance <= basins[0][1].deviance + _ABOUT_AS_GOOD]
+    for start in (good[k] for k in np.argsort(repeats, kind="stable")):
+        if len(basins) <= _RIVALS and is_new(start.point):
+            bottom = _polished(start, resolved, advance)
+            if is_new(bottom.point):
+                covariance, _ = uncertainty(bottom.likelihood, bottom.point)
+                basins.append((bottom, np.sqrt(np.diag(covariance))))
+    bottoms = _best_first(bottom for bottom, _ in basins)
+    return [x for x in bottoms if x.deviance <= bottoms[0].deviance + _ABOUT_AS_GOOD]
+
+
+def _polished(start: Minimum, resolved: float, advance: Advance) -> Minimum:
+    """The minimum nearby, on a grid whose `Likelihood.coarseness` there is at most ``resolved``."""
+    likelihood, point, _ = start
+    while True:
+        while likelihood.coarseness(point) > resolved:
+            likelihood = _refined(likelihood)
+        point = likelihood.descend(point, _STEPS, _FINE, advance).point
+        if likelihood.coarseness(point) <= resolved:
+            return _onto_bounds(likelihood, point)
 
 
 def _onto_bounds(likelihood: Likelihood, point: Array) -> Minimum:
     """A descent only nears a bound. Put each value on its own where that fits as well."""
-    least = likelihood.deviance(point)
-    minimum = Minimum(least, point)
+    minimum = inside = likelihood.at(point)
     for k in np.flatnonzero(np.minimum(point, 1 - point) < _NEAR_A_BOUND):
         moved = minimum.point.copy()
         moved[k] = round(point[k])
-        if (deviance := likelihood.deviance(moved)) <= least + _NO_WORSE:
-            minimum = Minimum(deviance, moved)
+        if (on_bound := likelihood.at(moved)).deviance <= inside.deviance + _NO_WORSE:
+            minimum = on_bound
     return minimum
 
 
-def _warn_of_other_hbar(
-    likelihood: Likelihood, best: Minimum, starts: int, seed: int, advance: Advance
-) -> None:
+def _warn_of_other_hbar(best: Minimum, starts: int, seed: int, advance: Advance) -> None:
     """Name another ħ with which most of the misfit goes away."""
-    model, histogram, heralds = likelihood.model, likelihood.histogram, likelihood.heralds
-    area = histogram.spread.widest**2  # At one phase it is all that is known of the scale.
-    if len(histogram.angles) > 2:
-        area = histogram.spread.widest * histogram.spread.narrowest
-    # Samples in volts, say, have an ħ of about that size.
-    candidates = _USUAL_HBARS if 0.1 < area < 10 else (1.0, float(f"{area:.1g}"))
-    trials = []
-    for hbar in (x for x in candidates if x != likelihood.hbar):
-        other = Likelihood(model, histogram, heralds, hbar, likelihood.level)
-        trials.append((_search(other, starts, seed, advance, best.point)[0], other))
-    minimum, other = min(trials, key=lambda trial: trial[0].deviance)
-    ours, theirs = (
-        misfit(x, _onto_bounds(x, point).point)
-        for x, point in ((likelihood, best.point), (other, minimum.point))
-    )
-    falls = theirs.chi_squared - theirs.degrees < (ours.chi_squared - ours.degrees) / 4
-    if falls and minimum.deviance < best.deviance - 4 * _ABOUT_AS_GOOD:
+
+    def best_with(hbar: float) -> Minimum:
+        other = Likelihood(ours.model, ours.histogram, ours.heralds, hbar, ours.level)
+        return _search(other, starts, seed, advance, best.point)[0]
+
+    def excess(minimum: Minimum) -> float:
+        likelihood, point, _ = _onto_bounds(minimum.likelihood, minimum.point)
+        chi_squared, degrees = misfit(likelihood, point)
+        return chi_squared - degrees
+
+    ours, spread = best.likelihood, best.likelihood.histogram.spread
+    # Fewer than three phases do not show the narrowest quadrature.
+    area = spread.widest * (spread.narrowest if len(ours.histogram.angles) > 2 else spread.widest)
+    # Samples in volts, say, have an ħ of about that area.
+    hbars = _USUAL_HBARS if 0.1 < area < 10 else (1.0, float(f"{area:.1g}"))
+    other = _best_first(best_with(hbar) for hbar in hbars if hbar != ours.hbar)[0]
+    if other.deviance < best.deviance - 4 * _ABOUT_AS_GOOD and excess(other) < excess(best) / 4:
         warnings.warn(
-            f"the samples fit far better with hbar={other.hbar:g} than with {likelihood.hbar:g}; "
-            "hbar is twice the variance that the vacuum has in their units",
+            f"the samples fit far better with hbar={other.likelihood.hbar:g} than with "
+            f"{ours.hbar:g}; hbar is twice the variance that the vacuum has in their units",
             stacklevel=3,
         )
-
-
-_REJECTED = 1e-3
-_SAMPLES_AT_ONCE = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -278,30 +262,31 @@ class Fit:
     on_bounds: tuple[sympy.Symbol, ...]
     p_value: float
     rivals: tuple[Fit, ...]
-    _model: Model
-    _point: Array
+    _experiment: Experiment
+    _detectors: Mapping[int, Detector]
+    _offset: float
     _hbar: float
-    _level: int
     _samples: int
     _panels: Sequence[Panel]
 
     @cached_property
     def heralded(self) -> HeraldedState:
         """The state that the experiment heralds at these values."""
-        return self._model.experiment.herald(self._model.detectors, self.values)
+        return self._experiment.herald(self._detectors, self.values)
 
     def score(self, angles: ArrayLike, samples: ArrayLike) -> float:
         """Minus the mean log-likelihood of other samples, in the units of the fitted ones."""
-        theta, x = read_samples(angles, samples)
+        theta, x = read_samples(angles, samples, fewest=1)
         warn_of_degrees(theta, x)
-        total = 0.0
-        with progress_bar("Scoring", len(x), "samples") as advance:
-            for start in range(0, len(x), _SAMPLES_AT_ONCE):
-                part = slice(start, start + _SAMPLES_AT_ONCE)
-                densities = self._densities(theta[part], x[part])
-                total -= np.log(densities).sum() if densities.min() > 0 else -math.inf
-                advance(len(x[part]))
-        return float(total / len(x))
+        q, out = (x - self._offset) / self._hbar**0.5, self.heralded
+        densities = out.marginal(q, angle=theta)
+        if (far := densities < _FAR_TAIL).any():  # An evaluator keeps its digits there.
+            result, angle = sympy.Dummy("result"), sympy.Dummy("angle")
+            sampled = {**self._detectors, out.outputs[0]: homodyne(result, angle=angle)}
+            values = {**self.values, result: q[far], angle: theta[far]}
+            densities[far] = self._experiment.evaluator(sampled)(values)[:, 0] / out.probability
+        with np.errstate(divide="ignore"):
+            return float(-np.log(densities / self._hbar**0.5).mean())
 
     def latex(self, *, standalone: bool = False, templates: PathLike | None = None) -> str:
         """A LaTeX table of the values and their errors."""
@@ -325,15 +310,15 @@ class Fit:
     def _repr_html_(self) -> str:
         return summaries.html_table(*self._table())
 
-    def _densities(self, angles: Array, x: Array) -> Array:
-        return self._model.densities(self._point, angles, x, self._hbar, self._level)
+    def __getstate__(self) -> dict[str, object]:
+        return {key: x for key, x in vars(self).items() if key != "heralded"}
 
     def _histograms(self) -> list[Panel]:
         """The panels, each with the model's density at the centres of its bins."""
-        drawn = []
+        drawn, unit = [], self._hbar**0.5
         for panel in self._panels:
-            centres = (panel.edges[1:] + panel.edges[:-1]) / 2
-            density = self._densities(panel.angles[:, None], centres)
+            q = ((panel.edges[1:] + panel.edges[:-1]) / 2 - self._offset) / unit
+            density = self.heralded.marginal(q, angle=panel.angles[:, None]) / unit
             drawn.append(panel._replace(model=density.mean(axis=0)))
         return drawn
 
@@ -367,28 +352,30 @@ class Fit:
         return "" if self.errors[symbol] else "fixed"
 
 
-def fit_at(likelihood: Likelihood, point: Array, panels: Sequence[Panel]) -> Fit:
+def _result(minimum: Minimum, drawn: Sequence[Panel]) -> Fit:
     """The fit at the bottom of a basin, as yet without rivals."""
-    model, found = likelihood.model, uncertainty(likelihood, point)
-    symbols = list(model.ranges)
-    places = [symbols.index(symbol) for symbol in model.free]
-    covariance = np.zeros((len(symbols), len(symbols)))
-    covariance[np.ix_(places, places)] = found.covariance * np.outer(model.widths, model.widths)
-    resting = np.flatnonzero(on_bounds(point) & np.isfinite(found.errors))
+    likelihood, point, _ = minimum
+    model, (of_point, groups) = likelihood.model, uncertainty(likelihood, point)
+    values = model.values(point)
+    places = [list(values).index(symbol) for symbol in model.free]
+    covariance = np.zeros((len(values), len(values)))
+    covariance[np.ix_(places, places)] = of_point * np.outer(model.widths, model.widths)
+    resting = np.flatnonzero(on_bounds(point) & np.isfinite(np.diag(of_point)))
+    chi_squared, degrees = misfit(likelihood, point)
     return Fit(
-        values=model.values(point),
-        errors=dict(zip(symbols, np.sqrt(np.diag(covariance)).tolist(), strict=True)),
+        values=values,
+        errors=dict(zip(values, np.sqrt(np.diag(covariance)).tolist(), strict=True)),
         covariance=frozen(covariance),
-        undetermined=tuple(tuple(model.free[k] for k in group) for group in found.groups),
+        undetermined=tuple(tuple(model.free[k] for k in group) for group in groups),
         on_bounds=tuple(model.free[k] for k in resting),
-        p_value=misfit(likelihood, point).p_value,
+        p_value=float(chdtrc(degrees, chi_squared)),
         rivals=(),
-        _model=model,
-        _point=point,
+        _experiment=model.experiment,
+        _detectors=model.detectors,
+        _offset=number_at(model.offset, values).real,
         _hbar=likelihood.hbar,
-        _level=likelihood.level + 1,
         _samples=int(likelihood.histogram.counts.sum()),
-        _panels=panels,
+        _panels=drawn,
     )
 
 

@@ -13,17 +13,15 @@ from numpy.typing import ArrayLike
 from ..arguments import Array, finite_real
 from ..errors import invalid
 
-FEWEST_SAMPLES = 20
-FIXED_PHASES = 32
-"""More different angles than this are taken as a continuous scan."""
-
+_FIXED_PHASES = 32  # More different angles than this are taken as a continuous scan.
 _TURN = 2 * math.pi
 _BINS, _SECTORS = 96, 128
 _STEPS_IN_A_SECTOR = 16
 _PANELS = 8
+_SMALL_GAP = 0.3  # Radians by which a gap between angles must exceed that at 0, to count as wider.
 
 
-def read_samples(angles: ArrayLike, samples: ArrayLike, fewest: int = 1) -> tuple[Array, Array]:
+def read_samples(angles: ArrayLike, samples: ArrayLike, fewest: int) -> tuple[Array, Array]:
     """Two flat arrays of one length. A single angle serves every sample."""
     theta, x = finite_real("angles", angles), finite_real("samples", samples)
     if x.size < fewest:
@@ -47,7 +45,8 @@ def warn_of_degrees(angles: Array, samples: Array) -> None:
         pairs = (centred, np.exp(1j * theta)), (squares, np.exp(2j * theta))
         return sum(abs(y @ wave) ** 2 / (y @ y + 1e-300) for y, wave in pairs)
 
-    if np.all(2 * angles % 1 == 0) or evidence(np.radians(angles)) > 20 + 4 * evidence(angles):
+    are_round = np.all(angles % 0.5 == 0)
+    if are_round or evidence(np.radians(angles)) > 20 + 4 * evidence(angles):
         warnings.warn(
             f"angles are in radians, but these run from {angles.min():g} to {angles.max():g} and "
             "look like degrees; pass np.radians(angles)",
@@ -82,12 +81,13 @@ def _waves(angles: Array) -> Array:
 
 
 def _spread(angles: Array, x: Array) -> Spread:
-    """By least squares, weighted ever better. It only places the cells, so few samples will do."""
+    """By reweighted least squares. It only places the cells, so some of the samples will do."""
     some = slice(None, None, 1 + len(x) // 50_000)
     angles, x = angles[some], np.clip(x[some], *_bulk(x[some]))
     if not np.ptp(x):
         raise invalid("samples", "vary", x[0], "pass the measured quadratures")
     deviation = np.ones(len(x))
+    # The least variance is let down by stages, since the first weights cannot resolve it.
     for least_ratio in np.geomspace(0.1, max(1e-6, len(x) ** -2), 5):
         mean = _regression(_waves(angles), x, deviation)
         squares = (x - _waves(angles) @ mean) ** 2 + 1e-20 * x.var()
@@ -157,18 +157,18 @@ def count_samples(angles: Array, x: Array) -> Histogram:
 
 def _on_shortest_arc(angles: Array) -> tuple[Array, bool]:
     """The angles, moved by whole turns so that their widest gap is outside; and if they scan."""
-    turned = np.round(angles % _TURN, 9)
+    turned = np.round(angles % _TURN, 9) % round(_TURN, 9)
     distinct = np.unique(turned)
-    first = distinct[np.argmax(np.diff(distinct, prepend=distinct[-1] - _TURN))]
+    gaps = np.diff(distinct, prepend=distinct[-1] - _TURN)
+    first = distinct[np.argmax(gaps) if gaps.max() > gaps[0] + _SMALL_GAP else 0]
     turned[turned < first] += _TURN
-    return turned - _TURN * (first > math.pi), len(distinct) > FIXED_PHASES
+    return turned - _TURN * (first > math.pi), len(distinct) > _FIXED_PHASES
 
 
 def _equal_parts(angles: Array, parts: int) -> Array:
     """The number of the part of their range in which each angle lies."""
-    return np.minimum((angles - angles.min()) / (np.ptp(angles) or 1) * parts, parts - 1).astype(
-        int
-    )
+    shares = (angles - angles.min()) / (np.ptp(angles) or 1)
+    return np.minimum(shares * parts, parts - 1).astype(int)
 
 
 class Panel(NamedTuple):
@@ -186,13 +186,12 @@ def panels(angles: Array, x: Array) -> list[Panel]:
     """One for each phase, or for each of a few ranges of the angle."""
     angles = _on_shortest_arc(angles)[0]
     label = angles if len(np.unique(angles)) <= _PANELS else _equal_parts(angles, _PANELS)
-    made = []
+    made, bulk = [], _bulk(x)
     for chosen in (label == value for value in np.unique(label)):
         theta, size = angles[chosen], int(chosen.sum())
-        counts, edges = np.histogram(x[chosen], min(max(round(size**0.45), 16), 100), _bulk(x))
+        counts, edges = np.histogram(x[chosen], min(max(round(size**0.45), 16), 100), bulk)
         typical = np.quantile(theta, (np.arange(32) + 0.5) / 32, method="inverted_cdf")
-        title = f"angles {theta.min():z.3g} to {theta.max():z.3g}"
-        if not np.ptp(theta):
-            title, typical = f"angle {round(theta[0], 6):z.3g}", theta[:1]
+        ends = (f"{round(math.degrees(end), 1):zg}°" for end in (theta.min(), theta.max()))
+        title = "θ = " + " to ".join(dict.fromkeys(ends))
         made.append(Panel(title, edges, counts / (size * np.diff(edges)), typical))
     return made

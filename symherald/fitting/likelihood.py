@@ -6,8 +6,11 @@ means μ, minus twice the log-likelihood is, up to a constant, the deviance
 
     D = 2 Σ [μ − n + n ln(n/μ)]
 
-whose terms are squares of residuals, so that Gauss–Newton steps minimise it.
+whose terms are squares of residuals, so that Gauss–Newton steps minimise it. At the minimum, the
+Fisher information gives the errors, and the residuals the goodness of fit.
 """
+
+from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
@@ -35,13 +38,22 @@ from .histograms import Histogram
 Values = Mapping[sympy.Symbol, float | Array]
 
 _X, _ANGLE, _SCALE = (sympy.Symbol(f"(the sample's {name})") for name in ("x", "angle", "scale"))
-_AGREEMENT = 1e-6
+_AGREEMENT = 1e-6  # Between the rates in plain doubles and checked, if doubles are to be trusted.
 _WINDOW_INTERVALS = 16
 
 _DEGREE = 7
 _NODES, _NODES_IN_A_TURN = 24, 16  # Of the coarsest grid, in u and in the angle.
 _REFINEMENT = 1.5
 _FLOOR = 1e-6  # Of a row's mean count. It keeps a spline's ripples in the tails harmless.
+
+_NUDGE = 1e-5  # From a bound, where a slope may vanish or be infinite; as a share of the range.
+_NO_EFFECT = 1e-3  # Standard deviations of the counts, over a parameter's whole range.
+_FLAT = 1e-5  # A singular value of unit columns that is put down to rounding.
+_TAKES_PART = 1e-3  # The least component of a parameter in such a direction.
+_RELATED = 0.1  # The least correlation that joins undetermined parameters into a group.
+
+_MOST_TESTS, _SAMPLES_FOR_A_TEST = 120, 25
+_HARMONICS, _HIGHEST_DEGREE = 4, 20
 
 
 class Model:
@@ -54,7 +66,8 @@ class Model:
         offset: sympy.Expr,
         ranges: Ranges,
     ) -> None:
-        self.experiment, self.detectors, self.ranges = experiment, detectors, ranges
+        self.experiment, self.detectors = experiment, detectors
+        self.offset, self.ranges = offset, ranges
         self.free = [symbol for symbol, (low, high) in ranges.items() if low < high]
         self.widths = np.array([ranges[symbol][1] - ranges[symbol][0] for symbol in self.free])
         (output,) = set(range(experiment.modes)) - detectors.keys()
@@ -71,16 +84,7 @@ class Model:
             for symbol, (low, high) in self.ranges.items()
         }
 
-    def densities(self, point: Array, angles: Array, x: Array, hbar: float, level: int) -> Array:
-        """The density of each sample ``x``. It is checked if rounding shows, far out in a tail."""
-        density = self.quick_densities(point, angles, x, hbar, level, False)[0][..., 0]
-        if density.min() > 0:
-            return density
-        values = self._with_samples(point, angles, x, hbar)
-        rate, joint = (self._checked(k, values, False)[..., 0] for k in (self._rate, self._joint))
-        return joint / (rate * hbar**0.5)
-
-    def quick_densities(
+    def densities(
         self, point: Array, angles: Array, x: Array, hbar: float, level: int, derivatives: bool
     ) -> tuple[Array, Array]:
         """The densities and the heralding probability, with one ``level`` of rules for averages.
@@ -88,20 +92,17 @@ class Model:
         Each has a last axis with the value, followed by its ``derivatives`` by the point. The
         densities are NaN if the probability is 0.
         """
-        values = self._with_samples(point, angles, x, hbar)
+        values = {**self.values(point), _X: x, _ANGLE: angles, _SCALE: hbar**-0.5}
         # Only rounding beside the density's peak matters, and that is as large as the rate's.
         exact, plain = (self._checked(k, values, False)[0] for k in (self._rate, self._plain_rate))
         rate = joint = None
         if abs(plain - exact) <= _AGREEMENT * exact:
-            rate, joint = (self._swept(k, values, derivatives) for k in self._engines_at(level))
+            rate, joint = (self._plain(k, values, derivatives) for k in self._engines_at(level))
         if rate is None or joint is None:
             rate, joint = (self._checked(k, values, derivatives) for k in (self._rate, self._joint))
         with np.errstate(all="ignore"):
-            joint[..., 1:] -= joint[..., :1] * (rate[1:] / rate[0])
+            joint[..., 1:] -= joint[..., :1] * (rate[1:] / rate[0])  # The quotient rule.
             return joint / (rate[0] * hbar**0.5), rate
-
-    def _with_samples(self, point: Array, angles: Array, x: Array, hbar: float) -> Values:
-        return {**self.values(point), _X: x, _ANGLE: angles, _SCALE: hbar**-0.5}
 
     def _engines_at(self, level: int) -> list[Engine]:
         """For the rate and the joint density. Evaluators would refine their rules at each point."""
@@ -115,7 +116,7 @@ class Model:
             ]
         return self._engines[level]
 
-    def _swept(self, engine: Engine, values: Values, derivatives: bool) -> Array | None:
+    def _plain(self, engine: Engine, values: Values, derivatives: bool) -> Array | None:
         """In plain doubles, or None where an evaluator has to take a closer look."""
         points = _stacked(engine.parameters, values)
         shape, count = points.shape[:-1], len(engine.parameters)
@@ -151,10 +152,11 @@ def _stacked(parameters: Sequence[sympy.Symbol], values: Values) -> Array:
 
 
 class Minimum(NamedTuple):
-    """Where a descent ended."""
+    """A ``point`` with its deviance, on the grid of this ``likelihood``."""
 
-    deviance: float
+    likelihood: Likelihood
     point: Array
+    deviance: float
 
 
 class Likelihood:
@@ -188,13 +190,13 @@ class Likelihood:
         mean, self._deviation = histogram.spread.at(self._angles)
         self.grid = mean + self._deviation * u
 
-    def finer(self) -> "Likelihood":
+    def finer(self) -> Likelihood:
         """The same on the next grid."""
         return Likelihood(self.model, self.histogram, self.heralds, self.hbar, self.level + 1)
 
     def expected(self, point: Array, derivatives: bool = False) -> tuple[Array, Array]:
         """The mean count of each cell, and its ``derivatives`` by the point."""
-        density, rate = self.model.quick_densities(
+        density, rate = self.model.densities(
             point, self._angles, self.grid, self.hbar, self.level, derivatives
         )
         in_bins = self._into_bins @ (density * self._deviation[..., None])
@@ -210,10 +212,16 @@ class Likelihood:
         positive = np.hypot(means[:, 0], floors)
         return positive, means[:, 1:] * (means[:, 0] / positive)[:, None]
 
-    def deviance(self, point: Array) -> float:
-        """D, or infinity where the heralding result cannot happen."""
+    def at(self, point: Array) -> Minimum:
+        """With its D, which is infinite where the heralding result cannot happen."""
         residuals, _ = _residuals(self.counts, self.expected(point)[0])
-        return float(np.nan_to_num(residuals @ residuals, nan=np.inf, posinf=np.inf))
+        deviance = float(residuals @ residuals)
+        return Minimum(self, point, math.inf if math.isnan(deviance) else deviance)
+
+    def coarseness(self, point: Array) -> float:
+        """χ² between the expected counts from this grid and from the next."""
+        coarse, fine = self.expected(point)[0], self.finer().expected(point)[0]
+        return float(np.sum(4 * (np.sqrt(coarse) - np.sqrt(fine)) ** 2))
 
     def deviance_of_gaussian(self) -> float:
         """D for a normal u, which any model that is near the truth will match or beat."""
@@ -247,7 +255,7 @@ class Likelihood:
             xtol=1e-12,
             max_nfev=steps,
         )
-        return Minimum(2 * result.cost, result.x)
+        return Minimum(self, result.x, 2 * result.cost)
 
 
 def _cardinal_splines(nodes: Array) -> BSpline:
@@ -267,30 +275,6 @@ def _residuals(counts: Array, means: Array) -> tuple[Array, Array]:
         return roots, np.where(np.abs(roots) > 1e-4, excess / (means * roots), means**-0.5)
 
 
-_NUDGE = 1e-5  # From a bound, where a slope may vanish or be infinite; as a share of the range.
-_NO_EFFECT = 1e-3  # Standard deviations of the counts, over a parameter's whole range.
-_FLAT = 1e-5  # A singular value of unit columns that is put down to rounding.
-_TAKES_PART = 1e-3  # The least component of a parameter in such a direction.
-_RELATED = 0.1  # The least correlation that joins undetermined parameters into a group.
-
-_MOST_TESTS, _SAMPLES_FOR_A_TEST = 120, 25
-_HARMONICS, _HIGHEST_DEGREE = 4, 20
-
-
-class Uncertainty(NamedTuple):
-    """The ``covariance`` of a point, and the ``groups`` of its entries that are undetermined.
-
-    Those have an infinite variance, and NaN for their covariances.
-    """
-
-    covariance: Array
-    groups: list[list[int]]
-
-    @property
-    def errors(self) -> Array:
-        return np.sqrt(np.diag(self.covariance))
-
-
 def on_bounds(point: Array) -> Array:
     """Which entries rest on a bound."""
     return (point == 0) | (point == 1)
@@ -303,16 +287,17 @@ def _scores(likelihood: Likelihood, point: Array, nudge: float = _NUDGE) -> Arra
     return slopes / np.sqrt(means)[:, None]
 
 
-def uncertainty(likelihood: Likelihood, point: Array) -> Uncertainty:
-    """From the inverse of the Fisher information, in which values on a bound count as free.
+def uncertainty(likelihood: Likelihood, point: Array) -> tuple[Array, list[Array]]:
+    """The covariance of a point, and the groups of its entries that are undetermined.
 
-    A value such as σ = 0 changes the counts only through its square. Its error is then the root of
-    that square's error.
+    It is the inverse of the Fisher information, in which values on a bound count as free. One such
+    as σ = 0 changes the counts only through its square, and its error is the root of that square's.
+    An undetermined entry has an infinite variance, and NaN for its covariances.
     """
     scores = _scores(likelihood, point)
     sizes = np.linalg.norm(scores, axis=0)
     squared = on_bounds(point)
-    if squared.any():
+    if squared.any():  # The slope of a square doubles with the distance from the bound.
         squared &= np.linalg.norm(_scores(likelihood, point, 2 * _NUDGE), axis=0) > 1.5 * sizes
     by_square = np.where(squared, 1 / (2 * _NUDGE), 1)
     scores, sizes = scores * by_square, sizes * by_square
@@ -323,10 +308,8 @@ def uncertainty(likelihood: Likelihood, point: Array) -> Uncertainty:
     flat = information < _FLAT**2
     scaled = directions / sizes[:, None] / np.sqrt(np.maximum(information, _FLAT**2))
     covariance = scaled[:, ~flat] @ scaled[:, ~flat].T
-    # An error past the whole range, which is 1, says no more than an infinite one.
-    is_open = (np.linalg.norm(directions[:, flat], axis=1) > _TAKES_PART) | (
-        np.diag(covariance) > 1
-    )
+    is_open = np.linalg.norm(directions[:, flat], axis=1) > _TAKES_PART
+    is_open |= np.diag(covariance) > 1  # An error past the whole range says no more than inf.
     members = np.flatnonzero(is_open)
     unit = scaled[members] / np.linalg.norm(scaled[members], axis=1, keepdims=True)
     count, labels = connected_components(np.abs(unit @ unit.T) > _RELATED)
@@ -335,22 +318,11 @@ def uncertainty(likelihood: Likelihood, point: Array) -> Uncertainty:
     covariance *= np.outer(to_root, to_root)
     covariance[members, :] = covariance[:, members] = np.nan
     covariance[members, members] = np.inf
-    return Uncertainty(covariance, [members[labels == k].tolist() for k in range(count)])
+    return covariance, [members[labels == k] for k in range(count)]
 
 
-class Misfit(NamedTuple):
-    """A statistic that for a right model is χ² with so many ``degrees`` of freedom."""
-
-    chi_squared: float
-    degrees: int
-
-    @property
-    def p_value(self) -> float:
-        return float(scipy.special.chdtrc(self.degrees, self.chi_squared))
-
-
-def misfit(likelihood: Likelihood, point: Array) -> Misfit:
-    """Neyman's smooth test: the part of (n − μ)/√μ that lies along some smooth patterns.
+def misfit(likelihood: Likelihood, point: Array) -> tuple[float, int]:
+    """χ² and its degrees of freedom in Neyman's test: (n − μ)/√μ along some smooth patterns.
 
     Pearson's sum over all the cells would drown a misfit in their noise. What the free parameters
     can change is left out; those on a bound are not free, so that tight bounds show as a misfit.
@@ -362,7 +334,7 @@ def misfit(likelihood: Likelihood, point: Array) -> Misfit:
     fitted = scipy.linalg.orth(scores, _FLAT) if scores.size else scores
     patterns = _patterns(likelihood, means)
     tested = scipy.linalg.orth(patterns - fitted @ (fitted.T @ patterns), _FLAT)
-    return Misfit(float(np.sum((residuals @ tested) ** 2)), tested.shape[1])
+    return float(np.sum((residuals @ tested) ** 2)), tested.shape[1]
 
 
 def _patterns(likelihood: Likelihood, means: Array) -> Array:

@@ -8,7 +8,7 @@ import sympy
 import symherald as sh
 from symherald.fitting.fits import fit
 from symherald.fitting.histograms import count_samples
-from symherald.fitting.likelihood import Likelihood
+from symherald.fitting.likelihood import Likelihood, Model
 from tests.tools import approx, compile_latex
 
 r, eta, phi, sigma, c = sympy.symbols("r eta phi sigma c")
@@ -84,10 +84,12 @@ def test_expected_counts_and_their_slopes_on_a_scan(found):
     rng = np.random.default_rng(4)
     angles = rng.uniform(-1, 2, 3000)
     histogram = count_samples(angles, found.heralded.sample(angles, seed=7))
-    likelihood = Likelihood(found._model, histogram, (10, 1000), 1.0, level=2)
-    means, slopes = likelihood.expected(found._point, derivatives=True)
+    model = Model(KITTEN, CLICK, sympy.Float(0), BOUNDS)
+    point = np.array([(found.values[x] - low) / (high - low) for x, (low, high) in BOUNDS.items()])
+    likelihood = Likelihood(model, histogram, (10, 1000), 1.0, level=2)
+    means, slopes = likelihood.expected(point, derivatives=True)
     for k, step in enumerate(1e-6 * np.eye(3)):
-        up, down = (likelihood.expected(found._point + x)[0] for x in (step, -step))
+        up, down = (likelihood.expected(point + x)[0] for x in (step, -step))
         assert slopes[:, k] == approx((up - down) / 2e-6, rel=1e-5, abs=1e-5)
     assert means[-2] == approx(1000 * found.heralded.probability)
     mean, deviation = histogram.spread.at(angles)
