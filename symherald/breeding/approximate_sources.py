@@ -1,4 +1,4 @@
-"""Every pattern of a source at once, quickly and roughly, and the switch that chooses among them.
+"""The states of all the patterns of a source at once, quickly and to about 1e-4.
 
 Let d be the counted modes and o the output of a Gaussian state (m, V). With T = diag(1 − s),
 N = V_dd − I/2 and M = (T⁻¹ + N)⁻¹, the sum Σ_n sⁿ P(n) ρ_n is a Gaussian with
@@ -15,10 +15,10 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy.special
 
 from ..arguments import Array
 from ..measurements import noise
@@ -27,12 +27,9 @@ from ..measurements.detect import Detector, watched
 from ..numeric.maths import DOUBLES
 from .inputs import Marginal, even_grid
 
-RAREST = 1e-5
-"""A search leaves out patterns that are less likely than this."""
-
-_NOISE_NODES = 9
-_SIGMAS = 5
-_FLOOR = 1e-4
+_RAREST = 1e-5  # Patterns that are less likely than this are left out.
+_MOST_NOISE_NODES = 9
+_SIGMAS, _FLOOR = 5, 1e-4  # A marginal ends so far from its mean, or at this share of its peak.
 
 
 class Gaussians(NamedTuple):
@@ -49,7 +46,8 @@ class Gaussians(NamedTuple):
         return np.exp(np.stack([x, y, x * x, x * y, y * y], axis=-1) @ coefficients)
 
 
-class PatternState(NamedTuple):
+@dataclass
+class PatternState:
     """What one pattern leaves: Σ_j ``coefficients``[j] times a Gaussian. It is `Breedable`."""
 
     gaussians: Gaussians
@@ -61,10 +59,11 @@ class PatternState(NamedTuple):
         return self.gaussians.characteristic(-a, k[:, None]) @ self.coefficients
 
 
-class Yield:
+class ApproximateSource:
     """What a source gives, after a ``transmission``, for each pattern up to its ``counters``.
 
-    Patterns are numbered as a flat array. ``spreads`` has the standard deviations of q and of p.
+    Patterns are numbered as a flat array, and ``likely`` lists those that count. ``spreads`` has a
+    row for each pattern, with the standard deviations of q and of p.
     """
 
     def __init__(
@@ -76,11 +75,10 @@ class Yield:
             traces, means, covariances = _generating(apparatus, plain, errors, circle)
             parts.append((weight * traces * cauchy, means, covariances))
         coefficients, means, covariances = zip(*parts, strict=True)
-        self.probabilities = np.maximum(np.hstack(coefficients).sum(axis=1).real, 1e-300)
-        self.likely = np.flatnonzero(self.probabilities > RAREST)
-        self.coefficients = (
-            np.hstack(coefficients) / np.maximum(self.probabilities, RAREST)[:, None]
-        )
+        unnormalised = np.hstack(coefficients)
+        self.probabilities = np.maximum(unnormalised.sum(axis=1).real, 1e-300)
+        self.likely = np.flatnonzero(self.probabilities > _RAREST)
+        self.coefficients = unnormalised / np.maximum(self.probabilities, _RAREST)[:, None]
         self.gaussians = Gaussians(
             math.sqrt(transmission) * np.vstack(means),
             transmission * np.vstack(covariances) + (1 - transmission) / 2 * np.eye(2),
@@ -97,14 +95,14 @@ class Yield:
             return {}
         centres, reach = self._centres[patterns], _SIGMAS * self.spreads[patterns]
         lows, highs = (centres - reach).min(axis=0), (centres + reach).max(axis=0)
-        marginals = []
+        widths, marginals = highs - lows, []
         for axis, unit in enumerate(np.eye(2)):
-            low, width, band = lows[axis], highs[axis] - lows[axis], (highs - lows)[1 - axis]
-            k = even_grid(0, band, 2 * math.pi / width)
+            low, width = lows[axis], widths[axis]
+            k = even_grid(0, widths[1 - axis], 2 * math.pi / width)
             waves = self.gaussians.characteristic(*np.outer(unit, k)).T * np.exp(-1j * k * low)
             densities = np.fft.hfft(self.coefficients[patterns] @ waves)
             points = np.linspace(low, low + width, densities.shape[1], endpoint=False)
-            marginals.append([Marginal.of(points, density, _FLOOR) for density in densities])
+            marginals.append([Marginal.of(points, density, floor=_FLOOR) for density in densities])
         parts = zip(patterns.tolist(), *marginals, strict=True)
         return {n: PatternState(self.gaussians, self.coefficients[n], q, p) for n, q, p in parts}
 
@@ -128,7 +126,7 @@ def _cauchy(shape: tuple[int, ...]) -> tuple[Array, Array]:
 def _noise_nodes(apparatus: Apparatus) -> list[noise.Sample]:
     sigmas = [float(error.sigma) for error in apparatus.errors]
     on_circle = [x.is_angle and noise.suits_circle(float(x.sigma)) for x in apparatus.errors]
-    level = 1 if noise.count(on_circle, 1) <= _NOISE_NODES else 0
+    level = 1 if noise.count(on_circle, 1) <= _MOST_NOISE_NODES else 0
     return noise.nodes(sigmas, on_circle, level, DOUBLES)
 
 
@@ -137,18 +135,18 @@ def _generating(
 ) -> tuple[Array, Array, Array]:
     """The trace, mean and covariance at each row s of ``circle``, in one shot."""
     state, detectors = apparatus.state(errors), apparatus.detectors_in_shot(plain, errors)
-    groups = [(detectors[k], x) for k, x in watched(detectors).items()]
-    groups = [(counter, modes) for counter, modes in groups if counter._count is not None]
-    (output,) = set(range(state.modes)) - set(detectors)
-    counted = [mode for _, modes in groups for mode in modes]
-    owners = 2 * [k for k, (_, modes) in enumerate(groups) for _ in modes]
-    options = [counter._arguments() for counter, _ in groups]
+    counters = {k: x for k, x in watched(detectors).items() if detectors[k]._count is not None}
+    options = [detectors[k]._arguments() for k in counters]
     efficiencies, darks = np.array([(x["efficiency"], x["dark"]) for x in options], float).T
+    (output,) = set(range(state.modes)) - set(detectors)
+    counted = [mode for modes in counters.values() for mode in modes]
     d, o = [*counted, *(state.modes + k for k in counted)], [output, state.modes + output]
-    covariance, mean, roots = state.covariance(hbar=1), state.means(hbar=1), efficiencies**0.5
-    excess = (covariance[np.ix_(d, d)] - np.eye(len(d)) / 2) * np.outer(*2 * [roots[owners]])
-    coupling, shift = covariance[np.ix_(o, d)] * roots[owners], mean[d] * roots[owners]
-    dimming = 1 - circle[:, owners]
+    counter_of = 2 * [k for k, modes in enumerate(counters.values()) for _ in modes]  # Along d.
+    covariance, mean = state.covariance(hbar=1), state.means(hbar=1)
+    roots = efficiencies[counter_of] ** 0.5
+    excess = (covariance[np.ix_(d, d)] - np.eye(len(d)) / 2) * np.outer(roots, roots)  # N
+    coupling, shift = covariance[np.ix_(o, d)] * roots, mean[d] * roots  # V_od and m_d
+    dimming = 1 - circle[:, counter_of]  # The diagonal of T.
     total = excess + np.eye(len(d)) / dimming[:, None]
     # The real part of T⁻¹ + N is positive, so no eigenvalue crosses the root's cut.
     logarithm = np.log(np.linalg.eigvals(total)).sum(axis=1) + np.log(dimming).sum(axis=1)
@@ -156,42 +154,3 @@ def _generating(
     traces = np.exp((circle - 1) @ darks - (logarithm + m @ shift @ shift) / 2)
     means = mean[o] - m @ shift @ coupling.T
     return traces, means, covariance[np.ix_(o, o)] - coupling @ m @ coupling.T
-
-
-class Switch(NamedTuple):
-    """It takes the first ``bred`` of what the ``sources`` give, in an order of patterns.
-
-    Those have these ``probabilities``. The place past the last stands for any other pattern.
-    """
-
-    probabilities: Array
-    sources: int
-    bred: int
-
-    def choose(self, random: np.random.Generator, runs: int) -> Array:
-        """The places that each run takes, from the least of a uniform number for each source."""
-        gaps = random.standard_exponential((runs, self.bred))
-        least = -np.expm1(-np.cumsum(gaps / (self.sources - np.arange(self.bred)), axis=1))
-        return np.searchsorted(np.cumsum(self.probabilities), least, side="right")
-
-    def shares(self) -> Array:
-        """How many states of each pattern a run takes, on average."""
-        reached = np.minimum(np.cumsum(self.probabilities), 1)[:, None]
-        taken = scipy.special.bdtrc(np.arange(self.bred), self.sources, reached).sum(axis=1)
-        return np.diff(taken, prepend=0)
-
-    def log_chances(self, chosen: Array) -> Array:
-        """The logarithm of the chance of each row, but for a term that is the same at any settings.
-
-        A row holds all the states that come before its last pattern. That pattern must then come
-        at least as often as the row has it, among the other sources.
-        """
-        own = np.append(self.probabilities, max(1 - self.probabilities.sum(), 1e-300))
-        left = np.cumsum(own[::-1])[::-1]
-        last = chosen[:, -1]
-        before = chosen < last[:, None]
-        wanted = np.arange(self.bred, 0, -1)  # Of the last pattern, for each number before it.
-        others = self.sources - self.bred + wanted
-        enough = scipy.special.bdtrc(wanted - 1, others, (own / left)[:, None])
-        table = np.log(np.maximum(enough, 1e-300)) + others * np.log(left)[:, None]
-        return np.sum(np.log(own)[chosen] * before, axis=1) + table[last, before.sum(axis=1)]

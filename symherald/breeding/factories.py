@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import bdtrc
 
 from ..arguments import Array, integer, real
 from ..caching import cached_property
@@ -24,26 +25,14 @@ from ..inverse.request.specifications import Results, listed_outcomes, plain
 from ..inverse.results import json_data
 from ..inverse.results.designs import DESIGN_FILES, Design
 from ..inverse.results.json_data import FileFormat, Record, typed
-from ..measurements import figures
 from ..measurements.detect import Counts, read_counts
-from ..measurements.figures import Figure
+from ..measurements.figures import Figure, effective_squeezing
 from ..measurements.parameters import Values
 from ..numeric.pacing import paced
 from ..optics.states import GaussianState
-from .approximate_sources import Switch
 from .inputs import InputState, vacuum
-from .networks import (
-    MOST_BRED,
-    Breeding,
-    Drawing,
-    Runs,
-    decibels,
-    exact_sampler,
-    read_figure,
-    read_shots,
-    read_weights,
-)
-from .sampling import widest
+from .networks import MOST_BRED, Breeding, Drawing, Runs, read_figure, read_shots, read_weights
+from .sampling import EXACT, Quadrature, widest
 
 MOST_SOURCES = 10**6
 MOST_PATTERNS = 500
@@ -52,7 +41,49 @@ _SHOWN_PATTERNS = 24
 _PLAIN_KEYS = ("sources", "bred", "transmission", "grid", "measured")
 
 
-class Verdict(NamedTuple):
+class Switch(NamedTuple):
+    """It takes the first ``bred`` of what the ``sources`` give, in an order of patterns.
+
+    Those have these ``probabilities``. The place past the last stands for any other pattern.
+    """
+
+    probabilities: Array
+    sources: int
+    bred: int
+
+    def choose(self, random: np.random.Generator, runs: int) -> Array:
+        """The places that each run takes: a source's is the quantile of a uniform number.
+
+        Only the least few of those numbers matter, and Rényi's representation gives them directly.
+        """
+        gaps = random.standard_exponential((runs, self.bred))
+        least = -np.expm1(-np.cumsum(gaps / (self.sources - np.arange(self.bred)), axis=1))
+        return np.searchsorted(np.cumsum(self.probabilities), least, side="right")
+
+    def shares(self) -> Array:
+        """How many states of each pattern a run takes, on average."""
+        reached = np.minimum(np.cumsum(self.probabilities), 1)[:, None]
+        taken = bdtrc(np.arange(self.bred), self.sources, reached).sum(axis=1)
+        return np.diff(taken, prepend=0)
+
+    def log_chances(self, chosen: Array) -> Array:
+        """The logarithm of the chance of each row, but for a term that is the same at any settings.
+
+        A row holds all the states that come before its last pattern. That pattern must then come
+        at least as often as the row has it, among the other sources.
+        """
+        own = np.append(self.probabilities, max(1 - self.probabilities.sum(), 1e-300))
+        own_or_later = np.cumsum(own[::-1])[::-1]
+        last = chosen[:, -1]
+        before = chosen < last[:, None]
+        wanted = np.arange(self.bred, 0, -1)  # Of the last pattern, for each number before it.
+        others = self.sources - self.bred + wanted
+        enough = bdtrc(wanted - 1, others, (own / own_or_later)[:, None])
+        table = np.log(np.maximum(enough, 1e-300)) + others * np.log(own_or_later)[:, None]
+        return np.sum(np.log(own)[chosen] * before, axis=1) + table[last, before.sum(axis=1)]
+
+
+class SearchReport(NamedTuple):
     """What a search was asked, how it ended, and how often ``shots`` fresh runs met its demand."""
 
     figure: Figure
@@ -86,7 +117,7 @@ class Factory:
     probability: float | None = None
     error: float | None = None
     status: str | None = None
-    _verdict: Verdict | None = None
+    _report: SearchReport | None = None
 
     def __init__(
         self,
@@ -107,7 +138,7 @@ class Factory:
         self.bred, self.grid = read_bred(bred, self.sources), grid
         self.transmission = real("transmission", transmission, 0, 1)
         if grid is not None:
-            figures.effective_squeezing(grid)
+            effective_squeezing(grid)  # It refuses a grid that it does not know.
         self._outcomes = listed_outcomes(_listed(order), 1, state.modes, "each pattern of order")
         detectors = [read_counts(x, state.modes) for x in self._outcomes.listed_counts]
         if any(x._is_sharp for x in detectors[0].values()):
@@ -118,7 +149,7 @@ class Factory:
         if isinstance(state, Experiment):
             point = state._apparatus.at(values, detectors[0]).point or {}
             self.values = {key: x if x.imag else x.real for key, x in point.items()}
-        elif len(values):
+        elif not isinstance(values, Sized) or len(values):
             raise invalid("values", "go with an Experiment", values, "leave them out")
 
     @property
@@ -142,21 +173,19 @@ class Factory:
         """Draw so many runs, each with its own patterns and results, as `breed`'s ``sample``."""
         figure = read_figure(figure)
         shots, seed = read_shots(shots, self.bred, figure), integer("seed", seed, 0)
-        return self._drawing(figure).runs(shots, figure, seed, progress)
+        return self._drawing(figure).runs(shots, seed, progress)
 
     def latex(self, *, standalone: bool = False, templates: PathLike | None = None) -> str:
         """A LaTeX table of its settings, and of each pattern's probability and weight."""
-        patterns = [
-            (escape(str(pattern).replace(",)", ")")), summaries.latex_number(float(f"{p:.3g}")), w)
-            for pattern, p, w in zip(self.order, self._chances, self._weights, strict=True)
-        ]
+        names = map(escape, self._pattern_names)
+        chances = (summaries.latex_number(float(f"{p:.3g}")) for p in self._probabilities)
+        patterns = list(zip(names, chances, self._weights, strict=True))
+        settings = [(name, escape(text).replace("±", r"$\pm$")) for name, text in self._settings()]
         values = (self.values or {}).items()
         body = render(
             "latex/factory.tex.j2",
             templates,
-            settings=[
-                (name, escape(text).replace("±", r"$\pm$")) for name, text in self._settings()
-            ],
+            settings=settings,
             values=[(symbol(key.name), summaries.number(x).strip("()")) for key, x in values],
             patterns=patterns[:_SHOWN_PATTERNS],
             more=max(len(patterns) - _SHOWN_PATTERNS, 0),
@@ -167,9 +196,9 @@ class Factory:
         """Write the factory as JSON, whole or not at all; `symherald.load` reads it back."""
         json_data.write_file(path, FACTORY_FILES, 1, _record(self))
 
-    def _judge(self, verdict: Verdict) -> None:
-        self._verdict = verdict
-        self.figure, self.min_quality, self.probability, self.error, self.status, *_ = verdict
+    def _set_report(self, report: SearchReport) -> None:
+        self._report = report
+        self.figure, self.min_quality, self.probability, self.error, self.status, *_ = report
 
     def _in_order(self, weights: Mapping[Results | int, float] | ArrayLike) -> ArrayLike:
         if not isinstance(weights, Mapping):
@@ -190,7 +219,7 @@ class Factory:
         return [herald(state, counts) for counts in patterns]
 
     @property
-    def _chances(self) -> Array:
+    def _probabilities(self) -> Array:
         return np.array([out.probability for out in self._heralded])
 
     @cached_property
@@ -198,58 +227,57 @@ class Factory:
         states = paced(self._heralded, "heralding")
         return [InputState(x, self.transmission) if x.probability else vacuum() for x in states]
 
-    def _drawing(self, figure: Figure) -> Drawing:
-        inputs, weights = self._inputs, self._weights
-        switch = Switch(self._chances, self.sources, self.bred)
+    @property
+    def _switch(self) -> Switch:
+        return Switch(self._probabilities, self.sources, self.bred)
 
-        def choice(random: np.random.Generator, runs: int) -> Array:
+    def _drawing(self, figure: Figure) -> Drawing:
+        inputs, switch = self._inputs, self._switch
+
+        def choose(random: np.random.Generator, runs: int) -> Array:
             chosen = switch.choose(random, runs)
             return np.where(chosen < len(inputs), chosen, -1)
 
-        def judge(chosen: Array, results: Array) -> float:
-            breeding = Breeding([inputs[k] for k in chosen], weights[chosen], self.grid)
-            return figure(breeding.state(results))
+        of_q = widest(inputs, self._weights.tolist(), self.bred)
+        pool = Breeding(inputs, self._weights, self.grid)
+        return Drawing(pool, self.bred, choose, figure, Quadrature.of(figure, of_q, EXACT))
 
-        weighted = list(zip(inputs, weights.tolist(), strict=True))
-        sampler = exact_sampler(weighted, figure, widest(inputs, weights.tolist(), self.bred))
-        return Drawing(sampler, weights, self.bred, choice, judge)
+    @property
+    def _pattern_names(self) -> list[str]:
+        return [str(pattern).replace(",)", ")") for pattern in self.order]
+
+    def _last_squeezer(self) -> str:
+        """Its size is the norm of a run's weights, so it differs from run to run."""
+        chosen = self._switch.choose(np.random.default_rng(0), 4000)
+        norms = np.linalg.norm(self._weights[chosen[chosen[:, -1] < len(self.order)]], axis=1)
+        if not norms.any():
+            return "hardly any run has enough patterns"
+        low, usual, high = 20 * np.log10(np.quantile(norms[norms > 0], [0.05, 0.5, 0.95]))
+        return f"{usual:z.1f} dB; from {low:z.1f} to {high:z.1f} dB in nine runs of ten"
 
     def _settings(self) -> list[tuple[str, str]]:
-        rows, verdict = [], self._verdict
-        if verdict is not None:
-            digits = 1 - math.floor(math.log10(verdict.error or 1 / verdict.shots))
-            rows += [
-                (
-                    "demand",
-                    f"{verdict.min_quality:g} {verdict.figure.unit} of {verdict.figure.name}",
-                ),
-                ("probability", f"{verdict.probability:.{digits}f} ± {verdict.error:.{digits}f}"),
-            ]
-        chosen = Switch(self._chances, self.sources, self.bred).choose(
-            np.random.default_rng(0), 4000
-        )
-        norms = np.linalg.norm(self._weights[chosen[chosen[:, -1] < len(self.order)]], axis=1)
-        squeezer = "hardly any run has enough patterns"
-        if norms.any():
-            low, usual, high = map(decibels, np.quantile(norms[norms > 0], [0.05, 0.5, 0.95]))
-            squeezer = f"{usual:.1f} dB; from {low:.1f} to {high:.1f} dB in nine runs of ten"
+        rows = []
+        if report := self._report:
+            digits = 1 - math.floor(math.log10(report.error or 1 / report.shots))
+            demand = f"{report.min_quality:g} {report.figure.unit} of {report.figure.name}"
+            chance = f"{report.probability:.{digits}f} ± {report.error:.{digits}f}"
+            rows = [("demand", demand), ("probability", chance)]
         return [
             *rows,
             ("bred", f"{self.bred} of {self.sources} sources"),
             ("transmission", f"{self.transmission:g}"),
-            ("last squeezer", squeezer),
+            ("last squeezer", self._last_squeezer()),
         ]
 
     def _table(self) -> tuple[str, list[tuple[str, str]]]:
         rows = self._settings() + [(x.name, f"{y:.6g}") for x, y in (self.values or {}).items()]
-        names = [str(pattern).replace(",)", ")") for pattern in self.order]
-        listed = [f"{name} {weight:.3f}" for name, weight in zip(names, self._weights, strict=True)]
+        listed = [f"{x} {w:.3f}" for x, w in zip(self._pattern_names, self._weights, strict=True)]
         for k in range(0, min(len(listed), _SHOWN_PATTERNS), 6):
             rows.append(("" if k else "order, weights", ", ".join(listed[k : k + 6])))
         if len(listed) > _SHOWN_PATTERNS:
             rows.append(("", f"and {len(listed) - _SHOWN_PATTERNS} more in .weights"))
-        if self._verdict is not None:
-            rows.append(("search", f"{self.status}; judged on {self._verdict.shots:,} fresh runs"))
+        if report := self._report:
+            rows.append(("search", f"{report.status}; judged on {report.shots:,} fresh runs"))
         return "Factory", rows
 
     def __repr__(self) -> str:
@@ -289,9 +317,9 @@ def _record(factory: Factory) -> Record:
     else:
         record["covariance"] = state.covariance(hbar=2).tolist()
         record["means"], record["pure"] = state.means(hbar=2).tolist(), state.is_pure
-    if factory._verdict is not None:
-        figure = json_data.from_figure(factory._verdict.figure)
-        record |= factory._verdict._asdict() | {"figure": figure}
+    if factory._report is not None:
+        figure = json_data.from_figure(factory._report.figure)
+        record |= factory._report._asdict() | {"figure": figure}
     return record
 
 
@@ -314,8 +342,8 @@ def _read(record: Record, version: int) -> Factory:
         values={name: json_data.to_scalar(x) for name, x in given.items()},
         **options,
     )
-    if record.keys() & set(Verdict._fields):
-        verdict = Verdict(
+    if record.keys() & set(SearchReport._fields):
+        report = SearchReport(
             figure=json_data.to_figure(record["figure"], None),
             min_quality=real("min_quality", record["min_quality"]),
             probability=real("probability", record["probability"], 0, 1),
@@ -324,7 +352,7 @@ def _read(record: Record, version: int) -> Factory:
             seed=integer("seed", record["seed"], 0),
             status=typed("status", record["status"], str),
         )
-        factory._judge(verdict)
+        factory._set_report(report)
     return factory
 
 
@@ -338,11 +366,11 @@ def load(path: PathLike) -> Design | Factory:
     """
     kinds: list[FileFormat] = [DESIGN_FILES, FACTORY_FILES]
     loaded = json_data.read_file(path, *kinds)
-    if isinstance(loaded, Factory) and (verdict := loaded._verdict):
-        stated = verdict.probability
-        shots = int(np.clip(400 / (stated or 1), 2**14, 2**19))
-        found, _ = loaded.sample(shots, verdict.figure).success(verdict.min_quality)
-        scale = 1 / shots + 1 / verdict.shots
+    if isinstance(loaded, Factory) and (report := loaded._report):
+        stated = report.probability
+        shots = int(np.clip(400 / (stated or 1), 2**14, 2**19))  # For about 400 successes.
+        found, _ = loaded.sample(shots, report.figure).success(report.min_quality)
+        scale = 1 / shots + 1 / report.shots
         variance = max(x * (1 - x) for x in (stated, found)) * scale
         if abs(found - stated) > 6 * (math.sqrt(variance) + scale):
             raise SymheraldError(

@@ -1,4 +1,8 @@
-"""The two objectives of the search for a factory: a quick estimate, and then runs themselves."""
+"""The two objectives of the search for a factory: a quick estimate, and then simulated runs.
+
+The second is a sample-average approximation. Runs are drawn once, and are replayed with the same
+random numbers at other settings, so that the difference between two settings has little noise.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,27 +25,28 @@ from ..measurements.apparatus import Apparatus
 from ..measurements.detect import Detector
 from ..measurements.figures import Figure
 from ..measurements.parameters import Point
-from .approximate_sources import Switch, Yield
+from .approximate_sources import ApproximateSource
+from .factories import Switch
 from .inputs import vacuum
-from .networks import squeezing_of
 from .sampling import ROUGH, Quadrature, Sampler, Tabulated, tabulate, widest
 
-_TRIED_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 32, 44, 64)
+_ESTIMATED_NUMBERS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 32, 44, 64)  # Of states bred.
 _FRINGES = np.linspace(0, 4.5, 401)[1:]  # Wave numbers along p, over the widest spread of q.
 _SCATTER = 0.3  # Random results scatter the quality by about so many dB.
 _MOST_PATTERNS = 40
 _BATCH = 4096
 _FEWEST_HITS = 300
 _FAILED = -20.0  # The quality of a run that failed; it must be finite here.
-_KNOB_STEP, _WEIGHT_STEP = 0.015, 0.012  # The first is a share of the range, and then adapts.
+_PARAMETER_STEP = 0.015  # At first, as a share of the range.
+_WEIGHT_STEP = 0.012  # In the logarithm of a weight.
 _LEAST_CURVATURE = 0.003
 _TRUSTED_STEPS = 3
 _NEWTON_STEPS, _MOST_ROUNDS = 3, 6
 
 
 @dataclass(frozen=True)
-class Demand:
-    """What a factory is asked for. ``counts`` are the numbers that it may breed."""
+class FactoryRequest:
+    """What a factory is asked for. ``numbers`` are those of the states that it may breed."""
 
     figure: Figure
     quality: float
@@ -49,11 +54,11 @@ class Demand:
     counters: Mapping[int, Detector]
     ranges: Ranges
     sources: int
-    counts: range
+    numbers: range
     transmission: float
 
     @property
-    def knobs(self) -> int:
+    def free_parameters(self) -> int:
         return sum(low < high for low, high in self.ranges.values())
 
     def values(self, x: Array) -> Point:
@@ -64,109 +69,117 @@ class Demand:
             for symbol, (low, high) in self.ranges.items()
         }
 
-    def source(self, x: Array) -> Yield:
-        at = self.apparatus.at_point(self.values(x), self.counters)
-        return Yield(at, self.counters, self.transmission)
+    def source(self, x: Array) -> ApproximateSource:
+        apparatus = self.apparatus.at_point(self.values(x), self.counters)
+        return ApproximateSource(apparatus, self.counters, self.transmission)
 
 
-@dataclass(frozen=True)
-class Sketch(Candidate):
-    """A factory with its knobs at ``x``, which breeds up to ``bred`` of the patterns in ``order``.
+@dataclass(frozen=True, kw_only=True)
+class FactoryCandidate(Candidate):
+    """A factory at the parameters ``x``, which breeds up to ``bred`` of the patterns in ``order``.
 
-    ``sizes`` has each pattern's weight times its spread in q, which the knobs hardly change.
-    ``steps`` suit the knobs. It ``may_be_short`` if runs that lack patterns succeed too.
+    ``scaled_weights`` has each pattern's weight times its spread in q, which the parameters hardly
+    change. ``steps`` are those of the differences in x. It ``allows_fewer`` if runs that lack
+    patterns succeed too.
     """
 
-    bred: int = 1
-    order: Array = field(default_factory=lambda: np.zeros(0, int))
-    sizes: Array = field(default_factory=lambda: np.zeros(0))
-    steps: Array = field(default_factory=lambda: np.zeros(0))
-    may_be_short: bool = True
+    bred: int
+    order: Array
+    scaled_weights: Array
+    steps: Array
+    allows_fewer: bool = True
 
 
 class _Stopped(Exception):
     """The time is up."""
 
 
-def estimate(asked: Demand, x: Array, source: Yield, counts: list[int]) -> Sketch:
-    """The best of these ``counts``, with its order, its weights and a rough ln P as its merit.
+def estimate(request: FactoryRequest, x: Array, numbers: list[int]) -> Candidate:
+    """The best of these ``numbers`` to breed, with its order, weights and a rough ln P as merit.
 
     A state of weight w adds −ln|⟨exp(i w b q)⟩| to the like term of the bred state. Along p it is
     the reciprocals of −ln|⟨exp(i b p / w)⟩| that add. Both are exact for Gaussian states. For the
     fringes of several cats, the second gives way to a form that was fitted to runs.
     """
-    b, likely, best = asked.figure._stabiliser or 0, source.likely, Sketch(x, -math.inf)
+    source, best = request.source(x), Candidate(x, -math.inf)
+    b, likely = request.figure._stabiliser or 0, source.likely
     if not len(likely):
         return best
     k = _FRINGES * source.spreads[likely, 0].max()  # Each suits the weight b/k.
     waves = source.gaussians.characteristic(np.array([b * b / k, 0 * k]), np.array([0 * k, k]))
-    means = np.clip(np.abs(source.coefficients[likely] @ waves.transpose(0, 2, 1)), 1e-4, 1 - 1e-6)
-    (of_q, alone), among_many = -np.log(means), np.maximum(1 - means[1], (1 / means[1] - 1) / 2.4)
-    for bred in counts:
+    means = np.abs(source.coefficients[likely] @ waves.transpose(0, 2, 1))
+    along_q, along_p = np.clip(means, 1e-4, 1 - 1e-6)  # At [pattern, k].
+    of_q, alone = -np.log(along_q), -np.log(along_p)
+    among_many = np.maximum(1 - along_p, (1 / along_p - 1) / 2.4)
+    for bred in numbers:
         of_p = (alone + (bred - 1) * among_many) / bred
-        costs = bred * of_q + of_p / bred
-        fringes, ranking = costs.argmin(axis=1), np.argsort(costs.min(axis=1))
-        places, probabilities = (ranking, fringes[ranking]), source.probabilities[likely[ranking]]
-        shares = Switch(probabilities, asked.sources, bred).shares() + 1e-100
-        # Each entry is a mean over the runs that take only the patterns up to it.
+        costs = bred * of_q + of_p / bred  # If a run had this pattern alone.
+        best_k, ranking = costs.argmin(axis=1), np.argsort(costs.min(axis=1))
+        places, probabilities = (ranking, best_k[ranking]), source.probabilities[likely[ranking]]
+        shares = Switch(probabilities, request.sources, bred).shares() + 1e-100
+        # From here on, each entry is for the runs that take only the patterns up to it.
         terms = shares * np.array([of_q[places], of_p[places], 1 / of_p[places]])
-        q_term, p_term, precision = np.cumsum(terms, axis=1) / np.cumsum(shares)
-        totals = bred * q_term + (p_term + (bred - 1) / precision) / bred**2
-        margins = -10 * np.log10(2 * totals / b**2) - asked.quality
-        chances = bdtrc(bred - 1, asked.sources, np.minimum(np.cumsum(probabilities), 1))
+        q_term, p_term, reciprocal = np.cumsum(terms, axis=1) / np.cumsum(shares)
+        totals = bred * q_term + (p_term + (bred - 1) / reciprocal) / bred**2
+        margins = -10 * np.log10(2 * totals / b**2) - request.quality
+        chances = bdtrc(bred - 1, request.sources, np.minimum(np.cumsum(probabilities), 1))
         merit = np.max(np.log(chances + 1e-300) + log_expit(margins / _SCATTER))
         if merit > best.merit:
-            sizes = np.zeros(len(source.probabilities))
-            sizes[likely] = b / k[fringes] * source.spreads[likely, 0]
-            best = Sketch(x, merit, bred=bred, order=likely[ranking], sizes=sizes)
-    return replace(best, steps=np.full(len(x), _KNOB_STEP))
+            scaled, steps = np.zeros(len(source.probabilities)), np.full(len(x), _PARAMETER_STEP)
+            scaled[likely] = b / k[best_k] * source.spreads[likely, 0]
+            best = FactoryCandidate(
+                x, merit, bred=bred, order=likely[ranking], scaled_weights=scaled, steps=steps
+            )
+    return best
 
 
 @dataclass(frozen=True)
-class Guessing:
-    """Finds the knobs with the best `estimate`, from the best of a few random settings."""
+class EstimateObjective:
+    """Finds the parameters with the best `estimate`, by Nelder–Mead from a few random points."""
 
-    asked: Demand
+    request: FactoryRequest
     work: int = 10**9
 
     def climb(self, start: Start, record: Candidate | None, stop: Stop) -> Candidate:
-        asked, knobs = self.asked, self.asked.knobs
+        request, free = self.request, self.request.free_parameters
         random = np.random.default_rng([start.seed, start.number])
-        counts = [n for n in _TRIED_COUNTS if n in asked.counts] or [asked.counts[0]]
-        best = Sketch(np.zeros(knobs), -math.inf)
+        numbers = [n for n in _ESTIMATED_NUMBERS if n in request.numbers] or [request.numbers[0]]
+        best = Candidate(np.zeros(free), -math.inf)
 
         def cost(x: Array) -> float:
             nonlocal best
-            sketch = estimate(asked, x.copy(), asked.source(x), counts)
-            best = max(best, sketch, key=lambda sketch: sketch.merit)
+            candidate = estimate(request, x.copy(), numbers)
+            if candidate.merit > best.merit:
+                best = candidate
             if stop.due:
                 raise _Stopped
-            return min(-sketch.merit, 1e4)
+            return min(-candidate.merit, 1e4)
 
         with contextlib.suppress(_Stopped):
             if start.origin is None:
-                for x in random.random((8 * knobs + 1, knobs)):
+                for x in random.random((8 * free + 1, free)):
                     cost(x)
             else:
-                cost(np.clip(start.origin + 0.1 * random.standard_normal(knobs), 0, 1))
-            if knobs:
-                steps = np.diag(np.where(best.x < 0.5, 0.1, -0.1))
+                cost(np.clip(start.origin + 0.1 * random.standard_normal(free), 0, 1))
+            if free:
+                inwards = np.diag(np.where(best.x < 0.5, 0.1, -0.1))
                 options = {
-                    "initial_simplex": np.vstack([best.x, best.x + steps]),
-                    "maxfev": 10 * knobs * (knobs + 1),
+                    "initial_simplex": np.vstack([best.x, best.x + inwards]),
+                    "maxfev": 10 * free * (free + 1),
                     "xatol": 0.01,
                     "fatol": 0.03,
-                    "adaptive": knobs > 3,
+                    "adaptive": free > 3,
                 }
-                box = [(0, 1)] * knobs
+                box = [(0, 1)] * free
                 minimize(cost, best.x, method="Nelder-Mead", bounds=box, options=options)
         return best
 
 
-class Care(NamedTuple):
-    """A round draws up to ``runs`` for so many ``hits``, and keeps about ``kept``.
+class RunBudget(NamedTuple):
+    """A round draws up to ``runs`` for so many ``hits``, and keeps about ``kept`` to replay.
 
-    A step that suits a knob costs ``rise`` in ln P, which must stand out from the noise.
+    A step in a parameter should cost about ``rise`` in ln P, so as to stand out from the noise.
+    With ``free_weights``, each of the chief patterns has its weight varied alone.
     """
 
     runs: int
@@ -176,157 +189,158 @@ class Care(NamedTuple):
     free_weights: bool
 
 
-COARSE = Care(runs=2**15, hits=1500, kept=2500, rise=0.08, free_weights=False)
-FINE = Care(runs=2**18, hits=10_000, kept=16_000, rise=0.03, free_weights=True)
+COARSE = RunBudget(runs=2**15, hits=1500, kept=2500, rise=0.08, free_weights=False)
+FINE = RunBudget(runs=2**18, hits=10_000, kept=16_000, rise=0.03, free_weights=True)
 
 
-class Trials:
-    """Runs of a sketch, which can be played again with other knobs and weights.
+class Simulator:
+    """Runs on approximate states, of a ``candidate`` or of one nearby with the same order.
 
-    Their patterns and uniform numbers stay fixed. The place after the order's last is any other
-    pattern, which has no weight. The next is a count beyond the counters, which fails the run.
+    A run is its places in the order and its uniform numbers. The place after the order's last is
+    any other pattern, which has no weight. The next is a count beyond the counters, which fails.
     """
 
-    def __init__(self, asked: Demand, sketch: Sketch, stop: Stop) -> None:
-        self.asked, self.sketch, self._stop = asked, sketch, stop
-        self._source = functools.lru_cache(4)(lambda x: asked.source(np.array(x)))
-        self._states = functools.lru_cache(4)(lambda x: self._source(x).states(sketch.order))
+    def __init__(self, request: FactoryRequest, candidate: FactoryCandidate, stop: Stop) -> None:
+        self.request, self.candidate, self._stop = request, candidate, stop
+        self._source = functools.lru_cache(4)(lambda x: request.source(np.array(x)))
+        self._states = functools.lru_cache(4)(lambda x: self._source(x).states(candidate.order))
         self._table = functools.lru_cache(4 * _MOST_PATTERNS)(self._tabulate)
-        self.source, states = self._source(tuple(sketch.x)), self._states(tuple(sketch.x))
-        weights = [sketch.sizes[n] / self.source.spreads[n, 0] for n in states]
-        cumulants = widest(list(states.values()), weights, sketch.bred)
-        self._quadrature = Quadrature.of(asked.figure._stabiliser or 0, cumulants, ROUGH)
+        self.source, states = self._source(tuple(candidate.x)), self._states(tuple(candidate.x))
+        weights = [candidate.scaled_weights[n] / self.source.spreads[n, 0] for n in states]
+        of_q = widest(list(states.values()), weights, candidate.bred)
+        self._quadrature = Quadrature.of(request.figure, of_q, ROUGH)
 
-    def switch(self, x: Array) -> Switch:
-        source = self._source(tuple(x))
-        wanted = source.probabilities[self.sketch.order]
+    def switch(self, nearby: FactoryCandidate) -> Switch:
+        source = self._source(tuple(nearby.x))
+        wanted = source.probabilities[nearby.order]
         others = max(source.probabilities[source.likely].sum() - wanted.sum(), 1e-300)
-        return Switch(np.append(wanted, others), self.asked.sources, self.sketch.bred)
+        return Switch(np.append(wanted, others), self.request.sources, nearby.bred)
 
-    def sampler(self, x: Array, sizes: Array) -> Sampler:
-        sized = [*((n, sizes[n]) for n in self.sketch.order.tolist()), (-1, 0.0)]
-        return Sampler([self._table(tuple(x), *pair) for pair in sized], self._quadrature)
+    def sampler(self, nearby: FactoryCandidate) -> Sampler:
+        x = tuple(nearby.x)
+        tables = [self._table(x, n, nearby.scaled_weights[n]) for n in nearby.order.tolist()]
+        return Sampler([*tables, self._table(x, None, 0.0)], self._quadrature)
 
     def quality(self, sampler: Sampler, chosen: Array, uniforms: Array) -> Array:
         if self._stop.due:
             raise _Stopped
-        places = np.minimum(chosen, len(self.sketch.order))
-        quality = squeezing_of(self.asked.figure, sampler, places, sampler.draw(places, uniforms))
+        places = np.minimum(chosen, len(self.candidate.order))
+        quality = sampler.squeezing(self.request.figure, places, sampler.draw(places, uniforms))
         return np.where((places == chosen).all(axis=1), np.maximum(quality, _FAILED), _FAILED)
 
-    def draw(
-        self, random: np.random.Generator, runs: int, enough: int
-    ) -> tuple[Array, Array, Array]:
-        """The patterns, uniform numbers and quality of new ``runs``, or of ``enough`` successes."""
-        sampler, hits = self.sampler(self.sketch.x, self.sketch.sizes), 0
+    def draw(self, random: np.random.Generator, runs: int, hits: int) -> tuple[Array, ...]:
+        """The places, uniform numbers and quality of new ``runs``, or enough for those ``hits``."""
+        switch, sampler = self.switch(self.candidate), self.sampler(self.candidate)
         batches: list[tuple[Array, Array, Array]] = []
-        while hits < enough and len(batches) * _BATCH < runs:
-            chosen = self.switch(self.sketch.x).choose(random, _BATCH)
+        while hits > 0 and len(batches) * _BATCH < runs:
+            chosen = switch.choose(random, _BATCH)
             uniforms = random.random(chosen.shape)
-            batches.append((chosen, uniforms, self.quality(sampler, chosen, uniforms)))
-            hits += int(np.sum(batches[-1][2] >= self.asked.quality))
-        chosen, uniforms, quality = map(np.concatenate, zip(*batches, strict=True))
-        return chosen, uniforms, quality
+            quality = self.quality(sampler, chosen, uniforms)
+            batches.append((chosen, uniforms, quality))
+            hits -= int(np.sum(quality >= self.request.quality))
+        return tuple(map(np.concatenate, zip(*batches, strict=True)))
 
-    def _tabulate(self, x: tuple[float, ...], pattern: int, size: float) -> Tabulated:
-        if pattern not in self._states(x):  # No pattern, or one that has become too rare to count.
+    def _tabulate(self, x: tuple[float, ...], pattern: int | None, scaled: float) -> Tabulated:
+        if pattern is None or pattern not in self._states(x):  # It has become too rare to count.
             return tabulate(vacuum(), 0.0, self._quadrature)
-        weight = size / self._source(x).spreads[pattern, 0]
+        weight = scaled / self._source(x).spreads[pattern, 0]
         return tabulate(self._states(x)[pattern], weight, self._quadrature)
 
 
-class Round:
-    """One step of tuning, on runs that are kept the more often the nearer they come to success.
+class Replay:
+    """One sample of runs, on which a candidate is improved.
 
-    Success is a sigmoid about the demand, or about a lower level if that is hardly ever met.
+    Success is made smooth, as a sigmoid about the demand, or about a lower level if that is hardly
+    ever met. The nearer a run comes to it the likelier it is kept, and its mass makes up for that.
     """
 
     def __init__(
-        self, asked: Demand, sketch: Sketch, care: Care, random: np.random.Generator, stop: Stop
+        self, simulator: Simulator, budget: RunBudget, random: np.random.Generator
     ) -> None:
-        self._care, self._trials = care, Trials(asked, sketch, stop)
-        chosen, uniforms, quality = self._trials.draw(random, care.runs, care.hits)
-        self._level = min(asked.quality, np.sort(quality)[-_FEWEST_HITS])
+        self._simulator, self._candidate, self._budget = simulator, simulator.candidate, budget
+        chosen, uniforms, quality = simulator.draw(random, budget.runs, budget.hits)
+        self._level = min(simulator.request.quality, np.sort(quality)[-_FEWEST_HITS])
         self._width = np.mean(quality[quality >= self._level] - self._level) / 4 + 1e-3
         nearness = expit((quality - self._level) / (2 * self._width))
         nearness += nearness.mean() / 4
-        chances = np.minimum(nearness * care.kept / nearness.sum(), 1)
+        chances = np.minimum(nearness * budget.kept / nearness.sum(), 1)
         kept = random.random(len(chances)) < chances
         self._chosen, self._uniforms = chosen[kept], uniforms[kept]
         self._masses = 1 / (chances[kept] * len(chances))
-        self._log_chances = self._trials.switch(sketch.x).log_chances(self._chosen)
+        self._log_chances = simulator.switch(self._candidate).log_chances(self._chosen)
 
-    def _successes(self, sampler: Sampler, chosen: Array) -> Array:
-        quality = self._trials.quality(sampler, chosen, self._uniforms)
-        return self._masses * expit((quality - self._level) / self._width)
-
-    def ranked(self) -> Sketch:
+    def with_better_order(self) -> FactoryCandidate:
         """The patterns by how well each does as a run's last, while they are better than none."""
-        sketch, count = self._trials.sketch, len(self._trials.sketch.order)
-        sampler, chosen = self._trials.sampler(sketch.x, sketch.sizes), self._chosen.copy()
-        worths = []
-        for place in range(count):
+        order, sampler = self._candidate.order, self._simulator.sampler(self._candidate)
+        chosen, as_last = self._chosen.copy(), []
+        for place in range(len(order)):
             chosen[:, -1] = place
-            worths.append(self._successes(sampler, chosen).sum())
-        ranking, chosen = np.argsort(worths)[::-1], self._chosen.copy()
+            as_last.append(self._successes(sampler, chosen).sum())
+        ranking, chosen = np.argsort(as_last)[::-1], self._chosen.copy()
         totals = [self._successes(sampler, chosen).sum()]
-        for place in ranking[:0:-1]:
-            chosen[chosen == place] = count
+        for worst in ranking[:0:-1]:  # One more pattern loses its weight each time.
+            chosen[chosen == worst] = len(order)
             totals.append(self._successes(sampler, chosen).sum())
             if totals[-1] < 0.8 * max(totals):
                 break
-        return replace(sketch, order=sketch.order[ranking[: count - np.argmax(totals)]])
+        return replace(self._candidate, order=order[ranking[: len(order) - np.argmax(totals)]])
 
-    def turned(self) -> tuple[Sketch, float]:
-        """With better knobs and weights near the present ones, and the gain in ln P."""
-        sketch, shares, rise = self._trials.sketch, self._shares(), self._care.rise
-        trend = np.log(self._trials.source.spreads[:, 0])
+    def with_better_settings(self) -> tuple[FactoryCandidate, float]:
+        """With better parameters and weights near the present ones, and the gain in ln P."""
+        candidate, shares, rise = self._candidate, self._shares(), self._budget.rise
+        # The weights move together in two ways: all alike, and in a trend with the states' sizes.
+        trend = np.log(self._simulator.source.spreads[:, 0])
         trend -= shares @ trend
         trend = np.clip(trend / (math.sqrt(shares @ trend**2) + 1e-3), -3, 3)
-        together = _WEIGHT_STEP * np.array([np.ones(len(shares)), trend / 2])
-        gained = 0.0
+        together, gained = _WEIGHT_STEP * np.array([np.ones(len(shares)), trend / 2]), 0.0
         for _ in range(_NEWTON_STEPS):
-            sketch, gain, rises = self._stepped(sketch, sketch.steps, together, coupled=True)
-            growth = np.clip(rises[: len(sketch.x)] / rise, 1 / 9, 4) ** -0.5
-            sketch = replace(sketch, steps=np.minimum(sketch.steps * growth, 3 * _KNOB_STEP))
-            gained += gain
-            if gain < rise / 4 and np.all(growth > 0.7):
+            candidate, gain, rises = self._step(candidate, together, with_parameters=True)
+            growth = np.clip(rises[: len(candidate.x)] / rise, 1 / 9, 4) ** -0.5
+            steps = np.minimum(candidate.steps * growth, 3 * _PARAMETER_STEP)
+            candidate, gained = replace(candidate, steps=steps), gained + gain
+            if gain < rise / 4 and np.all(growth > 0.7):  # Little gain, and no step was too long.
                 break
-        if self._care.free_weights:
+        if self._budget.free_weights:
             chief = np.flatnonzero(shares > 0.02)
-            apart = _WEIGHT_STEP / 2 * np.eye(len(shares))[chief] / np.sqrt(shares[chief, None])
-            sketch, *_ = self._stepped(sketch, sketch.steps[:0], apart, coupled=False)
-        return sketch, gained
+            alone = _WEIGHT_STEP / 2 * np.eye(len(shares))[chief] / np.sqrt(shares[chief, None])
+            candidate, *_ = self._step(candidate, alone, with_parameters=False)
+        return candidate, gained
+
+    def _successes(self, sampler: Sampler, chosen: Array) -> Array:
+        """What each run adds to P."""
+        quality = self._simulator.quality(sampler, chosen, self._uniforms)
+        return self._masses * expit((quality - self._level) / self._width)
 
     def _shares(self) -> Array:
         """Each pattern's share of the states in successful runs."""
-        sketch = self._trials.sketch
-        successes = self._successes(self._trials.sampler(sketch.x, sketch.sizes), self._chosen)
-        used = np.zeros(len(sketch.sizes) + 1)
-        np.add.at(used, np.append(sketch.order, [-1, -1])[self._chosen], successes[:, None])
+        successes = self._successes(self._simulator.sampler(self._candidate), self._chosen)
+        used = np.zeros(len(self._candidate.scaled_weights) + 1)  # The last is for any other.
+        patterns = np.append(self._candidate.order, [-1, -1])[self._chosen]
+        np.add.at(used, patterns, successes[:, None])
         return used[:-1] / (used[:-1].sum() + 1e-300)
 
-    def _stepped(
-        self, sketch: Sketch, steps: Array, directions: Array, coupled: bool
-    ) -> tuple[Sketch, float, Array]:
-        """`_newton`, in ``steps`` of the knobs, if any, and ``directions`` of ln(sizes)."""
-        knobs = len(steps)
+    def _step(
+        self, candidate: FactoryCandidate, directions: Array, with_parameters: bool
+    ) -> tuple[FactoryCandidate, float, Array]:
+        """`_newton`, in steps of the parameters if wanted, and in ``directions`` of ln(weights)."""
+        count = len(candidate.x) if with_parameters else 0
+        x, steps, fixed = candidate.x[:count], candidate.steps[:count], candidate.x[count:]
 
-        def moved(z: Array) -> Sketch:
-            x = np.r_[np.clip(sketch.x[:knobs] + z[:knobs] * steps, 0, 1), sketch.x[knobs:]]
-            return replace(sketch, x=x, sizes=sketch.sizes * np.exp(z[knobs:] @ directions))
+        def moved(z: Array) -> FactoryCandidate:
+            shifted = np.r_[np.clip(x + z[:count] * steps, 0, 1), fixed]
+            scaled = candidate.scaled_weights * np.exp(z[count:] @ directions)
+            return replace(candidate, x=shifted, scaled_weights=scaled)
 
-        lows = np.r_[-sketch.x[:knobs] / steps, np.full(len(directions), -np.inf)]
-        highs = np.r_[(1 - sketch.x[:knobs]) / steps, np.full(len(directions), np.inf)]
-        z, gain, rises = _newton(lambda z: self._cost(moved(z)), lows, highs, coupled)
+        unbounded = np.full(len(directions), np.inf)
+        lows, highs = np.r_[-x / steps, -unbounded], np.r_[(1 - x) / steps, unbounded]
+        z, gain, rises = _newton(lambda z: self._cost(moved(z)), lows, highs, with_parameters)
         return moved(z), gain, rises
 
-    def _cost(self, sketch: Sketch) -> float:
+    def _cost(self, nearby: FactoryCandidate) -> float:
         """−ln P. Each run counts by how much likelier its patterns have become."""
-        ratios = np.exp(self._trials.switch(sketch.x).log_chances(self._chosen) - self._log_chances)
-        chance = ratios @ self._successes(
-            self._trials.sampler(sketch.x, sketch.sizes), self._chosen
-        )
+        log_chances = self._simulator.switch(nearby).log_chances(self._chosen)
+        ratios = np.exp(log_chances - self._log_chances)
+        chance = ratios @ self._successes(self._simulator.sampler(nearby), self._chosen)
         # The masses should add up to 1. Where most runs succeed, their error is that of the chance.
         return -math.log(chance / (ratios @ self._masses) ** min(chance, 1) + 1e-300)
 
@@ -334,74 +348,78 @@ class Round:
 def _newton(
     cost: Callable[[Array], float], lows: Array, highs: Array, coupled: bool
 ) -> tuple[Array, float, Array]:
-    """A better point near 0, its gain, and the cost's rise over one step along each axis.
+    """A better point near 0, its gain, and the cost's quadratic rise over a step along each axis.
 
     Single runs jump from fringe to fringe, so derivatives are noise. This takes the least of a
     quadratic through points a whole step apart, with cross terms if the axes are ``coupled``.
     """
     units, centre = np.eye(len(lows)), cost(np.zeros(len(lows)))
-    first = np.where(highs >= 1, 1, -1)
+    first = np.where(highs >= 1, 1, -1)  # The points are at ±1, or both to one side near a bound.
     second = np.where((lows <= -1) & (highs >= 1), -1, 2 * first)
     near, far = (np.array([cost(z) for z in units * ends]) - centre for ends in (first, second))
     rises = (far / second - near / first) / (second - first)
     slopes, hessian = near / first - rises * first, np.diag(2 * rises)
-    for i, j in itertools.combinations(range(len(lows) if coupled else 0), 2):
+    for i, j in itertools.combinations(range(len(lows)), 2) if coupled else ():
         both = cost((units[i] + units[j]) * first) - centre
         hessian[i, j] = hessian[j, i] = (both - near[i] - near[j]) * first[i] * first[j]
+    # With its curvatures made positive the quadratic is a sum of squares, least within a box.
     values, vectors = np.linalg.eigh(hessian)
     root = (vectors * np.sqrt(np.maximum(np.abs(values), _LEAST_CURVATURE))).T
     box = np.maximum(lows, -_TRUSTED_STEPS), np.minimum(highs, _TRUSTED_STEPS)
     least = lsq_linear(root, -np.linalg.solve(root.T, slopes), box, "bvls").x
-    costs = [centre, cost(least / 2), cost(least)]
+    costs = [centre, cost(least / 2), cost(least)]  # None of that step, half of it, or all.
     return least * np.argmin(costs) / 2, centre - min(costs), rises
 
 
-def widened(asked: Demand, sketch: Sketch) -> Sketch:
+def with_spare_patterns(request: FactoryRequest, candidate: FactoryCandidate) -> FactoryCandidate:
     """With the patterns that it lacks put last, and without those that are hardly ever taken."""
-    source = asked.source(sketch.x)
-    fresh = estimate(asked, sketch.x, source, [sketch.bred])
-    order = np.array(list(dict.fromkeys([*sketch.order, *fresh.order])))
+    source, fresh = request.source(candidate.x), estimate(request, candidate.x, [candidate.bred])
+    assert isinstance(fresh, FactoryCandidate)  # It has one likely pattern at least.
+    order = np.array(list(dict.fromkeys([*candidate.order, *fresh.order])))
     order = order[np.isin(order, source.likely)]
-    spare = min(2 * sketch.bred, asked.sources)  # The next best, too, may turn out to be better.
-    shares = Switch(source.probabilities[order], asked.sources, spare).shares()
+    taken = min(2 * candidate.bred, request.sources)  # The next best may turn out to be better.
+    shares = Switch(source.probabilities[order], request.sources, taken).shares()
     least = max(np.sort(shares)[-_MOST_PATTERNS:][0], shares.max() / 300)
-    sizes = np.where(sketch.sizes, sketch.sizes, fresh.sizes)
-    return replace(sketch, order=order[shares >= least], sizes=sizes)
+    scaled = np.where(candidate.scaled_weights, candidate.scaled_weights, fresh.scaled_weights)
+    return replace(candidate, order=order[shares >= least], scaled_weights=scaled)
 
 
 @dataclass(frozen=True)
-class Tuning:
-    """Each start takes one of the ``sketches`` through rounds, for as long as they gain much.
+class ReplayObjective:
+    """Each start improves one of the ``candidates`` in rounds, for as long as they gain much.
 
-    It is feasible if enough new runs then succeed to tell how often. If not, its ``quality`` is
-    the one that enough of them reach.
+    It is feasible if enough new runs then succeed to tell how often. If not, its shortfall is that
+    of the quality which enough of them reach.
     """
 
-    asked: Demand
-    sketches: list[Sketch]
-    care: Care
+    request: FactoryRequest
+    candidates: list[FactoryCandidate]
+    budget: RunBudget
     work: int = 10**9
 
     def climb(self, start: Start, record: Candidate | None, stop: Stop) -> Candidate:
-        asked, sketch, care = self.asked, self.sketches[start.number], self.care
-        random = np.random.default_rng([start.seed, start.number, sketch.bred, care.runs])
+        request, candidate, budget = self.request, self.candidates[start.number], self.budget
+        random = np.random.default_rng([start.seed, start.number, candidate.bred, budget.runs])
+
+        def replay(candidate: FactoryCandidate) -> Replay:
+            return Replay(Simulator(request, candidate, stop), budget, random)
+
         try:
             for _ in range(_MOST_ROUNDS):
-                sketch = Round(asked, widened(asked, sketch), care, random, stop).ranked()
-                sketch, gain = Round(asked, sketch, care, random, stop).turned()
-                if gain < 2 * care.rise:
+                candidate = replay(with_spare_patterns(request, candidate)).with_better_order()
+                candidate, gain = replay(candidate).with_better_settings()
+                if gain < 2 * budget.rise:
                     break
-            trials = Trials(asked, sketch, stop)
-            chosen, _, quality = trials.draw(random, 2 * care.runs, 2 * care.hits)
+            simulator = Simulator(request, candidate, stop)
+            chosen, _, quality = simulator.draw(random, 2 * budget.runs, 2 * budget.hits)
         except _Stopped:
-            return replace(sketch, merit=0.0, feasible=False, shortfall=1e3)
-        level, hits = float(np.sort(quality)[-_FEWEST_HITS]), quality >= asked.quality
-        short = chosen[quality >= min(level, asked.quality), -1] == len(sketch.order)
+            return replace(candidate, merit=0.0, feasible=False, shortfall=1e3)
+        level = min(float(np.sort(quality)[-_FEWEST_HITS]), request.quality)
+        bred_fewer = chosen[quality >= level, -1] == len(candidate.order)
         return replace(
-            sketch,
-            merit=math.log(max(hits.mean(), 1e-9)),
-            feasible=level >= asked.quality,
-            shortfall=max(asked.quality - level, 0.0),
-            quality=level,
-            may_be_short=bool(short.mean() > 0.005),
+            candidate,
+            merit=math.log(max(float(np.mean(quality >= request.quality)), 1e-9)),
+            feasible=level == request.quality,
+            shortfall=request.quality - level,
+            allows_fewer=bool(bred_fewer.mean() > 0.005),
         )

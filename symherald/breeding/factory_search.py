@@ -1,4 +1,4 @@
-"""`factory`: guess the knobs, tune them for each number bred, polish, and judge on fresh runs."""
+"""`factory`: estimate the settings, improve them on simulated runs, and judge on fresh ones."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from ..arguments import Array, integer, real
+from ..arguments import integer, real
 from ..errors import SymheraldError, invalid
 from ..experiments.circuits import Experiment
 from ..inverse.request.bounds import Bounds, read_bounds
@@ -29,29 +29,34 @@ from ..measurements.figures import Figure
 from ..numeric import pacing
 from ..numeric.threads import cores, in_threads
 from ..progress import progress_bar
-from .approximate_sources import Switch, shape_of
-from .factories import MOST_SOURCES, Factory, Verdict, read_bred
+from .approximate_sources import shape_of
+from .factories import MOST_PATTERNS, MOST_SOURCES, Factory, SearchReport, Switch, read_bred
 from .factory_objectives import (
     COARSE,
     FINE,
-    Care,
-    Demand,
-    Guessing,
-    Sketch,
-    Trials,
-    Tuning,
-    widened,
+    EstimateObjective,
+    FactoryCandidate,
+    FactoryRequest,
+    ReplayObjective,
+    RunBudget,
+    Simulator,
+    with_spare_patterns,
 )
-from .networks import BATCH, MOST_BRED, read_figure, share_of
+from .networks import BATCH, MOST_BRED, Success, read_figure
 from .sampling import warm_up
 
 MOST_COUNTED = 100
 MOST_WITHIN = 1024
-MOST_SHOTS = 2**25
-"""The fresh runs that judge a factory. They measure a probability of 1e-4 to 2%."""
 
-_USUAL_SHOTS = 2**20  # Within so many, the error is brought down to 0.5% if it can be.
+# The standard error, as a share of the probability, is brought down to the aim if the usual number
+# of fresh runs allows. It must reach the limit, which the most runs do for a probability of 1e-4.
+_ERROR_AIM, _USUAL_SHOTS = 0.005, 2**20
+_ERROR_LIMIT, _MOST_SHOTS = 0.02, 2**25
 _BLOCK = 16  # Batches between looks at the error and the clock.
+
+_MORE_BRED = 1.3  # Runs favour about a third more states than the estimate does.
+_RIVAL_GAP, _RIVAL_DISTANCE = 1.5, 0.2  # A second estimate is tried if so near in ln P, and so far.
+_CLOSE_GAP = 0.15  # The second best is polished too, if it is so near in ln P.
 
 
 class FactoryError(DesignError):
@@ -84,8 +89,8 @@ def factory(
     """The `Factory` most likely to reach ``min_quality`` of effective squeezing in one run.
 
     Each of the ``sources`` is the ``experiment``, with one output and one or two counters that read
-    up to ``within``. The search turns its parameters within their ``bounds``, and chooses the order
-    of preference, the weights and, unless ``bred`` is given, how many to breed.
+    up to ``within``. The search varies its parameters within their ``bounds``, and chooses the
+    order of preference, the weights and, unless ``bred`` is given, how many to breed.
 
     The probability comes from fresh runs, with a standard error of at most 2% of it. If the demand
     is never met, or too seldom for that, `DesignError` is raised and holds the closest factory.
@@ -100,39 +105,42 @@ def factory(
         raise invalid("experiment", "be an Experiment", experiment, "write it with symbols")
     counters, count = _read_within(within, experiment), integer("sources", sources, 1, MOST_SOURCES)
     fixed = None if bred is None else read_bred(bred, count)
-    asked = Demand(
+    request = FactoryRequest(
         figure=figure,
         quality=real("min_quality", min_quality, -10),
         apparatus=experiment._apparatus.seen_by(counters),
         counters=counters,
         ranges=read_bounds(bounds, experiment, [counters], needs_freedom=False),
         sources=count,
-        counts=range(fixed or 1, (fixed or min(count, MOST_BRED)) + 1),
+        numbers=range(fixed, fixed + 1) if fixed else range(1, min(count, MOST_BRED) + 1),
         transmission=real("transmission", transmission, 0, 1),
     )
     effort = read_effort(
         seed=seed, starts=starts, time_budget=time_budget, executor=executor, progress=progress
     )
     warm_up()
-    guesses = Multistart(Guessing(asked), effort.starts or 4 * asked.knobs + 1)
-    tuned: list[Sketch] = []
-    with searching("designing", effort, guesses.starts + 6, lambda: _note(tuned)) as search:
-        search.run([guesses], share=0.3, rounds=(2, 1))
+    starts = effort.starts or 4 * request.free_parameters + 1
+    estimates = Multistart(EstimateObjective(request), starts)
+    found: list[FactoryCandidate] = []
+    with searching("designing", effort, starts + 6, lambda: _note(found)) as search:
+        search.run([estimates], share=0.3, rounds=(2, 1))
         hopeless = "no setting gives any pattern within the bounds; raise within, or widen bounds"
-        search.require([guesses], hopeless)
-        sketch = _tuned(search, asked, cast(list[Sketch], guesses.pool), tuned)
-        result = _built(asked, experiment, sketch)
-        hits, shots, best = search.finish(lambda stop: _judged(result, asked, sketch, effort, stop))
+        search.require([estimates], hopeless)
+        winner = _optimised(search, request, cast(list[FactoryCandidate], estimates.pool), found)
+        result = _built(request, experiment, winner)
+        hits, shots, best = search.finish(
+            lambda stop: _judged(result, request, winner, effort, stop)
+        )
     is_hurried = search.status == COMPLETE and search.stop.due
     status = OUT_OF_TIME if is_hurried else search.status
-    chance = share_of(hits, shots)
-    result._judge(Verdict(figure, asked.quality, *chance, status, shots, effort.seed))
-    if not hits or (chance.error > 0.02 * chance.probability and not search.stop.due):
+    chance = Success.of(hits, shots)
+    result._set_report(SearchReport(figure, request.quality, *chance, status, shots, effort.seed))
+    if not hits or (chance.error > _ERROR_LIMIT * chance.probability and not search.stop.due):
         seldom = f"by only {hits} of {shots:,} runs, too few to measure" if hits else "by no run"
         hurry = "" if status == COMPLETE else f" before the search was cut short ({status})"
         raise FactoryError(
-            f"min_quality={asked.quality:g} was reached {seldom}{hurry}: the best quality seen is "
-            f"{best:.4g} dB; lower min_quality, widen the bounds, or allow more sources or photons",
+            f"min_quality={request.quality:g} was reached {seldom}{hurry}: the best quality seen "
+            f"is {best:.4g} dB; lower min_quality, widen bounds, or allow more sources or photons",
             result,
         )
     return result
@@ -153,75 +161,78 @@ def _read_within(within: Counts, experiment: Experiment) -> dict[int, Detector]:
     return counters
 
 
-def _tuned(search: Search, asked: Demand, guesses: list[Sketch], tuned: list[Sketch]) -> Sketch:
-    """The best sketch. The number bred moves for as long as that gains; ``tuned`` gets them all."""
+def _optimised(
+    search: Search,
+    request: FactoryRequest,
+    estimates: list[FactoryCandidate],
+    found: list[FactoryCandidate],
+) -> FactoryCandidate:
+    """The best candidate. The number bred moves for as long as that gains; all go to ``found``."""
 
-    def tune(sketches: list[Sketch], care: Care) -> list[Sketch]:
-        multistart = Multistart(Tuning(asked, sketches, care), len(sketches))
+    def improved(candidates: list[FactoryCandidate], budget: RunBudget) -> list[FactoryCandidate]:
+        multistart = Multistart(ReplayObjective(request, candidates, budget), len(candidates))
         search.run([multistart], share=0.9, rounds=(1,))
-        return cast(list[Sketch], multistart.pool)
+        return cast(list[FactoryCandidate], multistart.pool)
 
-    def breeding(sketch: Sketch, count: float) -> Sketch:
-        return replace(sketch, bred=min(max(round(count), asked.counts[0]), asked.counts[-1]))
+    def breeding(candidate: FactoryCandidate, number: float) -> FactoryCandidate:
+        least, most = request.numbers[0], request.numbers[-1]
+        return replace(candidate, bred=min(max(round(number), least), most))
 
-    # Runs favour about a third more states than the estimate does.
-    first = guesses[0]
-    rivals = [x for x in guesses if x.merit > first.merit - 1.5 and _differ(x.x, first.x)]
-    sketches, tried = [breeding(x, 1.3 * x.bred) for x in [first, *rivals[:1]]], set[int]()
-    while sketches and search.status == COMPLETE:
-        tried.update(sketch.bred for sketch in sketches)
-        tuned += tune(sketches, COARSE)
-        tuned.sort(key=standing)
-        if not tuned:
+    first, tried = estimates[0], set[int]()
+    near = [other for other in estimates if other.merit > first.merit - _RIVAL_GAP]
+    rivals = [other for other in near if np.any(np.abs(other.x - first.x) > _RIVAL_DISTANCE)]
+    candidates = [breeding(x, _MORE_BRED * x.bred) for x in [first, *rivals[:1]]]
+    while candidates and search.status == COMPLETE:
+        tried.update(candidate.bred for candidate in candidates)
+        found += improved(candidates, COARSE)
+        found.sort(key=standing)
+        if not found:
             break
-        best, step = tuned[0], max(1, tuned[0].bred / 7)
+        best, step = found[0], max(1, found[0].bred / 7)
         neighbours = [breeding(best, best.bred + change) for change in (-step, step)]
-        sketches = [x for x in neighbours if all(abs(x.bred - n) >= step / 2 for n in tried)]
-    if not tuned:
-        return widened(asked, first)
-    if search.status != COMPLETE or tuned[0].shortfall > 1:
-        return tuned[0]
-    close = [x for x in tuned[1:2] if x.merit > tuned[0].merit - 0.15]
-    polished = tune([tuned[0], *close], FINE)
-    return polished[0] if polished and search.status == COMPLETE else tuned[0]
+        candidates = [x for x in neighbours if all(abs(x.bred - n) >= step / 2 for n in tried)]
+    if not found:
+        return with_spare_patterns(request, first)
+    best = found[0]
+    if search.status != COMPLETE or best.shortfall > 1:  # No polish would make up 1 dB.
+        return best
+    polished = improved([x for x in found[:2] if x.merit > best.merit - _CLOSE_GAP], FINE)
+    return polished[0] if polished and search.status == COMPLETE else best
 
 
-def _differ(x: Array, other: Array) -> bool:
-    return bool(np.abs(x - other).max(initial=0) > 0.2)
-
-
-def _note(tuned: list[Sketch]) -> str:
-    best = next((sketch for sketch in tuned if sketch.feasible), None)
+def _note(found: list[FactoryCandidate]) -> str:
+    best = next((candidate for candidate in found if candidate.feasible), None)
     return "" if best is None else f"{best.bred} bred, P ≈ {math.exp(best.merit):.3g}"
 
 
-def _built(asked: Demand, experiment: Experiment, sketch: Sketch) -> Factory:
-    """If runs that are short of patterns count, the likeliest other patterns fill their places."""
-    source, order = asked.source(sketch.x), sketch.order.tolist()
-    weights = (sketch.sizes / source.spreads[:, 0])[order].tolist()
-    for pattern in np.argsort(-source.probabilities) if sketch.may_be_short else ():
-        filled = Switch(source.probabilities[order], asked.sources, sketch.bred).shares().sum()
-        if pattern not in order and pattern in source.likely and filled < sketch.bred - 1e-3:
+def _built(request: FactoryRequest, experiment: Experiment, winner: FactoryCandidate) -> Factory:
+    """If runs that lack patterns count, the likeliest others fill their places, with no weight."""
+    source, order = request.source(winner.x), winner.order.tolist()
+    weights = (winner.scaled_weights / source.spreads[:, 0])[order].tolist()
+    likeliest = np.argsort(-source.probabilities)[: len(source.likely)]
+    for pattern in likeliest[~np.isin(likeliest, order)] if winner.allows_fewer else ():
+        filled = Switch(source.probabilities[order], request.sources, winner.bred).shares().sum()
+        if filled < winner.bred - 1e-3 and len(order) < MOST_PATTERNS:
             order, weights = [*order, pattern], [*weights, 0.0]
 
     def counts(pattern: int) -> dict[int, int | Detector]:
-        read = iter(np.unravel_index(pattern, shape_of(asked.counters)))
-        given = asked.counters.items()
-        return {k: x if x._count is None else x._with(n=int(next(read))) for k, x in given}
+        photons = iter(np.unravel_index(pattern, shape_of(request.counters)))
+        given = request.counters.items()
+        return {k: x if x._count is None else x._with(n=int(next(photons))) for k, x in given}
 
     return Factory(
         experiment,
         order=[counts(pattern) for pattern in order],
         weights=weights,
-        sources=asked.sources,
-        bred=sketch.bred,
-        transmission=asked.transmission,
-        values=asked.values(sketch.x),
+        sources=request.sources,
+        bred=winner.bred,
+        transmission=request.transmission,
+        values=request.values(winner.x),
     )
 
 
 def _judged(
-    result: Factory, asked: Demand, sketch: Sketch, effort: Effort, stop: Stop
+    result: Factory, request: FactoryRequest, winner: FactoryCandidate, effort: Effort, stop: Stop
 ) -> tuple[int, int, float]:
     """How many of how many fresh runs succeed, and the best quality among them.
 
@@ -229,16 +240,16 @@ def _judged(
     """
     try:
         with pacing.until(lambda: stop.due):
-            drawing = result._drawing(asked.figure)
+            drawing = result._drawing(request.figure)
     except pacing.OutOfTime:
         random = np.random.default_rng([effort.seed, 0, 1])
-        *_, quality = Trials(asked, sketch, Stop()).draw(random, 2**14, 2**14)
-        return int(np.sum(quality >= asked.quality)), len(quality), float(quality.max())
+        *_, quality = Simulator(request, winner, Stop()).draw(random, 2**14, 2**14)
+        return int(np.sum(quality >= request.quality)), len(quality), float(quality.max())
     batches: dict[int, tuple[int, float]] = {}
 
     def run(number: int) -> None:
-        *_, quality = drawing.batch(asked.figure, (effort.seed, number, 1))
-        batches[number] = int(np.sum(quality >= asked.quality)), float(quality.max())
+        *_, quality = drawing.batch((effort.seed, number, 1))
+        batches[number] = int(np.sum(quality >= request.quality)), float(quality.max())
 
     with progress_bar("judging", None, "runs", show=effort.progress) as advance:
         while True:
@@ -246,7 +257,7 @@ def _judged(
             advance(_BLOCK * BATCH)
             hits, shots = sum(x for x, _ in batches.values()), len(batches) * BATCH
             error = math.sqrt((1 - hits / shots) / hits) if hits else math.inf
-            is_hopeless = error * math.sqrt(shots / MOST_SHOTS) > 0.02
-            is_over = shots >= _USUAL_SHOTS and (error <= 0.02 or is_hopeless)
-            if stop.due or error <= 0.005 or is_over:
+            is_hopeless = error * math.sqrt(shots / _MOST_SHOTS) > _ERROR_LIMIT
+            is_over = shots >= _USUAL_SHOTS and (error <= _ERROR_LIMIT or is_hopeless)
+            if stop.due or error <= _ERROR_AIM or is_over:
                 return hits, shots, max(best for _, best in batches.values())

@@ -25,15 +25,15 @@ from ..measurements.targets import Target
 from ..numeric.oscillator import hermite_table
 from ..optics.states import GaussianState
 
-State = HeraldedState | Peaks | Array
-"""A state of one mode. An array is a ket or a density matrix."""
+State = HeraldedState | Target | Array
+"""A state of one mode: a target is a sum of Gaussian peaks, an array a ket or a density matrix."""
 
 SLOPES = 1e-3 * 1.5 ** np.arange(40)
 """The t at which Chernoff's bound P(x ≥ c) ≤ ⟨exp(t x)⟩ exp(−t c) is tried."""
 
 _SIGMAS = 8.6  # A normal density falls to 1e-16 so far from its mean.
 _ROUNDING = 1e-15
-_SERIES_ERROR = 2e-14
+_SERIES_ERROR = 2e-14  # That of a heralded state's Wigner function, as a share of its peak.
 
 
 def read_state(state: object) -> State:
@@ -44,7 +44,7 @@ def read_state(state: object) -> State:
         read: State = state
         modes = len(state.outputs)
     elif isinstance(state, Target) and state._peaks is not None:
-        return state._peaks
+        return state
     elif mixed := as_density_matrix(state, 1, "each state"):
         return mixed[0]
     else:
@@ -64,19 +64,19 @@ def even_grid(low: float, high: float, step: float) -> Array:
 
 
 class Marginal(NamedTuple):
-    """A quadrature's distribution: ``masses`` at ``points``, plus noise of variance ``blur``."""
+    """A quadrature's distribution: ``masses`` at ``points``, plus noise of variance ``noise``."""
 
     points: Array
     masses: Array
-    blur: float = 0.0
+    noise: float = 0.0
 
     @staticmethod
-    def of(points: Array, density: Array, floor: float = _ROUNDING) -> Marginal:
+    def of(points: Array, density: Array, noise: float = 0.0, floor: float = _ROUNDING) -> Marginal:
         """From a density on an even grid, without the ends that are below ``floor`` of its peak."""
         kept = np.flatnonzero(density > floor * density.max())
         within = slice(max(kept[0] - 1, 0), kept[-1] + 2)
         masses = np.maximum(density[within], floor**2 * density.max())
-        return Marginal(points[within], masses / masses.sum())
+        return Marginal(points[within], masses / masses.sum(), noise)
 
     @property
     def mean(self) -> float:
@@ -84,11 +84,11 @@ class Marginal(NamedTuple):
 
     @property
     def variance(self) -> float:
-        return float(self.masses @ (self.points - self.mean) ** 2) + self.blur
+        return float(self.masses @ (self.points - self.mean) ** 2) + self.noise
 
     @property
     def span(self) -> tuple[float, float]:
-        margin = _SIGMAS * math.sqrt(self.blur)
+        margin = _SIGMAS * math.sqrt(self.noise)
         return self.points[0] - margin, self.points[-1] + margin
 
     @property
@@ -98,9 +98,9 @@ class Marginal(NamedTuple):
     def cumulants(self, weight: float) -> Array:
         """ln⟨exp(t · weight · x)⟩, with a row for t = −`SLOPES` and one for t = `SLOPES`."""
         t = weight * np.array([-SLOPES, SLOPES])
-        edge = np.where(t < 0, self.points[0], self.points[-1])
+        edge = np.where(t < 0, self.points[0], self.points[-1])  # Taken out, against overflow.
         sums = np.exp(t[..., None] * (self.points - edge[..., None])) @ self.masses
-        return np.log(sums) + t * edge + self.blur * t**2 / 2
+        return np.log(sums) + t * edge + self.noise * t**2 / 2
 
 
 def chernoff_span(cumulants: Array, depth: float) -> tuple[float, float]:
@@ -127,29 +127,30 @@ class _Lossless(NamedTuple):
 class InputState:
     """A state after its loss, times exp(``tilt`` · p − ``log_mass``), which has a trace of 1.
 
-    ``q`` and ``p`` are its marginals, and ``error`` is the kernel's as a share of its peak.
+    ``q`` and ``p`` are its marginals, and ``error`` is the kernel's as a share of its ``peak``.
+    A transmission η scales each quadrature by √η, and adds normal noise of variance (1 − η)/2.
     """
 
     def __init__(self, state: State, transmission: float, tilt: float = 0.0) -> None:
         self.state, self.transmission, self.tilt = state, transmission, tilt
-        root, self._blur = math.sqrt(transmission), (1 - transmission) / 2
-        self._drift = tilt * self._blur  # Where the tilt moves the mean of the loss's noise.
+        root, noise = math.sqrt(transmission), (1 - transmission) / 2
+        self._drift = tilt * noise  # Where the tilt moves the mean of the loss's noise.
         self._lossless = lossless = _lossless(state, root * tilt)
-        self._band, reach = (high - low for low, high in (lossless.q, lossless.p))
-        _afford_table(self._band * reach / math.pi)
-        self._points = even_grid(*lossless.p, math.pi / self._band)
-        a = even_grid(0, reach, 2 * math.pi / self._band)
+        self._q_width, p_width = (high - low for low, high in (lossless.q, lossless.p))
+        _afford_table(self._q_width * p_width / math.pi)
+        self._points = even_grid(*lossless.p, math.pi / self._q_width)
+        a = even_grid(0, p_width, 2 * math.pi / self._q_width)
         table = lossless.kernel(self._points, a)
-        self._sum = table[:, 0].real.sum()
-        self._trace = self._sum * math.pi / self._band
+        p_density = table[:, 0].real
+        self._sum = p_density.sum()
+        self._trace = self._sum * math.pi / self._q_width
         self.log_mass = lossless.log_scale + math.log(self._trace) + tilt * self._drift / 2
-        q = even_grid(*lossless.q, math.pi / reach)
-        q_density = (np.exp(1j * np.outer(q, a)) @ (table.sum(axis=0) * np.where(a, 2, 1))).real
-        self.q = Marginal.of(root * q, q_density)._replace(blur=self._blur)
-        p = root * self._points + self._drift
-        self.p = Marginal.of(p, table[:, 0].real)._replace(blur=self._blur)
-        self.error = lossless.error
-        self.peak = table[:, 0].real.max() / self._trace
+        self.error, self.peak = lossless.error, p_density.max() / self._trace
+        q = even_grid(*lossless.q, math.pi / p_width)
+        both_signs = np.where(a, 2, 1)  # K(p, −a) is the conjugate of K(p, a).
+        q_density = (np.exp(1j * np.outer(q, a)) @ (table.sum(axis=0) * both_signs)).real
+        self.q = Marginal.of(root * q, q_density, noise)
+        self.p = Marginal.of(root * self._points + self._drift, p_density, noise)
 
     def tilted(self, tilt: float) -> InputState:
         """With this much more tilt."""
@@ -160,8 +161,8 @@ class InputState:
         root = math.sqrt(self.transmission)
         waves = np.exp(1j * np.outer(k, root * self._points + self._drift))
         table = waves @ self._lossless.kernel(self._points, root * a) / self._sum
-        damping = np.exp(-self._blur * np.add.outer(k**2, a**2) / 2)
-        return np.where(root * np.abs(k[:, None]) <= self._band, table * damping, 0)
+        damping = np.exp(-self.p.noise * np.add.outer(k**2, a**2) / 2)
+        return np.where(root * np.abs(k[:, None]) <= self._q_width, table * damping, 0)
 
     def kernel(self, p: Array, a: Array) -> Array:
         """K(p, a), with a row for each p and a column for each a."""
@@ -175,9 +176,6 @@ class InputState:
         table[inside] = np.exp(-1j * np.outer(p[inside], k)) @ self.characteristic(k, a) / period
         return table
 
-    def __reduce__(self) -> tuple[type, tuple[State, float, float]]:
-        return InputState, (self.state, self.transmission, self.tilt)
-
 
 @functools.cache
 def vacuum() -> InputState:
@@ -186,8 +184,9 @@ def vacuum() -> InputState:
 
 
 def _lossless(state: State, tilt: float) -> _Lossless:
-    if isinstance(state, Peaks):
-        return _of_peaks(state, tilt)
+    if isinstance(state, Target):
+        assert state._peaks is not None
+        return _of_peaks(state._peaks, tilt)
     if not isinstance(state, HeraldedState):
         return _of_fock_states(state, tilt)
     series, log_mass = state._tilted_series(tilt) if tilt else (state._series(), 0.0)
@@ -196,27 +195,30 @@ def _lossless(state: State, tilt: float) -> _Lossless:
 
 
 def _of_peaks(peaks: Peaks, tilt: float) -> _Lossless:
-    """⟨p|ψ⟩ = Σ_j exp(−σp²/2 + β_j p + γ_j), so K is a Gaussian for each pair of peaks."""
+    """⟨p|ψ⟩ = Σ_j exp(−σp²/2 + β_j p + γ_j), so K is a Gaussian for each pair of peaks.
+
+    Loss keeps it one, so the kernel is exact even between the peaks, where it is tiny.
+    """
     sigma = (1 + peaks.a) / (1 - peaks.a)
     beta = -1j * math.sqrt(2) * peaks.b / (1 - peaks.a) + tilt / 2
     gamma = peaks.c + peaks.b**2 / (2 * (1 - peaks.a))
     centres = beta.real / sigma.real
-    heights = gamma.real + beta.real * centres / 2
+    heights = gamma.real + beta.real * centres / 2  # The logarithm of each peak's modulus.
     sums, differences = (np.add.outer(beta, sign * beta.conj()).ravel() for sign in (1, -1))
     constants = np.add.outer(gamma, gamma.conj()).ravel() - 2 * heights.max()
 
     def lossy(p: Array, a: Array, transmission: float = 1.0) -> Array:
-        root, blur = math.sqrt(transmission), (1 - transmission) / 2
-        spread = transmission + 2 * sigma.real * blur
+        root, noise = math.sqrt(transmission), (1 - transmission) / 2
+        spread = transmission + 2 * sigma.real * noise
         curvature, middles = sigma.real / spread, root * sums.real / (2 * sigma.real)
         p, a = p[:, None], a[:, None]
         of_p = np.exp(-curvature * (p - middles) ** 2 + 1j * root * sums.imag / spread * p)
         of_a = np.exp(
             constants
             + curvature * middles**2
-            + blur * (sums - 1j * sigma.imag * root * a) ** 2 / (2 * spread)
+            + noise * (sums - 1j * sigma.imag * root * a) ** 2 / (2 * spread)
             + root * differences * a / 2
-            - (sigma.real * transmission / 4 + blur / 2) * a**2
+            - (sigma.real * transmission / 4 + noise / 2) * a**2
         )
         table = of_p @ of_a.T / math.sqrt(spread)
         if sigma.imag:
@@ -237,17 +239,18 @@ def _of_peaks(peaks: Peaks, tilt: float) -> _Lossless:
 
 
 def _of_fock_states(state: Array, tilt: float) -> _Lossless:
-    """⟨p|ρ|p′⟩ on an even grid, whose diagonals are samples of K that determine all of it."""
-    reach, is_ket = radius(len(state)) - 1, state.ndim == 1
+    """⟨p|ρ|p′⟩ on an even grid. Its diagonals sample K, and Shannon's series gives the rest."""
+    reach = radius(len(state)) - 1
     step = math.pi / (2 * reach)
     p = even_grid(min(tilt / 2, 0) - reach, max(tilt / 2, 0) + reach, step)
     _afford_table(len(p))
+    # ⟨p|n⟩ = (−i)ⁿ ψ_n(p). The tilt is applied through logarithms, since it may overflow alone.
     waves = hermite_table(p, len(state)) * np.array([1, -1j, -1, 1j])[np.arange(len(state)) % 4]
+    sizes = np.abs(waves).max(axis=1)
     with np.errstate(divide="ignore"):
-        sizes = np.abs(waves).max(axis=1)
         logarithms = np.log(sizes) + tilt * p / 2
     waves *= (np.exp(logarithms - logarithms.max()) / np.maximum(sizes, 1e-300))[:, None]
-    if is_ket:
+    if state.ndim == 1:
         psi = waves @ state
         matrix = np.outer(psi, psi.conj())
         left_out = min(TAIL, abs(state[-1]))  # A target's amplitudes end below `TAIL`.

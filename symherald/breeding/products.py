@@ -15,9 +15,7 @@ from flint import arb
 from .. import limits
 from ..arguments import Array
 from ..caching import cached_property
-from ..codegen import summaries
 from ..errors import SymheraldError
-from ..heralding.heralded import HeraldedState
 from ..heralding.outcomes import Outcome
 from ..heralding.series import Series, converged
 from ..numeric.balls import BITS, precision
@@ -31,13 +29,15 @@ _DEPTH = 37  # Tails of e^−37 are rounding.
 _RARITY = 8  # Given a record, a tail may be e^8 times likelier for each input than it is in all.
 _FAR = 4.5  # Standard deviations from an input's mean, beyond which it is tilted at once.
 _TILTINGS = 20
-_FEW_POINTS = 8
+_MOST_TILT = 1e3
+_FEW_POINTS = 8  # So many are integrated one by one, and more come from the series.
 
 
 class KernelProduct(Outcome):
     """The bred state of these ``inputs``, whose results are at ``offsets`` s.
 
-    ``error`` is that of the record's density, as a share of it. It is displaced by ``shift``.
+    ``error`` is that of the record's density, as a share of it; the other members have a meaning
+    only where it is finite. The state is displaced by ``shift``, in (q, p).
     """
 
     def __init__(self, inputs: Sequence[InputState], weights: Array, offsets: Array) -> None:
@@ -46,24 +46,24 @@ class KernelProduct(Outcome):
         self._of_q = np.sum([x.q.cumulants(w) for x, w, _ in self._factors], axis=0)
         of_y = np.sum([x.p.cumulants(w / squared_norm) for x, w, _ in self._factors], axis=0)
         depth = _DEPTH + _RARITY * len(inputs)
-        self._q = chernoff_span(self._of_q, depth)
-        self._band = self._q[1] - self._q[0]
+        self._q_span = chernoff_span(self._of_q, depth)
+        self._band = self._q_span[1] - self._q_span[0]  # It bounds the wave numbers along y.
         self._step = math.pi / self._band
         y = even_grid(*chernoff_span(of_y, depth), self._step)
-        density, bound, errors, self._scales = np.ones(len(y)), np.ones(len(y)), 0.0, []
-        for x, w, s in self._factors:
-            factor = x.kernel(w * y + s, np.zeros(1))[:, 0].real
-            error = x.error * x.peak + np.finfo(float).tiny
-            size = np.abs(factor) + error
-            self._scales.append(size.max())
-            density, bound = density * (factor / size.max()), bound * (size / size.max())
-            errors = errors + error / size
+
+        factors = np.array([x.kernel(w * y + s, np.zeros(1))[:, 0] for x, w, s in self._factors])
+        errors = np.array([[x.error * x.peak] for x in inputs]) + np.finfo(float).tiny
+        bounds = np.abs(factors.real) + errors
+        self._scales = scales = bounds.max(axis=1, keepdims=True)  # They prevent underflow.
+        density = np.prod(factors.real / scales, axis=0)
         total, self.error = density.sum(), math.inf
         if total > 1e-290:
-            self.error = (bound @ errors + 1000 * (abs(density[0]) + abs(density[-1]))) / total
-            self._y, self._trace = Marginal.of(y, density, 1e-17).points, total * self._step
-            masses = (x.log_mass - x.tilt * s for x, _, s in self._factors)
-            self.log_density = math.fsum([*np.log([*self._scales, self._trace]), *masses])
+            from_inputs = np.prod(bounds / scales, axis=0) @ np.sum(errors / bounds, axis=0)
+            beyond_ends = 1000 * (abs(density[0]) + abs(density[-1]))
+            self.error = (from_inputs + beyond_ends) / total
+            self._y, self._trace = Marginal.of(y, density, floor=1e-17).points, total * self._step
+            untilting = (x.log_mass - x.tilt * s for x, _, s in self._factors)
+            self.log_density = math.fsum([*np.log([*scales.flat, self._trace]), *untilting])
             self.log_density += math.log(squared_norm) / 2
 
     @property
@@ -83,8 +83,9 @@ class KernelProduct(Outcome):
     @cached_property
     def series(self) -> Series:
         ends = np.array([chernoff_span(self._of_q, _DEPTH), self._y[[0, -1]]])
-        centre, (q, p) = ends.mean(axis=1) + self.shift, (ends[:, 1] - ends[:, 0]) / 2
-        widths = np.sqrt([q / p / 2, p / q / 2])
+        centre = ends.mean(axis=1) + self.shift
+        reach_q, reach_p = (ends[:, 1] - ends[:, 0]) / 2
+        widths = np.sqrt([reach_q / reach_p / 2, reach_p / reach_q / 2])
 
         def truncated(orders: int) -> Series:
             work = f"the Wigner function of this bred state, to {orders:,} orders,"
@@ -92,7 +93,7 @@ class KernelProduct(Outcome):
             limits.afford(work, "ask for single points", nanoseconds=nanoseconds)
             return Series.from_kernel(self.kernel, centre, widths, orders)
 
-        return converged(truncated, math.ceil(0.85 * q * p))
+        return converged(truncated, math.ceil(0.85 * reach_q * reach_p))
 
     def characteristic(self, alpha: Array) -> Array:
         if len(alpha) > _FEW_POINTS:
@@ -106,8 +107,9 @@ class KernelProduct(Outcome):
         if len(q) > _FEW_POINTS:
             return super().wigner(q, p)
         a = even_grid(0, self._y[-1] - self._y[0], 2 * self._step)
-        terms = self.kernel(p[:, 0], a) * np.exp(1j * q * a) * np.where(a, 2, 1)
-        inside = np.abs(q[:, 0] - self.shift[0] - np.mean(self._q)) <= self._band / 2
+        both_signs = np.where(a, 2, 1)  # K(p, −a) is the conjugate of K(p, a).
+        terms = self.kernel(p[:, 0], a) * np.exp(1j * q * a) * both_signs
+        inside = np.abs(q[:, 0] - self.shift[0] - np.mean(self._q_span)) <= self._band / 2
         return np.where(inside, terms.real.sum(axis=1) / self._band, 0)
 
     def on_grid(self, b: float) -> KernelProduct:
@@ -147,34 +149,12 @@ def product_of(inputs: Sequence[InputState], weights: Array, offsets: Array) -> 
             product = KernelProduct(inputs, weights, offsets)
             if product.error <= limits.TOLERANCE:
                 return product
-        is_hopeless = max(x.error for x in inputs) > limits.TOLERANCE
-        if distance < 1 or is_hopeless or max(abs(x.tilt) for x in inputs) + distance > 1e3:
+        is_too_rough = max(x.error for x in inputs) > limits.TOLERANCE
+        is_too_far = max(abs(x.tilt) for x in inputs) + distance > _MOST_TILT
+        if distance < 1 or is_too_rough or is_too_far:
             break
         inputs = [x.tilted(tilt) for x, tilt in zip(inputs, tilts.tolist(), strict=True)]
     raise SymheraldError(
         "these results fall where the states all but vanish, so rounding would decide what is "
         "bred; choose likelier ones, such as those that sample gives"
     )
-
-
-class BredState(HeraldedState):
-    """What one record leaves: a mixed `HeraldedState`, whose probability is the record's density.
-
-    Made by `Breeding.state`.
-    """
-
-    def __init__(self, product: KernelProduct, recipe: tuple[object, tuple[object, ...]]) -> None:
-        self._hold(product)
-        self._product, self._recipe = product, recipe
-
-    def _tilted_series(self, tilt: float) -> tuple[Series, float]:
-        return self._product.tilted(tilt)
-
-    def __repr__(self) -> str:
-        return f"<BredState of {len(self._product._factors)}, density {self.probability:.5g}>"
-
-    def _repr_latex_(self) -> str:
-        return rf"$\text{{bred state}},\qquad p = {summaries.latex_number(self.probability)}$"
-
-    def __reduce__(self) -> tuple[object, tuple[object, ...]]:  # type: ignore[override]
-        return self._recipe

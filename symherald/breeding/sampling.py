@@ -18,9 +18,12 @@ import scipy.fft
 from .. import limits
 from ..arguments import Array
 from ..compiler.jit import compiled
+from ..measurements.figures import Figure
+from ..numeric.maths import ARRAYS
 from .inputs import SLOPES, Marginal, chernoff_span, vacuum
 
-_TAPS = 6
+_TAPS = 6  # The points of an interpolation.
+_LOST = 1e-11  # A stabiliser below this is lost in rounding, and counts as 0.
 
 
 class Accuracy(NamedTuple):
@@ -37,11 +40,8 @@ ROUGH = Accuracy(depth=8, turn=0.6)  # Near 1e-4.
 class Breedable(Protocol):
     """What a table needs of a state; `InputState` has the meanings."""
 
-    @property
-    def q(self) -> Marginal: ...
-
-    @property
-    def p(self) -> Marginal: ...
+    q: Marginal
+    p: Marginal
 
     def characteristic(self, k: Array, a: Array) -> Array: ...
 
@@ -54,13 +54,13 @@ class Quadrature(NamedTuple):
     accuracy: Accuracy
 
     @staticmethod
-    def of(b: float, cumulants: Array, accuracy: Accuracy, blur: float = 0.0) -> Quadrature:
-        """For a bred q with these cumulants, whose span bounds the wave numbers along y.
+    def of(figure: Figure, of_q: Array, accuracy: Accuracy, noise: float = 0.0) -> Quadrature:
+        """For a bred q with the cumulants ``of_q``, whose span bounds the wave numbers along y.
 
-        So does the variance ``blur`` that loss adds to y.
+        So does the variance ``noise`` that loss adds to y. A figure without stabilisers has b = 0.
         """
-        low, high = chernoff_span(cumulants, accuracy.depth)
-        band = min(high - low, math.sqrt(2 * accuracy.depth / blur) if blur else math.inf)
+        b, (low, high) = figure._stabiliser or 0, chernoff_span(of_q, accuracy.depth)
+        band = min(high - low, math.sqrt(2 * accuracy.depth / noise) if noise else math.inf)
         return Quadrature(b, 2 * math.pi / (band + b), accuracy)
 
 
@@ -74,7 +74,8 @@ class Tabulated(NamedTuple):
     """One state with its ``weight``, at p = ``start`` + j · ``stride``.
 
     ``density`` is K(p, 0) times the stride, and ``cumulative`` its integral. ``diagonal`` and
-    ``coherence`` are K(p, 0) and K(p, weight · b), with a row for each offset within a step in y.
+    ``coherence`` are K(p, 0) and K(p, weight · b), with a column for each step in y and a row for
+    each offset within a step. ``cumulants`` are those of weight · p.
     """
 
     weight: float
@@ -91,8 +92,8 @@ def tabulate(state: Breedable, weight: float, quadrature: Quadrature) -> Tabulat
     """Its Fourier series, summed on a fine grid. A state of no weight is only drawn from."""
     (low, high), band = state.p.span, state.q.width
     step = weight * quadrature.step or math.pi / band
-    steps, offsets = math.ceil((high - low) / abs(step)) + 1, band * abs(step)
-    offsets = math.ceil(offsets / quadrature.accuracy.turn)
+    steps = math.ceil((high - low) / abs(step)) + 1
+    offsets = math.ceil(band * abs(step) / quadrature.accuracy.turn)
     work = f"tabulating a state of weight {weight:g}"
     remedy = "make a tiny weight 0, or breed less squeezed states"
     limits.afford(work, remedy, size=1000 * steps * (offsets + _TAPS))
@@ -106,6 +107,7 @@ def tabulate(state: Breedable, weight: float, quadrature: Quadrature) -> Tabulat
     spectrum[:, harmonics] = both.T * np.exp(-1j * k * start)
     diagonal, coherence = scipy.fft.fft(spectrum)
     density = np.maximum(diagonal.real, 0) / len(diagonal)
+    # The mass between two points, from the cubic through four.
     cells = np.maximum(np.convolve(density, np.array([-1, 13, 13, -1]) / 24)[2:-2], 0)
     places = np.add.outer(np.arange(offsets + _TAPS - 1) - 2, offsets * np.arange(steps))
     scale = 1 / diagonal.real.max()  # So that a product of many cannot overflow.
@@ -128,13 +130,13 @@ class Sampler:
         def joined(name: str) -> Array:
             return np.concatenate([np.ravel(getattr(table, name)) for table in tables])
 
-        self.quadrature, self.weights = quadrature, joined("weight").astype(float)
+        self._quadrature, self._weights = quadrature, joined("weight").astype(float)
         self._starts, self._strides = joined("start"), joined("stride")
         self._density, self._cumulative = joined("density"), joined("cumulative")
-        self._ends = np.cumsum([0, *(len(table.density) for table in tables)])
+        self._ends = np.cumsum([0, *(len(table.density) for table in tables)])  # Of those two.
         self._diagonal, self._coherence = joined("diagonal"), joined("coherence").view(float)
         self._shapes = np.array([table.diagonal.shape for table in tables])
-        self._corners = np.cumsum([0, *self._shapes.prod(axis=1)])
+        self._corners = np.cumsum([0, *self._shapes.prod(axis=1)])  # Where each of those begins.
         self._cumulants = joined("cumulants").reshape(len(tables), -1)
         angles = quadrature.b * quadrature.step * np.arange(self._shapes[:, 1].max())
         self._waves = np.exp(1j * angles)
@@ -144,10 +146,16 @@ class Sampler:
         places = _quantiles(chosen, uniforms, self._cumulative, self._density, self._ends)
         return self._starts[chosen] + self._strides[chosen] * places
 
-    def stabilisers(self, chosen: Array, p: Array) -> Array:
-        """The sizes of the two stabilisers, with a column for each run; 0 if it has no weight."""
-        step, depth = self.quadrature.step, float(self.quadrature.accuracy.depth)
-        weights, strides = self.weights[chosen], self._strides[chosen]
+    def squeezing(self, figure: Figure, chosen: Array, p: Array) -> Array:
+        """Each run's effective squeezing; −inf if it has no weight."""
+        sizes = np.minimum(self._stabilisers(chosen, p), 1)
+        with np.errstate(divide="ignore"):
+            return figure._value(list(np.where(sizes < _LOST, 0, sizes)), ARRAYS)
+
+    def _stabilisers(self, chosen: Array, p: Array) -> Array:
+        """The moduli of the two stabilisers, with a column for each run."""
+        step, depth = self._quadrature.step, float(self._quadrature.accuracy.depth)
+        weights, strides = self._weights[chosen], self._strides[chosen]
         spans = _spans(chosen, self._cumulants, depth, 1 / SLOPES)
         with np.errstate(all="ignore"):
             norms = np.einsum("ri,ri->r", weights, weights)
@@ -156,7 +164,7 @@ class Sampler:
             first = p + weights * ((spans[0] - np.einsum("ri,ri->r", weights, p)) / norms)[:, None]
         places = (first - self._starts[chosen]) / strides
         tables = self._diagonal, self._coherence, self._shapes, self._corners
-        return _integrals(chosen, self.weights, places, counts, self._waves, *tables)
+        return _integrals(chosen, self._weights, places, counts, self._waves, *tables)
 
 
 @compiled
@@ -169,14 +177,14 @@ def _quantiles(
         for i in range(chosen.shape[1]):
             first, wanted = ends[chosen[run, i]], uniforms[run, i]
             cell, cells = first, ends[chosen[run, i] + 1] - first - 1
-            while cells > 1:
+            while cells > 1:  # Bisection, without a branch to mispredict.
                 half = cells // 2
                 cell += half * (cumulative[np.uint64(cell + half)] <= wanted)
                 cells -= half
             mass, rest = cumulative[cell + 1] - cumulative[cell], wanted - cumulative[cell]
             slope, cubic = density[cell], density[cell] + density[cell + 1] - 2 * mass
             square, t = mass - slope - cubic, min(rest / (mass + 1e-300), 1.0)
-            for _ in range(3):
+            for _ in range(3):  # Newton's method, kept within the cell.
                 excess = t * (slope + t * (square + t * cubic)) - rest
                 rate = max(slope + t * (2 * square + 3 * t * cubic), mass / 8 + 1e-300)
                 t = min(max(t - excess / rate, 0.0), 1.0)
@@ -186,7 +194,7 @@ def _quantiles(
 
 @compiled
 def _spans(chosen: Array, cumulants: Array, depth: float, reciprocals: Array) -> Array:
-    """`chernoff_span` of w·p for each run."""
+    """`chernoff_span` of w·p for each run, given the ``reciprocals`` of the slopes."""
     spans, total = np.empty((2, len(chosen))), np.empty(cumulants.shape[1])
     for run in range(len(chosen)):
         total[:] = depth
@@ -229,11 +237,11 @@ def _integrals(
     shapes: Array,
     corners: Array,
 ) -> Array:
-    """``places`` are those in each table of a run's first y, and ``counts`` the numbers of y."""
+    """The stabilisers' moduli, over ``counts`` points y that begin at ``places`` in the tables."""
     sizes, columns = np.zeros((2, len(chosen))), np.empty(chosen.shape[1], np.int64)
     density, product = np.empty(len(waves)), np.empty(len(waves), np.complex128)
     factor = np.empty(len(waves), np.complex128)
-    parts = factor.view(np.float64)
+    parts = factor.view(np.float64)  # A real factor, or a complex one as pairs of doubles.
     for run in range(len(chosen)):
         low, high = 0, int(counts[run])
         for i in range(len(columns)):  # Beyond any one table the product is 0.
@@ -274,4 +282,4 @@ def warm_up() -> None:
     """Compile the loops, on one run of the vacuum."""
     quadrature, chosen = Quadrature(1.0, 1.0, ROUGH), np.zeros((1, 1), int)
     sampler = Sampler([tabulate(vacuum(), 1.0, quadrature)], quadrature)
-    sampler.stabilisers(chosen, sampler.draw(chosen, np.zeros((1, 1))))
+    sampler._stabilisers(chosen, sampler.draw(chosen, np.zeros((1, 1))))

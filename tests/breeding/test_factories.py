@@ -12,7 +12,8 @@ import sympy
 
 import symherald as sh
 from symherald import detect, figures
-from symherald.breeding.approximate_sources import Switch, Yield
+from symherald.breeding.approximate_sources import ApproximateSource
+from symherald.breeding.factories import Switch
 from symherald.measurements.detect import read_counts
 
 from ..tools import approx, compile_latex
@@ -89,7 +90,7 @@ def test_the_rough_states_of_a_search_are_those_of_herald(counters):
     x = x.beamsplitter(1, 2, 0.5, 0.4).beamsplitter(0, 1, 0.3)
     second = 2 if counters == 2 else detect.ignore()
     within = {0: detect.photons(3, efficiency=0.8, dark=0.02), 1: second}
-    rough = Yield(x._apparatus.at({}), read_counts(within, 3), 0.9)
+    rough = ApproximateSource(x._apparatus.at({}), read_counts(within, 3), 0.9)
     place = 2 if counters == 1 else 2 * 3 + 2
     out = x.herald(within | {0: detect.photons(2, efficiency=0.8, dark=0.02)})
     assert rough.probabilities[place] == approx(out.probability, rel=1e-4)
@@ -171,6 +172,7 @@ def test_the_table_compiles(tmp_path):
         ({"weights": [1, 1, math.nan]}, "finite"),
         ({"transmission": 2}, "transmission"),
         ({"values": {"r": 1}}, "Experiment"),
+        ({"values": 0.5}, "Experiment"),
         ({"grid": "square"}, "grid"),
     ],
 )

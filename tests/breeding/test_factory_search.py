@@ -11,6 +11,7 @@ import sympy
 import symherald as sh
 from symherald import detect, figures
 from symherald.breeding import factory_objectives, factory_search
+from symherald.breeding.factory_objectives import FactoryCandidate, FactoryRequest, Simulator
 from symherald.inverse.search.candidates import Stop
 
 from ..tools import approx
@@ -102,7 +103,7 @@ def test_a_demand_that_is_never_met(hasty):
 def test_a_search_that_is_cut_short_gives_the_best_so_far(status, monkeypatch):
     class Stopping(Pickling):
         def submit(self, function, objective, *rest):
-            if isinstance(objective, factory_objectives.Tuning):
+            if isinstance(objective, factory_objectives.ReplayObjective):
                 if status == "interrupted":
                     raise KeyboardInterrupt
                 later = time.time() + 1e4
@@ -119,16 +120,11 @@ def test_a_search_that_is_cut_short_gives_the_best_so_far(status, monkeypatch):
 def test_the_rough_runs_of_a_search_fail_where_too_many_photons_come():
     """Most counts of so bright a source are past two, and nothing can fill their places."""
     counters, ranges = {1: detect.photons(2)}, {r: (1.3, 1.3), theta: (1.1, 1.1)}
-    asked = factory_objectives.Demand(
-        SQUEEZING, 2, SOURCE._apparatus, counters, ranges, 3, range(2, 3), 1
-    )
-    sketch = factory_objectives.Sketch(
-        np.zeros(0), 0, bred=2, order=np.array([2]), sizes=np.full(3, 1.2)
-    )
-    *_, rough = factory_objectives.Trials(asked, sketch, Stop()).draw(
-        np.random.default_rng(1), 40_000, 40_000
-    )
-    f = factory_search._built(asked, SOURCE, sketch)
+    request = FactoryRequest(SQUEEZING, 2, SOURCE._apparatus, counters, ranges, 3, range(2, 3), 1)
+    settings = {"order": np.array([2]), "scaled_weights": np.full(3, 1.2), "steps": np.zeros(0)}
+    candidate = FactoryCandidate(np.zeros(0), 0, bred=2, **settings)
+    *_, rough = Simulator(request, candidate, Stop()).draw(np.random.default_rng(1), 40_000, 40_000)
+    f = factory_search._built(request, SOURCE, candidate)
     share, error = f.sample(40_000, SQUEEZING).success(2)
     assert list(f.weights.values())[1:] == [0, 0]
     assert np.mean(rough >= 2) == approx(share, abs=4 * error) and share > 0.1
