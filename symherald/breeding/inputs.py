@@ -18,8 +18,7 @@ from .. import limits
 from ..arguments import Array
 from ..errors import invalid
 from ..heralding.heralded import HeraldedState, herald
-from ..measurements.gated_kets import TAIL, radius
-from ..measurements.kets import as_density_matrix, as_ket, trimmed
+from ..measurements.kets import TAIL, as_density_matrix, as_ket, radius, trimmed
 from ..measurements.operators import Peaks
 from ..measurements.targets import Target
 from ..numeric.oscillator import hermite_table
