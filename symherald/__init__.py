@@ -24,8 +24,7 @@ if _typing.TYPE_CHECKING:
     from .exact.exact_states import ExactState
     from .exact.formulas import Formulas
     from .experiments.circuits import Experiment
-    from .fitting.estimation import fit
-    from .fitting.results import Fit
+    from .fitting.fits import Fit, fit
     from .heralding.heralded import HeraldedState, herald, probabilities
     from .heralding.surveys import Survey, survey
     from .inverse.designing import Frontier, design, frontier
@@ -105,8 +104,7 @@ _LAZY_NAMES = {
     ".exact.exact_states": ("ExactState",),
     ".exact.formulas": ("Formulas",),
     ".experiments.circuits": ("Experiment",),
-    ".fitting.estimation": ("fit",),
-    ".fitting.results": ("Fit",),
+    ".fitting.fits": ("Fit", "fit"),
     ".heralding.heralded": ("HeraldedState", "herald", "probabilities"),
     ".heralding.surveys": ("Survey", "survey"),
     ".inverse.designing": ("Frontier", "design", "frontier"),
