@@ -18,7 +18,7 @@ Deriving:
 
 Stating:
 
-    brackets.py           a result and its definitions → one expression that SymPy can handle
+    single_expressions.py a result and its definitions → one expression that SymPy can handle
     abbreviating.py       results and definitions → the few names worth keeping, and their letters
     calculus.py           those and a parameter → their values, derivatives and series
     formulas.py           `Formulas`, with ``subs``, ``diff`` and ``series``

@@ -11,9 +11,9 @@ from sympy import Expr, Symbol
 
 from .. import limits
 from ..symbolic.tidying import Field, TooLargeError, size, tidy, write
-from .brackets import Bracket, RealBracket, TypedDecimal, on_principal_branches
 from .named_polynomials import NamedPolynomial
 from .real_variables import RealVariables, conjugate, is_plainly_real, parts
+from .single_expressions import Bracket, RealBracket, TypedDecimal, on_principal_branches
 
 # Terms up to which a quantity is multiplied out.
 _FLAT_TERMS = 400

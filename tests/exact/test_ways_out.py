@@ -11,7 +11,7 @@ import sympy
 from sympy import I, Rational, pi, sqrt
 
 import symherald as sh
-from symherald.exact.brackets import Bracket, RealBracket
+from symherald.exact.single_expressions import Bracket, RealBracket
 from tests.reference import DATA
 from tests.tools import approx, tool
 
