@@ -1,5 +1,0 @@
-"""`Accepted`, which is in `records`."""
-
-from .records import Accepted
-
-__all__ = ["Accepted"]
