@@ -32,14 +32,14 @@ _MODULES = {
     "inverse.tolerances": "inverse.results.tolerances",
     "solutions": "ratios.solutions",
     "symbolic.cases": "ratios.cases",
-    "symbolic.constants": "exact.brackets",
+    "symbolic.constants": "exact.single_expressions",
     "symbolic.factors": "ratios.factors",
     "optics.exact": "exact.exact_herald",
     "optics.exact_states": "exact.exact_states",
     "optics.heralding": "heralding.heralded",
 }
 _NAMES = {
-    "symbolic.constants.Constant": "exact.brackets.RealBracket",
+    "symbolic.constants.Constant": "exact.single_expressions.RealBracket",
     "inverse.results.Design": "inverse.results.designs.Design",
     "inverse.results.DesignError": "inverse.results.designs.DesignError",
     "inverse.results.load": "breeding.factories.load",
