@@ -11,14 +11,13 @@ from ..arguments import Array
 from ..numeric import expansions
 from ..numeric.balls import BITS, Scaled, at_any_precision, precision, root_factorials
 from ..numeric.certifying import SHARE, Cost, Job, afford, certify, within
-from ..numeric.expansions import Arguments
+from ..numeric.expansions import Arguments, Band, Lattice
 from ..numeric.indexing import Monomials, box, monomial_count, monomials
 from ..numeric.pacing import paced
 from ..numeric.recurrence import Buffer
 from ..numeric.rings import Balls, Ring
 from ..patterns import Pattern, lattice_size
 from .bargmann import Split
-from .hafnians import Band, Lattice
 from .projections import Ket, Term
 
 Derivatives = Lattice | Band

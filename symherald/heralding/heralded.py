@@ -28,13 +28,13 @@ from ..optics.states import GaussianState
 from ..patterns import Pattern
 from . import fidelities
 from .averages import averaged_outcome
-from .distributions import averaged_distribution
 from .negativity import negative_volume
 from .normalising import outcome_of
 from .outcomes import Outcome
 from .preparations import Bounds, Preparation, bounded, source_of
 from .pure import Pure
 from .series import Series, afford_points
+from .surveys import averaged_distribution
 
 if TYPE_CHECKING:  # They would load SymPy.
     from ..measurements.apparatus import Apparatus, Described

@@ -20,7 +20,7 @@ from ..measurements.operators import Observable, Powers
 from ..numeric import recurrence
 from ..numeric.balls import BITS, Scaled, at_any_precision, ball_maths, precision
 from ..numeric.certifying import Cost, Job, ball_attempts, compiled_attempts
-from ..numeric.expansions import Arguments
+from ..numeric.expansions import Arguments, Band
 from ..numeric.indexing import Monomials, monomials
 from ..numeric.maths import Maths, Rows, Scalar
 from ..numeric.pacing import paced
@@ -29,7 +29,6 @@ from ..numeric.rings import Reused, Ring
 from . import windows
 from .amplitudes import basis_for, largest_of, unit_of
 from .bargmann import Split, trace_kernel
-from .hafnians import Band
 from .projections import Mixture, Projection, Term, Terms, tensor_product
 
 Observables = Callable[[Maths], list[Observable]]

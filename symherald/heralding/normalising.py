@@ -11,7 +11,7 @@ from ..numeric.balls import BITS, Scaled, norm, precision
 from ..numeric.certifying import Job, attempts, cancellation, certify, in_norm
 from ..optics.gaussian import Gaussian
 from .means import Traces, identity, traces
-from .mixed import Mixed
+from .outcomes import Mixed
 from .projections import Mixture, Projection, tensor_product
 from .pure import Pure, core_job
 

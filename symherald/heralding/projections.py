@@ -26,13 +26,13 @@ from ..measurements import detect
 from ..measurements.detect import Detector, HomodyneWindow
 from ..measurements.operators import Response, side_by_side
 from ..numeric.balls import BITS, at_any_precision, ball_maths
+from ..numeric.expansions import Band, Lattice
 from ..numeric.maths import Scalar
 from ..numeric.pacing import paced
 from ..optics.covariances import covariance_of
 from ..optics.gaussian import Gaussian, product
 from . import bargmann
 from .bargmann import Exponential, Split, trace_kernel
-from .hafnians import Band, Lattice
 from .windows import Rule, open_kernel, rule_for, sharp_responses
 
 Weights = dict[int, acb]

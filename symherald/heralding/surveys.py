@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
@@ -18,26 +19,27 @@ from ..errors import invalid
 from ..measurements import detect
 from ..measurements.figures import Figure
 from ..measurements.operators import Observable, Projector
-from ..numeric.balls import BITS, Scaled, precision
-from ..numeric.certifying import attempts, cancellation
+from ..numeric import expansions
+from ..numeric.balls import BITS, Scaled, at_any_precision, precision, root_factorials
+from ..numeric.certifying import SHARE, Job, afford, attempts, cancellation
 from ..numeric.indexing import box
 from ..numeric.maths import ARRAYS, DOUBLES, Maths
 from ..numeric.pacing import OutOfTime, paced
 from ..numeric.rings import Balls, DoubleDoubles
 from ..optics.states import GaussianState
 from ..patterns import Pattern, lattice_size
-from . import distributions
 from .averages import Shots, difference, is_faint
 from .fidelities import as_observable, quality
-from .means import identity
+from .means import Observables, Traces, identity, traces
 from .normalising import outcome_of
-from .preparations import Bounds, bounded
-from .projections import Mixture, Projection
+from .preparations import Bounds, Preparation, bounded
+from .projections import Mixture, Projection, Term
 
 if TYPE_CHECKING:  # They would load SymPy.
     from ..measurements.apparatus import Apparatus, Described
     from ..measurements.parameters import Values
 
+NEGLIGIBLE = 1e-25
 _HERALD_NANOSECONDS = 3_000_000  # What Python spends on each term of a pattern.
 _SERIES_NANOSECONDS = 50  # Times the fourth power of the photons, for a Wigner function.
 
@@ -128,9 +130,7 @@ def survey(
         )
     else:
         found = _lattices(centre, numeric)
-    probability, qualities = (
-        frozen(distributions.with_axes(x, distributions.bounds_of(centre))) for x in found
-    )
+    probability, qualities = (frozen(with_axes(x, bounds_of(centre))) for x in found)
     return Survey(probability, qualities, figure, tuple(centre.results))
 
 
@@ -148,7 +148,7 @@ def _with_numbers(figure: Figure, state: object, values: Values | None) -> tuple
 def _distance(first: _Lattices, second: _Lattices) -> float:
     both = ~np.isnan(first.quality + second.quality)
     in_quality = difference(first.quality[both], second.quality[both])
-    return max(distributions.distance(first.probability, second.probability), in_quality)
+    return max(distance(first.probability, second.probability), in_quality)
 
 
 def _lattices(projection: Projection | Mixture, figure: Figure) -> _Lattices:
@@ -156,19 +156,19 @@ def _lattices(projection: Projection | Mixture, figure: Figure) -> _Lattices:
 
     Where `pacing.until` stops that, their quality is NaN.
     """
-    bounds = distributions.bounds_of(projection)
+    bounds = bounds_of(projection)
     if _has_short_operators(figure):
         probability, qualities, doubtful = _in_one_pass(projection, figure)
     else:
         overhead = projection.term_count * _HERALD_NANOSECONDS
         _afford_heralding(lattice_size(bounds), lattice_size(bounds) * overhead)
-        probability = distributions.distribution(projection).T.ravel()
-        qualities, doubtful = np.empty(len(probability)), probability >= distributions.NEGLIGIBLE
+        probability = distribution(projection).T.ravel()
+        qualities, doubtful = np.empty(len(probability)), probability >= NEGLIGIBLE
         if not projection.has_ket:  # Each needs its density matrix.
             sides = box(bounds)[doubtful].sum(axis=1) + 1.0
             series = projection.term_count * _SERIES_NANOSECONDS * sides**4
             _afford_heralding(len(sides), np.sum(overhead + series))
-    rare = probability < distributions.NEGLIGIBLE
+    rare = probability < NEGLIGIBLE
     qualities[rare | doubtful] = np.nan
     places = np.flatnonzero(doubtful & ~rare)
     places, patterns = places[np.argsort(-probability[places], kind="stable")], box(bounds)
@@ -197,14 +197,14 @@ def _in_one_pass(projection: Projection | Mixture, figure: Figure) -> tuple[Arra
     The pass is repeated in wider arithmetic while that helps, and costs less than heralding the
     doubtful patterns would. Each of those needs its own part of the lattice in that arithmetic.
     """
-    job, units = distributions.tables(
+    job, units = tables(
         projection, lambda maths: [identity(len(projection.kept)), *_observables(figure, maths)]
     )
     with precision(BITS):
         total = projection.total()
         scales = Scaled.from_balls([unit / total for unit in units])
     size = len(job.weights.value) // len(units)
-    shares = np.prod(box(distributions.bounds_of(projection)) + 1, axis=1) / size
+    shares = np.prod(box(bounds_of(projection)) + 1, axis=1) / size
     found, cancelled, doubts = None, np.zeros(size, bool), math.inf
     try:
         for number, result in enumerate(attempts(job)):
@@ -214,12 +214,12 @@ def _in_one_pass(projection: Projection | Mixture, figure: Figure) -> tuple[Arra
             if number == 0:  # Only `outcome_of` can tell whether these are possible at all.
                 in_doubles = cancellation(job, result)[:size]
                 cancelled = np.abs(in_doubles.value) <= 100 * in_doubles.error
-            if not distributions.settled(chances).all():
+            if not settled(chances).all():
                 continue
-            probability = distributions.as_probabilities(chances)
+            probability = as_probabilities(chances)
             values, errors = _values(figure, chances, traces)
             unsure = ~(errors <= limits.TOLERANCE / 2 * np.maximum(np.abs(values), 1))
-            unsure &= probability >= distributions.NEGLIGIBLE
+            unsure &= probability >= NEGLIGIBLE
             found = probability, values, unsure | cancelled
             wider = Balls(BITS) if number else DoubleDoubles()
             again = job.cost.operations * wider.nanoseconds
@@ -239,9 +239,9 @@ def _in_one_pass(projection: Projection | Mixture, figure: Figure) -> tuple[Arra
 
 def _only_rounding(projection: Projection | Mixture, cancelled: Array, probability: Array) -> Array:
     """Where a probability that cancels badly grows when the state changes in its last digits."""
-    if not np.any(cancelled & (probability >= distributions.NEGLIGIBLE)):
+    if not np.any(cancelled & (probability >= NEGLIGIBLE)):
         return np.zeros_like(cancelled)
-    other = distributions.distribution(projection.changed(perturbed=True))
+    other = distribution(projection.changed(perturbed=True))
     return cancelled & (np.abs(other.T.ravel() - probability) > probability / 2)
 
 
@@ -275,3 +275,84 @@ def _by_heralding(
     detectors = dict(zip(projection.results, map(detect.photons, pattern), strict=True))
     outcome = outcome_of(projection.measuring(detectors))
     return math.nan if outcome is None else quality(outcome, figure)
+
+
+def averaged_distribution(preparation: Preparation) -> Array:
+    """The `distribution`, averaged over any noise."""
+    if not preparation.errors:
+        return distribution(preparation.centre)
+    return Shots(preparation.at, preparation.errors).settled(distribution, distance)
+
+
+def distance(first: Array, second: Array) -> float:
+    """The largest relative difference of two tables' probabilities, beyond what is negligible."""
+    return float(np.max((np.abs(first - second) - NEGLIGIBLE) / np.maximum(second, NEGLIGIBLE)))
+
+
+def distribution(projection: Projection | Mixture) -> Array:
+    """P(m) for every m up to the counts of ideal counters, with an axis for each."""
+    if isinstance(projection, Projection) and projection.has_ket and not projection.kept:
+        results = (_squared(result) for result in attempts(_amplitudes(projection)))
+    else:
+        job, (unit,) = tables(projection, lambda _: [identity(len(projection.kept))])
+        with precision(BITS):
+            scale = Scaled.from_balls([unit / projection.total()])
+        results = (result * scale for result in attempts(job))
+    lattice = next(result for result in results if settled(result).all())
+    return with_axes(as_probabilities(lattice), bounds_of(projection))
+
+
+def bounds_of(projection: Projection | Mixture) -> Pattern:
+    return tuple(n for n in projection.results.values() if isinstance(n, int))
+
+
+def tables(projection: Projection | Mixture, observables: Observables) -> Traces:
+    """The operators' traces at every pattern up to the projection's, each as a lattice."""
+
+    @at_any_precision
+    def terms(bits: int) -> list[Term]:
+        return [Term(x.function, x.derivatives.tabulated()) for x in projection.terms(bits)]
+
+    return traces(_name(projection), terms, observables)
+
+
+def settled(probabilities: Scaled) -> Array:
+    """Which entries are accurate, or certainly negligible."""
+    error = probabilities.error
+    tiny = np.log2(error + 1e-300) + probabilities.exponent <= math.log2(NEGLIGIBLE)
+    return tiny | (error <= 2 * SHARE * np.abs(probabilities.value))
+
+
+def as_probabilities(lattice: Scaled) -> Array:
+    """Settled probabilities as doubles."""
+    values = np.where(lattice.value.real > lattice.error, lattice.doubles().real, 0.0)
+    return np.minimum(values, 1)
+
+
+def with_axes(lattice: Array, bounds: Pattern) -> Array:
+    """A lattice with an axis for each detector."""
+    return np.ascontiguousarray(lattice.reshape([n + 1 for n in reversed(bounds)]).T)
+
+
+def _name(projection: Projection | Mixture) -> str:
+    return f"the table of patterns up to {bounds_of(projection)}"
+
+
+def _amplitudes(projection: Projection) -> Job:
+    """The Fock amplitudes of a pure state that is counted in every mode."""
+    bounds, name = bounds_of(projection), _name(projection)
+    cost = expansions.lattice_cost(bounds)
+    afford(name, dataclasses.replace(cost, elements=cost.elements * (len(bounds) + 8)))
+    given = at_any_precision(lambda bits: projection.ket(bits).split.arguments()[:2])
+    with precision(BITS):
+        scale = Scaled.from_balls([projection.total().rsqrt()])
+    roots = root_factorials(box(bounds))
+    weights = Scaled(1 / roots.value, roots.error, -roots.exponent) * scale
+    return Job(
+        name, lambda ring: expansions.lattice(ring, bounds, *given(ring.bits)), weights, cost
+    )
+
+
+def _squared(amplitudes: Scaled) -> Scaled:
+    size, error = np.abs(amplitudes.value), amplitudes.error
+    return Scaled(size**2, error * (2 * size + error), 2 * amplitudes.exponent)
