@@ -1,5 +1,6 @@
 """Coefficients of a projection, as jobs for `certify`: of its polynomial, and of all of it."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -8,20 +9,19 @@ import numpy as np
 from flint import acb, arb
 
 from ..arguments import Array
-from ..numeric import expansions
+from ..numeric import expansions, recurrence
 from ..numeric.balls import BITS, Scaled, at_any_precision, precision, root_factorials
 from ..numeric.certifying import SHARE, Cost, Job, afford, certify, within
 from ..numeric.expansions import Arguments, Band, Lattice
 from ..numeric.indexing import Monomials, box, monomial_count, monomials
-from ..numeric.pacing import paced
+from ..numeric.pacing import in_steps, paced
 from ..numeric.recurrence import Buffer
 from ..numeric.rings import Balls, Ring
 from ..patterns import Pattern, lattice_size
 from .bargmann import Split
 from .projections import Ket, Term
 
-Derivatives = Lattice | Band
-Kind = TypeVar("Kind", bound=Derivatives)
+Derivatives = TypeVar("Derivatives", bound=Lattice | Band)
 
 _DEGREE_OF_DOUBLES = 600  # Past this, H overflows them.
 
@@ -34,8 +34,7 @@ def polynomial_job(
 ) -> tuple[Job, Monomials]:
     """√l! times each coefficient of the term's polynomial in ``width`` variables."""
     given = at_any_precision(lambda bits: (term(bits).derivatives, arguments_of(term(bits).split)))
-    with precision(BITS):
-        first = term(BITS).derivatives
+    first, _ = given(BITS)
     basis, cost = basis_for(name, first, (first.degree,) * width, first.degree)
 
     def compute(ring: Ring) -> Buffer:
@@ -45,13 +44,13 @@ def polynomial_job(
     return Job(name, compute, root_factorials(basis.powers), cost, unhurried=True), basis
 
 
-def largest_of(derivatives: Sequence[Kind]) -> Kind:
+def largest_of(derivatives: Sequence[Derivatives]) -> Derivatives:
     """The one whose cost stands for each of a sum."""
     return max(derivatives, key=lambda x: (x.degree, x.variables))
 
 
 def basis_for(
-    name: str, derivatives: Derivatives, bounds: Pattern, degree: int
+    name: str, derivatives: Lattice | Band, bounds: Pattern, degree: int
 ) -> tuple[Monomials, Cost]:
     """The monomials within ``bounds`` and ``degree``, and the cost of expanding in them."""
     terms = monomial_count(bounds, degree)
@@ -67,38 +66,50 @@ def amplitudes(
     terms: Callable[[int], Sequence[Ket | Term]],
     weight: acb | arb,
     shape: Pattern,
-    enough: Callable[[Scaled], bool] = within(SHARE),  # noqa: B008
+    allowed: float = SHARE,
+    share: float = 0.0,
 ) -> Array:
     """√m! times each Taylor coefficient of weight · Σ terms, with an axis for each variable.
 
-    For a Bargmann function these are the Fock amplitudes.
+    For a Bargmann function these are the Fock amplitudes. Their error is `within` what is
+    ``allowed``, or that ``share`` of them. The variables are scaled by σ while they are computed.
     """
     counts = tuple(n - 1 for n in shape)
-    afford(name, expansions.times_gaussian_cost(counts, 1))
+    afford(name, _product_cost(counts, 1))
     given = at_any_precision(lambda bits: [(x.derivatives, x.split) for x in terms(bits)])
     largest = largest_of([derivatives for derivatives, _ in given(BITS)])
     bounds = tuple(min(n, largest.degree) for n in counts)
     _, cost = basis_for(name, largest, bounds, min(largest.degree, sum(bounds)))
-    size = monomial_count(bounds, largest.degree)
-    cost = (cost + expansions.times_gaussian_cost(counts, size)).repeated(len(given(BITS)))
+    cost += _product_cost(counts, monomial_count(bounds, largest.degree))
+    cost = cost.repeated(len(given(BITS)))
     afford(name, cost)
-    sigma = expansions.taylor_scale(counts)
+    sigma, powers = _taylor_scale(counts), box(counts)
+    roots = root_factorials(powers)
+    shifts = powers.sum(axis=1) * round(math.log2(sigma))
     with precision(BITS):
         unit = unit_of([split.scale for _, split in given(BITS)])
-        weights = _fock_weights(counts) * Scaled.from_balls([weight * unit])
-    scaled = at_any_precision(lambda bits: [_scaled(x, sigma, unit) for _, x in given(bits)])
+        weights = Scaled(roots.value, roots.error, roots.exponent + shifts)  # σ^|m| √m!
+        weights *= Scaled.from_balls([weight * unit])
 
     def compute(ring: Ring) -> Buffer:
-        product = ring.zeros(lattice_size(counts))
-        for (derivatives, _), (arguments, gaussian) in paced(
-            list(zip(given(ring.bits), scaled(ring.bits), strict=True)), "summing terms"
-        ):
+        product, sides = ring.zeros(len(powers)), ring.integers(counts)
+        inverses = ring.constants(_inverse_factorials, counts, ring.bits)
+        for derivatives, split in paced(given(ring.bits), "summing terms"):
+            with precision(ring.bits):
+                b, a, scale = split.b_h * sigma, split.a_h * sigma**2, split.scale / unit
+                forms = split.r.transpose() / sigma
+            gaussian = expansions.lattice(ring, counts, b.entries(), a.entries(), scale)
+            ring.run(recurrence.weigh, gaussian, sides, inverses)
             basis = monomials(bounds, min(derivatives.degree, sum(bounds)))
+            arguments = Arguments(split.b_d.entries(), split.a_d.entries(), forms.entries())
             polynomial = derivatives.expand(ring, arguments, basis)
-            expansions.add_times_gaussian(ring, product, polynomial, basis, counts, gaussian)
+            nanoseconds = len(polynomial) * len(gaussian) * ring.nanoseconds
+            for start, stop in in_steps(len(polynomial), nanoseconds):
+                part = polynomial[start:stop], ring.integers(basis.powers[start:stop])
+                ring.run(recurrence.multiply, product, gaussian, *part, sides)
         return product
 
-    result = certify(Job(name, compute, weights, cost, unhurried=True), enough)
+    result = certify(Job(name, compute, weights, cost, unhurried=True), within(allowed, share))
     return np.ascontiguousarray(result.doubles().reshape(shape[::-1]).T)
 
 
@@ -108,17 +119,21 @@ def unit_of(values: Sequence[acb]) -> arb:
     return largest if largest > 0 else arb(1)
 
 
-def _scaled(split: Split, sigma: float, unit: arb) -> tuple[Arguments, expansions.Gaussian]:
-    """The term in the variables z·σ, as `add_times_gaussian` takes it."""
-    forms = split.r.transpose() / sigma
-    b, a = split.b_h * sigma, split.a_h * sigma**2
-    arguments = Arguments(split.b_d.entries(), split.a_d.entries(), forms.entries())
-    return arguments, (split.scale / unit, b.entries(), a.entries())
+def _product_cost(counts: Pattern, terms: int) -> Cost:
+    """That of a Gaussian's Taylor coefficients, times a polynomial of so many ``terms``."""
+    size = lattice_size(counts)
+    product = Cost(4 * size, size * terms, terms + 4 * len(counts) + 4, additions=terms)
+    return expansions.lattice_cost(counts) + product
 
 
-def _fock_weights(counts: Pattern) -> Scaled:
-    """σ^|m| √m! for each m up to ``counts``."""
-    powers = box(counts)
-    roots = root_factorials(powers)
-    shifts = powers.sum(axis=1) * round(math.log2(expansions.taylor_scale(counts)))
-    return Scaled(roots.value, roots.error, roots.exponent + shifts)
+def _taylor_scale(counts: Pattern) -> float:
+    """The power of two σ that keeps both σ^m √m! and its inverse in range, up to ``counts``."""
+    return 2.0 ** -round(math.log2(max(*counts, math.e) / math.e) / 2)
+
+
+@functools.lru_cache(maxsize=16)
+def _inverse_factorials(counts: Pattern, bits: int) -> list[arb]:
+    """1/(σ^2m m!) along each axis in turn."""
+    with precision(bits):
+        square = arb(_taylor_scale(counts) ** 2)
+        return [1 / (arb.fac_ui(m) * square**m) for n in counts for m in range(n + 1)]

@@ -146,9 +146,7 @@ def _of_several(name: str, terms: Terms, weight: arb, mass: float) -> Series:
         return [term.contracted(kernel) for term in wigner(bits)]
 
     def truncated(orders: int) -> Series:
-        coefficients = amplitudes(
-            name, framed, weight, (orders,) * 2, within(NEGLIGIBLE_NORM, SHARE)
-        )
+        coefficients = amplitudes(name, framed, weight, (orders,) * 2, NEGLIGIBLE_NORM, SHARE)
         return Series.of_box(centre, frame, coefficients.real)
 
     return converged(truncated, orders + max(x.derivatives.degree for x in terms(BITS)), mass)

@@ -1,4 +1,8 @@
-"""H_m and the polynomials made from it, in any of the `rings`, with their costs."""
+"""What photon counters do to a Gaussian: the derivatives H_m(g, C), which are loop hafnians.
+
+A `Lattice` serves a ket and a `Band` a density operator. Each expands H(g + L t, C) as a polynomial
+in t, in any of the `rings`, and knows the cost of that.
+"""
 
 from __future__ import annotations
 
@@ -30,10 +34,6 @@ class Arguments(NamedTuple):
     forms: Sequence[Exact]
 
 
-Gaussian = tuple[Exact, Sequence[Exact], Sequence[Exact]]
-"""A factor, a vector, and a matrix by rows."""
-
-
 def lattice(
     ring: Ring, counts: Sequence[int], g: Sequence[Exact], c: Sequence[Exact], first: Exact = 1
 ) -> Buffer:
@@ -50,31 +50,9 @@ def lattice_cost(counts: Sequence[int]) -> Cost:
     return Cost(size, size * (active + 1), sum(counts) * (active + 5) + 1)
 
 
-def polynomial(ring: Ring, pattern: Pattern, arguments: Arguments, basis: Monomials) -> Buffer:
-    """H_n̄(g + L t, C) in the monomials ``basis``."""
-    if not pattern:
-        return ring.array([1])
-    g, c, forms = arguments
-    terms = len(basis.powers)
-    if basis.powers.shape[1] == 1 and prefers_sieve(pattern):
-        return sieved(ring, pattern, g, c, forms, terms)
-    values = lattice(ring, pattern, g, c)
-    counts = ring.integers(pattern)
-    ring.run(recurrence.weigh, values, counts, ring.constants(binomials, pattern))
-    sums = ring.zeros((len(pattern) + 1) * terms)
-    tables = (
-        ring.integers([0] * len(pattern)),
-        ring.integers(basis.lower),
-        ring.integers(basis.sizes),
-    )
-    slopes, cost = ring.array(forms), polynomial_cost(pattern, basis.powers.shape[1], terms)
-    for start, stop in in_steps(len(values), cost.operations * ring.nanoseconds):
-        ring.run(recurrence.substitute, sums, values[start:stop], slopes, counts, *tables)
-    return sums[-terms:]
-
-
+@functools.lru_cache(maxsize=64)
 def polynomial_cost(pattern: Pattern, variables: int, terms: int) -> Cost:
-    """The cost of `polynomial` in ``terms`` monomials of so many ``variables``."""
+    """That of the lattice and then Horner's rule on it, or that of the sieve."""
     if variables == 1 and prefers_sieve(pattern):
         return sieve_cost(sum(pattern))
     operations = sum(
@@ -87,51 +65,11 @@ def polynomial_cost(pattern: Pattern, variables: int, terms: int) -> Cost:
     return lattice_cost(pattern) + horner
 
 
-def add_times_gaussian(
-    ring: Ring,
-    product: Buffer,
-    coefficients: Buffer,
-    basis: Monomials,
-    counts: Pattern,
-    gaussian: Gaussian,
-) -> None:
-    """Add the Taylor coefficients, up to ``counts``, of a polynomial times a Gaussian in u.
-
-    ``gaussian`` is (s, σ²b, σ⁴A) for s · exp(½ uᵀA u + bᵀu), where σ is the `taylor_scale`.
-    """
-    scale, b, a = gaussian
-    series = lattice(ring, counts, b, a, scale)
-    inverses = ring.constants(_inverse_factorials, counts, ring.bits)
-    ring.run(recurrence.weigh, series, ring.integers(counts), inverses)
-    terms, sides = len(coefficients), ring.integers(counts)
-    for start, stop in in_steps(terms, terms * len(series) * ring.nanoseconds):
-        powers = ring.integers(basis.powers[start:stop])
-        ring.run(recurrence.multiply, product, series, coefficients[start:stop], powers, sides)
-
-
-def times_gaussian_cost(counts: Pattern, terms: int) -> Cost:
-    size = lattice_size(counts)
-    return lattice_cost(counts) + Cost(4 * size, size * terms, terms + 4 * len(counts) + 4, terms)
-
-
-def taylor_scale(counts: Pattern) -> float:
-    """The power of two σ that keeps both σ^m √m! and its inverse in range, up to ``counts``."""
-    return 2.0 ** -round(math.log2(max(*counts, math.e) / math.e) / 2)
-
-
-@functools.lru_cache(maxsize=16)
-def _inverse_factorials(counts: Pattern, bits: int) -> list[arb]:
-    with precision(bits):
-        square = arb(taylor_scale(counts) ** 2)
-        return [1 / (arb.fac_ui(m) * square**m) for n in counts for m in range(n + 1)]
-
-
 @functools.lru_cache(maxsize=64)
 def prefers_sieve(pattern: Pattern) -> bool:
     """Whether the 2^(n/2) route is estimated to be cheaper than the lattice."""
-    return (
-        sum(pattern) > 8 and sieve_cost(sum(pattern)).operations < lattice_cost(pattern).operations
-    )
+    photons = sum(pattern)
+    return photons > 8 and sieve_cost(photons).operations < lattice_cost(pattern).operations
 
 
 def sieve_cost(photons: int) -> Cost:
@@ -182,9 +120,23 @@ class Lattice:
         return len(self.counts)
 
     def expand(self, ring: Ring, arguments: Arguments, basis: Monomials) -> Buffer:
-        return polynomial(ring, self.counts, arguments, basis)
+        """H_n̄(g + L t, C) in the monomials ``basis``."""
+        pattern, (terms, variables) = self.counts, basis.powers.shape
+        if not pattern:
+            return ring.array([1])
+        if variables == 1 and prefers_sieve(pattern):
+            return sieved(ring, pattern, *arguments, terms)
+        values, counts = lattice(ring, pattern, arguments.g, arguments.c), ring.integers(pattern)
+        ring.run(recurrence.weigh, values, counts, ring.constants(binomials, pattern))
+        sums, forms = ring.zeros((len(pattern) + 1) * terms), ring.array(arguments.forms)
+        tables = [ring.integers(x) for x in ([0] * len(pattern), basis.lower, basis.sizes)]
+        nanoseconds = self.cost(variables, terms).operations * ring.nanoseconds
+        for start, stop in in_steps(len(values), nanoseconds):
+            ring.run(recurrence.substitute, sums, values[start:stop], forms, counts, *tables)
+        return sums[-terms:]
 
     def cost(self, variables: int, terms: int) -> Cost:
+        """The cost of `expand` in ``terms`` monomials of so many ``variables``."""
         return polynomial_cost(self.counts, variables, terms)
 
 
@@ -304,30 +256,34 @@ class SharedCounts(Band):
     def add(
         self, ring: Ring, sums: Buffer, arguments: Arguments, basis: Monomials, scale: Exact
     ) -> None:
-        points, terms, counters = box(self.counts), len(basis.powers), len(self.counts)
-        size, width = self.variables, len(arguments.forms) // self.variables
+        points, counters, size = box(self.counts), len(self.counts), self.variables
+        terms, width = basis.powers.shape
         side = size + 1 + width
         columns = [arguments.g, *(arguments.forms[w::width] for w in range(width))]
         rows = ring.joined([array_of(ring, arguments.c), *map(ring.array, columns)])
-        recent = ring.zeros(self._points_kept * side**2)
+        recent = ring.zeros(self._points_kept * side**2)  # The first matrix is [I, G].
         recent[: size * (side + 1) : side + 1] = ring.array([1] * size)
         for w in range(size, side):
             recent[w : size * side : side] = rows[w * size : (w + 1) * size]
-        logarithm, series = (
-            ring.zeros(len(points) * (1 + width) ** 2),
-            ring.zeros(len(points) * terms),
-        )
+        logarithm = ring.zeros(len(points) * (1 + width) ** 2)
+        series = ring.zeros(len(points) * terms)
         series[:1] = ring.array([scale])
-        counter_of = ring.integers(np.repeat(range(counters), 2 * np.array(self.modes)))
+        counter_of = ring.integers([k for k, n in enumerate(self.modes) for _ in range(2 * n)])
         photons, strides = ring.integers(points), ring.integers(self._strides)
         inverses = ring.constants(_half_inverses, sum(self.counts), ring.bits)
-        tables = ring.integers(_lower_by_pairs(basis, width)), ring.integers(basis.sizes)
-        first = logarithm, recent, rows, size, side, counter_of, photons, strides
-        second = series, logarithm, ring.zeros(terms), inverses, photons, counters, *tables
+        tables = ring.integers(_lower_by_pairs(basis)), ring.integers(basis.sizes)
+        for_logarithm = logarithm, recent, rows, size, side, counter_of, photons, strides
+        for_series = series, logarithm, ring.zeros(terms), inverses, photons, counters, *tables
         for steps in self._steps(ring, basis):
-            ring.run(recurrence.resolvent, *first, *steps)
-            ring.run(recurrence.exponentiate, *second, *steps)
-        self._collect(ring, sums, series, terms)
+            ring.run(recurrence.resolvent, *for_logarithm, *steps)
+            ring.run(recurrence.exponentiate, *for_series, *steps)
+        # Each coefficient of the generating function counts with n! and its factors.
+        factorials = (math.factorial(n) for top in self.counts for n in range(top + 1))
+        with precision(ring.bits):
+            factors = [x * factorial for x, factorial in zip(self.factors, factorials, strict=True)]
+        axes = ring.integers([terms - 1, *self.counts])
+        ring.run(recurrence.weigh, series, axes, ring.array([1] * terms + factors))
+        ring.run(recurrence.fold, sums, series)
 
     def cost(self, variables: int, terms: int) -> Cost:
         points, side = lattice_size(self.counts), self.variables + 1 + variables
@@ -346,15 +302,6 @@ class SharedCounts(Band):
             additions=summed,
         )
 
-    def _collect(self, ring: Ring, sums: Buffer, series: Buffer, terms: int) -> None:
-        """Add the generating function's coefficients, times n! and the factors, to ``sums``."""
-        factorials = (math.factorial(n) for top in self.counts for n in range(top + 1))
-        with precision(ring.bits):
-            factors = [x * factorial for x, factorial in zip(self.factors, factorials, strict=True)]
-        axes = ring.integers([terms - 1, *self.counts])
-        ring.run(recurrence.weigh, series, axes, ring.array([1] * terms + factors))
-        ring.run(recurrence.fold, sums, series)
-
 
 @functools.lru_cache(maxsize=16)
 def _half_inverses(photons: int, bits: int) -> list[arb]:
@@ -362,7 +309,7 @@ def _half_inverses(photons: int, bits: int) -> list[arb]:
         return [1 / arb(2 * n) for n in range(1, photons + 1)]
 
 
-def _lower_by_pairs(basis: Monomials, width: int) -> Array:
+def _lower_by_pairs(basis: Monomials) -> Array:
     """At [a, b], the position of each monomial divided by t̂_a t̂_b, or −1, where t̂ = (1, t)."""
-    once = np.vstack([np.arange(len(basis.powers)), basis.lower.T[:width]]).astype(int)
+    once = np.vstack([np.arange(len(basis.powers)), basis.lower.T]).astype(int)
     return np.where(once >= 0, once[:, once], -1)

@@ -8,6 +8,7 @@ from flint import acb, arb
 from symherald.numeric import expansions
 from symherald.numeric.balls import Scaled, precision
 from symherald.numeric.certifying import Job, attempts, ball_attempts, compiled_attempts
+from symherald.numeric.expansions import Arguments, Lattice
 from symherald.numeric.indexing import monomials
 from symherald.ratios.numerics.plans import plan_for
 from tests.reference import exact_core, physical_point
@@ -42,7 +43,7 @@ def loops(rng, orders):
     g, c, forms = (scattered(rng, count, orders) for count in (10, 100, 20))
     basis = monomials((7, 7), 7)
     yield (
-        lambda ring: expansions.polynomial(ring, (4, 3), (g[:2], c[:4], forms[:4]), basis),
+        lambda ring: Lattice((4, 3)).expand(ring, Arguments(g[:2], c[:4], forms[:4]), basis),
         expansions.polynomial_cost((4, 3), 2, len(basis.powers)),
     )
     yield (
