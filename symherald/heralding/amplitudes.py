@@ -41,7 +41,7 @@ def polynomial_job(
         derivatives, arguments = given(ring.bits)
         return derivatives.expand(ring, arguments, basis)
 
-    return Job(name, compute, root_factorials(basis.powers), cost, unhurried=True), basis
+    return Job(name, compute, root_factorials(basis.powers), cost, from_balls=True), basis
 
 
 def largest_of(derivatives: Sequence[Derivatives]) -> Derivatives:
@@ -109,7 +109,7 @@ def amplitudes(
                 ring.run(recurrence.multiply, product, gaussian, *part, sides)
         return product
 
-    result = certify(Job(name, compute, weights, cost, unhurried=True), within(allowed, share))
+    result = certify(Job(name, compute, weights, cost, from_balls=True), within(allowed, share))
     return np.ascontiguousarray(result.doubles().reshape(shape[::-1]).T)
 
 

@@ -8,7 +8,7 @@ leaves the lattice as the only place where digits can be lost. Call everything i
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import acb, acb_mat, arb, ctx
@@ -101,8 +101,7 @@ class Split:
     def core_arguments(self, root: acb_mat | None = None) -> Arguments:
         """For a ket, the polynomial whose coefficients are the core that follows D(d) S.
 
-        For one output, the forms are the conjugates of the paper's κ (eq:DefkappaC).
-
+        For one output, the forms are the conjugates of the paper's κ, Eq. (63).
         Another ``root``, with root† root = W⁻¹, passes the core through an interferometer.
         """
         if root is None:
@@ -115,30 +114,17 @@ class Split:
     def substituted(self, matrix: acb_mat) -> Split:
         """The function of u, where the kept variables are z = matrix · u."""
         back = matrix.transpose()
-        return Split(
-            a_h=back * self.a_h * matrix,
-            r=back * self.r,
-            a_d=self.a_d,
-            b_h=back * self.b_h,
-            b_d=self.b_d,
-            scale=self.scale,
-        )
+        return replace(self, a_h=back * self.a_h * matrix, r=back * self.r, b_h=back * self.b_h)
 
     def shifted(self, point: acb_mat) -> Split:
         """The function of u, where the kept variables are z = point + u."""
         slope = self.a_h * point
         exponent = (point.transpose() * (slope / 2 + self.b_h))[0, 0]
-        return Split(
-            a_h=self.a_h,
-            r=self.r,
-            a_d=self.a_d,
-            b_h=self.b_h + slope,
-            b_d=self.b_d + self.r.transpose() * point,
-            scale=self.scale * exponent.exp(),
-        )
+        b_d = self.b_d + self.r.transpose() * point
+        return replace(self, b_h=self.b_h + slope, b_d=b_d, scale=self.scale * exponent.exp())
 
 
-def whole(state: Gaussian, operator: bool) -> tuple[Array, acb_mat]:
+def matrix_and_vector(state: Gaussian, operator: bool) -> tuple[Array, acb_mat]:
     """A in doubles and b in balls: of the ket, or of the density operator if ``operator``."""
     a, mean = state.matrix, state.mean
     if not state.pure:
@@ -152,9 +138,9 @@ def whole(state: Gaussian, operator: bool) -> tuple[Array, acb_mat]:
     return doubled(a), acb_mat(2 * len(a), 1, b.entries() + b.conjugate().entries())
 
 
-def total(state: Gaussian) -> arb:
-    """The squared norm, or the trace, of the `whole` Bargmann function."""
-    a, b = whole(state, operator=False)
+def trace(state: Gaussian) -> arb:
+    """The squared norm, or the trace, of the state's Bargmann function with a scale of 1."""
+    a, b = matrix_and_vector(state, operator=False)
     if state.pure:
         return abs(frame_of(balls(a), b).vacuum) ** -2
     gap = balls(swap(state.modes)) - balls(a)

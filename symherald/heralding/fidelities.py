@@ -14,7 +14,7 @@ from ..measurements.kets import trimmed
 from ..measurements.operators import Observable, Projector
 from ..numeric.balls import norm
 from ..numeric.maths import DOUBLES, Maths
-from ..numeric.rotations import highest_over_rotations
+from ..numeric.rotations import best_angle
 from ..patterns import Pattern
 from .means import Observables
 from .outcomes import Outcome
@@ -42,13 +42,14 @@ def with_ket(outcome: Outcome, projector: Projector) -> float:
     if projector.rotate:
         ket = _up_to_the_states_end(outcome, ket)
         terms = ket.conj()[:, None] * _block(outcome, ket.shape) * ket
-        harmonics = [np.trace(terms, -d) * (2 if d else 1) for d in range(len(ket))]
-        return _clipped(highest_over_rotations(np.array(harmonics)))
+        orders = np.arange(len(ket))
+        harmonics = np.array([np.trace(terms, -d) * (2 if d else 1) for d in orders], complex)
+        return _clipped((np.exp(1j * orders * best_angle(harmonics[1:])) @ harmonics).real)
     if isinstance(outcome, Pure):
         return _clipped(abs(complex(np.vdot(ket, outcome.ket(ket.shape)))) ** 2)
     if outcome.takes_any_mean and peaks is not None and len(peaks.b) <= _FEW_PEAKS:
         return _mean(outcome, peaks.observable)
-    if ket.ndim > 1 and is_sparse(ket):
+    if ket.ndim > 1 and _is_sparse(ket):
         return _mean(outcome, projector.in_fock_states)
     ket = _up_to_the_states_end(outcome, ket)
     return _clipped(np.vdot(ket, _block(outcome, ket.shape) @ ket.ravel()).real)
@@ -84,7 +85,7 @@ def with_outcome(outcome: Outcome, other: Outcome) -> float:
     )
 
 
-def is_sparse(ket: Array) -> bool:
+def _is_sparse(ket: Array) -> bool:
     """Whether |t⟩⟨t| is short as a polynomial in a† and a."""
     divisors = np.prod(np.argwhere(ket) + 1.0, axis=1).sum()
     return bool(divisors**2 <= _FEW_MONOMIALS)
@@ -94,7 +95,7 @@ def as_observable(projector: Projector, maths: Maths) -> Observable | None:
     """The projector as a polynomial times Gaussians, if that is short."""
     if projector.rotate or projector.ket is None:
         return None
-    if is_sparse(projector.ket):
+    if _is_sparse(projector.ket):
         return projector.in_fock_states(maths)
     return None if projector.peaks is None else projector.peaks.observable(maths)
 
@@ -109,10 +110,8 @@ def _whole_ket(pure: Pure) -> Projector:
     cutoff = 32
     while True:
         ket = pure.ket((cutoff,))
-        if (
-            norm(ket) ** 2 > 1 - limits.TOLERANCE
-            and norm(ket[-cutoff // 4 :]) < limits.TOLERANCE / 10
-        ):
+        missing, end = 1 - norm(ket) ** 2, norm(ket[-cutoff // 4 :])
+        if missing < limits.TOLERANCE and end < limits.TOLERANCE / 10:
             return Projector(ket, peaks=None, rotate=False)
         cutoff += cutoff // 2
 

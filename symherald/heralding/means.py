@@ -69,8 +69,8 @@ def nanoseconds(terms: Sequence[Term]) -> float:
 
 def traces(name: str, terms: Terms, observables: Observables) -> Traces:
     """The job that finds these traces. If the bands are tables, each trace is a table."""
-    with precision(BITS):
-        first_terms, first_observables = terms(BITS), observables(ball_maths())
+    operators_at = at_any_precision(lambda _: observables(ball_maths()))
+    first_terms, first_observables = terms(BITS), operators_at(BITS)
     largest = largest_of([term.derivatives for term in first_terms])
     gaussians = len(first_terms) * sum(len(x.vectors) for x in first_observables)
     limits.afford(name, "ask for fewer values", nanoseconds=gaussians * PIECE_NANOSECONDS)
@@ -86,12 +86,7 @@ def traces(name: str, terms: Terms, observables: Observables) -> Traces:
         operations=sum(x.operations for x in costs),
         depth=max(x.depth for x in costs),
     )
-
-    @at_any_precision
-    def pieces(bits: int) -> list[list[_Piece]]:
-        given = first_observables if bits == BITS else observables(ball_maths())
-        return _pieces(terms(bits), given, bases)
-
+    pieces = at_any_precision(lambda bits: _pieces(terms(bits), operators_at(bits), bases))
     with precision(BITS):
         units = [unit_of([x for piece in row for x in piece.readout]) for row in pieces(BITS)]
 
@@ -99,8 +94,9 @@ def traces(name: str, terms: Terms, observables: Observables) -> Traces:
         rows, order = pieces(ring.bits), paced(range(len(units)), "taking means")
         return ring.joined([_trace(ring, rows[k], bases[k], units[k]) for k in order])
 
-    weights = Scaled.ones(largest.rows * len(units))
-    return Traces(Job(name, compute, weights, cost, unhurried=True), units)
+    ones = np.ones(largest.rows * len(units))
+    weights = Scaled(ones, 0 * ones, np.zeros(len(ones), np.int64))
+    return Traces(Job(name, compute, weights, cost, from_balls=True), units)
 
 
 def function_of_means(
@@ -245,6 +241,19 @@ def _trace(ring: Ring, pieces: list[_Piece], basis: Monomials, unit: arb) -> Buf
             polynomials = band.expand(ring, arguments, basis)
             ring.run(recurrence.dot, sums, polynomials, ring.array(weights))
     return sums
+
+
+def propagated(
+    formula: Formula, means: list[Scalar], errors: Sequence[Scalar], maths: Maths
+) -> tuple[Scalar, Scalar]:
+    """``formula`` of the means, and how far their ``errors`` can move it."""
+    value = formula(means, maths)
+    moved = (
+        formula([*means[:k], means[k] + direction * error, *means[k + 1 :]], maths)
+        for k, error in enumerate(errors)
+        for direction in (1, 1j)
+    )
+    return value, sum(abs(x - value) for x in moved)
 
 
 def overlap(first: Projection | Mixture, second: Projection | Mixture) -> float:

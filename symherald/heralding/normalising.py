@@ -11,7 +11,7 @@ from ..numeric.balls import BITS, Scaled, norm, precision
 from ..numeric.certifying import Job, attempts, cancellation, certify, in_norm
 from ..optics.gaussian import Gaussian
 from .means import Traces, identity, traces
-from .outcomes import Mixed
+from .outcomes import Projected
 from .projections import Mixture, Projection, tensor_product
 from .pure import Pure, core_job
 
@@ -21,7 +21,7 @@ _WINDOW_MARGIN = 45.0  # Windows are integrated to exp(−45) of the probability
 _VACUUM = Gaussian(np.zeros((1, 1), complex), np.zeros(1, complex), np.zeros(1, complex))
 
 
-def outcome_of(projection: Projection | Mixture) -> Pure | Mixed | None:
+def outcome_of(projection: Projection | Mixture) -> Projected | None:
     """The heralded state, or None if the result cannot occur. With no output, it is a vacuum."""
     if not projection.kept:
         projection = tensor_product(projection, Projection(_VACUUM, {}))
@@ -37,16 +37,16 @@ def _trace(projection: Projection | Mixture) -> Traces:
     return traces(projection.name, projection.terms_for_means, lambda _: [identity(outputs)])
 
 
-def _mixed(projection: Projection | Mixture) -> Mixed | None:
+def _mixed(projection: Projection | Mixture) -> Projected | None:
     job, (unit,) = _trace(projection)
     trace = _unless_impossible(projection, job, lambda other: _trace(other).job)
     if trace is None or trace.value[0].real <= 0:
         return None
     with precision(BITS):
-        return Mixed(projection, trace.balls()[0].real.mid() * unit)
+        return Projected(projection, trace.balls()[0].real.mid() * unit)
 
 
-def _through_windows(projection: Projection | Mixture) -> Mixed | None:
+def _through_windows(projection: Projection | Mixture) -> Projected | None:
     """A density is analytic, so what can occur at all can occur within any window."""
     estimate = _mixed(projection.measuring(dict.fromkeys(projection.windows, detect.ignore())))
     margin = _WINDOW_MARGIN + 10  # Room for the windows to pass only a part.
@@ -57,7 +57,7 @@ def _through_windows(projection: Projection | Mixture) -> Mixed | None:
         job, (unit,) = _trace(projection)
         trace = certify(job)
         with precision(BITS):
-            estimate = Mixed(projection, abs(trace.balls()[0].real.mid()) * unit)
+            estimate = Projected(projection, abs(trace.balls()[0].real.mid()) * unit)
             if estimate.probability.log() >= log_error + _WINDOW_MARGIN:
                 break
     return estimate

@@ -19,7 +19,7 @@ from ..errors import SymheraldError
 from ..measurements import operators
 from ..measurements.detect import Homodyne
 from ..measurements.operators import Observable, Powers
-from ..numeric.balls import BITS, at_any_precision, norm, precision
+from ..numeric.balls import BITS, norm, precision
 from ..numeric.maths import DOUBLES, Maths, Scalar
 from ..numeric.pacing import paced
 from ..patterns import Pattern
@@ -29,9 +29,12 @@ from .means import Formula, Observables
 from .projections import Mixture, Projection
 from .series import PositionKernel, Series
 
-_MOMENT = 1e8  # Nanoseconds that nobody notices.
+_UNNOTICED_NANOSECONDS = 1e8
 _PIECES_AT_ONCE = 1000
 _ROUNDING = 1e-15  # That of a bounded mean which is summed from a series.
+_FEW_OPERATIONS = 200_000
+_PART_OPERATIONS = 6000  # So many in balls take as long as the series of one node does.
+_MOST_POINTS = 4000
 
 
 class Outcome:
@@ -67,8 +70,7 @@ class Outcome:
 
     def husimi(self, alpha: Array) -> Array:
         """⟨α|ρ|α⟩ / π for each output."""
-        blurred = self.series.blurred(np.eye(2) / np.sqrt(2), noise=np.eye(2) / 4)
-        return np.maximum(blurred(np.hstack([alpha.real, alpha.imag])), 0)
+        return np.maximum(self.series.husimi(np.hstack([alpha.real, alpha.imag])), 0)
 
     def marginal(self, x: Array, angles: Array) -> Array:
         """The density of q cos(angle) + p sin(angle). ``angles`` has the shape of ``x``."""
@@ -93,13 +95,8 @@ class Outcome:
     def function_of_means(self, observables: Observables, formula: Formula) -> complex:
         """``formula`` of the operators' means, within the tolerance times max(1, its size)."""
         values, errors = zip(*map(self._mean_and_error, observables(DOUBLES)), strict=True)
-        result = formula(list(values), DOUBLES)
-        moved = (
-            formula([*values[:k], values[k] + direction * error, *values[k + 1 :]], DOUBLES)
-            for k, error in enumerate(errors)
-            for direction in (1, 1j)
-        )
-        if not sum(abs(x - result) for x in moved) <= limits.TOLERANCE * max(1, abs(result)):
+        result, error = means.propagated(formula, list(values), errors, DOUBLES)
+        if not error <= limits.TOLERANCE * max(1, abs(result)):
             raise SymheraldError(
                 f"this value is near {result:.3g}, but this state's Wigner function does not fix "
                 f"it to {limits.TOLERANCE:g}; use density_matrix or characteristic"
@@ -136,50 +133,66 @@ def _weyl_symbol(polynomial: dict[Powers, Scalar]) -> tuple[Callable[[Array, Arr
 
 
 class Projected(Outcome):
-    """What a ``projection`` leaves, whose terms have this ``trace``."""
+    """The sum of a ``projection``'s terms, divided by their ``trace``."""
 
     takes_any_mean = True
 
     def __init__(self, projection: Projection | Mixture, trace: arb) -> None:
         self.projection, self.outputs = projection, len(projection.kept)
-        self._probability = at_any_precision(lambda _: trace / projection.total())
+        with precision(BITS):
+            self.weight = 1 / trace
 
-    @property
+    @cached_property
     def probability(self) -> arb:
-        return self._probability(BITS)
+        with precision(BITS):
+            return 1 / (self.weight * self.projection.state_trace())
 
-    @property
+    @cached_property
+    def series(self) -> Series:
+        """A sum of terms has such a series for one output only."""
+        return wigner_series.series_of(self.projection, self.weight)
+
+    @cached_property
+    def series_nanoseconds(self) -> float:
+        return wigner_series.nanoseconds(self.projection)
+
+    @cached_property
     def is_compact(self) -> bool:
         """Whether there is a `series` of moderate order."""
-        return self.series_nanoseconds < math.inf
+        return self.series_nanoseconds < math.inf and wigner_series.is_compact(self.projection)
+
+    @cached_property
+    def purity(self) -> float:
+        return super().purity if self.is_compact else self.overlap(self.projection)
+
+    def density_matrix(self, shape: Pattern) -> Array:
+        if self.outputs == 1 and self._prefers_quadrature(shape[0]):
+            rho = super().density_matrix(shape)
+        else:
+            name = f"{self.projection.name} at cutoff {max(shape)}"
+            rho = amplitudes(name, self.projection.terms, self.weight, shape * 2)
+        square = rho.reshape(math.prod(shape), -1)
+        return ((square + square.conj().T) / 2).reshape(rho.shape)
 
     def wigner(self, q: Array, p: Array) -> Array:
         if self._by_series(len(q)):
             return super().wigner(q, p)
 
         def parity(point: list[Scalar], maths: Maths) -> Observable:
-            beta = [maths.number(z) / maths.sqrt(maths.number(2)) for z in point]
-            return operators.window(beta, 2, maths)
+            return operators.window([z / maths.sqrt(maths.number(2)) for z in point], 2, maths)
 
         return self._at_each(q + 1j * p, parity).real / math.pi**self.outputs
 
     def characteristic(self, alpha: Array) -> Array:
         if self._by_series(len(alpha)):
             return super().characteristic(alpha)
-
-        def displacement(point: list[Scalar], maths: Maths) -> Observable:
-            return operators.displacement(list(map(maths.number, point)), maths)
-
-        return self._at_each(alpha, displacement)
+        return self._at_each(alpha, operators.displacement)
 
     def husimi(self, alpha: Array) -> Array:
         if self.outputs == 1 and self._by_series(len(alpha)):
             return super().husimi(alpha)
-
-        def coherent(point: list[Scalar], maths: Maths) -> Observable:
-            return operators.window(list(map(maths.number, point)), 1, maths)
-
-        return np.maximum(self._at_each(alpha, coherent).real, 0) / math.pi**self.outputs
+        values = self._at_each(alpha, lambda point, maths: operators.window(point, 1, maths))
+        return np.maximum(values.real, 0) / math.pi**self.outputs
 
     def marginal(self, x: Array, angles: Array) -> Array:
         if self.outputs == 1 and self._by_series(len(x)):
@@ -199,14 +212,25 @@ class Projected(Outcome):
         return means.function_of_means(self.projection, observables, formula)
 
     def _by_series(self, points: int) -> bool:
-        if self.series_nanoseconds > max(_MOMENT, points * self._point_nanoseconds):
+        """Whether the series is the quicker way to so many points."""
+        allowed = max(_UNNOTICED_NANOSECONDS, points * self._point_nanoseconds)
+        return self.series_nanoseconds <= allowed and self.is_compact
+
+    def _prefers_quadrature(self, cutoff: int) -> bool:
+        """Whether that gives ρ more cheaply than Taylor coefficients, which cancel badly."""
+        terms = self.projection.terms(BITS)
+        degree = max(term.derivatives.degree for term in terms)
+        polynomial_terms = min((degree + 1) * (degree + 2) // 2, cutoff**2)
+        operations = len(terms) * cutoff**2 * (polynomial_terms + 3)
+        is_quick = operations <= max(_FEW_OPERATIONS, _PART_OPERATIONS * self.projection.nodes)
+        if is_quick or not self.is_compact:
             return False
-        return self.is_compact
+        kernel = PositionKernel(self.series, cutoff)
+        return kernel.apart or kernel.points <= _MOST_POINTS
 
     @cached_property
     def _point_nanoseconds(self) -> float:
-        with precision(BITS):
-            return means.nanoseconds(self.projection.terms_for_means(BITS))
+        return means.nanoseconds(self.projection.terms_for_means(BITS))
 
     def _at_each(self, rows: Array, operator: Callable[[list[Scalar], Maths], Observable]) -> Array:
         """The mean of the bounded operator that each row describes."""
@@ -215,64 +239,11 @@ class Projected(Outcome):
 
         def at(batch: list[list[complex]]) -> list[complex]:
             return means.bounded_means(
-                self.projection, lambda maths: [operator(row, maths) for row in batch]
+                self.projection,
+                lambda maths: [operator([*map(maths.number, row)], maths) for row in batch],
             )
 
         size = math.ceil(_PIECES_AT_ONCE * means.PIECE_NANOSECONDS / self._point_nanoseconds)
         starts = paced(range(0, len(rows), size), "evaluating")
         values = [value for start in starts for value in at(rows[start : start + size].tolist())]
         return np.array(values, complex)
-
-
-_FEW_OPERATIONS = 200_000
-_PART_OPERATIONS = 6000  # So many in balls take as long as the series of one node does.
-_MOST_POINTS = 4000
-
-
-class Mixed(Projected):
-    """``weight`` times the sum of the projection's terms."""
-
-    def __init__(self, projection: Projection | Mixture, trace: arb) -> None:
-        super().__init__(projection, trace)
-        with precision(BITS):
-            self.weight = 1 / trace
-
-    @cached_property
-    def series_nanoseconds(self) -> float:
-        return wigner_series.nanoseconds(self.projection)
-
-    @cached_property
-    def is_compact(self) -> bool:
-        return super().is_compact and wigner_series.is_compact(self.projection)
-
-    @cached_property
-    def series(self) -> Series:
-        """A sum of terms has such a series for one output only."""
-        return wigner_series.series_of(self.projection, self.weight)
-
-    @cached_property
-    def purity(self) -> float:
-        return super().purity if self.is_compact else self.overlap(self.projection)
-
-    def density_matrix(self, shape: Pattern) -> Array:
-        if self.outputs == 1 and self._prefers_quadrature(shape[0]):
-            rho = super().density_matrix(shape)
-        else:
-            name = f"{self.projection.name} at cutoff {max(shape)}"
-            rho = amplitudes(name, self.projection.terms, self.weight, shape * 2)
-        square = rho.reshape(math.prod(shape), -1)
-        return ((square + square.conj().T) / 2).reshape(rho.shape)
-
-    def _prefers_quadrature(self, cutoff: int) -> bool:
-        """Whether that gives ρ more cheaply than Taylor coefficients, which cancel badly."""
-        with precision(BITS):
-            terms = self.projection.terms(BITS)
-        degree = max(term.derivatives.degree for term in terms)
-        polynomial_terms = min((degree + 1) * (degree + 2) // 2, cutoff**2)
-        operations = len(terms) * cutoff**2 * (polynomial_terms + 3)
-        if operations <= max(_FEW_OPERATIONS, _PART_OPERATIONS * self.projection.nodes):
-            return False
-        if not self.is_compact:
-            return False
-        kernel = PositionKernel(self.series, cutoff)
-        return kernel.apart or kernel.points <= _MOST_POINTS

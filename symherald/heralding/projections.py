@@ -4,7 +4,7 @@
 
 Every detector's Gaussian is contracted at once. Its powers of a†a become derivatives, which H
 takes later. A ket has one term. A density operator has one for each choice of responses.
-For ideal counters it is the paper's F (eq:Ffunction-Mmode-1), and its trace is eq:ProbabilityMmode.
+For ideal counters it is F of Eq. (102) of the paper, and its trace is Eq. (110).
 """
 
 from __future__ import annotations
@@ -94,7 +94,7 @@ class _Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Projection:
-    """A state and its ``detectors``. Call the methods that give balls inside `precision`.
+    """A state and its ``detectors``. Call `state_trace` inside `precision`.
 
     ``internal`` modes are those that the user did not number. Windows are integrated to
     exp(``log_error``). A ``perturbed`` state has other last digits. The state's trace is
@@ -128,9 +128,8 @@ class Projection:
     def has_ket(self) -> bool:
         """Whether the state is pure, and each detector projects on one vector."""
         alone = all(len(modes) == 1 for modes in self._watched.values())
-        return (
-            self.state.pure and alone and all(self.detectors[k]._keeps_ket for k in self._watched)
-        )
+        ideal = all(self.detectors[mode]._keeps_ket for mode in self._watched)
+        return self.state.pure and alone and ideal
 
     @cached_property
     def windows(self) -> dict[int, HomodyneWindow]:
@@ -154,14 +153,12 @@ class Projection:
     @property
     def term_count(self) -> int:
         """The length of `terms`, known before they are made."""
-        widest = self._widest_window
-        return len(self.terms_for_means(BITS)) * (
-            1 if widest is None else self._rules[widest].nodes
-        )
+        spared = 1 if self._widest_window is None else self._rules[self._widest_window].nodes
+        return len(self.terms_for_means(BITS)) * spared
 
-    def total(self) -> arb:
+    def state_trace(self) -> arb:
         """What the trace of the terms is divided by, to give the probability."""
-        return bargmann.total(self.state) * arb(-self.log_gain).exp()
+        return bargmann.trace(self.state) * arb(-self.log_gain).exp()
 
     @cached_property
     def ket(self) -> Callable[[int], Ket]:
@@ -247,8 +244,11 @@ class Projection:
         wide = [mode for mode, rule in self._rules.items() if rule.nodes > degree + _FEW_NODES]
         return max(wide, key=lambda mode: self._rules[mode].nodes, default=None)
 
+    def _factorials(self) -> arb:
+        return math.prod(map(arb.fac_ui, self._ideal_counts.values()), start=arb(1))
+
     def _function(self, operator: bool) -> Exponential:
-        a, b = bargmann.whole(self.state, operator)
+        a, b = bargmann.matrix_and_vector(self.state, operator)
         if self.perturbed:
             a, b = bargmann.perturbed(a, b)
         return Exponential.of(a.tolist(), b.entries())
@@ -262,8 +262,7 @@ class Projection:
             square, linear = self.detectors[mode]._bra(ball_maths())
             kernel = Exponential.of([[square]], [linear], response.constant / 2)
             function = function.contracted(kernel.times(response.weights[0].sqrt()), 1)
-        factorials = math.prod(acb(n + 1).gamma() for n in counts.values()) * acb(1)
-        split = function.times(factorials.rsqrt()).split(len(self.kept))
+        split = function.times(self._factorials().rsqrt()).split(len(self.kept))
         return Ket(split, Lattice(tuple(counts.values())))
 
     def _operator(self, open_window: int | None) -> list[Term]:
@@ -275,15 +274,14 @@ class Projection:
         groups += [list(self.kept), *([k] for mode in counts for k in self._watched[mode])]
         order = [k + bra for modes in groups for bra in (0, self.state.modes) for k in modes]
         ideal = [_Counter({n: acb(1)}, len(self._watched[mode])) for mode, n in counts.items()]
-        scale = 1 / math.prod((acb(n + 1).gamma() for n in counts.values()), start=acb(1))
-        branches = [(self._function(operator=True).restricted(order).times(scale), ideal)]
-        for step in steps:
-            before, branches = list(itertools.product(branches, step.choices)), []
+        whole = self._function(operator=True).restricted(order)
+        branches = [(whole.times(1 / self._factorials()), ideal)]
+        for modes, choices in steps:
+            before, branches = list(itertools.product(branches, choices)), []
             for (function, counters), (kernel, more) in paced(before, "summing over responses"):
-                contracted = function.contracted(kernel, 2 * len(step.modes))
-                branches.append(
-                    (contracted.rolled(2 * sum(x.modes for x in more)), counters + more)
-                )
+                contracted = function.contracted(kernel, 2 * len(modes))
+                sources = 2 * sum(counter.modes for counter in more)
+                branches.append((contracted.rolled(sources), counters + more))
         terms = [
             Term(function, Band.of([x.weights for x in counters], tuple(x.modes for x in counters)))
             for function, counters in branches
@@ -312,12 +310,10 @@ class Projection:
         singles = {mode: x[0] for mode, x in responses.items() if len(x) == 1}
         sums = {k: sharp_responses(self.windows[k], x, maths) for k, x in rules.items()}
         sums |= {mode: x for mode, x in responses.items() if mode not in singles}
-        steps = [
-            _Step(
-                list(self._watched[mode]), [self._kernel({mode: x}) for x in paced(row, "reading")]
-            )
-            for mode, row in sums.items()
-        ]
+        steps = []
+        for mode, summands in sums.items():
+            kernels = [self._kernel({mode: x}) for x in paced(summands, "reading the detectors")]
+            steps.append(_Step(list(self._watched[mode]), kernels))
         together = [k for mode in singles for k in self._watched[mode]]
         return [_Step(together, [self._kernel(singles)]), *steps] if singles else steps
 
@@ -383,7 +379,7 @@ class Mixture:
     def deciding_bits(self) -> float:
         return max(member.deciding_bits for member in self.members)
 
-    def total(self) -> arb:
+    def state_trace(self) -> arb:
         return arb(1)
 
     def changed(self, **changes: Scalar) -> Mixture:
@@ -397,7 +393,7 @@ class Mixture:
         def joined(bits: int) -> list[Term]:
             terms = []
             for k, member in enumerate(paced(self.members, "averaging over the noise")):
-                share = self.weights[k] / member.total()
+                share = self.weights[k] / member.state_trace()
                 terms += [
                     x._replace(function=x.function.times(share)) for x in terms_of(member)(bits)
                 ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 from flint import acb, acb_mat, arb
@@ -15,50 +15,50 @@ from ..numeric.balls import BITS, Scaled, at_any_precision, norm, precision
 from ..numeric.certifying import Job, certify
 from ..numeric.expansions import Arguments
 from ..numeric.indexing import Monomials
-from ..numeric.oscillator import fock_wigner, hermite_series
+from ..numeric.oscillator import fock_wigner
 from ..numeric.pacing import paced
 from ..patterns import Pattern
-from . import bargmann
 from .amplitudes import amplitudes, polynomial_job
 from .bargmann import Split, balls, doubles, inverse_root
 from .outcomes import Projected
 from .projections import Ket, Projection
-from .series import Series, at_points
+from .series import Series, at_points, hermite_sum
 
 _WAVEFUNCTION_NANOSECONDS = 2e6
 
 
 def core_job(projection: Projection) -> tuple[Job, Monomials]:
     """The job that finds the core, up to a factor, and the photon numbers of its entries."""
-    return polynomial_job(
-        projection.name, projection.ket, len(projection.kept), bargmann.Split.core_arguments
-    )
+    outputs = len(projection.kept)
+    return polynomial_job(projection.name, projection.ket, outputs, Split.core_arguments)
 
 
 class Pure(Projected):
-    """D(d) S Σ c_l |l⟩, which is ``weight`` times the projection's ket (eq:mmode-output)."""
+    """D(d) S Σ c_l |l⟩, as in Eq. (120) of the paper: ``amplitude`` times the projection's ket.
+
+    The first entry of the highest photon number in the `core` is real and positive.
+    """
 
     projection: Projection
     purity = 1.0
 
     def __init__(self, projection: Projection, raw_core: Scaled, basis: Monomials) -> None:
-        self.basis = basis
-        degrees = basis.powers.sum(axis=1)
+        self.basis, degrees = basis, basis.powers.sum(axis=1)
         self.rank = int(degrees[np.abs(raw_core.value) > raw_core.error].max())
-        leading = raw_core[degrees == self.rank].unit()
-        first = np.flatnonzero(np.abs(leading) > 1e-6)[0]
-        phase = complex(abs(leading[first]) / leading[first])
-        values, _, top = raw_core.aligned
-        self.core = np.where(degrees <= self.rank, values * (phase / norm(values)), 0)
-        anchor = np.flatnonzero(degrees == self.rank)[first]
-        self.core[anchor] = abs(self.core[anchor])
+        highest = np.flatnonzero(degrees == self.rank)
+        first = highest[np.abs(raw_core[highest].unit()) > 1e-6][0]
+        phase = complex(abs(raw_core.value[first]) / raw_core.value[first])
+        values, _, exponent = raw_core.aligned
+        length = norm(values)
+        self.core = np.where(degrees <= self.rank, values * (phase / length), 0)
+        self.core[first] = abs(self.core[first])
         with precision(BITS):
             split = projection.ket(BITS).split
-            length = norm(values) * arb((1, top))
-            self.weight = split.frame.vacuum * acb(phase) / (length * split.scale)
+            self.amplitude = (
+                split.frame.vacuum * phase / (split.scale * length * arb((1, exponent)))
+            )
             self.displacement = doubles(split.frame.displacement)[:, 0]
-            trace = abs(self.weight) ** -2
-        super().__init__(projection, trace)
+            super().__init__(projection, trace=abs(self.amplitude) ** -2)
 
     @cached_property
     def bogoliubov(self) -> tuple[Array, Array]:
@@ -69,13 +69,13 @@ class Pure(Projected):
             return doubles(u), doubles(a * u.conjugate())
 
     @cached_property
-    def wavefunction(self) -> Wavefunction:
-        return Wavefunction.of(self.projection, self.weight, np.zeros(len(self.displacement)))
+    def wavefunction(self) -> Callable[[Array], Array]:
+        return self._wavefunction(np.zeros(self.outputs))
 
     def ket(self, shape: Pattern) -> Array:
         """The leading Fock amplitudes, with an axis for each output."""
         name = f"{self.projection.name} at cutoff {max(shape)}"
-        return amplitudes(name, lambda bits: [self.projection.ket(bits)], self.weight, shape)
+        return amplitudes(name, lambda bits: [self.projection.ket(bits)], self.amplitude, shape)
 
     def density_matrix(self, shape: Pattern) -> Array:
         ket = self.ket(shape)
@@ -97,14 +97,17 @@ class Pure(Projected):
         limits.afford("these marginals", "use fewer angles", nanoseconds=nanoseconds)
         values = np.empty(len(x))
         for k in paced(range(len(views)), "evaluating"):
-            wavefunction = Wavefunction.of(self.projection, self.weight, views[k])
             rows = which.ravel() == k
-            values[rows] = np.abs(wavefunction(x[rows])) ** 2
+            values[rows] = np.abs(self._wavefunction(views[k])(x[rows])) ** 2
         return values
 
     @property
     def series_nanoseconds(self) -> float:
-        return 20.0 * self.rank**4 if len(self.displacement) == 1 else math.inf
+        return 20.0 * self.rank**4 if self.outputs == 1 else math.inf
+
+    @property
+    def is_compact(self) -> bool:
+        return self.outputs == 1
 
     @cached_property
     def series(self) -> Series:
@@ -122,6 +125,7 @@ class Pure(Projected):
         return Series(centre, gate @ core.frame, core.powers, core.coefficients)
 
     def mean_photon_number(self) -> float:
+        """‖(d + u·a + v·a†) c‖², from ⟨a⟩, ⟨a†a⟩ and ⟨aa⟩ of the core c."""
         (u, v), c = self.bogoliubov, self.core
         lowered = self._lower(c)
         first, number = lowered @ c.conj(), lowered.conj() @ lowered.T
@@ -144,63 +148,41 @@ class Pure(Projected):
         """a_j applied to a vector in the basis, one row for each mode j."""
         rows = np.zeros((self.basis.lower.shape[1], len(vector)), complex)
         term, mode = np.nonzero(self.basis.lower >= 0)
-        rows[mode, self.basis.lower[term, mode]] = (
-            np.sqrt(self.basis.powers[term, mode]) * vector[term]
-        )
+        roots = np.sqrt(self.basis.powers[term, mode])
+        rows[mode, self.basis.lower[term, mode]] = roots * vector[term]
         return rows
 
+    def _wavefunction(self, angles: Array) -> Callable[[Array], Array]:
+        """ψ over the quadratures at these angles. With y = x − q₀, and Σ and G of `_shape`,
 
-@dataclass(frozen=True)
-class Wavefunction:
-    """ψ(x) = √det G · Σ c_l Π ⟨(G y)_i|l_i⟩ · exp(−½i yᵀ·chirp·y + i p₀·(y + q₀/2)), y = x − q₀."""
-
-    powers: Array
-    coefficients: Array
-    stretch: Array
-    chirp: Array
-    q0: Array
-    p0: Array
-
-    @staticmethod
-    def of(projection: Projection, weight: acb, angles: Array) -> Wavefunction:
-        """That of ``weight`` times the ket, over the quadratures at these angles."""
+        ψ(x) = √det G · Σ_l c_l Π_i ⟨(G y)_i|l_i⟩ · exp(−½i yᵀ·Im Σ·y + i p₀·(y + q₀/2)).
+        """
 
         @at_any_precision
         def rotated(bits: int) -> Ket:
-            split, derivatives = projection.ket(bits)
-            turn = balls(np.eye(len(angles)))
+            split, derivatives = self.projection.ket(bits)
+            turn = balls(np.eye(self.outputs))
             for k, angle in enumerate(angles.tolist()):
                 turn[k, k] = acb(0, -angle).exp()
             return Ket(split.substituted(turn), derivatives)
 
-        job, basis = polynomial_job(projection.name, rotated, len(angles), _arguments)
-        raw = certify(job)
+        job, basis = polynomial_job(self.projection.name, rotated, self.outputs, _in_position)
         with precision(BITS):
             split = rotated(BITS).split
             sigma, stretch = map(doubles, _shape(split))
-            scale = Scaled.from_balls([weight * split.scale / split.frame.vacuum])
+            scale = Scaled.from_balls([self.amplitude * split.scale / split.frame.vacuum])
             centre = np.sqrt(2) * doubles(split.frame.displacement)[:, 0]
         # The Gaussian's own phase is that of det(I + A)^(−1/2), continued from A = 0.
         phase = np.exp(-0.5j * np.angle(1 + np.linalg.eigvals(doubles(split.a_h))).sum())
-        coefficients = (raw * scale).doubles() * phase
-        return Wavefunction(
-            powers=basis.powers,
-            coefficients=coefficients,
-            stretch=stretch.real,
-            chirp=sigma.imag,
-            q0=centre.real,
-            p0=centre.imag,
-        )
+        c = (certify(job) * scale).doubles() * phase * np.sqrt(np.linalg.det(stretch.real))
+        q0, p0, powers = centre.real, centre.imag, basis.powers
 
-    def __call__(self, points: Array) -> Array:
-        y = points - self.q0
-        angle = (y + self.q0 / 2) @ self.p0 - np.einsum("pi,ij,pj->p", y, self.chirp, y) / 2
-        series = at_points(
-            lambda rows: hermite_series(rows, self.powers, self.coefficients),
-            y @ self.stretch,
-            operations=self.powers.size + 20 * self.powers.max(),
-        )
-        return series * np.exp(1j * angle) * np.sqrt(np.linalg.det(self.stretch))
+        def wavefunction(x: Array) -> Array:
+            y = x - q0
+            angle = (y + q0 / 2) @ p0 - np.einsum("pi,ij,pj->p", y, sigma.imag, y) / 2
+            return hermite_sum(y @ stretch.real, powers, c) * np.exp(1j * angle)
+
+        return wavefunction
 
 
 def _shape(split: Split) -> tuple[acb_mat, acb_mat]:
@@ -210,7 +192,7 @@ def _shape(split: Split) -> tuple[acb_mat, acb_mat]:
     return sigma, real * inverse_root(real)
 
 
-def _arguments(split: Split) -> Arguments:
-    # Of all the roots of W⁻¹, this one makes each raising operator act on one real coordinate.
+def _in_position(split: Split) -> Arguments:
+    """The core for that root of W⁻¹ which makes each a† act on one real coordinate."""
     root = _shape(split)[1] * (1 + split.a_h.conjugate()) * split.frame.w_inverse
     return split.core_arguments(root)

@@ -98,27 +98,26 @@ class Series:
         """∫ f(r) exp(i kᵀr) dr for each row of ``k``."""
         return self._centred_fourier(k) * np.exp(1j * (k @ self.centre))
 
-    def blurred(self, view: Array, noise: Array) -> Series:
-        """The density of view · r plus Gaussian noise of this covariance, if f is that of r."""
-        frame = np.linalg.cholesky((view @ self.frame) @ (view @ self.frame).T + noise)
-        k = grid(self.orders, len(view)) @ np.linalg.inv(frame)
-        scales = np.linalg.inv(frame) @ view @ self.frame
-        if scales.shape == (2, 2) and not (scales[0, 1] or scales[1, 0]):  # The axes stay apart.
-            orders, turns = self.orders, _turns(1j, self.orders)
-            first, second = (
-                hermite_table(nodes(orders) * x, orders) * turns for x in np.diag(scales)
-            )
-            values = (first @ self.matrix @ second.T).ravel() * _fourier_factor(self.frame)
-        else:
-            values = self._centred_fourier(k @ view)
-        values *= np.exp(-np.sum(k @ noise * k, axis=1) / 2)
-        return Series.from_fourier(values, view @ self.centre, frame, self.orders)
-
     def reach(self) -> Array:
         """How far from the centre f extends along each axis."""
         return extent(self.orders) * np.linalg.norm(self.frame, axis=1)
 
     # The rest is for the Wigner function of one mode.
+
+    @cached_property
+    def husimi(self) -> Series:
+        """The Husimi function of (Re α, Im α): the density of r/√2 plus noise of variance 1/4."""
+        orders, turns = self.orders, _turns(1j, self.orders)
+        frame = np.linalg.cholesky(self.frame @ self.frame.T / 2 + np.eye(2) / 4)
+        k = grid(orders, 2) @ np.linalg.inv(frame)
+        if self.frame[0, 1] or self.frame[1, 0]:
+            values = self._centred_fourier(k / math.sqrt(2))
+        else:  # The axes stay apart, which saves a factor of the orders.
+            scales = np.diag(self.frame) / np.diag(frame) / math.sqrt(2)
+            first, second = (hermite_table(nodes(orders) * x, orders) * turns for x in scales)
+            values = (first @ self.matrix @ second.T).ravel() * _fourier_factor(self.frame)
+        values *= np.exp(-np.sum(k**2, axis=1) / 8)
+        return Series.from_fourier(values, self.centre / math.sqrt(2), frame, orders)
 
     def kernel(self, p: Array, a: Array) -> Array:
         """⟨p + a/2|ρ|p − a/2⟩ = ∫ W(q, p) exp(−iaq) dq, at [p, a]."""
@@ -234,8 +233,7 @@ class Series:
         turns = _turns(turn, orders)
         if y.shape[1] != 2:
             turned = self.coefficients * turns[self.powers.sum(axis=1)].astype(complex)
-            operations = self.powers.size + 20 * orders
-            return at_points(lambda rows: hermite_series(rows, self.powers, turned), y, operations)
+            return hermite_sum(y, self.powers, turned)
         afford_points(len(y), orders**2 // 8 + 20 * orders)
         matrix, values = self.matrix * np.outer(turns, turns), np.empty(len(y), complex)
         rows = _TABLE_ENTRIES // orders
@@ -284,6 +282,12 @@ def at_points(function: Callable[[Array], Array], points: Array, operations: int
     afford_points(len(points), operations)
     steps = in_steps(len(points), 2.0 * len(points) * operations)
     return np.concatenate([function(points[start:stop]) for start, stop in steps])
+
+
+def hermite_sum(y: Array, powers: Array, coefficients: Array) -> Array:
+    """`hermite_series`, by `at_points`."""
+    operations = powers.size + 20 * powers.max()
+    return at_points(lambda rows: hermite_series(rows, powers, coefficients), y, operations)
 
 
 @functools.lru_cache(maxsize=8)

@@ -201,7 +201,7 @@ def _in_one_pass(projection: Projection | Mixture, figure: Figure) -> tuple[Arra
         projection, lambda maths: [identity(len(projection.kept)), *_observables(figure, maths)]
     )
     with precision(BITS):
-        total = projection.total()
+        total = projection.state_trace()
         scales = Scaled.from_balls([unit / total for unit in units])
     size = len(job.weights.value) // len(units)
     shares = np.prod(box(bounds_of(projection)) + 1, axis=1) / size
@@ -296,7 +296,7 @@ def distribution(projection: Projection | Mixture) -> Array:
     else:
         job, (unit,) = tables(projection, lambda _: [identity(len(projection.kept))])
         with precision(BITS):
-            scale = Scaled.from_balls([unit / projection.total()])
+            scale = Scaled.from_balls([unit / projection.state_trace()])
         results = (result * scale for result in attempts(job))
     lattice = next(result for result in results if settled(result).all())
     return with_axes(as_probabilities(lattice), bounds_of(projection))
@@ -345,7 +345,7 @@ def _amplitudes(projection: Projection) -> Job:
     afford(name, dataclasses.replace(cost, elements=cost.elements * (len(bounds) + 8)))
     given = at_any_precision(lambda bits: projection.ket(bits).split.arguments()[:2])
     with precision(BITS):
-        scale = Scaled.from_balls([projection.total().rsqrt()])
+        scale = Scaled.from_balls([projection.state_trace().rsqrt()])
     roots = root_factorials(box(bounds))
     weights = Scaled(1 / roots.value, roots.error, -roots.exponent) * scale
     return Job(

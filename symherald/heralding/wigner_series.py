@@ -9,7 +9,7 @@ a window or of noise do not cancel, and are summed later, in doubles.
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,12 +53,10 @@ def nanoseconds(projection: Projection | Mixture) -> float:
 
 def is_compact(projection: Projection | Mixture) -> bool:
     """Whether the terms of one output are alike enough to share a frame at a moderate order."""
-    with precision(BITS):
-        terms = projection.terms(BITS)
-        if len(terms) == 1:
-            return True
-        gaussians = [[doubles(x).real for x in _gaussian(_wigner(y))] for y in paced(terms, _WORK)]
-    centres, covariances = np.array([x[:, 0] for x, _ in gaussians]), [x for _, x in gaussians]
+    terms = projection.terms(BITS)
+    if len(terms) == 1:
+        return True
+    centres, covariances = _in_doubles(_wigner(term) for term in paced(terms, _WORK))
     if projection.nodes == 1:
         return _shared_frame(covariances)[1] <= _COMPACT_ORDERS
     return _spread_frame(centres, covariances)[2] <= _COMPACT_ORDERS
@@ -69,18 +67,18 @@ def series_of(projection: Projection | Mixture, weight: arb) -> Series:
     name, terms, count = projection.name, projection.terms, projection.term_count
     if count == 1:
         return _of_one(name, terms, weight)
+    allowed = NEGLIGIBLE_NORM / count
+
+    def matters(place: int) -> bool:
+        """Each term is a positive operator or its negative, so its trace bounds all its effect."""
+        return abs(_mass(name, _chosen(terms, [place]), weight, allowed / 2, 0.1)) > allowed / 2
+
     ends = itertools.accumulate(projection.parts, initial=0)
     parts, found = [range(*pair) for pair in itertools.pairwise(ends)], []
     for part in paced(parts, _WORK):
-        mass = _mass(
-            name, _chosen(terms, part), weight, allowed=NEGLIGIBLE_NORM / count, share=SHARE
-        )
+        mass = _mass(name, _chosen(terms, part), weight, allowed, share=SHARE)
         if abs(mass) > NEGLIGIBLE_NORM / len(parts):
-            places = [
-                k
-                for k in paced(part, _WORK)
-                if len(part) == 1 or _matters(name, _chosen(terms, [k]), weight, count)
-            ]
+            places = [k for k in paced(part, _WORK) if len(part) == 1 or matters(k)]
             found.append(_of_several(name, _chosen(terms, places), weight, mass))
     return found[0] if len(found) == 1 else _sum(name, found)
 
@@ -97,12 +95,6 @@ def _mass(name: str, terms: Terms, weight: arb, allowed: float, share: float) ->
     return float(certify(job, within(allowed, share)).doubles()[0].real)
 
 
-def _matters(name: str, term: Terms, weight: arb, count: int) -> bool:
-    """Each term is a positive operator or its negative, so its trace bounds all its effect."""
-    allowed = NEGLIGIBLE_NORM / count
-    return abs(_mass(name, term, weight, allowed / 2, share=0.1)) > allowed / 2
-
-
 def _direct_nanoseconds(term: Term) -> float:
     degree = term.derivatives.degree
     size = monomial_count((degree,) * term.width, degree)
@@ -110,8 +102,7 @@ def _direct_nanoseconds(term: Term) -> float:
 
 
 def _of_one(name: str, terms: Terms, weight: arb) -> Series:
-    with precision(BITS):
-        (term,) = terms(BITS)
+    (term,) = terms(BITS)
     if _purified_nanoseconds(term) < _direct_nanoseconds(term):
         series = _by_purification(name, lambda bits: terms(bits)[0], weight)
         if series is not None:
@@ -135,10 +126,8 @@ def _of_several(name: str, terms: Terms, weight: arb, mass: float) -> Series:
     if len(terms(BITS)) == 1:
         return _of_one(name, terms, weight)
     wigner = at_any_precision(lambda bits: [_wigner(term) for term in terms(bits)])
-    with precision(BITS):
-        gaussians = [[doubles(x).real for x in _gaussian(term)] for term in wigner(BITS)]
-    centre = np.mean([mean[:, 0] for mean, _ in gaussians], axis=0)
-    frame, orders = _shared_frame([covariance for _, covariance in gaussians])
+    centres, covariances = _in_doubles(wigner(BITS))
+    centre, (frame, orders) = centres.mean(axis=0), _shared_frame(covariances)
 
     @at_any_precision
     def framed(bits: int) -> list[Term]:
@@ -169,11 +158,8 @@ def _sum(name: str, parts: list[Series]) -> Series:
     def truncated(orders: int) -> Series:
         each = sum(part.orders**2 // 8 + 20 * part.orders for part in parts)
         work = f"the Wigner function after {name}"
-        limits.afford(
-            work,
-            "narrow the window, or ask for single points",
-            nanoseconds=orders**2 * (2 * each + 4 * orders),
-        )
+        remedy = "narrow the window, or ask for single points"
+        limits.afford(work, remedy, nanoseconds=orders**2 * (2 * each + 4 * orders))
         return Series.sampled(total, centre, frame, orders)
 
     return converged(truncated, orders + min(part.orders for part in parts), mass=1.0)
@@ -213,6 +199,13 @@ def _gaussian(wigner: Term) -> tuple[acb_mat, acb_mat]:
     split = wigner.split
     covariance = -split.a_h.inv()
     return covariance * split.b_h, covariance
+
+
+def _in_doubles(wigners: Iterable[Term]) -> tuple[Array, list[Array]]:
+    """The `_gaussian` of each: the means as rows, and the covariances."""
+    with precision(BITS):
+        gaussians = [[doubles(x).real for x in _gaussian(wigner)] for wigner in wigners]
+    return np.array([mean[:, 0] for mean, _ in gaussians]), [x for _, x in gaussians]
 
 
 def _hermite(centre: acb_mat, frame: acb_mat) -> Exponential:
@@ -270,9 +263,8 @@ def _by_purification(name: str, term: Callable[[int], Term], weight: arb) -> Ser
             return None
         frame = cholesky(1 / 2 - split.a_h)
         shifts = _block(split.r.transpose(), range(0, 2 * len(counts), 2), range(2))
-        turn, steps = np.linalg.qr(
-            doubles(root.solve(shifts * frame.transpose().inv(), nonstop=True)), mode="complete"
-        )
+        xi = doubles(root.solve(shifts * frame.transpose().inv(), nonstop=True))
+        turn, steps = np.linalg.qr(xi, mode="complete")
         scale = Scaled.from_balls([abs(weight * split.scale).sqrt()])
     stretch = np.vstack([steps.real, steps.imag])  # In a physical state, |ξ| is at most |κ|.
     if not (np.isfinite(stretch).all() and np.linalg.norm(stretch, 2) <= 1.001):

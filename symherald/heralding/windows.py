@@ -68,11 +68,9 @@ def moments(a: acb, b: acb, window: tuple[float, float], count: int) -> list[acb
     side = 1 if sum(window) / 2 >= float(peak.real) else -1  # Tails on this side do not cancel.
 
     def tail(end: float) -> acb:
-        return (
-            acb(0 if side * end > 0 else 2)
-            if math.isinf(end)
-            else (side * root * (end - peak)).erfc()
-        )
+        if math.isinf(end):
+            return acb(0 if side * end > 0 else 2)
+        return (side * root * (end - peak)).erfc()
 
     low, high = window
     values = [side * (tail(low) - tail(high)) * (b * peak / 2).exp() * acb.pi().sqrt() / (2 * root)]

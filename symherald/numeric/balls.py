@@ -102,10 +102,6 @@ class Scaled:
         error = self.error * np.abs(exact.value)
         return Scaled(self.value * exact.value, error, self.exponent + exact.exponent)
 
-    @staticmethod
-    def ones(length: int) -> Scaled:
-        return Scaled(np.ones(length), np.zeros(length), np.zeros(length, np.int64))
-
     def balls(self) -> list[acb]:
         """The numbers as balls, which also cover the rounding of each value to a double."""
         radii = self.error + 2.0**-52 * np.abs(self.value)
@@ -119,10 +115,6 @@ class Scaled:
     def doubles(self) -> Array:
         """The values, infinite where they overflow."""
         return _ldexp(self.value, self.exponent)
-
-    def in_units_of(self, exponent: Array) -> Array:
-        """The values over 2^exponent."""
-        return _ldexp(self.value, self.exponent - exponent)
 
     @cached_property
     def aligned(self) -> tuple[Array, Array, int]:

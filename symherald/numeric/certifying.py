@@ -63,19 +63,19 @@ class Cost:
 class Job:
     """``compute(ring)`` times ``weights``. ``name`` says what it is in messages.
 
-    One whose inputs come from balls anyway is ``unhurried``. If it is small it stays in balls,
-    which is as fast as the two compiled passes and spares the first use their compilation.
+    One whose inputs are worked out ``from_balls`` stays in balls if it is small. That
+    is as fast as the two compiled passes and spares the first use their compilation.
     """
 
     name: str
     compute: Callable[[Ring], Buffer]
     weights: Scaled
     cost: Cost
-    unhurried: bool = False
+    from_balls: bool = False
 
     @property
     def stays_in_balls(self) -> bool:
-        return self.unhurried and self.cost.operations <= _FEW_OPERATIONS
+        return self.from_balls and self.cost.operations <= _FEW_OPERATIONS
 
 
 def afford(name: str, cost: Cost, ring: Ring = _DOUBLES) -> None:
@@ -132,7 +132,7 @@ def cancellation(job: Job, first: Scaled) -> Scaled:
         return first
     with precision(BITS):
         sizes = Scaled.from_balls(job.compute(AbsoluteBalls(BITS))) * job.weights
-    values = first.in_units_of(sizes.exponent)
+    values = Scaled(first.value, first.error, first.exponent - sizes.exponent).doubles()
     return Scaled(values, np.abs(sizes.value) * (job.cost.depth * DOUBLE_ROUNDING), sizes.exponent)
 
 

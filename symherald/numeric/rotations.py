@@ -5,19 +5,11 @@ A rotation by φ multiplies ρ_mn by exp(i (m − n) φ), so the fidelity is a t
 
 import math
 
-import numpy as np
-
 from ..arguments import Array
 from ..compiler.jit import compiled
 
 _POINTS_PER_HARMONIC = 8
 _NEWTON_STEPS = 40
-
-
-def highest_over_rotations(harmonics: Array) -> float:
-    """The maximum over φ of Re Σ_d harmonics[d] exp(i d φ), with d from 0."""
-    angle = best_angle(np.array(harmonics[1:], complex))
-    return float((np.exp(1j * angle * np.arange(len(harmonics))) @ harmonics).real)
 
 
 @compiled
