@@ -75,7 +75,7 @@ class Shots:
         """A shot with no special values. What can occur at all can occur in it."""
         return self.at([x * (0.6 + math.sqrt(k + 2) % 0.5) for k, x in enumerate(self.sigmas)])
 
-    def settled(
+    def converged(
         self,
         question: Callable[[Mixture], Answer | None],
         distance: Callable[[Answer, Answer], float],
@@ -188,7 +188,7 @@ class Averaged(Outcome):
             with precision(BITS):
                 return abs(float(first / second - 1))
 
-        return self._shots.settled(self._asking(lambda x: x.probability), distance)
+        return self._shots.converged(self._asking(lambda x: x.probability), distance)
 
     @cached_property
     def series(self) -> Series:
@@ -197,35 +197,35 @@ class Averaged(Outcome):
             points = second.centre + np.dstack(np.meshgrid(y, y)).reshape(-1, 2) @ second.frame.T
             return difference(first(points), second(points))
 
-        return self._shots.settled(self._asking(lambda x: x.series), distance)
+        return self._shots.converged(self._asking(lambda x: x.series), distance)
 
     @cached_property
     def purity(self) -> float:
-        return float(self._settled(lambda x: x.purity))
+        return float(self._average(lambda x: x.purity))
 
     def wigner(self, q: Array, p: Array) -> Array:
-        return self._settled(lambda x: x.wigner(q, p))
+        return self._average(lambda x: x.wigner(q, p))
 
     def characteristic(self, alpha: Array) -> Array:
-        return self._settled(lambda x: x.characteristic(alpha))
+        return self._average(lambda x: x.characteristic(alpha))
 
     def husimi(self, alpha: Array) -> Array:
-        return self._settled(lambda x: x.husimi(alpha))
+        return self._average(lambda x: x.husimi(alpha))
 
     def marginal(self, x: Array, angles: Array) -> Array:
-        return self._settled(lambda outcome: outcome.marginal(x, angles))
+        return self._average(lambda outcome: outcome.marginal(x, angles))
 
     def density_matrix(self, shape: Pattern) -> Array:
-        return self._settled(lambda x: x.density_matrix(shape))
+        return self._average(lambda x: x.density_matrix(shape))
 
     def overlap(self, other: Projection) -> float:
-        return float(self._settled(lambda x: x.overlap(other)))
+        return float(self._average(lambda x: x.overlap(other)))
 
     def function_of_means(self, observables: Observables, formula: Formula) -> complex:
-        return complex(self._settled(lambda x: x.function_of_means(observables, formula)))
+        return complex(self._average(lambda x: x.function_of_means(observables, formula)))
 
-    def _settled(self, question: Callable[[Projected], Array | complex]) -> Array:
-        return self._shots.settled(
+    def _average(self, question: Callable[[Projected], Array | complex]) -> Array:
+        return self._shots.converged(
             self._asking(lambda outcome: np.asarray(question(outcome))),
             difference,
             may_miss=is_faint,

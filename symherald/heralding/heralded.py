@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple, Self, cast
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 from flint import arb
@@ -34,21 +34,13 @@ from .outcomes import Outcome
 from .preparations import Bounds, Preparation, bounded, source_of
 from .pure import Pure
 from .series import Series, afford_points
-from .surveys import averaged_distribution
+from .surveys import distribution
 
 if TYPE_CHECKING:  # They would load SymPy.
     from ..measurements.apparatus import Apparatus, Described
     from ..measurements.parameters import Values
 
 _FAR = 1e12  # Every state within the limits, and its characteristic function, is 0 beyond this.
-
-
-class _Arguments(NamedTuple):
-    """Those of the core H(g + couplings · t, C) of one output."""
-
-    g: Array
-    c: Array
-    couplings: Array
 
 
 class HeraldedState(Gates):
@@ -148,8 +140,8 @@ class HeraldedState(Gates):
 
     @property
     def kappa(self) -> Array:
-        """The paper's κ_j, which couples each detector to the one output."""
-        return self._arguments("kappa").couplings.conj()
+        """The κ_j of Eq. (63) of the paper, which couples each detector to the one output."""
+        return self._core_arguments("kappa")[2].conj()
 
     @property
     def mu(self) -> Array:
@@ -224,10 +216,8 @@ class HeraldedState(Gates):
         given = numeric("angles", angles)
         afford_points(given.size, 1)
         phases = finite_real("angles", given)
-        # A stream of its own, since the user may have drawn the angles with the same seed.
-        (chance,) = np.random.default_rng(None if seed is None else integer("seed", seed, 0)).spawn(
-            1
-        )
+        generator = np.random.default_rng(None if seed is None else integer("seed", seed, 0))
+        (chance,) = generator.spawn(1)  # The user may have drawn the angles with the same seed.
         series = self._series("samples", "use marginal")
         results = series.quantiles(chance.random(phases.size), phases.ravel())
         return results.reshape(phases.shape)[()]
@@ -395,20 +385,21 @@ class HeraldedState(Gates):
 
     def _one_output(self, wanted: str) -> None:
         if len(self.outputs) != 1:
-            raise invalid(
-                f"for {wanted}, the outputs", "be one mode", self.outputs, "detect the others"
-            )
+            name = f"for {wanted}, the outputs"
+            raise invalid(name, "be one mode", self.outputs, "detect the others")
 
-    def _arguments(self, wanted: str) -> _Arguments:
+    def _core_arguments(self, wanted: str) -> tuple[Array, Array, Array]:
+        """g, C and the couplings k of one output's core H(g + k t, C)."""
         pure = self._pure(wanted)
         self._one_output(wanted)
         with precision(BITS):
-            arguments = pure.projection.ket(BITS).split.core_arguments()
-        g, c, k = (np.array(x, complex) for x in arguments)
-        return _Arguments(g, c.reshape(len(g), len(g)), k)
+            g, c, k = (
+                np.array(x, complex) for x in pure.projection.ket(BITS).split.core_arguments()
+            )
+        return g, c.reshape(len(g), len(g)), k
 
     def _ratio_arguments(self, wanted: str) -> tuple[Array, Array]:
-        g, c, k = self._arguments(wanted)
+        g, c, k = self._core_arguments(wanted)
         idle = (k == 0) & (np.array(self.pattern) == 0)  # No ratio depends on these.
         with np.errstate(all="ignore"):
             scale = np.where(idle, 0, 1 / k)
@@ -468,9 +459,8 @@ class HeraldedState(Gates):
     def __repr__(self) -> str:
         state = self._summary
         if isinstance(state, Pure):
-            state = summaries.gated_ket(
-                self.displacement, self.squeezing, state.core, state.basis.powers
-            )
+            core, powers = state.core, state.basis.powers
+            state = summaries.gated_ket(self.displacement, self.squeezing, core, powers)
         results = tuple(self._results.values())
         return f"<HeraldedState on {results}, probability {self.probability:.5g}: {state}>"
 
@@ -536,7 +526,7 @@ def probabilities(
     >>> probabilities(pair, {1: 2}).round(12).tolist()
     [0.5, 0.25, 0.125]
     """
-    return averaged_distribution(bounded(state, bounds, values))
+    return distribution(bounded(state, bounds, values))
 
 
 def _coordinates(name: str, values: Array) -> Array:

@@ -41,23 +41,12 @@ PIECE_NANOSECONDS = 200_000
 """The time that Python spends on one Gaussian of one operator in one term."""
 
 
-class Traces(NamedTuple):
-    """The ``job`` gives tr(operator · Σ terms) for each operator, in that operator's unit."""
-
-    job: Job
-    units: list[arb]
-
-
 class _Piece(NamedTuple):
     """A band whose polynomial, multiplied term by term with ``readout``, adds to a trace."""
 
     band: Band
     arguments: Arguments
     readout: list[acb]
-
-
-def identity(modes: int) -> Observable:
-    return operators.moments({(0,) * 2 * modes: 1})
 
 
 def nanoseconds(terms: Sequence[Term]) -> float:
@@ -67,9 +56,15 @@ def nanoseconds(terms: Sequence[Term]) -> float:
     return len(terms) * (PIECE_NANOSECONDS + 20 * last.cost(0, monomials_in_x).operations)
 
 
-def traces(name: str, terms: Terms, observables: Observables) -> Traces:
-    """The job that finds these traces. If the bands are tables, each trace is a table."""
-    operators_at = at_any_precision(lambda _: observables(ball_maths()))
+def traces(
+    name: str, terms: Terms, observables: Observables = lambda _: []
+) -> tuple[Job, list[arb]]:
+    """The job that gives tr Σ terms and then tr(operator · Σ terms) for each, and their units.
+
+    If the bands are tables, each trace is a table.
+    """
+    identity = operators.moments({(0,) * terms(BITS)[0].width: 1})
+    operators_at = at_any_precision(lambda _: [identity, *observables(ball_maths())])
     first_terms, first_observables = terms(BITS), operators_at(BITS)
     largest = largest_of([term.derivatives for term in first_terms])
     gaussians = len(first_terms) * sum(len(x.vectors) for x in first_observables)
@@ -96,7 +91,7 @@ def traces(name: str, terms: Terms, observables: Observables) -> Traces:
 
     ones = np.ones(largest.rows * len(units))
     weights = Scaled(ones, 0 * ones, np.zeros(len(ones), np.int64))
-    return Traces(Job(name, compute, weights, cost, from_balls=True), units)
+    return Job(name, compute, weights, cost, from_balls=True), units
 
 
 def function_of_means(
@@ -127,12 +122,7 @@ def _certified(
     observables: Observables,
     functions: Callable[[list[acb], Maths], list[acb]],
 ) -> list[complex]:
-    outputs = len(projection.kept)
-    job, units = traces(
-        projection.name,
-        projection.terms_for_means,
-        lambda maths: [identity(outputs), *observables(maths)],
-    )
+    job, units = traces(projection.name, projection.terms_for_means, observables)
     compiled = ((BITS, result.balls) for result in compiled_attempts(job))
     in_balls = ((bits, balls.copy) for bits, balls in ball_attempts(job))
     for bits, found in itertools.chain(compiled, in_balls):

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from typing import TypeVar, cast
 
 import numpy as np
+from flint import arb
 
 from ..measurements import detect
 from ..numeric.balls import BITS, Scaled, norm, precision
 from ..numeric.certifying import Job, attempts, cancellation, certify, in_norm
 from ..optics.gaussian import Gaussian
-from .means import Traces, identity, traces
+from .means import traces
 from .outcomes import Projected
 from .projections import Mixture, Projection, tensor_product
 from .pure import Pure, core_job
@@ -32,14 +33,13 @@ def outcome_of(projection: Projection | Mixture) -> Projected | None:
     return _through_windows(projection) if projection.windows else _mixed(projection)
 
 
-def _trace(projection: Projection | Mixture) -> Traces:
-    outputs = len(projection.kept)
-    return traces(projection.name, projection.terms_for_means, lambda _: [identity(outputs)])
+def _trace(projection: Projection | Mixture) -> tuple[Job, list[arb]]:
+    return traces(projection.name, projection.terms_for_means)
 
 
 def _mixed(projection: Projection | Mixture) -> Projected | None:
     job, (unit,) = _trace(projection)
-    trace = _unless_impossible(projection, job, lambda other: _trace(other).job)
+    trace = _unless_impossible(projection, job, lambda other: _trace(other)[0])
     if trace is None or trace.value[0].real <= 0:
         return None
     with precision(BITS):

@@ -89,12 +89,8 @@ class Preparation:
     def tensor(self, other: Preparation) -> Preparation:
         """Both side by side. Their errors are independent, also if they are the same object."""
         shift = self.centre.state.modes
-        integer(
-            "the modes of both, measured ones too,",
-            shift + other.centre.state.modes,
-            1,
-            limits.MODES,
-        )
+        modes = shift + other.centre.state.modes
+        integer("the modes of both, measured ones too,", modes, 1, limits.MODES)
         noisy = len(self.errors) + len(other.errors)
         integer("the noisy settings of both", noisy, 0, limits.NOISY_SETTINGS)
         gates = (x._replace(modes=tuple(shift + mode for mode in x.modes)) for x in other.gates)

@@ -1,12 +1,14 @@
-"""The probability and the quality of every pattern within bounds."""
+"""The probability and the quality of every pattern within bounds, from one pass over the band.
+
+Until they are handed to the user, tables are flat lattices whose first index runs fastest.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import dataclasses
-import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -30,7 +32,7 @@ from ..optics.states import GaussianState
 from ..patterns import Pattern, lattice_size
 from .averages import Shots, difference, is_faint
 from .fidelities import as_observable, quality
-from .means import Observables, Traces, identity, traces
+from .means import Observables, propagated, traces
 from .normalising import outcome_of
 from .preparations import Bounds, Preparation, bounded
 from .projections import Mixture, Projection, Term
@@ -120,18 +122,32 @@ def survey(
     if figure._symbols:
         figure, values = _with_numbers(figure, state, values)
     preparation = bounded(state, bounds, values)
-    centre = preparation.centre
-    numeric = figure._on(len(centre.kept))
+    numeric = figure._on(len(preparation.centre.kept))
+    probability, qualities = _averaged(preparation, lambda shot: _lattices(shot, numeric))
+    return Survey(frozen(probability), frozen(qualities), figure, tuple(preparation.centre.results))
+
+
+def distribution(preparation: Preparation) -> Array:
+    """The probability of every pattern up to the preparation's, with an axis for each counter."""
+
+    def lattices(shot: Projection | Mixture) -> _Lattices:
+        probability = _probabilities(shot)
+        return _Lattices(probability, np.full(len(probability), np.nan))
+
+    return _averaged(preparation, lattices)[0]
+
+
+def _averaged(
+    preparation: Preparation, lattices: Callable[[Projection | Mixture], _Lattices]
+) -> list[Array]:
+    """The ``lattices``, averaged over any noise, with an axis for each counter."""
     if preparation.errors:
-        found = Shots(preparation.at, preparation.errors).settled(
-            lambda mixture: _lattices(mixture, numeric),
-            _distance,
-            may_miss=lambda lattices: is_faint(lattices.quality),
-        )
+        shots = Shots(preparation.at, preparation.errors)
+        found = shots.converged(lattices, _distance, may_miss=lambda x: is_faint(x.quality))
     else:
-        found = _lattices(centre, numeric)
-    probability, qualities = (frozen(with_axes(x, bounds_of(centre))) for x in found)
-    return Survey(probability, qualities, figure, tuple(centre.results))
+        found = lattices(preparation.centre)
+    shape = [n + 1 for n in _bounds(preparation.centre)]
+    return [np.ascontiguousarray(x.reshape(shape, order="F")) for x in found]
 
 
 def _with_numbers(figure: Figure, state: object, values: Values | None) -> tuple[Figure, Values]:
@@ -146,9 +162,11 @@ def _with_numbers(figure: Figure, state: object, values: Values | None) -> tuple
 
 
 def _distance(first: _Lattices, second: _Lattices) -> float:
+    """The largest difference of the qualities, or relative one of the probabilities."""
     both = ~np.isnan(first.quality + second.quality)
-    in_quality = difference(first.quality[both], second.quality[both])
-    return max(distance(first.probability, second.probability), in_quality)
+    gaps = np.abs(first.probability - second.probability) - NEGLIGIBLE
+    in_probability = float(np.max(gaps / np.maximum(second.probability, NEGLIGIBLE)))
+    return max(difference(first.quality[both], second.quality[both]), in_probability)
 
 
 def _lattices(projection: Projection | Mixture, figure: Figure) -> _Lattices:
@@ -156,13 +174,13 @@ def _lattices(projection: Projection | Mixture, figure: Figure) -> _Lattices:
 
     Where `pacing.until` stops that, their quality is NaN.
     """
-    bounds = bounds_of(projection)
+    bounds = _bounds(projection)
     if _has_short_operators(figure):
         probability, qualities, doubtful = _in_one_pass(projection, figure)
     else:
         overhead = projection.term_count * _HERALD_NANOSECONDS
         _afford_heralding(lattice_size(bounds), lattice_size(bounds) * overhead)
-        probability = distribution(projection).T.ravel()
+        probability = _probabilities(projection)
         qualities, doubtful = np.empty(len(probability)), probability >= NEGLIGIBLE
         if not projection.has_ket:  # Each needs its density matrix.
             sides = box(bounds)[doubtful].sum(axis=1) + 1.0
@@ -197,26 +215,19 @@ def _in_one_pass(projection: Projection | Mixture, figure: Figure) -> tuple[Arra
     The pass is repeated in wider arithmetic while that helps, and costs less than heralding the
     doubtful patterns would. Each of those needs its own part of the lattice in that arithmetic.
     """
-    job, units = tables(
-        projection, lambda maths: [identity(len(projection.kept)), *_observables(figure, maths)]
-    )
-    with precision(BITS):
-        total = projection.state_trace()
-        scales = Scaled.from_balls([unit / total for unit in units])
-    size = len(job.weights.value) // len(units)
-    shares = np.prod(box(bounds_of(projection)) + 1, axis=1) / size
+    job, scales = _tables(projection, lambda maths: _observables(figure, maths))
+    size = lattice_size(_bounds(projection))
+    shares = np.prod(box(_bounds(projection)) + 1, axis=1) / size
     found, cancelled, doubts = None, np.zeros(size, bool), math.inf
     try:
         for number, result in enumerate(attempts(job)):
-            chances, *traces = (
-                result[k * size : (k + 1) * size] * scales[k : k + 1] for k in range(len(units))
-            )
+            chances, *traces = (result[k * size : (k + 1) * size] * x for k, x in enumerate(scales))
             if number == 0:  # Only `outcome_of` can tell whether these are possible at all.
                 in_doubles = cancellation(job, result)[:size]
                 cancelled = np.abs(in_doubles.value) <= 100 * in_doubles.error
-            if not settled(chances).all():
+            if not _are_accurate(chances):
                 continue
-            probability = as_probabilities(chances)
+            probability = _in_doubles(chances)
             values, errors = _values(figure, chances, traces)
             unsure = ~(errors <= limits.TOLERANCE / 2 * np.maximum(np.abs(values), 1))
             unsure &= probability >= NEGLIGIBLE
@@ -241,8 +252,8 @@ def _only_rounding(projection: Projection | Mixture, cancelled: Array, probabili
     """Where a probability that cancels badly grows when the state changes in its last digits."""
     if not np.any(cancelled & (probability >= NEGLIGIBLE)):
         return np.zeros_like(cancelled)
-    other = distribution(projection.changed(perturbed=True))
-    return cancelled & (np.abs(other.T.ravel() - probability) > probability / 2)
+    other = _probabilities(projection.changed(perturbed=True))
+    return cancelled & (np.abs(other - probability) > probability / 2)
 
 
 def _values(figure: Figure, chances: Scaled, traces: Sequence[Scaled]) -> tuple[Array, Array]:
@@ -255,11 +266,7 @@ def _values(figure: Figure, chances: Scaled, traces: Sequence[Scaled]) -> tuple[
             share = chances.error / np.abs(chances.value) + 2.0**-50
             means.append(mean)
             errors.append(trace.error / np.abs(chances.value) * shift + share * np.abs(mean))
-        values = figure._value(means, ARRAYS)
-        movement = np.zeros(len(values))
-        for k, direction in itertools.product(range(len(means)), (1, 1j)):
-            moved = [*means[:k], means[k] + direction * errors[k], *means[k + 1 :]]
-            movement += np.abs(figure._value(moved, ARRAYS) - values)
+        values, movement = propagated(figure._value, means, errors, ARRAYS)
     tiny = np.any([np.abs(mean) < 1e-140 for mean in means], axis=0) & (np.abs(values) > 1)
     return np.array(values), np.where(tiny, np.inf, movement)
 
@@ -277,70 +284,52 @@ def _by_heralding(
     return math.nan if outcome is None else quality(outcome, figure)
 
 
-def averaged_distribution(preparation: Preparation) -> Array:
-    """The `distribution`, averaged over any noise."""
-    if not preparation.errors:
-        return distribution(preparation.centre)
-    return Shots(preparation.at, preparation.errors).settled(distribution, distance)
-
-
-def distance(first: Array, second: Array) -> float:
-    """The largest relative difference of two tables' probabilities, beyond what is negligible."""
-    return float(np.max((np.abs(first - second) - NEGLIGIBLE) / np.maximum(second, NEGLIGIBLE)))
-
-
-def distribution(projection: Projection | Mixture) -> Array:
-    """P(m) for every m up to the counts of ideal counters, with an axis for each."""
+def _probabilities(projection: Projection | Mixture) -> Array:
+    """P(m) for every m up to the counts of ideal counters."""
     if isinstance(projection, Projection) and projection.has_ket and not projection.kept:
-        results = (_squared(result) for result in attempts(_amplitudes(projection)))
+        results = map(_squared, attempts(_amplitudes(projection)))
     else:
-        job, (unit,) = tables(projection, lambda _: [identity(len(projection.kept))])
-        with precision(BITS):
-            scale = Scaled.from_balls([unit / projection.state_trace()])
+        job, (scale,) = _tables(projection, lambda _: [])
         results = (result * scale for result in attempts(job))
-    lattice = next(result for result in results if settled(result).all())
-    return with_axes(as_probabilities(lattice), bounds_of(projection))
+    return _in_doubles(next(filter(_are_accurate, results)))
 
 
-def bounds_of(projection: Projection | Mixture) -> Pattern:
-    return tuple(n for n in projection.results.values() if isinstance(n, int))
-
-
-def tables(projection: Projection | Mixture, observables: Observables) -> Traces:
-    """The operators' traces at every pattern up to the projection's, each as a lattice."""
+def _tables(projection: Projection | Mixture, observables: Observables) -> tuple[Job, list[Scaled]]:
+    """The job that gives P and then P times each mean at every pattern, and the scale of each."""
 
     @at_any_precision
     def terms(bits: int) -> list[Term]:
         return [Term(x.function, x.derivatives.tabulated()) for x in projection.terms(bits)]
 
-    return traces(_name(projection), terms, observables)
+    job, units = traces(_name(projection), terms, observables)
+    with precision(BITS):
+        trace = projection.state_trace()
+        return job, [Scaled.from_balls([unit / trace]) for unit in units]
 
 
-def settled(probabilities: Scaled) -> Array:
-    """Which entries are accurate, or certainly negligible."""
+def _are_accurate(probabilities: Scaled) -> bool:
+    """Whether each is that, or else certainly negligible."""
     error = probabilities.error
     tiny = np.log2(error + 1e-300) + probabilities.exponent <= math.log2(NEGLIGIBLE)
-    return tiny | (error <= 2 * SHARE * np.abs(probabilities.value))
+    return bool(np.all(tiny | (error <= 2 * SHARE * np.abs(probabilities.value))))
 
 
-def as_probabilities(lattice: Scaled) -> Array:
-    """Settled probabilities as doubles."""
-    values = np.where(lattice.value.real > lattice.error, lattice.doubles().real, 0.0)
-    return np.minimum(values, 1)
+def _in_doubles(probabilities: Scaled) -> Array:
+    is_positive = probabilities.value.real > probabilities.error
+    return np.minimum(np.where(is_positive, probabilities.doubles().real, 0.0), 1)
 
 
-def with_axes(lattice: Array, bounds: Pattern) -> Array:
-    """A lattice with an axis for each detector."""
-    return np.ascontiguousarray(lattice.reshape([n + 1 for n in reversed(bounds)]).T)
+def _bounds(projection: Projection | Mixture) -> Pattern:
+    return tuple(n for n in projection.results.values() if isinstance(n, int))
 
 
 def _name(projection: Projection | Mixture) -> str:
-    return f"the table of patterns up to {bounds_of(projection)}"
+    return f"the table of patterns up to {_bounds(projection)}"
 
 
 def _amplitudes(projection: Projection) -> Job:
     """The Fock amplitudes of a pure state that is counted in every mode."""
-    bounds, name = bounds_of(projection), _name(projection)
+    bounds, name = _bounds(projection), _name(projection)
     cost = expansions.lattice_cost(bounds)
     afford(name, dataclasses.replace(cost, elements=cost.elements * (len(bounds) + 8)))
     given = at_any_precision(lambda bits: projection.ket(bits).split.arguments()[:2])

@@ -28,7 +28,7 @@ from ..numeric.pacing import paced
 from ..optics.conventions import quadrature_map, swap
 from .amplitudes import amplitudes, polynomial_job
 from .bargmann import Exponential, Split, balls, cholesky, doubles, trace_kernel
-from .means import identity, traces
+from .means import traces
 from .projections import Ket, Mixture, Projection, Term, Terms
 from .series import LAST_ORDERS, NEGLIGIBLE_NORM, Series, converged, extent, nodes
 
@@ -89,7 +89,7 @@ def _chosen(terms: Terms, places: Sequence[int]) -> Terms:
 
 def _mass(name: str, terms: Terms, weight: arb, allowed: float, share: float) -> float:
     """The trace of weight · Σ terms."""
-    job, (unit,) = traces(name, terms, lambda _: [identity(1)])
+    job, (unit,) = traces(name, terms)
     with precision(BITS):
         job = dataclasses.replace(job, weights=Scaled.from_balls([unit * weight]))
     return float(certify(job, within(allowed, share)).doubles()[0].real)
