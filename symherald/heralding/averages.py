@@ -2,13 +2,16 @@
 
 How many are enough depends on the question. The phase noise of an output leaves the probability
 as it is, and smears the Wigner function. So each question is refined for itself, from the start.
+
+Two rules also agree if both miss the same peak. So the probability must stay put with each answer,
+and the light at the detectors must move by less than its width from one node to the next.
 """
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -18,7 +21,7 @@ from .. import limits
 from ..arguments import Array
 from ..caching import cached_property
 from ..errors import SymheraldError
-from ..measurements import noise
+from ..measurements import detect, noise
 from ..numeric.balls import BITS, precision
 from ..numeric.maths import DOUBLES
 from ..numeric.pacing import paced
@@ -31,6 +34,7 @@ from .normalising import outcome_of
 from .outcomes import Outcome, Projected
 from .projections import Mixture, Projection
 from .series import Series, nodes
+from .windows import reading
 
 if TYPE_CHECKING:  # It would load SymPy.
     from ..measurements.apparatus import Error
@@ -42,6 +46,7 @@ Levels = tuple[int | None, ...]
 _SHOT_NANOSECONDS = 3_000_000
 _SHOT_BYTES = 50_000
 _FAINT = 1e-6
+_NEAR = 2  # Squared widths between nodes, at which a peak past the last has a negligible weight.
 _CHECKED_SIGMAS = 6.5  # An experiment's settings are within their ranges this far.
 _PROBES = 48
 
@@ -62,18 +67,21 @@ class Shots:
     def __init__(
         self, at: Callable[[Sequence[float]], Projection], errors: Sequence[Error]
     ) -> None:
-        self.at, self.sigmas = at, [abs(complex(error.sigma)) for error in errors]
+        self.sigmas = [abs(complex(error.sigma)) for error in errors]
+        self._at = functools.cache(at)
         self._on_circle = [
             error.is_angle and noise.suits_circle(sigma)
             for error, sigma in zip(errors, self.sigmas, strict=True)
         ]
         self._is_sparse = len(errors) > noise.PRODUCT_ERRORS
-        self._mixtures: dict[Levels, Mixture] = {}
+        self._mixture = functools.cache(self._new_mixture)
 
     @cached_property
     def typical(self) -> Projection:
         """A shot with no special values. What can occur at all can occur in it."""
-        return self.at([x * (0.6 + math.sqrt(k + 2) % 0.5) for k, x in enumerate(self.sigmas)])
+        return self._at(
+            tuple(x * (0.6 + math.sqrt(k + 2) % 0.5) for k, x in enumerate(self.sigmas))
+        )
 
     def converged(
         self,
@@ -84,18 +92,21 @@ class Shots:
         """The first answer that is within the tolerance of the one before.
 
         Each error is refined alone at first, since their needs differ. A question gives None where
-        the result is impossible. If its answer ``may_miss`` a peak between the nodes, as 0 may,
-        agreement proves nothing until neighbouring shots overlap.
+        the result is impossible. If its answer ``may_miss`` a peak of the outputs, as 0 may,
+        agreement proves nothing until the outputs of neighbouring shots overlap too.
         """
         errors = range(len(self.sigmas))
         allowed, last = noise.tolerance(len(errors)), noise.levels(len(errors))[-1]
         answer = functools.cache(lambda levels: question(self._mixture(levels)))
 
         def agree(levels: Levels) -> bool:
+            neighbours = list(self._neighbours(_raised(levels)))
+            if not all(_are_detected_alike(*pair) for pair in neighbours):
+                return False
             coarse, fine = answer(levels), answer(_raised(levels))
             if coarse is None or fine is None or not distance(coarse, fine) <= allowed:
                 return False
-            return not may_miss(fine) or all(map(self._resolves, errors, _raised(levels)))
+            return not may_miss(fine) or all(_outputs_overlap(*pair) for pair in neighbours)
 
         def refined(levels: Levels) -> Levels:
             while last not in levels:
@@ -109,27 +120,25 @@ class Shots:
 
         start: list[int | None] = [0] * len(errors)
         for k in [] if self._is_sparse else errors:
-            alone = tuple(0 if j == k else None for j in errors)
+            alone = self._alone(k, 0)
             if answer(alone) is not None:
                 start[k] = refined(alone)[k]
         result = answer(_raised(refined(tuple(start))))
         assert result is not None
         return result
 
-    def _mixture(self, levels: Levels) -> Mixture:
-        if levels not in self._mixtures:
-            weights, members = [], []
-            for weight, errors in paced(self._samples(levels), "averaging over the noise"):
-                try:
-                    members.append(self.at(errors))
-                    weights.append(weight)
-                except SymheraldError:  # Far in a tail, a setting may leave its range.
-                    if np.all(np.abs(errors) <= _CHECKED_SIGMAS * np.array(self.sigmas)):
-                        raise
-            self._mixtures[levels] = Mixture(weights, members)
-        return self._mixtures[levels]
+    def _new_mixture(self, levels: Levels) -> Mixture:
+        weights, members = [], []
+        for weight, errors in paced(self._samples(levels), "averaging over the noise"):
+            try:
+                members.append(self._at(errors))
+                weights.append(weight)
+            except SymheraldError:  # Far in a tail, a setting may leave its range.
+                if np.all(np.abs(errors) <= _CHECKED_SIGMAS * np.array(self.sigmas)):
+                    raise
+        return Mixture(weights, members)
 
-    def _samples(self, levels: Levels) -> list[tuple[float, list[float]]]:
+    def _samples(self, levels: Levels) -> list[tuple[float, tuple[float, ...]]]:
         moving = {k: level for k, level in enumerate(levels) if level is not None}
         sigmas, on_circle = [self.sigmas[k] for k in moving], [self._on_circle[k] for k in moving]
         level = moving[0] if len(moving) > noise.PRODUCT_ERRORS else list(moving.values())
@@ -144,23 +153,55 @@ class Shots:
         samples = []
         for weight, values in noise.nodes(sigmas, on_circle, level, DOUBLES):
             errors = dict(zip(moving, values, strict=True))
-            samples.append((weight, [errors.get(k, 0.0) for k in range(len(levels))]))
+            samples.append((weight, tuple(errors.get(k, 0.0) for k in range(len(levels)))))
         return samples
 
-    def _resolves(self, k: int, level: int | None) -> bool:
-        """Whether the Gaussians at neighbouring nodes of error k are within about their width."""
-        if level is None:
-            return True
-        alone = tuple(level if j == k else None for j in range(len(self.sigmas)))
-        places = sorted((errors for _, errors in self._samples(alone)), key=lambda x: abs(x[k]))
-        (m0, v0), (m1, v1) = (_envelope(self.at(errors)) for errors in places[:2])
-        apart = (m1 - m0) @ np.linalg.solve(v0 + v1, m1 - m0)
-        unlike = np.trace(np.linalg.solve(v0, v1) + np.linalg.solve(v1, v0)) / 2 - len(v0)
-        return bool(apart + unlike <= 2)
+    def _alone(self, k: int, level: int) -> Levels:
+        return tuple(level if j == k else None for j in range(len(self.sigmas)))
+
+    def _neighbours(self, levels: Levels) -> Iterator[tuple[Projection, Projection]]:
+        """For each error that moves, the shots at the two nodes of its rule that are nearest 0."""
+        for k, level in enumerate(levels):
+            if level is not None:
+                places = [errors for _, errors in self._samples(self._alone(k, level))]
+                first, second, *_ = sorted(places, key=np.linalg.norm)
+                yield self._at(first), self._at(second)
 
 
 def _raised(levels: Levels) -> Levels:
     return tuple(None if level is None else level + 1 for level in levels)
+
+
+def _are_detected_alike(first: Projection, second: Projection) -> bool:
+    """Whether the light at the counters, and at each window, moves by its width at most."""
+    state = first.state
+    watched = detect.watched(first.detectors)
+    counted = [
+        k for mode in watched if first.detectors[mode]._counts_photons for k in watched[mode]
+    ]
+    shift = (second.state.mean - state.mean)[counted]
+    apart = 0.0
+    if shift.any():
+        places, step = (
+            np.r_[counted, np.add(counted, state.modes)],
+            2 * np.r_[shift.real, shift.imag],
+        )
+        covariance = covariance_of(state.matrix, state.modes)[np.ix_(places, places)]
+        apart = step @ np.linalg.solve(covariance + np.eye(len(step)), step)
+    for mode in first.windows:
+        (m0, w0, _), (m1, w1, _) = (
+            reading(x.windows[mode], x.state, mode) for x in (first, second)
+        )
+        apart += (m1 - m0) ** 2 / (w0**2 + w1**2)
+    return apart <= _NEAR
+
+
+def _outputs_overlap(first: Projection, second: Projection) -> bool:
+    """Whether the Gaussians of their outputs have about the same place and shape."""
+    (m0, v0), (m1, v1) = _envelope(first), _envelope(second)
+    apart = (m1 - m0) @ np.linalg.solve(v0 + v1, m1 - m0)
+    unlike = np.trace(np.linalg.solve(v0, v1) + np.linalg.solve(v1, v0)) / 2 - len(v0)
+    return apart + unlike <= _NEAR
 
 
 def _envelope(projection: Projection) -> tuple[Array, Array]:
@@ -184,11 +225,7 @@ class Averaged(Outcome):
 
     @cached_property
     def probability(self) -> arb:
-        def distance(first: arb, second: arb) -> float:
-            with precision(BITS):
-                return abs(float(first / second - 1))
-
-        return self._shots.converged(self._asking(lambda x: x.probability), distance)
+        return self._converged(lambda x: x.probability, distance=lambda *_: 0.0)
 
     @cached_property
     def series(self) -> Series:
@@ -197,7 +234,7 @@ class Averaged(Outcome):
             points = second.centre + np.dstack(np.meshgrid(y, y)).reshape(-1, 2) @ second.frame.T
             return difference(first(points), second(points))
 
-        return self._shots.converged(self._asking(lambda x: x.series), distance)
+        return self._converged(lambda x: x.series, distance)
 
     @cached_property
     def purity(self) -> float:
@@ -225,20 +262,26 @@ class Averaged(Outcome):
         return complex(self._average(lambda x: x.function_of_means(observables, formula)))
 
     def _average(self, question: Callable[[Projected], Array | complex]) -> Array:
-        return self._shots.converged(
-            self._asking(lambda outcome: np.asarray(question(outcome))),
-            difference,
-            may_miss=is_faint,
-        )
+        return self._converged(lambda x: np.asarray(question(x)), difference, may_miss=is_faint)
 
-    def _asking(
-        self, question: Callable[[Projected], Answer]
-    ) -> Callable[[Mixture], Answer | None]:
-        def ask(mixture: Mixture) -> Answer | None:
+    def _converged(
+        self,
+        question: Callable[[Projected], Answer],
+        distance: Callable[[Answer, Answer], float],
+        may_miss: Callable[[Answer], bool] = lambda _: False,
+    ) -> Answer:
+        """As `Shots.converged`, where the probability must stay put too."""
+
+        def ask(mixture: Mixture) -> tuple[Answer, arb] | None:
             outcome = self._outcome_of(mixture)
-            return None if outcome is None else question(outcome)
+            return None if outcome is None else (question(outcome), outcome.probability)
 
-        return ask
+        def larger_distance(first: tuple[Answer, arb], second: tuple[Answer, arb]) -> float:
+            with precision(BITS):
+                in_probability = abs(float(first[1] / second[1] - 1))
+            return max(distance(first[0], second[0]), in_probability)
+
+        return self._shots.converged(ask, larger_distance, lambda x: may_miss(x[0]))[0]
 
 
 def averaged_outcome(

@@ -33,7 +33,7 @@ class Rule(NamedTuple):
 
 def rule_for(window: HomodyneWindow, state: Gaussian, mode: int, log_error: float) -> Rule:
     """A rule that misses the unnormalised state by about exp(log_error) at most."""
-    mean, spread, other_spread = _quadratures(window, state, mode)
+    mean, spread, other_spread = reading(window, state, mode)
     exponent = -log_error
     reach = spread * math.sqrt(2 * exponent)
     low = min(max(window.x[0], mean - reach), math.nextafter(window.x[1], -math.inf))
@@ -82,7 +82,7 @@ def moments(a: acb, b: acb, window: tuple[float, float], count: int) -> list[acb
     return values
 
 
-def _quadratures(window: HomodyneWindow, state: Gaussian, mode: int) -> tuple[float, float, float]:
+def reading(window: HomodyneWindow, state: Gaussian, mode: int) -> tuple[float, float, float]:
     """The mean and deviation of what the detector reads, and the deviation at right angles."""
     angle, efficiency = float(window.angle), float(window.efficiency)
     place = [mode, mode + state.modes]

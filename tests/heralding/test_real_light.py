@@ -204,6 +204,28 @@ def test_a_peak_between_the_nodes_is_not_missed():
         out.wigner(13, 0)  # It is 0.007, but 0 at every node of the first rules.
 
 
+def mean_darkness(mean, sigma):
+    """The chance of no photon in a coherent state whose amplitude is normal."""
+    return math.exp(-(mean**2) / (1 + 2 * sigma**2)) / math.sqrt(1 + 2 * sigma**2)
+
+
+def test_a_peak_at_the_detectors_is_not_missed():
+    x = sh.Experiment(2).displace(1, theta)
+    table = sh.probabilities(x.jitter(theta, 3), {1: 1}, values={theta: 17})
+    assert table[0] == approx(mean_darkness(17, 3), rel=1e-10)
+    click = x.jitter(theta, 2).herald({1: detect.click()}, {theta: 11})
+    assert click.probability == approx(1 - mean_darkness(11, 2), rel=1e-10)
+    edge = x.jitter(theta, 2).herald({1: detect.homodyne((0, np.inf))}, {theta: 10})
+    assert edge.probability == approx(1 - math.erfc(10 / math.sqrt(8.5)) / 2, rel=1e-10)
+    with pytest.raises(sh.SymheraldError, match="does not settle"):
+        x.jitter(theta, 40).herald({1: detect.click()}, {theta: 20})  # 0.98, but 1 at the nodes.
+
+
+def test_a_result_that_selects_the_noise_keeps_its_spread():
+    x = sh.Experiment(2).displace(0, theta + 1).displace(1, theta).jitter(theta, 4)
+    close(x.herald({1: 0}, {theta: 0}).mean_photon_number, 1 + 16 / 33)
+
+
 def test_a_high_harmonic_is_not_aliased():
     out = sh.Experiment(1).displace(0, 1).dephase(0, 2).herald({})
     close(out.moment(0, 45), 0)
