@@ -20,9 +20,7 @@ from ..measurements.detect import Counts, Detector, read_counts
 from ..measurements.figures import Figure
 from ..measurements.kets import as_density_matrix, as_ket
 from ..numeric.balls import BITS, precision
-from ..optics.conventions import distinct_modes
-from ..optics.gate_arguments import checked
-from ..optics.gates import Gate, Gates
+from ..optics.gates import Gates, checked_gate
 from ..optics.meshes import takagi
 from ..optics.states import GaussianState
 from ..patterns import Pattern
@@ -288,10 +286,7 @@ class HeraldedState(Gates):
             return _deferred(both, self._joint * other._joint, self._given * other._given)
 
     def _apply(self, name: str, modes: Sequence[int] | None, **arguments: ArrayLike) -> Self:
-        preparation, count = self._as_input(name), len(self.outputs)
-        chosen = distinct_modes(range(count) if modes is None else modes, count)
-        numbers = {key: checked(key, value, len(chosen)) for key, value in arguments.items()}
-        longer = preparation.after(Gate(name, tuple(chosen), numbers))
+        longer = self._as_input(name).after(checked_gate(name, modes, arguments, len(self.outputs)))
         return cast(Self, _deferred(longer, self._joint, self._given))
 
     def _as_input(self, use: str) -> Preparation:
@@ -444,7 +439,7 @@ class HeraldedState(Gates):
         return [x.reshape(-1, modes) for x in full], shape if modes == 1 else shape[:-1]
 
     @property
-    def _summary(self) -> Pure | str:
+    def _summary(self) -> str:
         """The ket to show, or else a word. A product of many states is not worked out for that."""
         if self._joint.is_zero():
             return "impossible"
@@ -452,23 +447,19 @@ class HeraldedState(Gates):
             return "no outputs"
         if not self.is_pure:
             return "mixed"
-        assert self._preparation is not None
-        is_product = len(self._preparation.sources) > 1 and len(self.outputs) > 2
-        return "pure" if is_product else self._pure("ket")
+        if len(cast(Preparation, self._preparation).sources) > 1 and len(self.outputs) > 2:
+            return "pure"
+        pure = self._pure("ket")
+        return summaries.gated_ket(self.displacement, self.squeezing, pure.core, pure.basis.powers)
 
     def __repr__(self) -> str:
-        state = self._summary
-        if isinstance(state, Pure):
-            core, powers = state.core, state.basis.powers
-            state = summaries.gated_ket(self.displacement, self.squeezing, core, powers)
         results = tuple(self._results.values())
-        return f"<HeraldedState on {results}, probability {self.probability:.5g}: {state}>"
+        return f"<HeraldedState on {results}, probability {self.probability:.5g}: {self._summary}>"
 
     def _repr_latex_(self) -> str:
         state = self._summary
-        if isinstance(state, Pure):
-            core, powers = state.core, state.basis.powers
-            state = summaries.latex_gated_ket(self.displacement, self.squeezing, core, powers)
+        if "⟩" in state:
+            state = summaries.as_latex(state)
         else:
             state = rf"\text{{{state}{' state' if state in ('pure', 'mixed') else ''}}}"
         results = ", ".join(

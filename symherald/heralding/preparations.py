@@ -14,7 +14,7 @@ from .. import limits
 from ..arguments import integer, symbols_in
 from ..errors import invalid
 from ..measurements.detect import Counts, Detector, ignore, read_counts
-from ..optics import channels
+from ..optics import gaussian
 from ..optics.gates import Gate
 from ..optics.states import GaussianState
 from ..patterns import PatternLike
@@ -141,7 +141,7 @@ def bounded(
 
 
 def _after(projection: Projection, gate: Gate) -> Projection:
-    return projection.changed(state=channels.apply(gate, projection.state))
+    return projection.changed(state=gaussian.apply(gate, projection.state))
 
 
 def _in_numbers(detectors: Mapping[int, Detector]) -> dict[int, Detector]:

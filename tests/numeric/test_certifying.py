@@ -10,7 +10,7 @@ from symherald.numeric.balls import Scaled, precision
 from symherald.numeric.certifying import Job, attempts, ball_attempts, compiled_attempts
 from symherald.numeric.expansions import Arguments, Lattice
 from symherald.numeric.indexing import monomials
-from symherald.ratios.numerics.plans import plan_for
+from symherald.ratios.plans import plan_for
 from tests.reference import exact_core, physical_point
 
 
