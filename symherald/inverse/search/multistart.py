@@ -18,7 +18,7 @@ from typing import Generic, NamedTuple, TypeVar
 from ... import limits
 from ...arguments import Array, integer, positive
 from ...errors import SymheraldError, invalid
-from ...numeric.threads import cores
+from ...numeric.pacing import cores
 from ...progress import Advance, progress_bar
 from .candidates import Candidate, Objective, Start, Stop, standing
 
