@@ -1,4 +1,4 @@
-"""All that touches the insides of numba or LLVM. Other folders need only `jit.compiled`, and types.
+"""All that touches the insides of numba or LLVM.
 
 From a Python function to machine code:
 
@@ -8,9 +8,8 @@ From a Python function to machine code:
 
 Numbers that compiled code can use, written with numba's interface for extensions:
 
-    packed.py          complex double-doubles, and vectors with a point in each lane
-    quads.py           four neighbours in an array as one such vector
-    double_doubles.py  a double-double that stands in for a complex double, with its functions
-    majorants.py       upper bounds whose products never underflow
-    pointers.py        flat access to arrays
+    packed.py          +, − and * → the same on double-doubles, and on vectors of several points
+    double_doubles.py  a double-double → its exponential, logarithm and other functions
+    majorants.py       + and * → the same on upper bounds, whose products never underflow
+    pointers.py        an array → a bare pointer → its rows, and four numbers at once
 """

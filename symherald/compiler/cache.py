@@ -32,7 +32,6 @@ from ..progress import notice
 
 Signature = tuple[numba.types.Type, ...]
 
-_PACKAGE = Path(__file__).resolve().parent.parent
 _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 _CHECKSUM_BYTES = 32
 _COMPILING = "symherald is compiling for this machine, which takes some seconds."
@@ -117,10 +116,9 @@ def digest(value: object) -> str:
 
 @functools.cache
 def _extensions_digest() -> str:
-    """The digest of our files that extend numba, whose operators and intrinsics no name reveals."""
-    sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
-    extensions = (text for text in sources if b"numba.extending" in text or b"numba.core" in text)
-    return hashlib.sha256(b"".join(extensions)).hexdigest()
+    """The digest of this folder, whose operators and intrinsics no name in a function reveals."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(b"".join(sources)).hexdigest()
 
 
 class _Description:

@@ -31,9 +31,9 @@ def compiled(function: Compiled, signature: Signature | None = None) -> Any:
     It is compiled for the types of each call, from Python or from compiled code. With a
     ``signature`` it is for Python alone, and converts its arguments to those types.
     """
-    return (
-        _for_any_types(function) if signature is None else _compile(function, _OPTIONS, signature)
-    )
+    if signature is None:
+        return _for_any_types(function)
+    return _compile(function, _OPTIONS, signature)
 
 
 @functools.cache

@@ -6,18 +6,15 @@ double-double times `LEAST` is still more than any error that underflow can caus
 """
 
 import operator
-from collections.abc import Callable
 
 import numpy as np
 from numba.core import types
 from numba.extending import overload
 
-from .packed import named_record
+from .packed import Implementation, named_record
 
 LEAST = 2.0**-960
 MAJORANT = named_record(np.dtype([("size", "f8")]), 1)
-
-Implementation = Callable[..., object] | None
 
 
 def _is_majorant(kind: types.Type) -> bool:

@@ -1,30 +1,44 @@
 """Complex numbers that numba lacks: double-doubles, and vectors with one point in each lane.
 
-Each is a NumPy record of shape (parts, lanes). The parts are (re, im) for doubles, and
-(re, im, re_low, im_low) for double-doubles. Once +, * and assignment are defined for such records,
-numba compiles the loops of `recurrence` for arrays of them without any change.
+In an array each is a NumPy record of shape (parts, lanes). The parts are (re, im) for doubles, and
+(re, im, re_low, im_low) for double-doubles. Once +, − and * and assignment are defined for them,
+numba compiles loops that were written for complex doubles without any change.
 """
 
 import contextlib
 import operator
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba import from_dtype
 from numba.core import cgutils, types
 from numba.core.base import BaseContext
+from numba.core.typeconv import Conversion
 from numba.core.typing import Signature
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    models,
+    overload,
+    register_model,
+    type_callable,
+)
 
 from ..arguments import Array
-from .pointers import Generate
 
 LANES = 8
 
 Implementation = Callable[..., object] | None
 """What an overload returns: the function to compile, or None if the types are not its own."""
+
+Values = list[Value]
+Lowered = tuple[Signature, Callable[[BaseContext, IRBuilder, Signature, Values], Value]]
+"""What an intrinsic returns: the types to which it casts its arguments, and its LLVM."""
+
+RE, IM, MINUS_RE, MINUS_IM = range(4)
 
 FIRST_CODE = 2**30  # Far past what numba's counter of types reaches.
 _RECORDS: list[types.Record] = []  # numba forgets a type, and so its code, if nothing holds it.
@@ -43,13 +57,10 @@ def named_record(dtype: np.dtype[np.void], code: int) -> np.dtype[np.void]:
     return dtype
 
 
-def _dtype(parts: int, lanes: int) -> np.dtype[np.void]:
-    return named_record(np.dtype([("packed", "f8", (parts, lanes))]), 1024 * parts + lanes)
-
-
-VECTOR = _dtype(2, LANES)
-WIDE = _dtype(4, 1)
-WIDE_VECTOR = _dtype(4, LANES)
+VECTOR, WIDE, WIDE_VECTOR = (
+    named_record(np.dtype([("packed", "f8", (parts, lanes))]), 1024 * parts + lanes)
+    for parts, lanes in ((2, LANES), (4, 1), (4, LANES))
+)
 
 
 def parts_of(array: Array) -> Array:
@@ -57,206 +68,186 @@ def parts_of(array: Array) -> Array:
     return array["packed"]
 
 
-class _Shape(NamedTuple):
-    parts: int
-    lanes: int
-
-
 class Packed(types.Type):
-    """A packed number held in registers."""
+    """Such a number in registers: one half for doubles, or the high and the low half.
 
-    def __init__(self, shape: tuple[int, int]) -> None:
-        self.shape = _Shape(*shape)
-        super().__init__(f"SymheraldPacked{tuple(shape)}")
+    Each half is one vector of all the real parts and then all the imaginary ones.
+    """
+
+    def __init__(self, halves: int, lanes: int) -> None:
+        self.halves, self.lanes = halves, lanes
+        super().__init__(f"SymheraldPacked({halves}, {lanes})")
+
+    def can_convert_from(self, context: object, other: types.Type) -> Conversion | None:
+        """A record is loaded. A plain number, or one of a single lane, is copied to all lanes."""
+        fits = in_registers(other) in (self, Packed(self.halves, 1))
+        return Conversion.safe if fits or isinstance(other, types.Number) else None
 
 
 @register_model(Packed)
 class _PackedModel(models.PrimitiveModel):
     def __init__(self, manager: object, kind: Packed) -> None:
-        super().__init__(manager, kind, ir.ArrayType(_vector(kind.shape.lanes), kind.shape.parts))
+        super().__init__(manager, kind, ir.ArrayType(vector(2 * kind.lanes), kind.halves))
 
 
-def _vector(lanes: int) -> ir.VectorType:
-    return ir.VectorType(ir.DoubleType(), lanes)
+def in_registers(kind: types.Type) -> types.Type:
+    """The `Packed` type of one of our records. Any other type stays as it is."""
+    if isinstance(kind, types.Record) and list(kind.fields) == ["packed"]:
+        parts, lanes = kind.typeof("packed").shape
+        return Packed(parts // 2, lanes)
+    return kind
 
 
-def _is_packed(kind: types.Type) -> bool:
-    is_record = isinstance(kind, types.Record) and list(kind.fields) == ["packed"]
-    return is_record or isinstance(kind, Packed)
+def vector(length: int) -> ir.VectorType:
+    return ir.VectorType(ir.DoubleType(), length)
 
 
-def _shape(kind: Packed | types.Record) -> _Shape:
-    return kind.shape if isinstance(kind, Packed) else _Shape(*kind.typeof("packed").shape)
+def pick(builder: IRBuilder, first: Value, second: Value, places: Sequence[int]) -> Value:
+    """A vector of those elements of two vectors, which are numbered on from one to the other."""
+    mask = ir.VectorType(ir.IntType(32), len(places))(list(places))
+    return builder.shuffle_vector(first, second, mask)
 
 
-_Real = list[ir.Value]
-"""One vector of doubles, or the high and the low vector of double-doubles."""
+def rearranged(builder: IRBuilder, z: Values, real: int, imaginary: int) -> Values:
+    """The halves of the number whose two parts are these of z, such as `RE` and `MINUS_IM`."""
+    lanes = z[0].type.count // 2
+    places = [part * lanes + lane for part in (real, imaginary) for lane in range(lanes)]
+    return [pick(builder, half, builder.fneg(half), places) for half in z]
 
 
-class ComplexParts(NamedTuple):
-    re: _Real
-    im: _Real
-    """Empty for a number that is known to be real."""
+@lower_cast(Packed, Packed)
+def _spread(_: BaseContext, builder: IRBuilder, kind: Packed, to: Packed, z: Value) -> Value:
+    places = [RE] * to.lanes + [IM] * to.lanes
+    halves = [pick(builder, half, half, places) for half in cgutils.unpack_tuple(builder, z)]
+    return cgutils.pack_array(builder, halves)
 
 
-class Emitter:
-    """Writes LLVM for packed arithmetic in so many lanes."""
-
-    def __init__(self, context: BaseContext, builder: ir.IRBuilder, lanes: int) -> None:
-        self.context, self.builder, self.lanes = context, builder, lanes
-
-    def read(self, value: ir.Value, kind: types.Type) -> ComplexParts:
-        """A packed number, or a plain real one. What has a single lane is copied to all."""
-        if not _is_packed(kind):
-            number = self.context.cast(self.builder, value, kind, types.float64)
-            return ComplexParts(re=[self.spread(number)], im=[])
-        parts, lanes = _shape(kind)
-        if isinstance(kind, Packed):
-            vectors = [self.builder.extract_value(value, k) for k in range(parts)]
-        else:
-            vectors = [self.builder.load(slot, align=8) for slot in self.slots(value, kind)]
-        if lanes < self.lanes:
-            first = ir.IntType(32)(0)
-            vectors = [self.spread(self.builder.extract_element(v, first)) for v in vectors]
-        return ComplexParts(re=vectors[0::2], im=vectors[1::2])
-
-    def slots(self, record: ir.Value, kind: types.Record) -> list[ir.Value]:
-        """The address of each part."""
-        parts, lanes = _shape(kind)
-        base = self.builder.bitcast(record, _vector(lanes).as_pointer())
-        return [self.builder.gep(base, [ir.IntType(32)(k)]) for k in range(parts)]
-
-    def pack(self, z: ComplexParts) -> ir.Value:
-        parts = [part for pair in zip(z.re, z.im, strict=True) for part in pair]
-        return cgutils.pack_array(self.builder, parts)
-
-    def spread(self, number: ir.Value) -> ir.Value:
-        vector = _vector(self.lanes)(ir.Undefined)
-        for lane in range(self.lanes):
-            vector = self.builder.insert_element(vector, number, ir.IntType(32)(lane))
-        return vector
-
-    def sum(self, z: ComplexParts, w: ComplexParts) -> ComplexParts:
-        return ComplexParts(re=self.plus(z.re, w.re), im=self.plus(z.im, w.im))
-
-    def product(self, z: ComplexParts, w: ComplexParts) -> ComplexParts:
-        by_real_part = ComplexParts(re=self.times(z.re, w.re), im=self.times(z.im, w.re))
-        if not w.im:
-            return by_real_part
-        negated = [self.builder.fneg(part) for part in w.im]
-        return ComplexParts(
-            re=self.plus(by_real_part.re, self.times(z.im, negated)),
-            im=self.plus(self.times(z.re, w.im), by_real_part.im),
-        )
-
-    def plus(self, x: _Real, y: _Real) -> _Real:
-        add, sub = self.builder.fadd, self.builder.fsub
-        if len(x) == 1:
-            return [add(x[0], y[0], flags=("contract",))]
-        total = add(x[0], y[0])  # Knuth's two-sum recovers the rounding error exactly.
-        share = sub(total, x[0])
-        error = add(sub(x[0], sub(total, share)), sub(y[0], share))
-        return self.normalise(total, add(error, add(x[1], y[1])))
-
-    def times(self, x: _Real, y: _Real) -> _Real:
-        if len(x) == 1:
-            return [self.builder.fmul(x[0], y[0], flags=("contract",))]
-        vector = _vector(self.lanes)
-        fma = cgutils.get_or_insert_function(
-            self.builder.module, ir.FunctionType(vector, [vector] * 3), f"llvm.fma.v{self.lanes}f64"
-        )
-        # An fma with +0 is a product that the optimiser cannot fuse into the sum that follows.
-        product = self.builder.call(fma, [x[0], y[0], vector([0.0] * self.lanes)])
-        error = self.builder.call(fma, [x[0], y[0], self.builder.fneg(product)])
-        error = self.builder.call(fma, [x[1], y[0], error])
-        if len(y) == 2:
-            error = self.builder.call(fma, [x[0], y[1], error])
-        return self.normalise(product, error)
-
-    def normalise(self, high: ir.Value, low: ir.Value) -> _Real:
-        total = self.builder.fadd(high, low)
-        return [total, self.builder.fsub(low, self.builder.fsub(total, high))]
+@lower_cast(types.Number, Packed)
+def _pack(
+    context: BaseContext, builder: IRBuilder, kind: types.Type, to: Packed, z: Value
+) -> Value:
+    high = low = vector(2)([0.0, 0.0])
+    plain = context.cast(builder, z, kind, types.complex128)
+    for k, part in enumerate(cgutils.unpack_tuple(builder, plain)):
+        high = builder.insert_element(high, part, ir.IntType(32)(k))
+    one_lane = cgutils.pack_array(builder, [high, low][: to.halves])
+    return context.cast(builder, one_lane, Packed(to.halves, 1), to)
 
 
-def _binary(
-    operation: Callable[[Emitter, ComplexParts, ComplexParts], ComplexParts],
-) -> Callable[[object, object], object]:
-    """The operation as compiled code calls it. Its result has the larger shape of the two."""
-
-    @intrinsic
-    def binary(_: object, a: types.Type, b: types.Type) -> tuple[Signature, Generate]:
-        result = Packed(max(_shape(kind) for kind in (a, b) if _is_packed(kind)))
-
-        def generate(
-            context: BaseContext, builder: ir.IRBuilder, _: Signature, values: list[ir.Value]
-        ) -> ir.Value:
-            emitter = Emitter(context, builder, result.shape.lanes)
-            z, w = emitter.read(values[0], a), emitter.read(values[1], b)
-            return emitter.pack(operation(emitter, z, w))
-
-        return result(a, b), generate
-
-    return binary
+@lower_cast(types.Record, Packed)
+def _load(
+    context: BaseContext, builder: IRBuilder, kind: types.Type, to: Packed, z: Value
+) -> Value:
+    own = in_registers(kind)
+    address = builder.bitcast(z, context.get_value_type(own).as_pointer())
+    return context.cast(builder, builder.load(address, align=8), own, to)
 
 
-_sum = _binary(Emitter.sum)
-_product = _binary(Emitter.product)
+def _sum(builder: IRBuilder, x: Values, y: Values) -> Values:
+    add, subtract = builder.fadd, builder.fsub
+    if len(x) == 1:
+        return [add(x[0], y[0], flags=("contract",))]
+    total = add(x[0], y[0])  # Knuth's two-sum recovers the rounding error exactly.
+    share = subtract(total, x[0])
+    error = add(subtract(x[0], subtract(total, share)), subtract(y[0], share))
+    return _normalised(builder, total, add(error, add(x[1], y[1])))
+
+
+def _times(builder: IRBuilder, x: Values, y: Values) -> Values:
+    """Element by element. y may lack its low half."""
+    if len(x) == 1:
+        return [builder.fmul(x[0], y[0], flags=("contract",))]
+    kind = x[0].type
+    fma = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(kind, [kind] * 3), f"llvm.fma.v{kind.count}f64"
+    )
+    # An fma with +0 is a product that the optimiser cannot fuse into the sum that follows.
+    product = builder.call(fma, [x[0], y[0], kind([0.0] * kind.count)])
+    error = builder.call(fma, [x[0], y[0], builder.fneg(product)])
+    error = builder.call(fma, [x[1], y[0], error])
+    if len(y) == 2:
+        error = builder.call(fma, [x[0], y[1], error])
+    return _normalised(builder, product, error)
+
+
+def _normalised(builder: IRBuilder, high: Value, low: Value) -> Values:
+    total = builder.fadd(high, low)
+    return [total, builder.fsub(low, builder.fsub(total, high))]
+
+
+def _difference(builder: IRBuilder, z: Values, w: Values) -> Values:
+    return _sum(builder, z, [builder.fneg(half) for half in w])
+
+
+def _product(builder: IRBuilder, z: Values, w: Values) -> Values:
+    """Re z · w + Im z · i w."""
+    real, imaginary = rearranged(builder, z, RE, RE), rearranged(builder, z, IM, IM)
+    i_w = rearranged(builder, w, MINUS_IM, RE)
+    return _sum(builder, _times(builder, real, w), _times(builder, imaginary, i_w))
+
+
+@lower_builtin(operator.mul, Packed, types.Float)
+@lower_builtin(operator.imul, Packed, types.Float)
+def _scale(context: BaseContext, builder: IRBuilder, signature: Signature, values: Values) -> Value:
+    """A real factor takes less than half the work of a complex one."""
+    factor = context.cast(builder, values[1], types.float64, Packed(1, signature.args[0].lanes))
+    z, x = (cgutils.unpack_tuple(builder, value) for value in (values[0], factor))
+    return cgutils.pack_array(builder, _times(builder, z, rearranged(builder, x, RE, RE)))
+
+
+def _define(plain: object, in_place: object, operation: Callable[..., Values]) -> None:
+    """Give an operator its meaning wherever an operand is packed. The result has the most lanes."""
+
+    def typing(z: types.Type, w: types.Type) -> Signature | None:
+        packed = [kind for kind in map(in_registers, (z, w)) if isinstance(kind, Packed)]
+        if not packed:
+            return None
+        result = max(packed, key=lambda kind: kind.lanes)
+        scales = operation is _product and isinstance(w, types.Integer | types.Float)
+        return result(result, types.float64 if scales else result)
+
+    def generate(context: BaseContext, builder: IRBuilder, _: Signature, values: Values) -> Value:
+        z, w = (cgutils.unpack_tuple(builder, value) for value in values)
+        return cgutils.pack_array(builder, operation(builder, z, w))
+
+    for function in plain, in_place:
+        type_callable(function)(lambda context: typing)
+        lower_builtin(function, Packed, Packed)(generate)
+
+
+_define(operator.add, operator.iadd, _sum)
+_define(operator.sub, operator.isub, _difference)
+_define(operator.mul, operator.imul, _product)
+
+
+@type_callable(operator.pos)
+def _read(context: object) -> Callable[[types.Type], Signature | None]:
+    """``+record`` is its value, which no later assignment changes."""
+
+    def typing(z: types.Type) -> Signature | None:
+        kind = in_registers(z)
+        return kind(kind) if isinstance(kind, Packed) else None
+
+    return typing
+
+
+lower_builtin(operator.pos, Packed)(lambda context, builder, signature, values: values[0])
 
 
 @intrinsic
-def _load(_: object, kind: types.Type) -> tuple[Signature, Generate]:
-    def generate(
-        context: BaseContext, builder: ir.IRBuilder, _: Signature, values: list[ir.Value]
-    ) -> ir.Value:
-        emitter = Emitter(context, builder, _shape(kind).lanes)
-        return emitter.pack(emitter.read(values[0], kind))
-
-    return Packed(_shape(kind))(kind), generate
-
-
-@intrinsic
-def _store(_: object, record: types.Record, number: Packed) -> tuple[Signature, Generate]:
-    def generate(
-        context: BaseContext, builder: ir.IRBuilder, _: Signature, values: list[ir.Value]
-    ) -> ir.Value:
-        slots = Emitter(context, builder, number.shape.lanes).slots(values[0], record)
-        for k, slot in enumerate(slots):
-            builder.store(builder.extract_value(values[1], k), slot, align=8)
+def _store(_: object, record: types.Record, z: Packed) -> Lowered:
+    def generate(context: BaseContext, builder: IRBuilder, _: Signature, values: Values) -> Value:
+        address, number = values
+        builder.store(number, builder.bitcast(address, number.type.as_pointer()), align=8)
         return context.get_dummy_value()
 
-    return types.none(record, number), generate
-
-
-@overload(operator.add)
-def _add(a: types.Type, b: types.Type) -> Implementation:
-    def add(a: types.Type, b: types.Type) -> object:
-        return _sum(a, b)
-
-    return add if _is_packed(a) and _is_packed(b) else None
-
-
-@overload(operator.mul)
-def _multiply(a: types.Type, b: types.Type) -> Implementation:
-    def multiply(a: types.Type, b: types.Type) -> object:
-        return _product(a, b)
-
-    is_real = isinstance(b, types.Integer | types.Float)
-    return multiply if _is_packed(a) and (is_real or _is_packed(b)) else None
-
-
-@overload(operator.pos)
-def _read(a: types.Type) -> Implementation:
-    def read(a: types.Type) -> object:
-        return _load(a)
-
-    return read if _is_packed(a) else None
+    return types.none(record, z), generate
 
 
 @overload(operator.setitem)
-def _assign(array: types.Type, index: types.Type, value: types.Type) -> Implementation:
-    def assign(array: types.Type, index: types.Type, value: types.Type) -> None:
-        _store(array[index], value)
+def _assign(array: types.Type, index: types.Type, z: types.Type) -> Implementation:
+    def assign(array: types.Type, index: types.Type, z: types.Type) -> None:
+        _store(array[index], z)
 
-    is_packed_array = isinstance(array, types.Array) and _is_packed(array.dtype)
-    fits = is_packed_array and isinstance(value, Packed) and _shape(array.dtype) == value.shape
-    return assign if fits else None
+    fits = isinstance(array, types.Array) and in_registers(array.dtype) == z
+    return assign if fits and isinstance(z, Packed) else None

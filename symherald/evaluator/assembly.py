@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import limits
 from ..arguments import Array
-from ..compiler.quads import QUAD
+from ..compiler.pointers import QUAD
 from ..measurements import operators
 from ..measurements.figures import Figure
 from . import programs

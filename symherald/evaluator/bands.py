@@ -24,8 +24,7 @@ import numba
 
 from ..arguments import Array
 from ..compiler.jit import compiled
-from ..compiler.pointers import flat
-from ..compiler.quads import QUAD, STEP, load, spread, store
+from ..compiler.pointers import QUAD, STEP, flat, load, store
 from ..numeric import recurrence
 from .tapes import reciprocal, size
 
@@ -115,12 +114,12 @@ def _wick(
     other = entry * load(factors, (i + 1) * width + lane)
     for j in range(none):
         entry = load(source, j * width + lane)
-        one, other = one + entry * spread(first[j]), other + entry * spread(second[j])
+        one, other = one + entry * first[j], other + entry * second[j]
     stride = 1
     for j in range(none, n):
         if tops[j]:  # ∂_j H_m = m_j H_(m − e_j)
             entry = load(source, value - stride) * load(factors, j * width + lane)
-            one, other = one + entry * spread(first[j]), other + entry * spread(second[j])
+            one, other = one + entry * first[j], other + entry * second[j]
             stride *= tops[j] + 1
     return one, other
 
@@ -181,7 +180,7 @@ def complete_band(
                 left = n[k] - int(k == of_r) if r_has_photons else 0
                 before = flat(band, (point - strides[k] if n[k] else point) * block)
                 for lane in range(0, lanes, STEP):
-                    by_partner = by_i = spread(0j)
+                    by_partner = by_i = 0j
                     if left > 0:
                         source = flat(before, start)
                         by_partner, by_i = _wick(
@@ -197,9 +196,9 @@ def complete_band(
                         store(here, starts[i] + r * width + lane, by_i)
                     if whole:
                         store(here, starts[i + 1] + r * width + lane, by_partner)
-        share = spread(reciprocal(complex(n[pivot])))
+        share = reciprocal(complex(n[pivot]))
         for lane in range(0, lanes, STEP):
-            total = spread(0j)
+            total = 0j
             for i in range(0, none, 2):
                 if counter_of[i // 2] == pivot:
                     source = flat(here, starts[i])

@@ -10,9 +10,8 @@ sample's bands are filled again, since there is room for only one.
 import math
 
 from ..arguments import Array
-from ..compiler.double_doubles import as_pointers
 from ..compiler.jit import compiled
-from ..compiler.pointers import flat
+from ..compiler.pointers import as_pointers, flat
 from .bands import BandShape, add_derivatives
 from .chain_rule import chain_matrix, chain_vector, state_frame, state_vector
 from .error_estimates import (

@@ -18,9 +18,8 @@ from numba import carray
 
 from .. import limits
 from ..arguments import Array
-from ..compiler.double_doubles import as_pointers
 from ..compiler.jit import compiled
-from ..compiler.pointers import flat
+from ..compiler.pointers import as_pointers, flat
 from .bands import BandShape, begin_band, complete_band, shape_of
 from .chain_rule import shift, solve, state_frame, state_vector
 from .error_estimates import (

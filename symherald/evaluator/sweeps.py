@@ -9,9 +9,8 @@ from numba.core import types
 from numba.experimental import structref
 
 from ..arguments import Array
-from ..compiler.double_doubles import as_pointers
 from ..compiler.jit import compiled
-from ..compiler.pointers import flat
+from ..compiler.pointers import as_pointers, flat
 from ..limits import TOLERANCE
 from .gradients import differentiate
 from .programs import Program, ProgramSizes, Workspace, forward

@@ -7,6 +7,7 @@ import pytest
 from symherald.compiler import double_doubles as wide
 from symherald.compiler.jit import compiled
 from symherald.compiler.packed import WIDE
+from symherald.compiler.pointers import as_pointers
 from symherald.numeric.balls import precision
 
 FUNCTIONS = {
@@ -31,7 +32,7 @@ class Results(NamedTuple):
 
 @compiled
 def all_functions(first, second, results):
-    x, y, out = wide.widened(first), wide.widened(second), wide.as_pointers(results).numbers
+    x, y, out = wide.widened(first), wide.widened(second), as_pointers(results).numbers
     out[0], out[1] = wide.exponential(x + 1j * y), 1 / (x - 1j * y).conjugate()
     out[2], out[3], out[4], out[5] = wide.cos(x), wide.sin(x), wide.cosh(x), wide.sinh(x)
     out[6], out[7], out[8] = wide.asinh(x), wide.sqrt(x * x), wide.log(x * x)
