@@ -18,6 +18,8 @@ whole lattice of the other variables' powers m, or up to four terms that differ 
 `extended_precision` runs this text on double-doubles and on balls, with some globals swapped.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numba
@@ -29,7 +31,6 @@ from ..numeric import recurrence
 from .tapes import reciprocal, size
 
 fill = compiled(recurrence.fill)
-
 
 _NOT_KEPT = -1
 
@@ -47,17 +48,14 @@ class BandShape(NamedTuple):
     block: int
     """The size of one point, which ends with ⟨f⟩."""
 
-
-@compiled
-def shape_of(counters: int, modes: int, most_watched: int, lanes: int, whole: bool) -> BandShape:
-    """The layout for so many ``counters`` on so many ``modes`` in all.
-
-    Python runs it too, as ``shape_of.py_func``.
-    """
-    width = (lanes + QUAD - 1) // QUAD * QUAD
-    row = (2 * modes + 1) * width
-    rows = 1 + (2 * modes if whole else most_watched)
-    return BandShape(counters, modes, lanes, width, whole, row, rows * row)
+    @staticmethod
+    def of(counter_of: list[int], lanes: int, whole: bool) -> BandShape:
+        """The layout for modes that are watched by these counters."""
+        modes, width = len(counter_of), (lanes + QUAD - 1) // QUAD * QUAD
+        row = (2 * modes + 1) * width
+        most_watched = max(map(counter_of.count, counter_of), default=0)
+        rows = 1 + (2 * modes if whole else most_watched)
+        return BandShape(len(set(counter_of)), modes, lanes, width, whole, row, rows * row)
 
 
 @compiled

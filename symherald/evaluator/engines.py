@@ -28,9 +28,9 @@ from ..numeric.threads import cores, in_threads
 from ..optics.gates import Gate
 from ..progress import progress_bar
 from . import extended_precision, sweeps
-from .assembly import Assembled, Guard, Noise, assemble
+from .assembly import Guard, Noise, assemble
 from .moments import Moments
-from .programs import forward, workspace
+from .programs import Program, forward, workspace
 from .sweeps import load_program
 from .tapes import ROUNDING
 from .terms import Outcome
@@ -92,8 +92,14 @@ class Engine:
     ``parameters`` holds the symbols, whose values come last.
     """
 
-    def __init__(self, assembled: Assembled, parameters: tuple[sympy.Symbol, ...]) -> None:
-        self.program, self.literals, self.operations = assembled
+    def __init__(
+        self,
+        program: Program,
+        literals: list[complex],
+        operations: int,
+        parameters: tuple[sympy.Symbol, ...],
+    ) -> None:
+        self.program, self.literals, self.operations = program, literals, operations
         self.parameters = parameters
         self._spare: dict[tuple[bool, bool], list[Callable[..., int]]] = {}
 
@@ -167,8 +173,8 @@ class Engine:
             return runner
         return functools.partial(_interruptibly, runner, work.stop)
 
-    def __reduce__(self) -> tuple[type[Engine], tuple[Assembled, tuple[sympy.Symbol, ...]]]:
-        return Engine, (Assembled(self.program, self.literals, self.operations), self.parameters)
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_spare": {}}
 
 
 @functools.cache
@@ -223,7 +229,7 @@ def engine_for_state(
     state = prepare([tape.given(STATE) for _ in range(count)], tape.maths)
     parameters, guards = _declare(used, tape)
     rows = _rows(outcomes, state, tape, extra, [_WINDOW_INTERVALS])
-    return Engine(assemble(tape, state, rows, figures, guards, Noise(), False), parameters)
+    return Engine(*assemble(tape, state, rows, figures, guards, Noise(), False), parameters)
 
 
 def engine_for_apparatus(
@@ -264,7 +270,7 @@ def engine_for_apparatus(
         if any(isinstance(x, list) for x in gate.arguments.values()) and settings([gate]):
             guards += _commutators(traced, tape)
     rows, guards = _rows(outcomes, state, tape, extra, intervals), list(dict.fromkeys(guards))
-    return Engine(assemble(tape, state, rows, figures, guards, samples, twin_figures), parameters)
+    return Engine(*assemble(tape, state, rows, figures, guards, samples, twin_figures), parameters)
 
 
 def without_unseen_noise(apparatus: Apparatus, outcomes: Sequence[Outcome]) -> Apparatus:

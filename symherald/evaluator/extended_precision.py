@@ -86,6 +86,7 @@ FOR_BALLS = {
         x.reshape(-1) if isinstance(x, np.ndarray) else x for x in fields
     ),
     "flat": lambda array, start: array.reshape(-1)[start:],
+    "row": lambda kind, table, index: kind(*table.reshape(-1, len(kind._fields))[index]),
     "carray": lambda array, length: array[:length],
     "STEP": 1,
     "load": operator.getitem,
@@ -218,7 +219,7 @@ def _in_balls(
     constants = _constants(program.steps[: len(program.constants)], literals)
     work.slots[: len(constants)] = constants
     work = work._replace(table=work.table.astype(object), nudges=nudges.astype(object))
-    program = Program(program.sizes, *map(_of_objects, program[1:]))
+    program = Program(program.sizes, program.starts, *map(_of_objects, program[2:]))
     jacobian = np.zeros((len(program.results), len(values)), object)
     with np.errstate(all="ignore"):
         if not on_balls(programs.forward)(program, work, values.tolist(), derivatives):

@@ -11,59 +11,23 @@ import math
 
 from ..arguments import Array
 from ..compiler.jit import compiled
-from ..compiler.pointers import as_pointers, flat
+from ..compiler.pointers import as_pointers, flat, row
 from .bands import BandShape, add_derivatives
 from .chain_rule import chain_matrix, chain_vector, state_frame, state_vector
-from .error_estimates import (
-    chain_matrix_errors,
-    chain_vector_errors,
-    reverse_errors,
-    twin_error,
-)
+from .error_estimates import chain_matrix_errors, chain_vector_errors, reverse_errors, twin_error
 from .programs import (
-    ALL_PHOTONS,
-    AMPLITUDE,
-    BAND,
-    BUNDLE_COLUMNS,
-    CONSTANT,
-    END,
-    FIGURES,
-    FIRST_ENTRY,
-    FIRST_MONOMIAL,
-    FIRST_TERM,
-    LANE,
-    LAST_ENTRY,
-    LAST_MONOMIAL,
-    LAST_TERM,
-    NOISY,
-    OF_RESULT,
-    OF_STATE,
-    PARAMETERS,
-    PHOTONS,
-    POINT,
-    ROW,
-    SAMPLE,
-    SLOT,
-    STATE,
-    SUMS,
-    TERM_COLUMNS,
-    TUNED,
+    BundleRow,
+    EntryRow,
+    MonomialRow,
     Program,
+    TermRow,
     Workspace,
-    bundle_shape,
     fill_band,
     run_figures,
     run_sample,
     solve_terms,
 )
-from .tapes import (
-    ROUNDING,
-    magnified,
-    nearest,
-    real_result,
-    reverse,
-    size,
-)
+from .tapes import ROUNDING, magnified, nearest, real_result, reverse, size
 
 
 @compiled
@@ -72,36 +36,36 @@ def backward(program: Program, work: Workspace, weights: Array, gradient: Array)
 
     The arrays must be contiguous.
     """
-    differentiate(
-        as_pointers(program), as_pointers(work), flat(weights, 0), flat(gradient, 0), False
-    )
+    program, work = as_pointers(program), as_pointers(work)
+    differentiate(program, work, flat(weights, 0), flat(gradient, 0), False)
 
 
 @compiled
 def differentiate(
     program: Program, work: Workspace, weights: Array, gradient: Array, checked: bool
 ) -> float:
-    """`backward` on pointers. If ``checked``, fill ``gradient_errors`` and return the error too."""
+    """`backward` on pointers. If ``checked``, returns the sum's error and fills the adjoints'."""
     starts, sizes = program.starts, program.sizes
-    _clear_adjoints(work, 0, starts[END], checked)
-    work.estimates[OF_RESULT] = 0.0
+    _clear_adjoints(work, 0, starts.end, checked)
+    work.result_variance[0] = 0.0
     for outcome in range(sizes.outcomes):
         _reverse_figures(program, work, outcome, flat(weights, outcome * sizes.columns), checked)
     for sample in range(sizes.samples):
         if not work.stop[0]:
             _reverse_sample(program, work, sample, checked)
-    _reverse_part(program, work, STATE, checked)
-    for k in range(starts[PARAMETERS] if checked else 0):  # The constants were rounded too.
-        if work.variances[k] and size(work.adjoints[k]) < math.inf:
-            work.estimates[OF_RESULT] += magnified(work.variances[k], work.adjoints[k])
+    _reverse_steps(program.steps, work, starts.state, starts.sample, checked)
     for k in range(sizes.parameters):
-        gradient[k] = real_result(work.adjoints[starts[PARAMETERS] + k])
-        work.gradient_errors[k] = ROUNDING * _adjoint_error(work, starts[PARAMETERS] + k)
-    return ROUNDING * work.estimates[OF_RESULT] ** 0.5
+        gradient[k] = real_result(work.adjoints[starts.parameters + k])
+    if checked:
+        for k in range(starts.parameters):  # The constants were rounded too.
+            if work.variances[k] and size(work.adjoints[k]) < math.inf:
+                work.result_variance[0] += magnified(work.variances[k], work.adjoints[k])
+    return ROUNDING * work.result_variance[0] ** 0.5
 
 
 @compiled
-def _adjoint_error(work: Workspace, slot: int) -> float:
+def adjoint_error(work: Workspace, slot: int) -> float:
+    """The error of the derivative by a slot, in units of `ROUNDING`."""
     return work.adjoint_errors[slot] + work.adjoint_variances[slot] ** 0.5
 
 
@@ -109,18 +73,18 @@ def _adjoint_error(work: Workspace, slot: int) -> float:
 def _clear_adjoints(work: Workspace, start: int, stop: int, checked: bool) -> None:
     for k in range(start, stop):
         work.adjoints[k] = 0j
-    for k in range(start, stop if checked else 0):
-        work.adjoint_errors[k] = work.adjoint_variances[k] = 0.0
+    if checked:
+        for k in range(start, stop):
+            work.adjoint_errors[k] = work.adjoint_variances[k] = 0.0
 
 
 @compiled
-def _reverse_part(program: Program, work: Workspace, part: int, checked: bool) -> None:
-    steps, start, stop = program.steps, program.starts[part], program.starts[part + 1]
+def _reverse_steps(steps: Array, work: Workspace, start: int, stop: int, checked: bool) -> None:
     reverse(steps, start, stop, work.slopes, work.adjoints)
     if checked:
         tape = work.slots, work.slopes, work.variances
         adjoints = work.adjoints, work.adjoint_errors, work.adjoint_variances
-        work.estimates[OF_RESULT] += reverse_errors(steps, start, stop, tape, adjoints)
+        work.result_variance[0] += reverse_errors(steps, start, stop, tape, adjoints)
 
 
 @compiled
@@ -128,93 +92,97 @@ def _reverse_figures(
     program: Program, work: Workspace, outcome: int, weights: Array, checked: bool
 ) -> None:
     """From the ``weights`` of one outcome's row to the adjoints of its sums."""
-    sizes, first, wanted = program.sizes, program.starts[SUMS], False
+    sizes, starts, wanted = program.sizes, program.starts, False
     for k in range(sizes.columns):
         if weights[k]:
             work.adjoints[program.results[k]] += weights[k]
             wanted = True
     if wanted:
         run_figures(program, work, outcome)
-        _reverse_part(program, work, FIGURES, checked)
-    row = outcome * (sizes.sums + sizes.twins)
-    sums, pulls = flat(work.sums, row), flat(work.sum_adjoints, row)
+        _reverse_steps(program.steps, work, starts.figures, starts.end, checked)
+    first_sum = outcome * (sizes.sums + sizes.twins)
+    sums, of_sums = flat(work.sums, first_sum), flat(work.sum_adjoints, first_sum)
     for k in range(sizes.sums):
-        pulls[k] = work.adjoints[first + k]
+        of_sums[k] = work.adjoints[starts.sums + k]
         if checked and k < sizes.twins:
-            error = twin_error(sums[k], sums[sizes.sums + k]) * size(pulls[k])
-            work.estimates[OF_RESULT] += error * error
+            error = twin_error(sums[k], sums[sizes.sums + k]) * size(of_sums[k])
+            work.result_variance[0] += error * error
     if wanted:
-        _clear_adjoints(work, first, program.starts[END], checked)
+        _clear_adjoints(work, starts.sums, starts.end, checked)
 
 
 @compiled
 def _reverse_sample(program: Program, work: Workspace, sample: int, checked: bool) -> None:
     """From the adjoints of the sums, through one sample, to the slots that no noise reaches."""
-    bands_were_kept = program.sizes.samples == 1
+    starts, bands_were_kept = program.starts, program.sizes.samples == 1
     if not bands_were_kept:
         run_sample(program, work, sample)
         solve_terms(program, work)
     for index in range(program.sizes.bundles):
-        shape = bundle_shape(flat(program.bundles, index * BUNDLE_COLUMNS), True)
+        shape = row(BandShape, program.shapes, 2 * index + 1)
         if not bands_were_kept:
             fill_band(program, work, index, shape)
         _reverse_bundle(program, work, index, shape, checked)
-    _reverse_part(program, work, NOISY, checked)
-    first, width = program.starts[SAMPLE], program.starts[NOISY] - program.starts[SAMPLE]
+    _reverse_steps(program.steps, work, starts.noisy, starts.sums, checked)
+    width = starts.noisy - starts.sample
     for k in range(width):
         source = program.samples[sample * width + k]
-        work.adjoints[source] += work.adjoints[first + k]
-        work.adjoint_errors[source] += _adjoint_error(work, first + k)
-    _clear_adjoints(work, first, program.starts[SUMS], checked)
+        work.adjoints[source] += work.adjoints[starts.sample + k]
+        work.adjoint_errors[source] += adjoint_error(work, starts.sample + k)
+    _clear_adjoints(work, starts.sample, starts.sums, checked)
 
 
 @compiled
 def _reverse_bundle(
     program: Program, work: Workspace, index: int, shape: BandShape, checked: bool
 ) -> None:
-    """Hand the adjoints of the sums on to the slots that one bundle's terms read."""
+    """Hand the adjoints of the sums on to the slots that one bundle's terms read.
+
+    ``jets`` is a square of side n + 1, which holds Z ∂∂H, Z ∂H in its last column, and Z H in its
+    corner. That column is for one term at a time, and the rest is summed over the bundle.
+    """
     n, covariance, mean = program.sizes.variables, program.covariance, program.mean
     slots, adjoints, errors = work.slots, work.adjoints, work.adjoint_errors
-    bundle, tops = flat(program.bundles, index * BUNDLE_COLUMNS), flat(program.tops, index * n)
+    bundle, tops = row(BundleRow, program.bundles, index), flat(program.tops, index * n)
     matrix, c = flat(program.matrices, index * n * n), flat(work.c, index * n * n)
     b, e = work.numbers, flat(work.numbers, n * n)
-    y, pulled, jets = flat(e, n * n), flat(e, n * n + n), flat(e, n * n + 2 * n)
-    jet_errors, room, corner = work.reals, flat(work.reals, (n + 1) * (n + 1)), n * (n + 2)
+    y, scratch, jets = flat(e, n * n), flat(e, n * n + n), flat(e, n * n + 2 * n)
+    jet_errors, reals, corner = work.reals, flat(work.reals, (n + 1) * (n + 1)), n * (n + 2)
     wanted, of_all_z, of_all_z_error = False, 0j, 0.0
     for k in range(corner + 1):
         jets[k], jet_errors[k] = 0j, 0.0
-    for t in range(bundle[FIRST_TERM], bundle[LAST_TERM]):
-        band = flat(work.bands, bundle[BAND] + t - bundle[FIRST_TERM])
+    for t in range(bundle.first_term, bundle.end_term):
+        band = flat(work.bands, bundle.band + t - bundle.first_term)
         if not _add_jets(program, work, t, band, shape, tops, jets, checked):
             continue
         if not wanted:
             state_frame(b, e, n, slots, matrix, c)
-        wanted, of_z = True, jets[corner] * (0.5 if bundle[AMPLITUDE] else 1.0)
+        wanted, of_z = True, jets[corner] * (0.5 if bundle.is_amplitude else 1.0)
         of_all_z += of_z
-        constant = program.terms[t * TERM_COLUMNS + CONSTANT]
+        constant = row(TermRow, program.terms, t).constant
         adjoints[constant] += of_z
         g, vector = flat(work.g, t * n), flat(program.vectors, t * n)
         state_vector(y, n, slots, matrix, vector, g)
-        chain_vector(adjoints, covariance, mean, n, b, y, jets, of_z, pulled)
-        if bundle[TUNED]:
-            chain_vector(adjoints, matrix, vector, n, c, g, jets, of_z, pulled)
+        chain_vector(adjoints, covariance, mean, n, b, y, jets, of_z, scratch)
+        if bundle.is_tuned:
+            chain_vector(adjoints, matrix, vector, n, c, g, jets, of_z, scratch)
         if checked:
-            work.estimates[OF_RESULT] += magnified(work.z_errors[t] * work.z_errors[t], of_z)
+            work.result_variance[0] += magnified(work.z_errors[t] * work.z_errors[t], of_z)
             of_all_z_error += jet_errors[corner]
             errors[constant] += jet_errors[corner]
-            chain_vector_errors(errors, covariance, mean, n, b, y, jet_errors, room)
-            if bundle[TUNED]:
-                chain_vector_errors(errors, matrix, vector, n, c, g, jet_errors, room)
+            chain_vector_errors(errors, covariance, mean, n, b, y, jet_errors, reals)
+            if bundle.is_tuned:
+                chain_vector_errors(errors, matrix, vector, n, c, g, jet_errors, reals)
         for k in range(n + 1):
             jets[k * (n + 1) + n], jet_errors[k * (n + 1) + n] = 0j, 0.0
     if wanted:
-        chain_matrix(adjoints, covariance, n, b, e, jets, of_all_z, pulled)
-        if bundle[TUNED]:
-            chain_matrix(adjoints, matrix, n, c, c, jets, of_all_z, pulled)
+        chain_matrix(adjoints, covariance, n, b, e, jets, of_all_z, scratch)
+        if bundle.is_tuned:
+            chain_matrix(adjoints, matrix, n, c, c, jets, of_all_z, scratch)
     if wanted and checked:
-        chain_matrix_errors(errors, covariance, n, b, e, jet_errors, of_all_z_error, room)
-        if bundle[TUNED]:
-            chain_matrix_errors(errors, matrix, n, c, c, jet_errors, of_all_z_error, room)
+        chain_matrix_errors(errors, covariance, n, b, e, jet_errors, of_all_z_error, reals)
+        if bundle.is_tuned:
+            chain_matrix_errors(errors, matrix, n, c, c, jet_errors, of_all_z_error, reals)
 
 
 @compiled
@@ -229,35 +197,30 @@ def _add_jets(
     checked: bool,
 ) -> bool:
     """Add the term t's Z ∂∂H, weighted by the sums' adjoints. Returns whether any has weight."""
-    term, sizes, slots = flat(program.terms, t * TERM_COLUMNS), program.sizes, work.slots
+    term, sizes, slots = row(TermRow, program.terms, t), program.sizes, work.slots
     side, wanted = sizes.variables + 1, False
-    for e in range(term[FIRST_ENTRY], term[LAST_ENTRY]):
-        entry = flat(program.entries, e * (PHOTONS + sizes.counters))
-        pulls = flat(work.sum_adjoints, entry[ROW] * (sizes.sums + sizes.twins))
-        point, factors = flat(band, entry[POINT] * shape.block), 1.0 + entry[ALL_PHOTONS]
-        relative = work.z_errors[t] + factors * work.estimates[OF_STATE] if checked else 0.0
-        for m in range(term[FIRST_MONOMIAL], term[LAST_MONOMIAL]):
-            monomial = flat(program.monomials, 3 * m)
-            if pulls[monomial[ROW]] == 0:
+    for e in range(term.first_entry, term.end_entry):
+        entry = row(EntryRow, program.entries, e)
+        of_sums = flat(work.sum_adjoints, entry.outcome * (sizes.sums + sizes.twins))
+        point, factors = flat(band, entry.point * shape.block), 1.0 + entry.photons
+        relative = work.z_errors[t] + factors * work.factor_error[0] if checked else 0.0
+        for m in range(term.first_monomial, term.end_monomial):
+            monomial = row(MonomialRow, program.monomials, m)
+            if of_sums[monomial.total] == 0:
                 continue
-            pull, lane, wanted = (
-                pulls[monomial[ROW]] * work.z[t],
-                entry[LANE] + monomial[LANE],
-                True,
-            )
-            weight, coefficient = slots[entry[SLOT]], slots[monomial[SLOT]]
-            pulled = pull * point[shape.block - shape.width + lane]
-            by_weight, by_coefficient = pulled * coefficient, pulled * weight
-            work.adjoints[entry[SLOT]] += by_weight
-            work.adjoints[monomial[SLOT]] += by_coefficient
+            wanted, lane = True, entry.lane + monomial.lane
+            weight, coefficient = slots[entry.weight], slots[monomial.coefficient]
+            scale = of_sums[monomial.total] * work.z[t]
+            by_both = scale * point[shape.block - shape.width + lane]
+            by_weight, by_coefficient = by_both * coefficient, by_both * weight
+            work.adjoints[entry.weight] += by_weight
+            work.adjoints[monomial.coefficient] += by_coefficient
             if checked:
-                work.adjoint_errors[entry[SLOT]] += relative * size(by_weight)
-                work.adjoint_errors[monomial[SLOT]] += relative * size(by_coefficient)
-                work.estimates[OF_RESULT] += magnified(
-                    factors, nearest(by_weight) * nearest(weight)
-                )
-            pull *= weight * coefficient
+                work.adjoint_errors[entry.weight] += relative * size(by_weight)
+                work.adjoint_errors[monomial.coefficient] += relative * size(by_coefficient)
+                work.result_variance[0] += magnified(factors, nearest(by_weight) * nearest(weight))
+            by_h = scale * (weight * coefficient)
             add_derivatives(
-                jets, work.reals, pull, relative, point, lane, shape, tops, side, work.integers
+                jets, work.reals, by_h, relative, point, lane, shape, tops, side, work.integers
             )
     return wanted

@@ -96,6 +96,20 @@ class Moments(NamedTuple):
             state = state.after(Gate("loss", (mode,), arguments), maths)
         return state
 
+    def of_modes(self, scales: dict[int, float], maths: Maths) -> tuple[list[Scalar], list[Scalar]]:
+        """μ, and Σ row by row, for (a†, a) of each mode of ``scales`` in turn, times that scale."""
+        mean, covariance = [], []
+        for i, scale in scales.items():
+            amplitude = maths.number(self.mean[i]) * scale
+            daggered, plain = [], []
+            for j, other in scales.items():
+                pair = maths.number(self.pairs[i][j]) * (scale * other)
+                daggered += [pair.conjugate(), maths.number(self.numbers[i][j]) * (scale * other)]
+                plain += [maths.number(self.numbers[j][i]) * (scale * other), pair]
+            mean += [amplitude.conjugate(), amplitude]
+            covariance += daggered + plain
+        return mean, covariance
+
 
 def _dot(first: Sequence[Scalar], second: Sequence[Scalar]) -> Scalar:
     return sum(x * y for x, y in zip(first, second, strict=True))

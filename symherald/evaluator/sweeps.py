@@ -5,15 +5,16 @@
 
 import math
 
-from numba.core import types
+from numba import types
 from numba.experimental import structref
 
 from ..arguments import Array
 from ..compiler.jit import compiled
 from ..compiler.pointers import as_pointers, flat
 from ..limits import TOLERANCE
-from .gradients import differentiate
+from .gradients import adjoint_error, differentiate
 from .programs import Program, ProgramSizes, Workspace, forward
+from .tapes import ROUNDING
 
 # Each verdict is a bit, so that one number holds all those of a batch.
 SOUND = 0
@@ -70,17 +71,18 @@ def _judge_rule(sizes: ProgramSizes, table: Array, errors: Array, checked: bool)
 
 @compiled
 def _judge_slopes(
-    work: Workspace, jacobian: Array, parameters: int, k: int, error: float, checked: bool
+    program: Program, work: Workspace, jacobian: Array, k: int, error: float, checked: bool
 ) -> int:
     """The verdict on row k, just differentiated, whose value has this ``error``.
 
     A figure is a ratio to P, so its error is magnified in its derivative by that of log P.
     """
-    verdict, scale = SOUND, _scale(work.table, k)
+    verdict, scale, parameters = SOUND, _scale(work.table, k), program.sizes.parameters
     for j in range(parameters):
         slope = abs(jacobian[k * parameters + j])
         if slope < math.inf:
-            total = work.gradient_errors[j] + error * abs(jacobian[j] / work.table[0])
+            own = ROUNDING * adjoint_error(work, program.starts.parameters + j)
+            total = own + error * abs(jacobian[j] / work.table[0])
             if checked and not total <= SLOPE_TOLERANCE * max(scale, slope):
                 return ROUNDED
         elif work.nudges[j]:  # That should have left the root behind.
@@ -94,18 +96,15 @@ def _judge_slopes(
 def _judge(program: Program, work: Workspace, jacobian: Array, slopes: bool, checked: bool) -> int:
     """After `forward`, the verdict on the first row. With ``slopes``, its Jacobian is written."""
     verdict = _judge_rule(program.sizes, work.table, work.errors, checked)
-    parameters = program.sizes.parameters
     for k in range(program.sizes.columns):
         error = work.errors[k]
         if verdict > AT_ROOT or (checked and not error <= _HOPELESS * _scale(work.table, k)):
             return max(verdict, ROUNDED)
         if slopes:
-            work.weights[k] = 1.0
-            error = differentiate(
-                program, work, work.weights, flat(jacobian, k * parameters), checked
-            )
+            work.weights[k], gradient = 1.0, flat(jacobian, k * program.sizes.parameters)
+            error = differentiate(program, work, work.weights, gradient, checked)
             work.weights[k] = 0.0
-            verdict = max(verdict, _judge_slopes(work, jacobian, parameters, k, error, checked))
+            verdict = max(verdict, _judge_slopes(program, work, jacobian, k, error, checked))
         if checked and not _CAUTION * error <= TOLERANCE * _scale(work.table, k):
             verdict = ROUNDED
     return verdict

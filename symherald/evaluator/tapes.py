@@ -8,6 +8,7 @@ flat. The adjoint of a slot z is the number w for which the real result changes 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,22 @@ EXP, COS, SIN, COSH, SINH = range(8, 13)
 ASINH, ATAN2, RECIPROCAL, LOG, SQRT, POWER = range(13, 19)
 GIVEN = 19
 """A slot that is filled from outside."""
+
+
+class Starts(NamedTuple):
+    """Where each part of a tape begins, after the constants.
+
+    The parameters, a sample of the noise and an outcome's sums are `GIVEN`. Each is followed by the
+    steps that depend on it and on nothing later.
+    """
+
+    parameters: int
+    state: int
+    sample: int
+    noisy: int
+    sums: int
+    figures: int
+    end: int
 
 
 @compiled

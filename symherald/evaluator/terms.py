@@ -6,6 +6,7 @@ outputs, whose monomials are added into sums, which are nodes of the tape's last
 
 from __future__ import annotations
 
+import collections
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,7 +16,8 @@ import numpy as np
 
 from .. import limits
 from ..measurements.detect import Detector, watched
-from ..measurements.operators import Observable, Powers, Projector, Response, coupling
+from ..measurements.figures import Figure
+from ..measurements.operators import Observable, Powers, Projector, Response, coupling, moments
 from ..numeric.maths import Rows, Scalar
 from .tracing import FIGURE, Node, Tape
 
@@ -52,11 +54,24 @@ class Probe(NamedTuple):
     twin: bool = False
 
 
-def read(operator: Observable | Projector, pure: bool, tape: Tape) -> tuple[Probe, Node]:
-    """The probe for an operator, and its mean times the probability.
+def read_figures(
+    figures: Sequence[Figure], outputs: int, pure: bool, tape: Tape
+) -> tuple[list[Probe], list[Node]]:
+    """The probes on so many ``outputs``, and the probability and figures that their sums give.
 
     ``pure`` says that the heralded state is a ket of the counted photons.
     """
+    identity, total = _read(moments({(0,) * 2 * outputs: 1}), pure, tape)
+    probes, results = [identity], [total.real]
+    for figure in (figure._on(outputs) for figure in figures):
+        pairs = [_read(operator, pure, tape) for operator in figure._observables(tape.maths)]
+        probes += [probe for probe, _ in pairs]
+        results.append(figure._value([mean / total.real for _, mean in pairs], tape.maths))
+    return probes, results
+
+
+def _read(operator: Observable | Projector, pure: bool, tape: Tape) -> tuple[Probe, Node]:
+    """The probe for an operator, and its mean times the probability."""
     if isinstance(operator, Projector):
         if _is_cheaper_in_fock_states(operator, pure):
             return _overlap(operator, tape) if pure else _population(operator, tape)
@@ -108,14 +123,12 @@ def _population(projector: Projector, tape: Tape) -> tuple[Probe, Node]:
     terms = projector.polynomial(tape.maths)
     remedy = "use a shorter target, or call herald on the state"
     limits.afford("this fidelity", remedy, size=1000 * len(terms) ** 2)
-    totals: dict[int, Node] = {}
+    totals: dict[int, Node] = collections.defaultdict(lambda: tape.given(FIGURE))
     monomials = []
     for j, ket in terms.items():
         for k, bra in terms.items():
             harmonic = j[0] - k[0] if projector.rotate else 0
             if harmonic >= 0:
-                if harmonic not in totals:
-                    totals[harmonic] = tape.given(FIGURE)
                 monomials.append(Monomial(totals[harmonic], j + k, ket * bra.conjugate()))
     harmonics = [totals.get(d, tape.zero) for d in range(max(totals) + 1)]
     return _in_vacuum(monomials), _highest(harmonics, tape)
@@ -240,7 +253,13 @@ def terms(
             outputs.setdefault((exponent, probe.amplitude, probe.twin), []).extend(monomials)
     for first, entries in detected.entries.items():
         for (second, amplitude, twin), monomials in outputs.items():
-            yield GaussianTerm(first.beside(second), entries, monomials, amplitude, twin)
+            weighed = [_as_amplitude(x, tape) for x in entries] if amplitude else entries
+            yield GaussianTerm(first.beside(second), weighed, monomials, amplitude, twin)
+
+
+def _as_amplitude(entry: Entry, tape: Tape) -> Entry:
+    """An amplitude has aⁿ/√n! for each ideal counter."""
+    return entry._replace(weight=1 / tape.maths.sqrt(math.prod(map(math.factorial, entry.counts))))
 
 
 class _Factor(NamedTuple):

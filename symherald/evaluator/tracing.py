@@ -7,6 +7,7 @@ them. SymPy expressions are translated as they are met, and every symbol stands 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import numbers
 import operator
@@ -130,8 +131,7 @@ class FinishedTape(NamedTuple):
     """A tape in parts: for each stage in turn the nodes that are given, and then all others."""
 
     steps: Array
-    starts: list[int]
-    """Where each part after the literals begins, and the end."""
+    starts: tapes.Starts
     literals: list[complex]
     slots: dict[Node, int]
 
@@ -176,10 +176,8 @@ class Tape:
             try:
                 self.expressions[value] = _translated(self, value)
             except NotReal:
-                remedy = (
-                    "roots, logarithms, inverse functions, Min and Max take real arguments only"
-                )
-                raise _refusal(value, remedy) from None
+                functions = "roots, logarithms, inverse functions, Min and Max"
+                raise _refusal(value, f"{functions} take real arguments only") from None
         return self.expressions[value]
 
     def given(self, stage: int) -> Node:
@@ -235,15 +233,12 @@ class Tape:
         slots = {node: slot for slot, node in enumerate(order)}
         steps = np.zeros((len(order), 3), np.int64)
         for slot, node in enumerate(order):
-            operands = node.operands or [self.zero]
+            operands = [slots[x] for x in node.operands] or [0]
             has_second = len(operands) > 1 or node.operation == tapes.PEAK
-            steps[slot] = (
-                node.operation,
-                slots[operands[0]],
-                slots[operands[-1]] if has_second else 0,
-            )
-        starts = np.cumsum([len(part) for part in parts]).tolist()
-        return FinishedTape(steps, starts, [node.literal or 0 for node in parts[0]], slots)
+            steps[slot] = node.operation, operands[0], operands[-1] if has_second else 0
+        _, *ends = itertools.accumulate(map(len, parts))
+        literals = [node.literal or 0 for node in parts[0]]
+        return FinishedTape(steps, tapes.Starts(*ends), literals, slots)
 
 
 def _cosh(tape: Tape, z: Node) -> Node:
