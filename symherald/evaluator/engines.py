@@ -24,7 +24,7 @@ from ..measurements.apparatus import Apparatus, Error
 from ..measurements.figures import Figure
 from ..measurements.parameters import Setting, settings, symbols_of
 from ..numeric.maths import Maths, Rows, Scalar
-from ..numeric.threads import cores, in_threads
+from ..numeric.pacing import cores, in_threads
 from ..optics.gates import Gate
 from ..progress import progress_bar
 from . import extended_precision, sweeps

@@ -163,7 +163,7 @@ class Evaluator:
         apparatus = self._experiment._apparatus
         used = apparatus.settings(self._detectors, self._figures)
         for setting in used:
-            setting.check(number_at(setting.expression, point))
+            setting.at(point)
         for setting in used:
             for part in sympy.postorder_traversal(setting.expression):
                 arguments = [number_at(argument, point) for argument in part.args]
