@@ -20,7 +20,8 @@ from .. import limits
 from ..caching import cached_property
 from ..errors import SymheraldError, invalid
 from ..numeric.maths import Scalar
-from ..optics.gates import Gate
+from ..optics.gates import Gate, checked
+from ..optics.gaussian import apply_all
 from ..optics.states import GaussianState
 from .detect import Detector, SameCounter, ignore
 from .figures import Figure
@@ -152,11 +153,11 @@ class Apparatus:
 
     def state(self, errors: Sequence[float] = ()) -> GaussianState:
         """The state of all plain modes in one shot, with these values of the `errors`."""
-        shot, state = self._shot(errors), GaussianState.vacuum(self.modes)
-        for gate in self.gates:
-            numbers = {name: number_at(value, shot) for name, value in gate.arguments.items()}
-            state = state._apply(gate.name, gate.modes, **numbers)
-        return state
+        shot, gates = self._shot(errors), []
+        for name, modes, arguments in self.gates:
+            numbers = {x: checked(x, number_at(y, shot), len(modes)) for x, y in arguments.items()}
+            gates.append(Gate(name, modes, numbers))
+        return GaussianState(apply_all(gates, GaussianState.vacuum(self.modes)._data))
 
     def detectors_in_shot(
         self, plain: Mapping[int, Detector], errors: Sequence[float]

@@ -7,6 +7,7 @@ The matrices are small, so the time goes with the number of NumPy calls; ``dot``
 
 import functools
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ from .conventions import DECIBELS, ROUNDING, doubled, swap, without_residue
 from .gates import Action, Gate
 
 _LARGEST_NORM = math.tanh((limits.SQUEEZING_DB + 1e-3) / DECIBELS)
+_LAYERED = ("loss", "rotate", "beamsplitter", "overlap")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,15 +98,27 @@ def _past_limits() -> SymheraldError:
 
 def apply(gate: Gate, state: Gaussian) -> Gaussian:
     """The state after ``gate``, whose arguments are checked numbers."""
-    action = gate.action(DOUBLES)
-    if action.shift is not None:
-        return _displaced(state, gate.modes[0], action.shift[0])
-    if action.noise is not None:
-        # The gate's own transmission, since 1 − u² would blur a slight loss.
-        return _after_loss(state, gate.modes[0], action, lost=1 - gate.arguments["transmission"])
+    if gate.name == "displace":
+        return _displaced(state, gate.modes[0], gate.arguments["alpha"])
     if gate.name == "squeeze" and _stands_alone(state, gate.modes[0]):
-        return _squeezed_alone(state, gate.modes[0], action)
-    return _after_unitary(state, gate, action)
+        return _squeezed_alone(state, gate.modes[0], gate.action(DOUBLES))
+    return _after_layer(state, [gate])
+
+
+def apply_all(gates: Iterable[Gate], state: Gaussian) -> Gaussian:
+    """As `apply` for each in turn. Like gates on different modes act at once, which is faster."""
+    layers: list[list[Gate]] = []
+    taken: set[int] = set()
+    for gate in gates:
+        is_like = layers and gate.name == layers[-1][0].name and gate.name in _LAYERED
+        if not (is_like and taken.isdisjoint(gate.modes)):
+            layers.append([])
+            taken.clear()
+        layers[-1].append(gate)
+        taken.update(gate.modes)
+    for layer in layers:
+        state = apply(layer[0], state) if len(layer) == 1 else _after_layer(state, layer)
+    return state
 
 
 def hermitian(a: Array) -> Array:
@@ -147,24 +161,32 @@ def _squeezed_alone(state: Gaussian, mode: int, action: Action) -> Gaussian:
     return Gaussian(matrix, state.mean)
 
 
-def _after_unitary(state: Gaussian, gate: Gate, action: Action) -> Gaussian:
-    # An entry like cos(π/2) is rounding. So is a tiny v, where it is a difference of entries of S.
-    u = _embedded(_identity(state.modes).copy(), action.u, gate.modes, least=ROUNDING / 2)
-    v = None
-    if action.v is not None:
-        least = ROUNDING if gate.name == "symplectic" else 0
-        v = _embedded(np.zeros(u.shape, complex), action.v, gate.modes, least=least)
+def _after_layer(state: Gaussian, gates: Sequence[Gate]) -> Gaussian:
+    """After losses, or unitary gates that do not displace, on different modes."""
+    if gates[0].name == "loss":
+        return _after_losses(state, gates)
+    u, v = _identity(state.modes).copy(), None
+    for gate in gates:
+        action = gate.action(DOUBLES)
+        # An entry like cos(π/2) is rounding. So is a tiny v that is a difference of entries of S.
+        _embed(u, action.u, gate.modes, least=ROUNDING / 2)
+        if action.v is not None:
+            v = np.zeros(u.shape, complex) if v is None else v
+            _embed(v, action.v, gate.modes, least=ROUNDING if gate.name == "symplectic" else 0)
     return Gaussian(_transform(state.matrix, u, v), _transform_mean(state.mean, u, v))
 
 
-def _after_loss(state: Gaussian, mode: int, action: Action, lost: float) -> Gaussian:
-    kept = action.u[0][0]
-    matrix = _attenuate(doubled(state.matrix) if state.pure else state.matrix, mode, kept, lost)
-    if action.noise:
-        matrix = _add_noise(matrix, mode, action.noise)
-        _check_squeezing(matrix)
-    mean = state.mean.copy()
-    mean[mode] *= kept
+def _after_losses(state: Gaussian, gates: Sequence[Gate]) -> Gaussian:
+    matrix, mean = doubled(state.matrix) if state.pure else state.matrix, state.mean.copy()
+    for gate in gates:
+        (mode,), action = gate.modes, gate.action(DOUBLES)
+        # The gate's own transmission, since 1 − u² would blur a slight loss.
+        kept, lost = action.u[0][0], 1 - gate.arguments["transmission"]
+        matrix = _attenuate(matrix, mode, kept, lost)
+        mean[mode] *= kept
+        if action.noise:
+            matrix = _add_noise(matrix, mode, action.noise)
+            _check_squeezing(matrix)
     return Gaussian(simplest(matrix), mean)
 
 
@@ -173,12 +195,11 @@ def _identity(size: int) -> Array:
     return frozen(np.identity(size, complex))
 
 
-def _embedded(whole: Array, block: Rows, modes: tuple[int, ...], least: float) -> Array:
-    """``whole`` with ``block`` on these modes. Entries up to ``least`` count as zero."""
+def _embed(whole: Array, block: Rows, modes: tuple[int, ...], least: float) -> None:
+    """Write ``block`` into ``whole`` on these modes. Entries up to ``least`` count as zero."""
     for j, row in zip(modes, block, strict=True):
         for k, entry in zip(modes, row, strict=True):
             whole[j, k] = entry if abs(entry) > least else 0
-    return whole
 
 
 def _transform(a: Array, u: Array, v: Array | None) -> Array:

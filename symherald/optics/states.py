@@ -189,7 +189,8 @@ class GaussianState(Gates):
         return self._data.matrix
 
     def _apply(self, name: str, modes: Sequence[int] | None, **arguments: ArrayLike) -> Self:
-        return type(self)(apply(checked_gate(name, modes, arguments, self.modes), self._data))
+        gate = checked_gate(name, modes, arguments, self._data.modes)
+        return type(self)(apply(gate, self._data))
 
     def __repr__(self) -> str:
         variance = np.trace(self.covariance(hbar=2)) / 4 - self.modes / 2
