@@ -143,7 +143,10 @@ class Apparatus:
         point = read_point(symbols_of(used), values)
         for symbol in point.keys() - complex_symbols(used):
             if point[symbol].imag:
-                remedy = "drop the imaginary part, or declare the symbol with complex=True"
+                remedy = (
+                    "drop the imaginary part, or declare the symbol with complex=True if it is "
+                    "no real setting and has no jitter"
+                )
                 raise invalid(f"the value of {symbol}", "be real", point[symbol], remedy)
         return self._checked_at(point, used)
 

@@ -549,7 +549,7 @@ def _as_detector(result: int | Detector, name: str) -> Detector:
 def _count(name: str, n: Scalar) -> Scalar:
     if not symbols_in(n):
         return integer(name, n, 0, limits.PHOTONS)
-    if not n.is_Symbol or n.is_integer is False or n.is_negative:
+    if not getattr(n, "is_Symbol", False) or n.is_integer is False or n.is_negative:
         rule, remedy = "be a whole number or a plain symbol for one", "pass sympy.Symbol('n')"
         raise invalid(name, rule, n, remedy)
     return n
@@ -571,4 +571,5 @@ def _dark(value: Scalar) -> Scalar:
 def _window_end(end: Scalar) -> float:
     name = "each end of a window"
     number = numeric(name, end)
-    return float(number.real) if number.shape == () and np.isinf(number.real) else real(name, end)
+    is_infinite = number.shape == () and number.item() in (-math.inf, math.inf)
+    return float(number.real) if is_infinite else real(name, end)

@@ -340,14 +340,12 @@ def cubic_squeezing(z: float) -> Figure:
     """−10 log₁₀ of Var(p − z q²) over its least Gaussian value, 3 · 2^(−5/3) |z|^(2/3); in dB."""
     if not 1e-12 <= abs(real("z", z)) <= 1e12:
         raise invalid("z", "have a size from 1e-12 to 1e12", z, "pass the strength of p − z q²")
-    return CubicSqueezing(_plain(z))
+    return CubicSqueezing(_plain("z", z))
 
 
 def negative_wigner(q: float = 0, p: float = 0) -> Figure:
     """−π W(q, p) at ħ = 1, which is 1 at best."""
-    for name, value in (("q", q), ("p", p)):
-        real(name, value, -limits.QUADRATURE, limits.QUADRATURE)
-    return NegativeWigner(_plain(q), _plain(p))
+    return NegativeWigner(_plain("q", q, limits.QUADRATURE), _plain("p", p, limits.QUADRATURE))
 
 
 def fidelity(target: ArrayLike, *, rotate: bool = False) -> Figure:
@@ -378,6 +376,7 @@ MAKERS: dict[str, Callable[..., Figure]] = {
 """The function for each figure's ``_function``."""
 
 
-def _plain(value: Scalar) -> Scalar:
-    """SymPy's numbers and integers stay exact; anything else becomes a float."""
-    return value if isinstance(value, int) or hasattr(value, "free_symbols") else float(value)
+def _plain(name: str, value: Scalar, most: float = math.inf) -> Scalar:
+    """A real number within ±``most``. SymPy's numbers and integers stay exact."""
+    number = real(name, value, -most, most)
+    return value if isinstance(value, int) or hasattr(value, "is_number") else number

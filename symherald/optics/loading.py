@@ -127,19 +127,15 @@ def _visible_rounding(matrix: Array, fewest_digits: int = _SAVED_DIGITS) -> Arra
     A matrix that shows fewer than ``fewest_digits`` is taken to have zeros after them.
     """
     # People convert between ħ = 1 and ħ = 2 after saving.
-    return np.max(
-        [_rounding_by_format(matrix * x, fewest_digits) / x for x in (1, 2, 0.5)], axis=(0, 1)
-    )
+    return np.max([_by_format(matrix * x, fewest_digits) / x for x in (1, 2, 0.5)], axis=(0, 1))
 
 
 def _written_rounding(matrix: Array, fewest_digits: int = _SAVED_DIGITS) -> Array:
     """As `_visible_rounding`, by the one format that is the least likely to fit by chance."""
-    return max(
-        _rounding_by_format(matrix, fewest_digits), key=lambda half: np.log(half[matrix != 0]).sum()
-    )
+    return max(_by_format(matrix, fewest_digits), key=lambda half: np.log(half[matrix != 0]).sum())
 
 
-def _rounding_by_format(matrix: Array, fewest_digits: int) -> Array:
+def _by_format(matrix: Array, fewest_digits: int) -> Array:
     """The rounding as float32, decimals and significant digits; that of doubles if unfitting."""
     size = np.abs(matrix)
     halves = np.zeros((3, *size.shape))

@@ -200,10 +200,10 @@ class GaussianState(Gates):
 
 
 def _symmetric(name: str, given: ArrayLike) -> Array:
-    matrix = finite(name, given)
-    if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
-        raise invalid(name, "be symmetric", matrix, f"pass ({name} + {name}.T) / 2")
-    return (matrix + matrix.T) / 2
+    half = finite(name, given) / 2  # So that no sum overflows.
+    if np.abs(half - half.T).max() > 1e-10 * np.abs(half).max():
+        raise invalid(name, "be symmetric", 2 * half, f"pass ({name} + {name}.T) / 2")
+    return half + half.T
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -258,8 +258,8 @@ class Circuit:
 
         for k, r in enumerate(self.squeezing):
             x = x.squeeze(k, symbol(f"r_{k}", r), schmidt=schmidt)
-            x = x if overlap == 1 else x.mismatch(k, overlap=overlap)
-            x = x if sigma == 0 else x.dephase(k, sigma)
+            x = x if np.array_equal(overlap, 1) else x.mismatch(k, overlap=overlap)
+            x = x if np.array_equal(sigma, 0) else x.dephase(k, sigma)
         for k, (first, second, theta, phi) in enumerate(self.mesh):
             x = x.beamsplitter(first, second, symbol(f"theta_{k}", theta), symbol(f"phi_{k}", phi))
         for k in np.flatnonzero(self.phases).tolist():
@@ -271,10 +271,8 @@ class Circuit:
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [
-            (f"squeeze {mode}", f"r = {r:z.5f} ({decibels:.2f} dB)")
-            for mode, (r, decibels) in enumerate(
-                zip(self.squeezing, self.squeezing_db, strict=True)
-            )
+            (f"squeeze {k}", f"r = {r:z.5f} ({abs(r) * DECIBELS:.2f} dB)")
+            for k, r in enumerate(self.squeezing)
         ]
         rows += [
             (f"beamsplitter {i}, {j}", f"θ = {t:.5f}, φ = {p:z.5f}") for i, j, t, p in self.mesh

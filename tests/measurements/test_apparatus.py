@@ -142,6 +142,7 @@ def many(gate, times):
         (lambda: X.jitter(v, 0.1).herald([detect.click(efficiency=v)], [0.9]), "jitter of v"),
         (lambda: many(lambda x: x.dephase(0, 0.1), 21), "20 noisy settings"),
         (lambda: many(lambda x: x.mismatch(0, overlap=0.9), 9), "more than 256 modes"),
+        (lambda: X.state().circuit().experiment(overlap=np.ones(2)), "overlap must"),
         (lambda: X.tensor(X.state()), "be an Experiment"),
         (lambda: X.rotate(0, np.ma.masked), "masked"),
         (lambda: X.rotate(0, sympy.Symbol("t", positive=True)).state([-1]), "be positive"),

@@ -328,6 +328,8 @@ def test_no_other_file_knows_one_detector_or_figure_from_another():
         (lambda n: detect.homodyne(sympy.Matrix([n])), "one entry"),
         (lambda n: detect.click(efficiency=sympy.Symbol("z", imaginary=True)), "be real"),
         (lambda n: detect.heterodyne(1.5e308 + 1.5e308j), "alpha"),
+        (lambda n: detect.homodyne((0, complex(math.inf, 1))), "each end of a window"),
+        (lambda n: detect.photons(sympy.Matrix([n])), "plain symbol"),
         (lambda n: detect.photons(n + 1), "plain symbol"),
         (lambda n: detect.at_least(n), "whole number"),
         (lambda n: sh.herald(vacuum(2), {1: n}), "only Experiment.exact"),

@@ -167,3 +167,8 @@ def test_a_small_eigenvalue_survives_a_negative_one():
 def test_a_mixed_target_has_no_evaluator():
     with pytest.raises(sh.SymheraldError, match="mixed density matrix"):
         sh.Experiment(2).squeeze(0, 1).evaluator((0,), figures.fidelity(np.diag([0.3, 0.7])))
+
+
+def test_a_complex_number_on_the_real_axis_is_a_real_argument():
+    assert sh.figures.negative_wigner(1 + 0j).name == "negative Wigner value at (1.0, 0)"
+    assert sh.figures.cubic_squeezing(0.5 + 0j).name == "cubic squeezing (z = 0.5)"
