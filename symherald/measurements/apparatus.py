@@ -40,9 +40,10 @@ from .parameters import (
 Places = dict[tuple[int, int], int]
 """{(beam, label): plain mode}. Schmidt mode k has the label k, and mismatch makes negative ones."""
 
+NOISE_GATES = ("dephase", "jitter")
+
 _MAIN = 0  # The label of a beam's main mode.
 _REACH = 6.5  # A normal error exceeds so many σ once in 10¹⁰ shots.
-NOISE_GATES = ("dephase", "jitter")
 _BLIND_TO_PHASE = ("rotate", "loss", "dephase", "mismatch")  # They commute with a rotation.
 
 
@@ -257,11 +258,12 @@ def written_out(gate: Gate, places: Places) -> list[Gate]:
     """A gate on beams as gates on plain modes. Those that it brings light to join ``places``."""
     name, beams, arguments = gate.name, gate.modes, dict(gate.arguments)
     shares = arguments.pop("schmidt", None)
-    further = [*dict.fromkeys(label for beam, label in places if beam in beams and label != _MAIN)]
+    lit = (label for beam, label in places if beam in beams and label != _MAIN)
+    further = list(dict.fromkeys(lit))  # The internal modes that hold light in any of these beams.
     if name == "mismatch":
         plain = []
         for label in [] if _is(arguments["overlap"], 1) else [_MAIN, *further]:
-            new = _place(beams[0], -len(places), places)
+            new = _place(beams[0], -len(places), places)  # No other mode has this label.
             plain.append(Gate("overlap", (places[beams[0], label], new), arguments))
         return plain
     if name == "symplectic" and further:

@@ -68,6 +68,7 @@ class _Fit:
         return np.array([total, self.mean + shift]).view(float)
 
     def allows(self, x: Array) -> bool:
+        """Whether these gates leave the basis near enough to the ket to be of use."""
         most_r = abs(self.squeezing) + self.r_range + 0.5
         return math.hypot(x[0], x[1]) <= most_r and math.hypot(x[2], x[3]) <= self.radius
 

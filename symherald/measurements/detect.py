@@ -256,7 +256,7 @@ class Clicks(_ClickArray):
     def _fewest(self) -> int:
         return self.k
 
-    _most = _fewest
+    _most = _fewest  # It is exactly k.
 
     def _weights(self) -> dict[int, int]:
         return _exactly(self.k, self.of)

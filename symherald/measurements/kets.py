@@ -26,7 +26,7 @@ _TABLE_ENTRIES = 2**21
 _ROUNDING = 2e-4
 """What four digits can do to a density matrix's trace or eigenvalues, over √side."""
 
-BOTH_READINGS = (
+_BOTH_READINGS = (
     "this array could be a density matrix, but is read as a ket of two modes. To mean the ket, "
     "pass targets.fock(array). To mean the density matrix of one mode, compare one output with it; "
     "for two modes, reshape it to (cutoff,) * 4"
@@ -81,7 +81,7 @@ def as_density_matrix(
     is_square = array.shape == (side**modes,) * 2
     if is_square and modes == 2:
         if could_be_density_matrix(array):
-            warnings.warn(BOTH_READINGS, stacklevel=3)
+            warnings.warn(_BOTH_READINGS, stacklevel=3)
         return None
     shape = (side,) * modes if is_square else array.shape[:modes]
     if not is_square and (array.ndim != 2 * modes or array.shape != shape * 2):
@@ -256,11 +256,7 @@ def fock_amplitudes(
     q = centre + step * np.arange(-last, last + 1)
     pieces = np.array_split(q, 1 + len(q) * orders // _TABLE_ENTRIES)
     ket = step * sum(_times(hermite_table(x, orders).T, wavefunction(x)) for x in pieces)
-    return without_noise(np.asarray(ket))
-
-
-def without_noise(ket: Array) -> Array:
-    """``ket`` without real or imaginary parts below `TAIL`, so that its symmetries are exact."""
+    # Real and imaginary parts that are only rounding go, so that symmetries are exact.
     parts = np.array(ket, complex, order="C").view(float)
     return np.where(np.abs(parts) > TAIL, parts, 0).view(complex)
 

@@ -26,6 +26,7 @@ _MOST_GAUSS_POINTS = 28
 _SPARSE_LEVELS = 6
 _SPARSE_TOLERANCE = 1e-4
 _WIDE_ANGLE = 0.3
+_CIRCLE_FACTOR, _SPARSE_CIRCLE_FACTOR = 3, 7  # A wide angle takes so many times the points.
 _OFFSET = 1 / math.pi  # Of even nodes. Two rules then never alias a harmonic in the same way.
 
 
@@ -56,7 +57,8 @@ def count(on_circle: Sequence[bool], level: int | Sequence[int]) -> int:
     if len(on_circle) <= PRODUCT_ERRORS:
         return math.prod(_product_sizes(on_circle, level))
     assert isinstance(level, int)
-    return math.comb(2 * len(on_circle) + level + 1, level + 1) * 7 ** sum(on_circle)
+    points = math.comb(2 * len(on_circle) + level + 1, level + 1)  # Of all of Smolyak's products.
+    return points * _SPARSE_CIRCLE_FACTOR ** sum(on_circle)
 
 
 def nodes(
@@ -90,17 +92,18 @@ def nodes(
 
 def _product_sizes(on_circle: Sequence[bool], level: int | Sequence[int]) -> list[int]:
     each = [level] * len(on_circle) if isinstance(level, int) else level
-    return [_POINTS[k] * (3 if circle else 1) for k, circle in zip(each, on_circle, strict=True)]
+    factors = [_CIRCLE_FACTOR if circle else 1 for circle in on_circle]
+    return [_POINTS[k] * factor for k, factor in zip(each, factors, strict=True)]
 
 
 def _smolyak(on_circle: Sequence[bool], degree: int) -> Iterator[tuple[int, list[int]]]:
     """Multiples of small products, whose sum is exact for polynomials of degree 2·degree + 1."""
-    errors = len(on_circle)
+    errors, factors = len(on_circle), [_SPARSE_CIRCLE_FACTOR if x else 1 for x in on_circle]
     for total in range(max(0, degree - errors + 1), degree + 1):
         multiple = (-1) ** (degree - total) * math.comb(errors - 1, degree - total)
         for refined in itertools.combinations_with_replacement(range(errors), total):
             steps = collections.Counter(refined)
-            yield multiple, [(steps[k] + 1) * (7 if on_circle[k] else 1) for k in range(errors)]
+            yield multiple, [(steps[k] + 1) * factors[k] for k in range(errors)]
 
 
 @functools.cache

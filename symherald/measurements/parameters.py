@@ -62,7 +62,7 @@ class Setting(NamedTuple):
     @property
     def is_bounded(self) -> bool:
         """Whether it has a least or a greatest value."""
-        return self.argument in _RANGES and math.isfinite(self.bounds[0])
+        return math.isfinite(self.bounds[0])
 
     def at(self, point: Point) -> complex:
         """Its checked value."""
@@ -120,7 +120,7 @@ def _scalar(name: str, value: Scalar) -> sympy.Expr:
     expression = sympy.pi / 4 if value is BALANCED else as_expression(name, value)
     if not expression.free_symbols:
         checked(name, number_at(expression, {}), 1)
-    elif Setting("", name, expression).is_real and expression.is_real is False:
+    elif name not in _COMPLEX and expression.is_real is False:
         raise invalid(name, "be real", expression, "use real symbols")
     return expression
 

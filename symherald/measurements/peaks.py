@@ -133,6 +133,7 @@ class Cat(NamedTuple):
     legs: int
 
     def bargmann(self, maths: Maths) -> BargmannFunction:
+        """Σ_k exp(ωᵏα z + ik·step). Quarter turns ωᵏ are exact, so that formulas stay short."""
         alpha, legs = maths.number(self.alpha), range(self.legs)
         photons = squared_norm([alpha], maths)
         turn = 2 * maths.pi / self.legs

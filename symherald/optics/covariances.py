@@ -8,15 +8,12 @@ rounded. Rescaling V's symplectic eigenvalues would be simpler, but moves its la
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arguments import Array, choice
 from .conventions import ROUNDING, doubled, quadrature_map, symplectic_form, without_residue
 from .gaussian import hermitian
-
-ORDERS = ("xxpp", "xpxp", "ppxx")
 
 _NEWTON_STEPS = 12
 _REFLECTIONS = 300
@@ -27,7 +24,7 @@ def positions(order: str, modes: int) -> Array:
     """Where x_0 … x_{N−1}, p_0 … p_{N−1} stand in ``order``."""
     every = np.arange(2 * modes)
     places = {"xxpp": every, "xpxp": np.r_[every[::2], every[1::2]], "ppxx": np.roll(every, modes)}
-    return places[choice("order", order, ORDERS)]
+    return places[choice("order", order, places)]
 
 
 def in_xxpp(matrix: Array, order: str) -> Array:
@@ -90,12 +87,14 @@ def _power(cov: Array, exponent: float) -> Array:
     return (vectors * values**exponent) @ vectors.T
 
 
-class _Repair(NamedTuple):
+class _Repair:
     """V + iΩ and the bounds on its changes, in units in which the diagonal's bounds are 1."""
 
-    matrix: Array
-    bounds: Array
-    units: Array
+    def __init__(self, cov: Array, uncertainty: Array) -> None:
+        roots = np.sqrt(np.diag(uncertainty))
+        self.units = np.outer(roots, roots)
+        self.matrix = (cov + 1j * symplectic_form(len(cov) // 2)) / self.units
+        self.bounds = uncertainty / self.units
 
     def holds(self, change: Array) -> bool:
         return bool(np.all(np.abs(change) <= self.bounds))
@@ -108,16 +107,9 @@ class _Repair(NamedTuple):
         return bool(np.linalg.norm(change) > 2 * np.linalg.norm(self.bounds))
 
 
-def _repair(cov: Array, uncertainty: Array) -> _Repair:
-    roots = np.sqrt(np.diag(uncertainty))
-    units = np.outer(roots, roots)
-    matrix = cov + 1j * symplectic_form(len(cov) // 2)
-    return _Repair(matrix=matrix / units, bounds=uncertainty / units, units=units)
-
-
 def pure_within(cov: Array, uncertainty: Array) -> Array | None:
     """A pure covariance within ``uncertainty`` of ``cov``, entry by entry, if one is found."""
-    problem, change = _repair(cov, uncertainty), np.zeros(cov.shape)
+    problem, change = _Repair(cov, uncertainty), np.zeros(cov.shape)
     for _ in range(_NEWTON_STEPS):
         before = change
         change = _meet_bounds(problem, _tangent_projection(problem.matrix, change), change)
@@ -132,7 +124,7 @@ def pure_within(cov: Array, uncertainty: Array) -> Array | None:
 
 def physical_within(cov: Array, uncertainty: Array) -> Array | None:
     """A physical covariance within ``uncertainty`` of ``cov``, entry by entry, if one is found."""
-    problem, change = _repair(cov, uncertainty), np.zeros(cov.shape)
+    problem, change = _Repair(cov, uncertainty), np.zeros(cov.shape)
     for _ in range(_REFLECTIONS):
         values, vectors = np.linalg.eigh(problem.matrix + change)
         deficit = (vectors * np.maximum(-values, 0)) @ vectors.conj().T
