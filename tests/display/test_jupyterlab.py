@@ -10,15 +10,17 @@ import nbformat
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.reference import DATA
 from tests.tools import QUIET_BROWSER, tool
 
 CELLS = [
     "import symherald as sh\nsh.derive((8, 8, 8))",
-    "d = sh.design(sh.targets.cat(2), (2,))\ndisplay(d, d.heralded, sh.derive((2, 2)))",
+    f"import sympy\nd = sh.load({str(DATA / 'design-version-1.json')!r})\n"
+    "display(d, d.heralded, sh.derive((2, 2)))\n"
+    "sh.general_ratio(sympy.symbols('n_2:5'), sympy.Symbol('n'))",
     "sh.explore((2,))",
 ]
-EXPERIMENT = """import sympy
-r, theta, eta = sympy.symbols("r theta_1 eta_in")
+EXPERIMENT = """r, theta, eta = sympy.symbols("r theta_1 eta_in")
 x = sh.Experiment(2).squeeze(0, r).beamsplitter(0, 1, theta).loss(0, transmission=eta)
 display(x, x.exact((2,)))
 sh.explore(x, {1: sh.detect.click(efficiency=0.8)}, sh.figures.negative_wigner())"""
@@ -125,7 +127,9 @@ def test_moving_a_slider(lab, tmp_path):
         core = ratios.locator(".widget-html-content", has_text="core:")
         picture = ratios.locator("img.widget-image")
         expect(core).to_have_text("core: 0.3333|0⟩ + 0.9428|2⟩")
-        expect(page.locator(".jp-RenderedLatex mjx-container")).to_have_count(4)
+        expect(page.locator(".jp-RenderedLatex mjx-container")).to_have_count(5)
+        general = page.locator(".jp-CodeCell").nth(1).locator("mjx-math").last
+        assert 400 < general.bounding_box()["width"] < 800
         expect(ratios.locator(".widget-label mjx-container")).to_have_count(4)
         before = picture.screenshot()
         page.screenshot(path=tmp_path / "before.png")
