@@ -39,6 +39,12 @@ _POLYNOMIALS = {
     **{sympy.legendre: "P", sympy.gegenbauer: "C", sympy.hermite: "H"},
     **{sympy.laguerre: "L", sympy.assoc_laguerre: "L"},
 }
+_AROUND = {  # What stands before and after an argument that takes several lines.
+    sympy.conjugate: ("", "^*"),
+    sympy.factorial: ("", "!"),
+    sympy.Abs: (r"\Bigl|", r"\Bigr|"),
+    sympy.floor: (r"\Bigl\lfloor", r"\Bigr\rfloor"),
+}
 
 Power = tuple[Expr, Expr]
 """A base and its exponent."""
@@ -52,7 +58,7 @@ class Box(NamedTuple):
     tall: bool = False
 
 
-_NOTHING, _CDOT = Box("", 0), Box(r"\cdot", 7.3)
+_NOTHING, _CDOT, _GAP = Box("", 0), Box(r"\cdot", 7.3), Box(r"\;", 2.8)
 
 
 class Typeset(Symbol):
@@ -147,7 +153,7 @@ def _degree(term: Expr) -> int:
 
 
 def _is_negative(x: Expr) -> bool:
-    return bool(x.as_coeff_Mul()[0] < 0)
+    return x is not sympy.nan and bool(x.as_coeff_Mul()[0] < 0)
 
 
 def _unsigned(x: Expr) -> Expr:
@@ -172,7 +178,7 @@ def box(x: Expr) -> Box:
         return _fraction(x)
     if isinstance(x, sympy.Sum):
         return _row(*_sum_signs(x), _factor(x.function))
-    return _function(x) if x.is_Function else _foreign(x)
+    return _function(x) if _has_a_rule(x) else _foreign(x)
 
 
 def _row(*boxes: Box) -> Box:
@@ -306,10 +312,12 @@ def _place(factor: Power) -> tuple[int, str, int]:
         place = 2 if not base.is_Number else 0 if exponent.is_Integer else 1
     elif isinstance(base, sympy.factorial | sympy.binomial):
         place = 3
+    elif isinstance(base, (sympy.exp, sympy.floor, AppliedUndef, *_POLYNOMIALS)):
+        place = 7
     elif base.is_Function and not isinstance(base, sympy.Abs | sympy.conjugate):
-        place = 8 if type(base) in _NAMED else 7
+        place = 9 if type(base) in _NAMED else 8
     else:
-        place = 9 if isinstance(base, sympy.Sum) else 6
+        place = 10 if isinstance(base, sympy.Sum) else 6
     return place, "", 0
 
 
@@ -353,12 +361,13 @@ def _fraction(x: Expr) -> Box:
 
 
 def _sum_signs(total: Expr) -> list[Box]:
-    """A sign for each index, the outermost first."""
+    """A sign for each index, the outermost first, with gaps that keep their limits apart."""
     signs = []
     for index, low, high in reversed(total.limits):
         below, above = _row(box(index), Box("=", MINUS), _script(low)), _script(high)
         width = max(_SUM_SIGN, latex.SCRIPT_SCALE * max(below.width, above.width)) + 2 * THIN
-        signs.append(Box(rf"\sum\limits_{{{below.text}}}^{{{above.text}}}", width, tall=True))
+        sign = Box(rf"\sum\limits_{{{below.text}}}^{{{above.text}}}", width, tall=True)
+        signs.append(_row(_GAP, sign) if signs else sign)
     return signs
 
 
@@ -381,6 +390,12 @@ def _applied(operator: Box, argument: Expr) -> Box:
     return _row(operator, inner if bare else _bracketed(inner))
 
 
+def _has_a_rule(x: Expr) -> bool:
+    """Whether it is a function that `_function` sets."""
+    is_of_one = x.is_Function and len(x.args) == 1 and isinstance(x.args[0], Expr)
+    return is_of_one or type(x) in (sympy.binomial, *_POLYNOMIALS)
+
+
 def _function(x: Expr) -> Box:
     inner = box(x.args[-1])
     if isinstance(x, sympy.exp) and not inner.tall and inner.width < _LONGEST_EXPONENT:
@@ -400,18 +415,17 @@ def _function(x: Expr) -> Box:
         content, rest = x.args[0].as_content_primitive()
         inner = _script(sympy.Mul(content, rest, evaluate=content == 1))
         return Box(rf"\lfloor {inner.text} \rfloor", inner.width + 2 * BRACKET)
-    if type(x) in _POLYNOMIALS or (isinstance(x, AppliedUndef) and len(x.args) == 1):
+    if type(x) in _POLYNOMIALS or isinstance(x, AppliedUndef):
         return _row(_operator(x), _bracketed(inner))
-    if len(x.args) == 1:
-        return _applied(_operator(x), x.args[0])
-    return _foreign(x)
+    return _applied(_operator(x), x.args[0])
 
 
 def _foreign(x: Expr) -> Box:
     """Whatever else SymPy has, by its own printer."""
     x = x.xreplace({f: Symbol(str(f)) for f in x.atoms(AppliedUndef)})
     text = sympy.latex(x, symbol_names={s: _symbol(s) for s in x.atoms(Symbol)})
-    return Box(text, text_width(text), tall=not x.is_Atom)
+    whole = Box(text, text_width(text), tall=not x.is_Atom)
+    return _bracketed(whole) if isinstance(x, sympy.Mod | sympy.Piecewise) else whole
 
 
 def _pieces(x: Expr, width: float) -> list[Box]:
@@ -430,9 +444,10 @@ def _pieces(x: Expr, width: float) -> list[Box]:
     if isinstance(x, sympy.Sum):
         *signs, last = _sum_signs(x)
         return signs + _opened(last, _factor_pieces(x.function, width - last.width))
-    if isinstance(x, sympy.conjugate):
-        return _enclosed(x.args[0], width, after=Box("^*", DIGIT))
-    if x.is_Function and (len(x.args) == 1 or type(x) in _POLYNOMIALS):
+    if type(x) in _AROUND:
+        before, after = (Box(sign, TALL_BRACKET if sign else 0) for sign in _AROUND[type(x)])
+        return _enclosed(x.args[0], width, before, after)
+    if _has_a_rule(x) and not isinstance(x, sympy.binomial):
         return _enclosed(x.args[-1], width, before=_operator(x))
     return _product_pieces(x, width) if x.is_Mul or x.is_Rational or x.is_Pow else [whole]
 

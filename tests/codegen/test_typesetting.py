@@ -47,6 +47,9 @@ def test_names_that_print_alike_are_told_apart():
         ((-1) ** n * a, "(- 1)^{n} a"),
         (exp(Rational(-1, 100000)), "e^{- 10^{- 5}}"),
         (1 - 9 * a / 10, "1 - 0.9 a"),
+        (a * sympy.Mod(n, 2), r"a \left(n \bmod 2\right)"),
+        (sympy.erf(b) * sympy.hermite(n, a), r"H_{n} (a) \operatorname{erf} b"),
+        (sympy.nan, r"\text{NaN}"),
         (a / cosh(r) ** (n + Rational(1, 2)), r"\frac{a}{\cosh^{n + 1/2} r}"),
         (binomial(2 * n, n) / factorial(n - 2 * j), r"\frac{1}{(n - 2 j)!\,} \binom{2 n}{n}"),
         (
@@ -57,6 +60,26 @@ def test_names_that_print_alike_are_told_apart():
 )
 def test_it_says_what_the_expression_says(expression, expected):
     assert box(expression).text == expected
+
+
+@pytest.mark.parametrize(
+    ("function", "first", "last"),
+    [
+        (factorial, r"\Bigl[", r"\Bigr] !"),
+        (sympy.Abs, r"\Bigl| \Bigl[", r"\Bigr] \Bigr|"),
+        (sympy.floor, r"\Bigl\lfloor \Bigl[", r"\Bigr] \Bigr\rfloor"),
+    ],
+)
+def test_a_function_keeps_its_sign_over_several_lines(function, first, last):
+    (top, _), *_, (bottom, _) = lines(function(sum(sympy.symbols("x:12"))), 150)
+    assert top.startswith(first) and bottom.endswith(last)
+
+
+def test_a_value_by_cases_is_typeset(tmp_path):
+    cases = sympy.Piecewise((a, sympy.re(r) > 0), (b, True))
+    text = sh.derive((2,), fixed={"mu": cases}).latex(standalone=True)
+    assert r"\begin{cases} a &" in text
+    compile_latex(text, tmp_path)
 
 
 def test_a_sum_over_an_index_takes_in_no_later_factor():
