@@ -198,7 +198,7 @@ def _design(
     latex: str | None = None,
     **options: Any,
 ) -> None:
-    flaws = {name: options.pop(name) for name in ("efficiency", "dark") if name in options}
+    flaws = {name: options.pop(name) for name in list(options) if name in ("efficiency", "dark")}
     of_aim = set(options) - set(inspect.signature(sh.design).parameters)
     aim = _aim(target, rotate, {name: options.pop(name) for name in of_aim})
     if flaws and pattern is None and accept is None:

@@ -62,11 +62,6 @@ def ket(amplitudes: Array, powers: Array | None = None) -> str:
     return " + ".join(terms + ["…"] * (len(visible) > len(shown))).replace("+ -", "- ")
 
 
-def latex_ket(state: Array, powers: Array | None = None) -> str:
-    """`ket` as LaTeX."""
-    return as_latex(ket(state, powers))
-
-
 def gated_ket(
     displacement: complex | Array,
     squeezing: complex | Array,

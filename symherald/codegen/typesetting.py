@@ -362,7 +362,7 @@ def _fraction(x: Expr) -> Box:
 
 def _sum_signs(total: Expr) -> list[Box]:
     """A sign for each index, the outermost first, with gaps that keep their limits apart."""
-    signs = []
+    signs: list[Box] = []
     for index, low, high in reversed(total.limits):
         below, above = _row(box(index), Box("=", MINUS), _script(low)), _script(high)
         width = max(_SUM_SIGN, latex.SCRIPT_SCALE * max(below.width, above.width)) + 2 * THIN

@@ -18,13 +18,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Array, finite_real, integer, positive
-from ..breeding.runs import Runs
+from ..breeding.networks import Runs
 from ..codegen import schematics
 from ..codegen.schematics import Line, Rectangle, Schematic
 from ..errors import SymheraldError, invalid
 from ..experiments import labels
 from ..experiments.circuits import Experiment
-from ..fitting.results import Fit
+from ..fitting.fits import Fit
 from ..heralding.surveys import Survey
 from ..inverse.results.designs import Design
 from ..measurements.detect import Counts
@@ -254,7 +254,6 @@ def histograms(fit: Fit, *, ax: Sequence[Axes] | None = None) -> list[Axes]:
     if len(axes) < len(panels):
         raise invalid("ax", f"list {len(panels)} axes, one for each panel", ax, "leave it out")
     for one, panel in zip(axes, panels, strict=False):
-        assert panel.model is not None
         centres = (panel.edges[:-1] + panel.edges[1:]) / 2
         one.stairs(panel.observed, panel.edges, fill=True, alpha=0.4, label="samples")
         one.plot(centres, panel.model, color="C3", linewidth=1.2, label="model")

@@ -13,8 +13,7 @@ from ..arguments import Array, numeric
 from ..errors import SymheraldError, invalid
 from ..heralding.heralded import HeraldedState
 from ..inverse.results.designs import Design
-from ..measurements.gated_kets import radius
-from ..measurements.kets import as_density_matrix, could_be_density_matrix, trimmed
+from ..measurements.kets import as_density_matrix, could_be_density_matrix, radius, trimmed
 from ..measurements.targets import Approximation, Target, fock
 
 _INVISIBLE = 1e-6  # The norm of Fock amplitudes, or the weight of a ket, that no picture shows.

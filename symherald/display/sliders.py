@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -50,7 +50,6 @@ _USUAL_IN_TARGETS = _USUAL | {
     "amplitude": (-2, 2, (0.5,)),
     "r": (-1.5, 1.5, (0,)),
 }
-_UNKNOWN = (0.0, 1.0, 0.5)
 _WIDE = 1000  # A positive range whose ends have this ratio gets a logarithmic scale.
 _LOGARITHMIC_DEPTH = 1e-7  # A logarithmic scale from 0 begins at this share of its greatest value.
 
@@ -94,7 +93,8 @@ class Slider(NamedTuple):
         if least := self._least_on_logarithmic_scale:
             return float(f"{least * (self.high / least) ** (position / STEPS):.4g}")
         step = (self.high - self.low) / STEPS
-        return round(self.low + position * step, 1 - math.floor(math.log10(step))) + 0.0
+        decimals = 1 - math.floor(math.log10(step))
+        return round(self.low + position * step, decimals) + 0.0  # Never −0.
 
     def position_of(self, value: float) -> int:
         """The position of the handle that is nearest to ``value``."""
@@ -117,20 +117,22 @@ Sliders = dict[Parameter, Slider]
 def usual_sliders(symbols: Sequence[sympy.Symbol], used: Sequence[Setting]) -> Sliders:
     """For each symbol, the usual range of the first argument that is linear in it alone.
 
-    It is narrowed to what the other arguments allow, such as a jitter or falling Schmidt shares.
+    Without one it is 0 to 1. It is narrowed to what the other arguments allow, such as a jitter or
+    falling Schmidt shares.
     """
-    turns: dict[tuple[float, ...], Iterator[float]] = {}
+    turns = Counter[tuple[float, ...]]()  # How many sliders have taken each list of starts.
     complex_ones, sliders = complex_symbols(used), Sliders()
     labels = dict(zip(symbols, text.distinct([x.name for x in symbols]), strict=True))
     for symbol in symbols:
-        (low, high, start), is_faint = _UNKNOWN, False
+        low, high, start, is_faint = 0.0, 1.0, 0.5, False
         for setting in used:
             usual = _USUAL_IN_TARGETS if setting.owner == "the target" else _USUAL
             if setting.argument in usual and (line := _line(setting.expression, symbol)):
                 (offset, slope), (least, greatest, starts) = line, usual[setting.argument]
-                values = [least, greatest, next(turns.setdefault(starts, itertools.cycle(starts)))]
-                *ends, start = ((value - offset) / slope for value in values)
-                (low, high), is_faint = sorted(ends), setting.argument == "dark"
+                low, high = sorted((end - offset) / slope for end in (least, greatest))
+                start = (starts[turns[starts] % len(starts)] - offset) / slope
+                turns[starts] += 1
+                is_faint = setting.argument == "dark"
                 break
         for least, greatest in _allowed(symbol, used):
             if max(low, least) < min(high, greatest):
