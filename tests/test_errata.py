@@ -57,6 +57,13 @@ def test_the_printed_symbols_give_the_conjugate_ket():
     assert ket / ket[2] != approx(np.conj(ket / ket[2]))
 
 
+def test_the_highest_coefficient_has_a_kappa_for_each_photon():
+    state = sh.GaussianState.from_couplings([0.3, 0.2j], [[0.5, 0.1j], [0.1j, -0.4]], [0.3, 0.4j])
+    out, nothing = sh.herald(state, (2, 1)), sh.herald(state, (0, 0))
+    highest = out.probability * abs(out.core[3]) ** 2 / nothing.probability
+    assert highest == approx(3 * 0.3**4 * 0.4**2)
+
+
 def test_the_odd_cat_of_a_quarter():
     best = sh.targets.cat(0.25, parity="odd").approximate(3)
     ratio = (best.core[1] / best.core[3]).real
