@@ -20,8 +20,8 @@ from ..compiler.packed import LANES, VECTOR, WIDE, WIDE_VECTOR, parts_of
 from ..errors import SymheraldError, invalid
 from ..numeric.balls import Scaled, precision
 from ..numeric.certifying import SHARE, ball_attempts, certify, in_norm
+from ..numeric.pacing import cores, in_threads
 from ..numeric.rings import DOUBLE_ROUNDING, WIDE_ROUNDING, Doubles
-from ..numeric.threads import cores, in_threads
 from .plans import UNSCALED_PHOTONS, Plan
 from .points import first_fault, many_points, one_expanded_point, one_point
 

@@ -250,7 +250,11 @@ def _minimise(counts: Array, mu: Array, starred: Array) -> Array:
 
 
 def _start(counts: Array, mu: Array, starred: Array) -> Array:
-    """Couplings for which a state exists, and has no huge displacement."""
+    """An x at which a state exists, and has no huge displacement.
+
+    For K detectors, κ_j² is e^−1.5 times the least of 1/K, 1/(K max_i |f_ij|) and 4 n̄_j/|μ_j|².
+    So ‖A‖ < 0.7. Halving first keeps the moduli from overflowing.
+    """
     detectors = len(counts)
     by_pairs = np.sqrt(np.abs(starred / 2).max(axis=2)) * np.sqrt(2 * detectors)
     by_displacement = np.abs(mu / 2) / np.sqrt(counts)

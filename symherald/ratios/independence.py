@@ -10,7 +10,7 @@ from flint import fmpz, nmod, nmod_mat, nmod_poly
 
 from .. import limits
 from ..errors import brief, invalid
-from ..numeric.recurrence import hermite_lattice
+from ..numeric.recurrence import fill
 from ..patterns import derivative, lattice_size
 from .cases import Case
 from .factors import Factor, Opaque, Root, Terms, Variable, factors_of, monomial
@@ -94,7 +94,8 @@ def _rank_at(
                     slopes[symbols.index(x), column] += term * power
     g = [nmod_poly([values[case.variable(k)], 1], prime) for k in clicks]  # μ_k + t
     c = [values[case.variable(i, j)] for i in clicks for j in clicks]
-    lattice = hermite_lattice([n for n in case.pattern if n], g, c, nmod_poly([1], prime))
+    lattice = [nmod_poly([1], prime)] * lattice_size(case.pattern)
+    fill(lattice, g, c, [n for n in case.pattern if n])
     rows = []
     for variable in entries:
         lowered, multiple = derivative(case.pattern, case.index(variable))

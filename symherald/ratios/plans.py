@@ -25,7 +25,7 @@ from .points import Expansion, regions_length
 UNSCALED_PHOTONS = 170
 """Past this, n_T! overflows, and plain doubles need the variables scaled to stay in range."""
 
-_VECTOR_POINTS = 2**17
+_LARGEST_IN_LANES = 2**17
 _QUICK_LATTICE = 2**15  # Up to this size, a lattice takes less time than setting up the sieve.
 
 
@@ -56,7 +56,8 @@ class Plan(abc.ABC):
         afford(self.name, self.cost)
 
     @abc.abstractmethod
-    def _cost(self) -> Cost: ...
+    def _cost(self) -> Cost:
+        """The work for one point, known before any table is built."""
 
     @property
     @abc.abstractmethod
@@ -73,7 +74,8 @@ class Plan(abc.ABC):
         """The scale λ for which a lattice of doubles holds λ^|m| H_m, and its weights."""
 
     @abc.abstractmethod
-    def _compute(self, ring: Ring, vector: Array, starred: Array) -> Buffer: ...
+    def _compute(self, ring: Ring, vector: Array, starred: Array) -> Buffer:
+        """The flattened table in any ring, without its `prefactors`."""
 
     @property
     def expansion(self) -> Expansion | None:
@@ -112,7 +114,7 @@ class Plan(abc.ABC):
     def fits_lanes(self) -> bool:
         """Larger plans are worked one point at a time, to spare memory."""
         table = 0 if self.expansion is None else math.prod(self.shape)
-        return max(lattice_size(self.pattern), table) <= _VECTOR_POINTS
+        return max(lattice_size(self.pattern), table) <= _LARGEST_IN_LANES
 
     @cached_property
     def _double_weights(self) -> Array:
@@ -153,7 +155,7 @@ class RatioPlan(Plan):
         super().__init__(case, jacobian)
 
     def _cost(self) -> Cost:
-        if self.sieved:
+        if self.sieved:  # Mirrored columns share a sieve, which has two photons fewer.
             one = expansions.sieve_cost(self.photons)
             return Cost(one.elements, one.operations * (len(self.columns) // 4 + 1), one.depth + 4)
         size = lattice_size(self.pattern)

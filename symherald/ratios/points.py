@@ -54,7 +54,7 @@ def _first_fault(mu: Array, f: Array) -> int:
     """The first point with an entry that is not finite or an asymmetric f, or −1."""
     for p in range(len(mu)):
         for i in range(mu.shape[1]):
-            if mu[p, i] * 0 != 0:
+            if mu[p, i] * 0 != 0:  # It is infinite or NaN.
                 return p
         for i in range(f.shape[1]):
             for j in range(i, f.shape[1]):
@@ -155,7 +155,7 @@ def many_points(
     first_end = HEAD + axes
     ends, sources = integers[first_end : first_end + count], integers[first_end + count :]
     width = parts.shape[2]
-    zeros = np.zeros(width)
+    zeros = np.zeros(width)  # As in `_at_point`, but a sum for each lane.
     for lane in range(width):
         parts[0, 0, lane] = 1
     for start in range(0, len(out), width):

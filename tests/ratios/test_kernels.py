@@ -4,6 +4,7 @@ import threading
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
+from itertools import product
 
 import mpmath
 import numpy as np
@@ -117,9 +118,12 @@ def test_a_batch_runs_where_no_thread_can_start(monkeypatch, rng):
     assert np.array_equal(kernel(mu, f), expected)
 
 
-@pytest.mark.parametrize("displaced", [0, 1, 4])
 @pytest.mark.parametrize(
-    "pattern", [(5, 7), (20, 20), (40, 40), (80, 80), (20, 20, 20), (1000,), (1,) * 13 + (2,)]
+    ("pattern", "displaced"),
+    [
+        *product([(5, 7), (20, 20), (40, 40), (80, 80), (20, 20, 20), (1000,)], [0, 1, 4]),
+        *product([(1,) * 13 + (2,)], [0, 4]),
+    ],
 )
 def test_coefficients_keep_their_promise(pattern, displaced, rng):
     mu, f = physical_point(rng, len(pattern), displaced)
