@@ -27,7 +27,7 @@ from ..inverse.search.multistart import (
 from ..measurements.detect import Counts, Detector, ignore, read_counts
 from ..measurements.figures import Figure
 from ..numeric import pacing
-from ..numeric.threads import cores, in_threads
+from ..numeric.pacing import cores, in_threads
 from ..progress import progress_bar
 from .approximate_sources import shape_of
 from .factories import MOST_PATTERNS, MOST_SOURCES, Factory, SearchReport, Switch, read_bred

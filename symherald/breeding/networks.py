@@ -22,8 +22,7 @@ from ..errors import invalid
 from ..heralding.heralded import HeraldedState
 from ..heralding.series import Series
 from ..measurements.figures import Figure, effective_squeezing
-from ..numeric.pacing import paced
-from ..numeric.threads import cores, in_threads
+from ..numeric.pacing import cores, in_threads, paced
 from ..progress import progress_bar
 from .inputs import InputState, read_state
 from .products import product_of

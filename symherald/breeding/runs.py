@@ -1,5 +1,0 @@
-"""`Runs` is in networks.py."""
-
-from .networks import Runs
-
-__all__ = ["Runs"]

@@ -1,5 +1,0 @@
-"""`fit` is in fits.py."""
-
-from .fits import fit
-
-__all__ = ["fit"]

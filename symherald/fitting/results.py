@@ -1,5 +1,0 @@
-"""`Fit` is in fits.py."""
-
-from .fits import Fit
-
-__all__ = ["Fit"]
