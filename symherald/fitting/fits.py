@@ -24,10 +24,10 @@ from ..experiments.circuits import Experiment
 from ..files import PathLike
 from ..heralding.heralded import HeraldedState
 from ..inverse.request.bounds import Bounds, read_bounds
-from ..measurements.detect import Counts, Detector, homodyne, read_counts
+from ..measurements.detect import Counts, Detector, read_counts
 from ..measurements.parameters import number_at
 from ..progress import Advance, progress_bar
-from .histograms import Panel, count_samples, panels, read_samples, warn_of_degrees
+from .histograms import Panel, count_samples, dithered, panels, read_samples, warn_of_degrees
 from .likelihood import Likelihood, Minimum, Model, misfit, on_bounds, uncertainty
 
 FEWEST_SAMPLES = 20
@@ -51,7 +51,6 @@ _RIVALS = 4
 
 _USUAL_HBARS = (0.5, 1.0, 2.0)
 _REJECTED, _BAD_FIT = 1e-3, 1e-6  # The p-values below which we say so, and try another ħ.
-_FAR_TAIL = 1e-6  # A density below this is too near the rounding of `marginal`.
 
 
 def fit(
@@ -92,7 +91,7 @@ def fit(
     if np.abs(x).max() > limits.QUADRATURE * hbar**0.5:
         rule = f"lie within ±{limits.QUADRATURE:g} √hbar"
         raise invalid("samples", rule, np.abs(x).max(), "pass twice the vacuum's variance as hbar")
-    warn_of_degrees(theta, x)
+    are_degrees, x = warn_of_degrees(theta, x), dithered(x)
 
     likelihood = Likelihood(model, count_samples(theta, x), heralds, hbar)
     with progress_bar("fitting", None, "steps", show=progress) as advance:
@@ -106,7 +105,7 @@ def fit(
         basins = _basins(minima, _RESOLVED if is_near else math.inf, advance)
         drawn = panels(theta, x)
         best, *rivals = (_result(basin, drawn) for basin in basins)
-        if best.p_value < _BAD_FIT:
+        if best.p_value < _BAD_FIT and not are_degrees:
             _warn_of_other_hbar(minima[0], max(starts // 4, 4), seed, advance)
     return replace(best, rivals=tuple(rivals))
 
@@ -264,8 +263,9 @@ class Fit:
     rivals: tuple[Fit, ...]
     _experiment: Experiment
     _detectors: Mapping[int, Detector]
-    _offset: float
+    _offset: sympy.Expr
     _hbar: float
+    _level: int
     _samples: int
     _panels: Sequence[Panel]
 
@@ -278,15 +278,8 @@ class Fit:
         """Minus the mean log-likelihood of other samples, in the units of the fitted ones."""
         theta, x = read_samples(angles, samples, fewest=1)
         warn_of_degrees(theta, x)
-        q, out = (x - self._offset) / self._hbar**0.5, self.heralded
-        densities = out.marginal(q, angle=theta)
-        if (far := densities < _FAR_TAIL).any():  # An evaluator keeps its digits there.
-            result, angle = sympy.Dummy("result"), sympy.Dummy("angle")
-            sampled = {**self._detectors, out.outputs[0]: homodyne(result, angle=angle)}
-            values = {**self.values, result: q[far], angle: theta[far]}
-            densities[far] = self._experiment.evaluator(sampled)(values)[:, 0] / out.probability
-        with np.errstate(divide="ignore"):
-            return float(-np.log(densities / self._hbar**0.5).mean())
+        densities = self._model().sample_densities(theta, x, self._hbar, self._level)
+        return float(-np.log(densities).mean()) if densities.min() > 0 else math.inf
 
     def latex(self, *, standalone: bool = False, templates: PathLike | None = None) -> str:
         """A LaTeX table of the values and their errors."""
@@ -313,13 +306,17 @@ class Fit:
     def __getstate__(self) -> dict[str, object]:
         return {key: x for key, x in vars(self).items() if key != "heralded"}
 
+    def _model(self) -> Model:
+        fixed = {symbol: (value, value) for symbol, value in self.values.items()}
+        return Model(self._experiment, self._detectors, self._offset, fixed)
+
     def _histograms(self) -> list[Panel]:
         """The panels, each with the model's density at the centres of its bins."""
-        drawn, unit = [], self._hbar**0.5
+        model, drawn = self._model(), []
         for panel in self._panels:
-            q = ((panel.edges[1:] + panel.edges[:-1]) / 2 - self._offset) / unit
-            density = self.heralded.marginal(q, angle=panel.angles[:, None]) / unit
-            drawn.append(panel._replace(model=density.mean(axis=0)))
+            angles, centres = panel.angles[:, None], (panel.edges[1:] + panel.edges[:-1]) / 2
+            table, _ = model.densities(np.empty(0), angles, centres, self._hbar, self._level, False)
+            drawn.append(panel._replace(model=table[..., 0].mean(axis=0)))
         return drawn
 
     def _table(self) -> tuple[str, list[list[str]]]:
@@ -372,8 +369,9 @@ def _result(minimum: Minimum, drawn: Sequence[Panel]) -> Fit:
         rivals=(),
         _experiment=model.experiment,
         _detectors=model.detectors,
-        _offset=number_at(model.offset, values).real,
+        _offset=model.offset,
         _hbar=likelihood.hbar,
+        _level=likelihood.level + 1,
         _samples=int(likelihood.histogram.counts.sum()),
         _panels=drawn,
     )

@@ -14,6 +14,7 @@ from ..arguments import Array, finite_real
 from ..errors import invalid
 
 _FIXED_PHASES = 32  # More different angles than this are taken as a continuous scan.
+_FEWEST_LEVELS = 8
 _TURN = 2 * math.pi
 _BINS, _SECTORS = 96, 128
 _STEPS_IN_A_SECTOR = 16
@@ -22,21 +23,23 @@ _SMALL_GAP = 0.3  # Radians by which a gap between angles must exceed that at 0,
 
 
 def read_samples(angles: ArrayLike, samples: ArrayLike, fewest: int) -> tuple[Array, Array]:
-    """Two flat arrays of one length. A single angle serves every sample."""
+    """Two flat arrays of one length. The angles broadcast, so one may serve a row of samples."""
     theta, x = finite_real("angles", angles), finite_real("samples", samples)
     if x.size < fewest:
         remedy = "pass the measured quadratures, one for each heralded shot"
         raise invalid("samples", f"hold {fewest} or more numbers", samples, remedy)
-    if theta.ndim and theta.shape != x.shape:
-        rule = f"be one number, or have the shape {x.shape} of samples"
-        raise invalid("angles", rule, theta.shape, "give each sample's angle, as np.repeat does")
-    return np.broadcast_to(theta, x.shape).ravel(), x.ravel()
+    try:
+        return np.broadcast_to(theta, x.shape).ravel(), x.ravel()
+    except ValueError:
+        rule = f"have the shape {x.shape} of samples, or broadcast to it"
+        remedy = "give each sample's angle, or angles[:, None] for a row of samples at each"
+        raise invalid("angles", rule, theta.shape, remedy) from None
 
 
-def warn_of_degrees(angles: Array, samples: Array) -> None:
-    """Angles past a turn may be radians, unless they are round or degrees explain much more."""
+def warn_of_degrees(angles: Array, samples: Array) -> bool:
+    """Whether it did. Angles past a turn are radians, unless round or degrees explain much more."""
     if np.abs(angles).max() <= 1.01 * _TURN:
-        return
+        return False
     centred = samples - samples.mean()
     squares = centred**2 - centred.var()
 
@@ -46,12 +49,26 @@ def warn_of_degrees(angles: Array, samples: Array) -> None:
         return sum(abs(y @ wave) ** 2 / (y @ y + 1e-300) for y, wave in pairs)
 
     are_round = np.all(angles % 0.5 == 0)
-    if are_round or evidence(np.radians(angles)) > 20 + 4 * evidence(angles):
+    are_degrees = are_round or evidence(np.radians(angles)) > 20 + 4 * evidence(angles)
+    if are_degrees:
         warnings.warn(
             f"angles are in radians, but these run from {angles.min():g} to {angles.max():g} and "
             "look like degrees; pass np.radians(angles)",
             stacklevel=3,
         )
+    return bool(are_degrees)
+
+
+def dithered(samples: Array) -> Array:
+    """Samples that a digitiser rounded, each spread evenly over its step; any others as they are.
+
+    The steps would beat against the bins, and a right model would seem not to fit.
+    """
+    levels = np.unique(samples)
+    if not _FEWEST_LEVELS <= len(levels) <= len(samples) / 2:
+        return samples
+    random = np.random.default_rng([len(samples), len(levels)])  # No seed that a user would take.
+    return samples + np.median(np.diff(levels)) * random.uniform(-0.5, 0.5, len(samples))
 
 
 class Spread(NamedTuple):
@@ -190,8 +207,10 @@ def panels(angles: Array, x: Array) -> list[Panel]:
     for chosen in (label == value for value in np.unique(label)):
         theta, size = angles[chosen], int(chosen.sum())
         counts, edges = np.histogram(x[chosen], min(max(round(size**0.45), 16), 100), bulk)
-        typical = np.quantile(theta, (np.arange(32) + 0.5) / 32, method="inverted_cdf")
-        ends = (f"{round(math.degrees(end), 1):zg}°" for end in (theta.min(), theta.max()))
+        shares = (np.arange(32) + 0.5) / 32 if np.ptp(theta) else [0.5]
+        typical = np.quantile(theta, shares, method="inverted_cdf")
+        low, high = np.degrees([theta.min(), theta.max()])
+        ends = (f"{round(end, 0 if high - low > 5 else 1):zg}°" for end in (low, high))
         title = "θ = " + " to ".join(dict.fromkeys(ends))
         made.append(Panel(title, edges, counts / (size * np.diff(edges)), typical))
     return made

@@ -39,6 +39,7 @@ Values = Mapping[sympy.Symbol, float | Array]
 
 _X, _ANGLE, _SCALE = (sympy.Symbol(f"(the sample's {name})") for name in ("x", "angle", "scale"))
 _AGREEMENT = 1e-6  # Between the rates in plain doubles and checked, if doubles are to be trusted.
+_FAR_TAIL = 1e-6  # A density, at ħ = 1.
 _WINDOW_INTERVALS = 16
 
 _DEGREE = 7
@@ -103,6 +104,16 @@ class Model:
         with np.errstate(all="ignore"):
             joint[..., 1:] -= joint[..., :1] * (rate[1:] / rate[0])  # The quotient rule.
             return joint / (rate[0] * hbar**0.5), rate
+
+    def sample_densities(self, angles: Array, x: Array, hbar: float, level: int) -> Array:
+        """With no parameter free. They are checked far in the tails, where rounding may show."""
+        (angles, x), point = np.broadcast_arrays(angles, x), np.empty(0)
+        densities = self.densities(point, angles, x, hbar, level, False)[0][..., 0]
+        if (far := densities * hbar**0.5 < _FAR_TAIL).any():
+            values = {**self.values(point), _X: x[far], _ANGLE: angles[far], _SCALE: hbar**-0.5}
+            rate, joint = (self._checked(k, values, False) for k in (self._rate, self._joint))
+            densities[far] = joint[:, 0] / (rate * hbar**0.5)
+        return densities
 
     def _engines_at(self, level: int) -> list[Engine]:
         """For the rate and the joint density. Evaluators would refine their rules at each point."""

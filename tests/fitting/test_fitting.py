@@ -7,7 +7,7 @@ import sympy
 
 import symherald as sh
 from symherald.fitting.fits import fit
-from symherald.fitting.histograms import count_samples
+from symherald.fitting.histograms import count_samples, panels
 from symherald.fitting.likelihood import Likelihood, Model
 from tests.tools import approx, compile_latex
 
@@ -178,6 +178,31 @@ def test_glitches_do_not_move_the_fit(samples, found):
     assert fit_kitten(spoilt).values == approx(found.values, abs=3e-3)
 
 
+def test_a_digitisers_steps_are_no_misfit_and_each_row_may_have_one_angle():
+    angles = PHASES[::2500, None]
+    x = KITTEN.herald(CLICK, TRUE).sample(np.repeat(angles, 10_000, axis=1), seed=2)
+    assert_recovers(fit_kitten(np.round(16 * x), angles=angles, hbar=16**2, starts=1), TRUE)
+
+
+@pytest.mark.parametrize(
+    ("angles", "first", "last"),
+    [
+        (np.resize([-1e-12, 0, -math.pi / 6, math.pi / 8], 4000), "-30°", "22.5°"),
+        (np.random.default_rng(0).uniform(0, 4 * math.pi, 4000), "0° to 45°", "315° to 360°"),
+    ],
+)
+def test_the_titles_of_the_histograms(samples, angles, first, last):
+    titles = [panel.title for panel in panels(angles, samples[:4000])]
+    assert (titles[0], titles[-1]) == (f"θ = {first}", f"θ = {last}")
+    assert len(set(titles)) == len(titles)
+
+
+def test_the_score_keeps_its_digits_far_in_a_tail(found):
+    joint = KITTEN.herald(CLICK | {0: sh.detect.homodyne(9, angle=0.2)}, found.values)
+    expected = found.heralded.log_probability - joint.log_probability
+    assert found.score(0.2, 9) == approx(expected, rel=1e-9)
+
+
 @pytest.mark.parametrize(("scale", "named"), [(2, "2"), (0.5, "0.5"), (1e4, "10000")])
 def test_another_hbar_is_named(samples, scale, named):
     with pytest.warns(UserWarning, match=f"far better with hbar={named} "):
@@ -185,8 +210,9 @@ def test_another_hbar_is_named(samples, scale, named):
 
 
 def test_degrees_are_named(samples, found):
-    with pytest.warns(UserWarning, match="look like degrees"):
+    with pytest.warns(UserWarning, match="look like degrees") as caught:
         fit_kitten(samples, angles=np.degrees(PHASES), starts=1)
+    assert len(caught) == 1
     scan = np.linspace(0, 3, 3000)
     with pytest.warns(UserWarning, match="look like degrees"):
         found.score(np.degrees(scan), found.heralded.sample(scan, seed=7))
@@ -201,7 +227,7 @@ def test_degrees_are_named(samples, found):
         ({"samples": np.ones(10_000)}, "samples must vary"),
         ({"samples": PHASES * 1e9}, "samples must lie within"),
         ({"angles": PHASES + np.inf}, "angles must"),
-        ({"angles": PHASES[1:]}, r"angles must be one number, or have the shape \(10000,\)"),
+        ({"angles": PHASES[1:]}, r"angles must have the shape \(10000,\)"),
         ({"counts": {}}, "counts must leave one"),
         ({"experiment": sh.GaussianState.vacuum(2)}, "experiment must"),
         ({"bounds": {r: (0, 1)}}, "bounds must cover"),
@@ -230,6 +256,7 @@ def test_a_result_is_shown_pickled_and_handed_to_design(samples, tmp_path):
     compile_latex(result.latex(standalone=True), tmp_path)
     assert f"{result.values[r]:.4f}" in result.latex() and "<table" in result._repr_html_()
     copy = pickle.loads(pickle.dumps(result))
+    assert b"evaluator" not in pickle.dumps(result)
     assert copy.score(0, [0.5, 9]) == result.score(0, [0.5, 9]) < math.inf
     for panel in result._histograms():
         assert np.abs(panel.observed - panel.model).max() < 0.25 * panel.model.max()
