@@ -1,7 +1,7 @@
-"""The ratios c_n/c_nT of Su, Myers and Sabapathy (arXiv:1902.02323), and their several outputs.
+"""The coefficients of heralded states, as Su, Myers and Sabapathy give them (arXiv:1902.02323).
 
 With H_n̄(g, C) the n̄-th derivative of exp(½ uᵀC u + gᵀu) at u = 0, Eq. (70) of that paper is
-√(n!/n_T!) · [tⁿ] H_n̄(μ + t·1, F*). Everything here is that one formula, in some arithmetic.
+c_n/c_nT = √(n!/n_T!) · [tⁿ] H_n̄(μ + t·1, F*). All here is that formula, in some arithmetic.
 
 What users call:
 
@@ -11,7 +11,7 @@ What users call:
     kernels.py           `kernel`, `coefficients`: a pattern, then μ and f → numbers and Jacobians
     solutions.py         `Ratios.solve`: a core → the μ and f that herald it
 
-Exact polynomials. Only values.py and expressions.py import SymPy at once; a table does without:
+Exact polynomials. A table whose fixed values are numbers loads no SymPy, SciPy or numba:
 
     factors.py           the variables, roots and numbers of which a term is made
     values.py            a user's expression → a polynomial in such factors

@@ -44,9 +44,8 @@ class Plan(abc.ABC):
     def __init__(self, case: Case, jacobian: bool) -> None:
         self.case, self.letters = case, case.letters
         self.pattern, self.photons, self.side = case.pattern, case.photons, len(case.matrix_modes)
-        self.name = (
-            f"the {'Jacobian' if jacobian else 'evaluation'} of pattern {brief(case.pattern)}"
-        )
+        work = "Jacobian" if jacobian else "evaluation"
+        self.name = f"the {work} of pattern {brief(case.pattern)}"
         self.columns: list[Column] = [()]
         if jacobian:
             self.columns += [(i,) for i in range(len(case.pattern))]
@@ -207,6 +206,7 @@ class RatioPlan(Plan):
         @functools.cache
         def column(lowered: Pattern, multiple: int) -> Buffer:
             values = expansions.sieved(ring, lowered, g, c, [1] * len(g), sum(lowered) + 1)
+            # On an axis of no photons, `weigh` multiplies every entry by the one factor.
             ring.run(recurrence.weigh, values, ring.integers([0]), ring.array([multiple]))
             return values
 

@@ -79,7 +79,7 @@ class PolynomialRing:
     """
 
     def __init__(self, case: Case, modes: Sequence[int]) -> None:
-        rows = [*range(1, 1 if case.ratios else case.outputs + 1), *modes]
+        rows = modes if case.ratios else [*range(1, case.outputs + 1), *modes]
         starred = [case.variable(i, j) for i in rows for j in modes if i <= j]
         own = dict.fromkeys([*starred, *map(case.variable, modes)])
         self._case = case
@@ -164,12 +164,12 @@ def multimode_form(pattern: Pattern, outputs: int, terms: int) -> ClosedForm:
 
 def _afford(case: Case, ring: PolynomialRing, counts: Pattern, terms: int) -> None:
     integer_bytes = sum(n * math.log2(n + 1) for n in counts) / 16 + case.photons * ring.bits / 8
+    term_bytes = int(16 + len(ring.factors) + integer_bytes)
     polynomials = lattice_size(counts) + math.comb(case.photons + case.outputs, case.outputs)
     limits.afford(
         f"the closed form of {brief(counts)}",
         "get numbers from kernel(pattern)",
-        size=2 * terms * int(16 + len(ring.factors) + integer_bytes)
-        + polynomials * _POLYNOMIAL_BYTES,
+        size=2 * terms * term_bytes + polynomials * _POLYNOMIAL_BYTES,
         nanoseconds=polynomials * (len(counts) + case.outputs) * _POLYNOMIAL_NANOSECONDS,
     )
 
@@ -185,8 +185,9 @@ def _ratios(
     rational, radicand = Fraction(1), 1
     for n in range(sum(counts), -1, -1):
         coefficients[n,] = ring.coefficient(rational, radicand, sums.pop())
-        root, radicand = _times_root(radicand, max(n, 1))
-        rational *= Fraction(root, max(n, 1) * ring.denominator)
+        if n:  # The next prefactor is this one times √n/n, and its sum has one more λ.
+            root, radicand = _times_root(radicand, n)
+            rational *= Fraction(root, n * ring.denominator)
     return coefficients
 
 

@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 import symherald as sh
 from tests.reference import complex_normal, exact_core, random_point, values_of
 
+from .test_kernels import scattered_point
+
 PATTERNS = [(0,), (3,), (2, 1), (1, 0, 2)]
 
 
@@ -106,9 +108,7 @@ def test_a_checked_probability_is_right_at_the_edge_of_the_states(gap):
 def test_entries_of_any_size_have_their_best_kappa_and_its_probability(seed):
     rng = np.random.default_rng(seed)
     pattern, spread = tuple(rng.integers(0, 6, rng.integers(1, 4))), [1, 15, 150][seed % 3]
-    mu, f = random_point(rng, len(pattern))
-    powers = 10 ** rng.uniform(-spread, spread, (len(mu) + 1, len(mu)))
-    mu, f = mu * powers[0], f * np.maximum(powers[1:], powers[1:].T)
+    mu, f = scattered_point(rng, len(pattern), spread)
     kernel = sh.kernel(pattern, checked=True)
     kappa = kernel.best_kappa(mu, f)
     best = exact_probability(pattern, mu, f, kappa)

@@ -133,13 +133,18 @@ def test_coefficients_keep_their_promise(pattern, displaced, rng):
     assert core[-1].imag == 0 <= core[-1].real
 
 
+def scattered_point(rng, detectors, orders):
+    """μ and f whose entries spread over so many orders of magnitude each way."""
+    mu, f = random_point(rng, detectors)
+    powers = 10 ** rng.uniform(-orders, orders, (detectors + 1, detectors))
+    return mu * powers[0], f * np.maximum(powers[1:], powers[1:].T)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_entries_of_any_size(seed):
     rng = np.random.default_rng(seed)
     pattern, spread = tuple(rng.integers(0, 9, rng.integers(1, 4))), [3, 30, 300][seed % 3]
-    mu, f = random_point(rng, len(pattern))
-    powers = 10 ** rng.uniform(-spread, spread, (len(mu) + 1, len(mu)))
-    mu, f = mu * powers[0], f * np.maximum(powers[1:], powers[1:].T)
+    mu, f = scattered_point(rng, len(pattern), spread)
     assert distance(sh.coefficients(pattern, mu, f), exact_core(pattern, mu, f)) < 1e-10
 
 
