@@ -127,7 +127,9 @@ class InputState:
     """A state after its loss, times exp(``tilt`` · p − ``log_mass``), which has a trace of 1.
 
     ``q`` and ``p`` are its marginals, and ``error`` is the kernel's as a share of its ``peak``.
-    A transmission η scales each quadrature by √η, and adds normal noise of variance (1 − η)/2.
+    A transmission η scales each quadrature by √η, and adds normal noise of variance ν = (1 − η)/2:
+
+        K(p, a) → exp(−ν a²/2) ∫ K(p′, √η a) Normal(p − √η p′; ν) dp′
     """
 
     def __init__(self, state: State, transmission: float, tilt: float = 0.0) -> None:
@@ -207,6 +209,7 @@ def _of_peaks(peaks: Peaks, tilt: float) -> _Lossless:
     constants = np.add.outer(gamma, gamma.conj()).ravel() - 2 * heights.max()
 
     def lossy(p: Array, a: Array, transmission: float = 1.0) -> Array:
+        """A sum over the pairs, of a function of p times one of a; and a phase that all share."""
         root, noise = math.sqrt(transmission), (1 - transmission) / 2
         spread = transmission + 2 * sigma.real * noise
         curvature, middles = sigma.real / spread, root * sums.real / (2 * sigma.real)

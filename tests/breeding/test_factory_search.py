@@ -81,7 +81,7 @@ def test_the_result_depends_on_the_seed_alone(hasty):
     assert one.bred == 2
 
 
-def test_two_counters_and_real_light_with_no_knob_to_turn(hasty):
+def test_two_counters_and_real_light_with_no_free_parameter(hasty):
     x = sh.Experiment(3).squeeze(2, -1.2).squeeze(0, 1.2).mismatch(0, overlap=0.999)
     x = x.beamsplitter(2, 0, 1.1).beamsplitter(0, 1)
     within = {0: 2, 1: detect.photons(2, efficiency=0.99)}
