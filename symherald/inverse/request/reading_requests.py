@@ -77,7 +77,6 @@ def read_specifications(
     return [
         Specification(
             figure=figure,
-            target=subject if isinstance(subject, Target) else figure._target,
             outcomes=outcomes,
             transmission=kept,
             max_squeezing_db=max_squeezing_db,

@@ -81,14 +81,13 @@ class Outcomes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """One problem. ``target`` is the figure's if that is a fidelity.
+    """One problem: a figure, the outcomes that count, a demand, and the circuits to search.
 
     ``transmission`` has an entry for each mode. ``bounds`` has (low, high) for each symbol of the
     ``experiment``, the detectors and the target, with low = high for one that is fixed.
     """
 
     figure: Figure
-    target: Target | None
     outcomes: Outcomes
     min_quality: float | None = None
     min_probability: float | None = None
@@ -96,6 +95,11 @@ class Specification:
     max_squeezing_db: float | None = None
     experiment: Experiment | None = None
     bounds: Mapping[sympy.Symbol, tuple[float, float]] | None = None
+
+    @property
+    def target(self) -> Target | None:
+        """The figure's, if that is a fidelity."""
+        return self.figure._target
 
     @property
     def modes(self) -> int:

@@ -65,7 +65,6 @@ class Design:
         measured = tuple(range(self.target.modes, self.state.modes))
         return Specification(
             figure=figures.fidelity(self.target),
-            target=self.target,
             outcomes=Outcomes(measured, listed=(self.pattern,)),
             min_quality=self.min_fidelity,
             max_squeezing_db=self.max_squeezing_db,
