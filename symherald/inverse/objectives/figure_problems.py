@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,13 +50,21 @@ _MOST_SAMPLES = 400
 _PROBES = 7  # The points at which two rules for the noise are compared.
 
 
+class TargetFrame(NamedTuple):
+    """The displacement and then the squeezing of the one output that shorten a target most."""
+
+    alpha: complex
+    r: float
+    phi: float
+
+
 def pose_figure(specification: Specification) -> FigureObjective:
     """It is approximate if its target lacks the last amplitudes, or it averages over noise."""
-    figure, gates = _searched_figure(specification)
+    figure, frame = _searched_figure(specification)
     if specification.experiment is None:
-        space, engines = _over_circuits(specification, figure, gates)
+        space, engines = _over_circuits(specification, figure, frame)
     else:
-        space, engines = None, _over_settings(specification, figure, gates)
+        space, engines = None, _over_settings(specification, figure, frame)
     bounds, entries = specification.bounds or {}, space.entries if space else 0
     symbols, free = engines[0].parameters, specification.free_symbols
     middle, reach = np.reshape([middle_and_reach(*bounds[x]) for x in free], (-1, 2)).T.copy()
@@ -92,7 +101,7 @@ def pose_figure(specification: Specification) -> FigureObjective:
 
 
 def _over_circuits(
-    specification: Specification, figure: Figure, gates: tuple[Gate, ...]
+    specification: Specification, figure: Figure, frame: TargetFrame | None
 ) -> tuple[Space, list[Engine]]:
     """All pure Gaussian states, and the exact engine for them and perhaps one with series."""
     places = searched_modes(specification)
@@ -112,22 +121,23 @@ def _over_circuits(
         centre=np.zeros(figure._modes, complex),
         shift=tuple(shift.tolist()),
     )
-    moves = [
-        Gate("displace", (len(detectors) + k,), {"alpha": alpha})
-        for k, alpha in enumerate((shift * roots).tolist())
-        if alpha
-    ]
-    moves += [gate._replace(modes=(len(detectors),)) for gate in gates]
-    hashable = tuple((name, modes, tuple(arguments.items())) for name, modes, arguments in moves)
-    return space, _circuit_engines(kept, hashable, results, figure)
+    return space, _circuit_engines(kept, tuple((shift * roots).tolist()), frame, results, figure)
 
 
 @lru_cache(2)  # A frontier, or another seed, asks for the same ones again.
 def _circuit_engines(
-    kept: tuple[float, ...], gates: tuple, results: tuple[tuple[Detector, ...], ...], figure: Figure
+    kept: tuple[float, ...],
+    shifts: tuple[complex, ...],
+    frame: TargetFrame | None,
+    results: tuple[tuple[Detector, ...], ...],
+    figure: Figure,
 ) -> list[Engine]:
-    after = [Gate(name, modes, dict(arguments)) for name, modes, arguments in gates]
-    prepare, count = partial(_state, list(kept), after), len(kept) * (len(kept) + 3)
+    outputs = enumerate(shifts, len(kept) - len(shifts))
+    gates = [Gate("displace", (mode,), {"alpha": alpha}) for mode, alpha in outputs if alpha]
+    if frame is not None:
+        gates.append(Gate("displace", (len(kept) - 1,), {"alpha": frame.alpha}))
+        gates.append(Gate("squeeze", (len(kept) - 1,), {"r": frame.r, "phi": frame.phi}))
+    prepare, count = partial(_state, list(kept), gates), len(kept) * (len(kept) + 3)
     outcomes = [dict(enumerate(each)) for each in results]
     return _with_series(partial(engine_for_state, prepare, count, outcomes, [figure]), outcomes)
 
@@ -140,12 +150,13 @@ def _with_series(
 
 
 def _over_settings(
-    specification: Specification, figure: Figure, gates: tuple[Gate, ...]
+    specification: Specification, figure: Figure, frame: TargetFrame | None
 ) -> list[Engine]:
     """The exact engine for an experiment, and perhaps one with series."""
     experiment = specification.lossy_experiment
-    for name, _, arguments in gates:
-        experiment = getattr(experiment, name)(*specification.outputs, **arguments)
+    if frame is not None:
+        (output,) = specification.outputs
+        experiment = experiment.displace(output, frame.alpha).squeeze(output, frame.r, frame.phi)
     apparatus, outcomes = experiment._apparatus, _detectors(specification)
     engine = cache(partial(engine_for_apparatus, apparatus, outcomes, [figure]))
     level = _noise_level(engine, specification, len(apparatus.errors)) if apparatus.errors else 0
@@ -170,47 +181,43 @@ def _noise_level(engine: Callable[..., Engine], specification: Specification, er
     return finer
 
 
-def _searched_figure(specification: Specification) -> tuple[Figure, tuple[Gate, ...]]:
-    """The figure that the search climbs on, and the gates that come before it on the one output.
+def _searched_figure(specification: Specification) -> tuple[Figure, TargetFrame | None]:
+    """The figure that the search climbs on, and the frame in which it looks at the output.
 
     A mixed state's fidelity costs the square of the target's amplitudes, or of its peaks.
     """
     figure, target = specification.figure, specification.target
     if target is None or figure._symbols or specification.stays_pure:
-        return figure, ()
+        return figure, None
     terms = int(np.count_nonzero(target.amplitudes))
     if target._peaks is not None and not figure._rotates:
         terms = min(terms, len(target._peaks.b))
-    return (figure, ()) if terms <= _TARGET_TERMS else _shortened(figure)
+    return (figure, None) if terms <= _TARGET_TERMS else _shortened(figure)
 
 
 @lru_cache(2)
-def _shortened(figure: Figure) -> tuple[Figure, tuple[Gate, ...]]:
+def _shortened(figure: Figure) -> tuple[Figure, TargetFrame | None]:
     """The fidelity with the first amplitudes of the target, in the frame where those are fewest.
 
-    That is where ⟨a⟩ = ⟨a²⟩ = 0.
+    That is where ⟨a⟩ = ⟨a²⟩ = 0, which takes tanh 2r = |⟨a²⟩| / (⟨a†a⟩ + ½).
     """
-    target, gates = figure._target, tuple[Gate, ...]()
+    target, frame = figure._target, None
     assert target is not None
     if target.modes == 1 and not figure._rotates and len(target.amplitudes) <= _LONGEST_FRAMED:
         alpha = -complex(figure._centre[0])
-        ket = (target := target.displace(alpha)).amplitudes
-        n = np.arange(len(ket))
-        pairs = np.vdot(ket[:-2], (ket * np.sqrt(n * (n - 1)))[2:])
+        target = target.displace(alpha)
+        ket, n = target.amplitudes, np.arange(len(target.amplitudes))
+        pairs = np.vdot(ket[:-2], (ket * np.sqrt(n * (n - 1)))[2:])  # ⟨a²⟩.
         r, phi = math.atanh(abs(pairs) / (n @ np.abs(ket) ** 2 + 0.5)) / 2, cmath.phase(pairs)
-        gates = (
-            Gate("displace", (0,), {"alpha": alpha}),
-            Gate("squeeze", (0,), {"r": r, "phi": phi}),
-        )
-        target = target.squeeze(r, phi)
+        target, frame = target.squeeze(r, phi), TargetFrame(alpha, r, phi)
     ket = trimmed(target.amplitudes, _UNFELT_TAIL)
     ket[np.abs(ket) < _UNFELT_TAIL] = 0
     while np.count_nonzero(ket) > _TARGET_TERMS:
         longest = int(np.argmax(ket.shape))
         ket = np.take(ket, range(ket.shape[longest] * 15 // 16), axis=longest)
     if not ket.any():  # Its first amplitudes come too late to help.
-        return figure, ()
-    return fidelity(Target(target.name, ket), rotate=figure._rotates), gates
+        return figure, None
+    return fidelity(Target(target.name, ket), rotate=figure._rotates), frame
 
 
 def _detectors(specification: Specification) -> list[dict[int, Detector]]:

@@ -359,6 +359,7 @@ class KetObjective:
     def _climb(
         self, x: Array, metric: Array, weight: float, record: Candidate | None, stop: Stop
     ) -> Candidate:
+        """Descend at ever heavier weights, until the goal is met or is out of reach."""
         goal, inverse, before = self._goal, metric * (0.1 / max(weight, 10)), math.inf
         while True:
             penalty = KetPenalty(weight=weight, goal=0.0, barrier=_SOFT_CAP)
@@ -370,6 +371,7 @@ class KetObjective:
                     break
             if goal > 0 and infidelity < goal - min(goal / 100, 1e-9):
                 return self._polish(x, inverse, _COARSE, stop)
+            # It has stalled if three more gains like the last would not bring it to what is wanted.
             wanted = max(goal, record.shortfall + 1e-6 if record else 1.0)
             stalled = weight > 1e4 and infidelity - 3 * (before - infidelity) > wanted
             exact = goal == 0 and infidelity < EXACT
@@ -381,6 +383,7 @@ class KetObjective:
     def _polish(
         self, x: Array, inverse: Array, barriers: tuple[float, ...], stop: Stop
     ) -> Candidate:
+        """Raise the probability behind ever weaker barriers at the goal."""
         for barrier in barriers:
             penalty = KetPenalty(weight=0.0, goal=self._goal, barrier=barrier)
             _, log_p, infidelity = self._descend(x, inverse, penalty, barrier * 1e-4, stop)

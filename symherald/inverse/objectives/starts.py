@@ -21,8 +21,9 @@ _MANY_PHOTONS = 8  # From here on, some starts are bred.
 _MOST_GROUPINGS = 15
 _TURNS = 5  # The starts for each way to group the detectors.
 _CORRELATION = 0.8  # The squeezing of the differences within a group, over that of the others.
-_COUPLING = 0.8  # Times √photons. A scan goes from half to twice this, in so many steps:
-_SCANNED = 12
+_COUPLING = 0.8  # Times √photons.
+_SCANNED = 12  # The steps of a scan from half to twice a coupling.
+_CORE_SHARE = 0.8  # Of the random circuits, those that are made from a core.
 
 
 class Draws:
@@ -54,7 +55,7 @@ class Draws:
 
 def random_circuit(space: Space, draws: Draws) -> Array:
     """A circuit within the cap, whose outputs lie about where the target does."""
-    from_a_core = space.pattern and draws.uniform() < 0.8
+    from_a_core = space.pattern and draws.uniform() < _CORE_SHARE
     a = _from_a_core(space, draws) if from_a_core else _any_squeezers(space, draws)
     centre = np.append(np.zeros(len(space.pattern)), space.centre) * draws.uniform(0, 1.2)
     b = draws.normal(space.modes) * draws.log_uniform(0.05, 0.7) + centre - a @ centre.conj()
@@ -102,8 +103,9 @@ def bred_circuit(
     couplings: of all the groups together, and then of each.
     """
     counts, detectors = np.array(space.pattern), len(space.pattern)
-    cycle, which = divmod(number, len(sizes := _groupings(detectors)))
-    groups = draws.generator.permutation(np.repeat(range(len(sizes[which])), sizes[which]))
+    cycle, which = divmod(number, len(_groupings(detectors)))
+    sizes = _groupings(detectors)[which]
+    groups = draws.generator.permutation(np.repeat(range(len(sizes)), sizes))
     together = groups[:, None] == groups
     differences = np.pad(np.eye(detectors) - together / together.sum(axis=0), (0, 1))
     strength = min(0.99 * space.cap, math.sqrt(counts.mean() / (counts.mean() + 1)))
@@ -116,7 +118,7 @@ def bred_circuit(
         return pack(a, np.zeros(detectors + 1))
 
     couplings = np.full(detectors, _COUPLING)
-    alone = [groups == k for k in range(len(sizes[which]))] if len(sizes[which]) > 1 else []
+    alone = [groups == k for k in range(len(sizes))] if len(sizes) > 1 else []
     for scaled in [np.full(detectors, True), *alone]:
         octaves = 2 * (np.arange(_SCANNED) + draws.uniform()) / _SCANNED - 1
         tried = [couplings * 2 ** (octave * scaled) for octave in [0, *octaves]]
@@ -173,7 +175,7 @@ def _split_detector(pattern: Pattern, outputs: int, pair: tuple[int, int], x: Ar
     """Sharing the merged detector's light between the pair heralds the very same state."""
     n = len(pattern) + outputs
     a, b = unpack(x, n - 1)
-    spread = np.eye(n, n - 1, -1)
+    spread = np.eye(n, n - 1, -1)  # The isometry from the old modes to the new.
     spread[: len(pattern)] = 0
     groups = [pair, *((k,) for k in range(len(pattern)) if k not in pair)]
     for source, group in enumerate(sorted(groups, key=lambda g: sum(pattern[k] for k in g))):
@@ -200,8 +202,8 @@ def stellar_form(ket: Array, rank: int) -> Stellar | None:
     if len(ket) == rank + 1:
         return Stellar(0j, 0j, ket / ket[-1]) if abs(ket[-1]) > 1e-30 else None
     roots = np.sqrt(np.arange(1, len(ket) + rank + 1))
-    plain = [np.pad(ket, (0, rank + 1))]
-    derived = [np.append(plain[0][1:] * roots, 0)]
+    plain = [np.pad(ket, (0, rank + 1))]  # The amplitudes of F, z F, z² F …
+    derived = [np.append(plain[0][1:] * roots, 0)]  # Those of F′, z F′ …
     for _ in range(rank + 1):
         for powers in (plain, derived):
             powers.append(np.append(0, powers[-1][:-1] * roots))
@@ -212,9 +214,8 @@ def stellar_form(ket: Array, rank: int) -> Stellar | None:
             return None
         null = np.linalg.svd(matrix / lengths, full_matrices=False)[2][-1].conj() / lengths
         p, q = null[: rank + 1] / null[rank], -null[rank + 1 :] / null[rank]
-        ratios = p * np.exp(
-            (scipy.special.gammaln(np.arange(rank + 1) + 1) - math.lgamma(rank + 1)) / 2
-        )
+        log_factorials = scipy.special.gammaln(np.arange(rank + 1) + 1)
+        ratios = p * np.exp((log_factorials - math.lgamma(rank + 1)) / 2)
     return Stellar(q[-1], q[-2] - q[-1] * p[-2], ratios) if np.all(np.abs(ratios) < 1e30) else None
 
 

@@ -1,5 +1,8 @@
-"""A compiled BFGS descent. Only gradients are needed, and steps may leave the region where the
-cost is finite, which rules out SciPy's as well as its overhead."""
+"""A compiled BFGS descent, whose steps may leave the region where the cost is finite.
+
+That rules out SciPy's, as does its overhead. With the step s, the change y of the gradient and
+u = H y / sᵀy, the estimate H of the inverse Hessian gains (1 + yᵀu) s sᵀ / sᵀy − u sᵀ − s uᵀ.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from ...arguments import Array
 from ...compiler.jit import Compiled, compiled
 
 _LONGEST_STEP = 0.5
-_STALLS = 4
+_STALLS = 4  # So many steps in a row that gain too little end a descent.
 
 
 class Patience(NamedTuple):
@@ -34,7 +37,7 @@ def _dot(x: Array, y: Array) -> float:
 @compiled
 def _update(inverse: Array, step: Array, change: Array, image: Array) -> None:
     curvature = _dot(step, change)
-    if curvature > 0:
+    if curvature > 0:  # Else H would not stay positive. `image` is a buffer for u.
         for i in range(len(step)):
             image[i] = _dot(inverse[i], change) / curvature
         along = (1 + _dot(change, image)) / curvature
@@ -83,11 +86,11 @@ def descent_on(evaluate: Compiled) -> Compiled:
                 for i in range(len(x)):
                     trial[i] = x[i] + length * direction[i]
                 result = evaluate(trial, problem, stage, buffers, slopes)
-                if result[0] <= before + 1e-4 * length * slope:
+                if result[0] <= before + 1e-4 * length * slope:  # It falls enough.
                     low, best = length, result
                     for i in range(len(x)):
                         step[i], change[i] = trial[i] - x[i], slopes[i] - gradient[i]
-                    if _dot(direction, slopes) >= 0.9 * slope:
+                    if _dot(direction, slopes) >= 0.9 * slope:  # And it has flattened enough.
                         break
                 else:
                     high = length
