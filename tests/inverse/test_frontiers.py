@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -52,6 +53,11 @@ def test_it_is_shown_typeset_plotted_and_pickled(frontier, tmp_path):
     compile_latex(frontier.latex(standalone=True), tmp_path)
     (line,) = sh.plot.frontier(frontier).lines
     assert {*np.ravel(line.get_data())} == {*frontier.quality, *frontier.probability}
+
+
+def test_it_says_so_if_only_a_later_design_was_cut_short(frontier):
+    hurried = replace(frontier, _designs=(frontier[0], replace(frontier[1], status="time budget")))
+    assert "(time budget); not reached: 9" in repr(hurried)
 
 
 @pytest.mark.parametrize(

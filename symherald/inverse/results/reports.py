@@ -61,8 +61,8 @@ def frontier_summary(designs: Sequence[Contents], unreached: Sequence[float]) ->
             )
         )
     title = f"Frontier for {_aim(first)}"
-    if first.status != COMPLETE:
-        title += f" ({first.status})"
+    if statuses := sorted({design.status for design in designs} - {COMPLETE}):
+        title += f" ({', '.join(statuses)})"
     if unreached:
         title += f"; not reached: {', '.join(f'{demand:g}' for demand in unreached)}"
     return title, rows
