@@ -163,5 +163,7 @@ def test_with_no_time_for_herald_the_searchs_own_figures_are_given(monkeypatch):
 
 
 def test_progress_is_shown_on_request(capsys):
-    sh.design([0, 1], (1,), progress=True)
+    design = sh.design([0, 1], (1,), progress=True)
     assert "designing" in capsys.readouterr().err
+    design.tolerances(progress=True)
+    assert "tolerances" in capsys.readouterr().err

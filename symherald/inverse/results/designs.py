@@ -155,14 +155,15 @@ class Design:
         displacement: float = 0.01,
         transmission: float = 0.01,
         parameter: float = 0.01,
+        progress: bool | None = None,
     ) -> Tolerances:
         """How the quality and the probability change when one setting is off, and when all are.
 
         The arguments are the errors: in dB, in radians, in α, in the share of light kept, and in
-        each symbol of an experiment or a detector.
+        each symbol of an experiment or a detector. ``progress`` forces the progress bar on or off.
         """
         steps = Steps(squeezing_db, angle, phase, displacement, transmission, parameter)
-        return tolerances_of(self._contents, steps)
+        return tolerances_of(self._contents, steps, progress)
 
     def latex(
         self, *others: Design, standalone: bool = False, templates: PathLike | None = None

@@ -100,7 +100,7 @@ def _shown(change: float, form: str) -> str:
     return "" if math.isnan(change) else format(round(change, 10), form)
 
 
-def tolerances_of(design: Contents, steps: Steps) -> Tolerances:
+def tolerances_of(design: Contents, steps: Steps, progress: bool | None) -> Tolerances:
     steps = Steps(*(positive(name, step) for name, step in steps._asdict().items()))
     settings: list[tuple[str, float, float]] = []
 
@@ -113,7 +113,8 @@ def tolerances_of(design: Contents, steps: Steps) -> Tolerances:
     symbols = {*detected, *(experiment.parameters if experiment else ())}
     _adjusted(design, symbols, steps, note)
     corners = _balanced_signs(len(settings))
-    with progress_bar("tolerances", 3 * len(settings) + len(corners) + 1, "states") as advance:
+    states = 3 * len(settings) + len(corners) + 1
+    with progress_bar("tolerances", states, "states", show=progress) as advance:
 
         def changes(signs: Array) -> Array:
             """Those of the quality and the probability, with each setting off by sign · step."""
