@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, overload
@@ -109,6 +109,9 @@ class Frontier(Sequence[Design]):
 
     def __len__(self) -> int:
         return len(self._designs)
+
+    def __iter__(self) -> Iterator[Design]:
+        return iter(self._designs)
 
     @property
     def figure(self) -> Figure:
