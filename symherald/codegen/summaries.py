@@ -72,16 +72,6 @@ def gated_ket(
     return f"{gates(displacement, squeezing)}[{ket(core, powers)}]"
 
 
-def latex_gated_ket(
-    displacement: complex | Array,
-    squeezing: complex | Array,
-    core: Array,
-    powers: Array | None = None,
-) -> str:
-    """`gated_ket` as LaTeX."""
-    return as_latex(gated_ket(displacement, squeezing, core, powers))
-
-
 def as_latex(text: str) -> str:
     """A `ket` or a `gated_ket` as LaTeX."""
     signs = {"⟩": r"\rangle", "…": r"\cdots", "[": r"\bigl[", "]": r"\bigr]"}

@@ -305,20 +305,22 @@ def _place(factor: Power) -> tuple[int, str, int]:
     Last is what could seem to take in a later factor, as cosh r or a sum over an index would.
     """
     base, exponent = factor
-    if base.is_Symbol:
-        place = 5 if exponent == sympy.S.Half else 4
-        return place, base.name.rstrip("0123456789"), len(base.name)
-    if base.is_Atom:
-        place = 2 if not base.is_Number else 0 if exponent.is_Integer else 1
-    elif isinstance(base, sympy.factorial | sympy.binomial):
-        place = 3
-    elif isinstance(base, (sympy.exp, sympy.floor, AppliedUndef, *_POLYNOMIALS)):
-        place = 7
-    elif base.is_Function and not isinstance(base, sympy.Abs | sympy.conjugate):
-        place = 9 if type(base) in _NAMED else 8
-    else:
-        place = 10 if isinstance(base, sympy.Sum) else 6
-    return place, "", 0
+    kinds_in_order = [
+        base.is_Number and exponent.is_Integer,
+        base.is_Number,
+        base.is_Atom and not base.is_Symbol,  # π and i.
+        isinstance(base, sympy.factorial | sympy.binomial),
+        base.is_Symbol and exponent != sympy.S.Half,
+        base.is_Symbol,
+        isinstance(base, sympy.Abs | sympy.conjugate)
+        or not (base.is_Function or isinstance(base, sympy.Sum)),
+        isinstance(base, (sympy.exp, sympy.floor, AppliedUndef, *_POLYNOMIALS)),
+        base.is_Function and type(base) not in _NAMED,
+        base.is_Function,
+        True,  # A sum over an index.
+    ]
+    name = base.name if base.is_Symbol else ""
+    return kinds_in_order.index(True), name.rstrip("0123456789"), len(name)
 
 
 def _product(factors: list[Power], *, alone: bool) -> Box:
