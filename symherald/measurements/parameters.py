@@ -65,12 +65,8 @@ class Setting(NamedTuple):
         return math.isfinite(self.bounds[0])
 
     def at(self, point: Point) -> complex:
-        """Its checked value."""
-        self.check(value := number_at(self.expression, point))
-        return value
-
-    def check(self, value: complex) -> None:
-        """Refuse a value that this setting cannot take."""
+        """Its value, which is refused if this setting cannot take it."""
+        value = number_at(self.expression, point)
         low, high = self.bounds
         if not cmath.isfinite(value):
             rule = "be finite"
@@ -79,7 +75,7 @@ class Setting(NamedTuple):
         elif self.is_real and not low <= value.real <= high:
             rule = f"lie between {low:g} and {high:g}"
         else:
-            return
+            return value
         names = ", ".join(map(str, symbols_of([self])))
         raise invalid(
             f"{self.argument} = {self.expression} of {self.owner}",

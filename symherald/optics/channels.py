@@ -1,5 +1,0 @@
-"""Moved to `gaussian`."""
-
-from .gaussian import apply
-
-__all__ = ["apply"]

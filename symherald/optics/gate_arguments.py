@@ -1,5 +1,0 @@
-"""Moved to `gates`."""
-
-from .gates import checked
-
-__all__ = ["checked"]
