@@ -33,9 +33,8 @@ from .moments import Moments
 from .programs import Program, forward, workspace
 from .sweeps import load_program
 from .tapes import ROUNDING
-from .terms import Outcome
+from .terms import Outcome, with_sampled_windows
 from .tracing import NOISE, STATE, Node, Tape
-from .window_rules import sampled
 
 Prepare = Callable[[list[Scalar], Maths], Moments]
 """Makes a state from the parameters. It is traced once, so it cannot branch on their values."""
@@ -310,7 +309,7 @@ def _rows(
             for length in (extra, extra - 2)
             for outcome in outcomes
         ]
-    return [sampled(x, state, tape, intervals=n) for n in intervals for x in outcomes]
+    return [with_sampled_windows(x, state, tape, intervals=n) for n in intervals for x in outcomes]
 
 
 def _samples(

@@ -1,7 +1,8 @@
 """The terms of a `Program`: one for each Gaussian that the detectors and a figure make together.
 
-The detectors give Gaussians times polynomials in a†a. Each operator of a figure is a `Probe` on the
-outputs, whose monomials are added into sums, which are nodes of the tape's last stage.
+The detectors give Gaussians times polynomials in a†a, and a homodyne window is a finite sum of
+sharp results. Each operator of a figure is a `Probe` on the outputs, whose monomials are added into
+sums, which are nodes of the tape's last stage.
 """
 
 from __future__ import annotations
@@ -10,15 +11,18 @@ import collections
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .. import limits
-from ..measurements.detect import Detector, watched
+from ..measurements.detect import Detector, HomodyneWindow, watched
 from ..measurements.figures import Figure
 from ..measurements.operators import Observable, Powers, Projector, Response, coupling, moments
-from ..numeric.maths import Rows, Scalar
+from ..numeric.maths import Maths, Rows, Scalar
+from .moments import Moments
+from .tapes import ATAN2
 from .tracing import FIGURE, Node, Tape
 
 Item = TypeVar("Item")
@@ -31,6 +35,7 @@ _TERM_BYTES = 20_000
 _LONGEST_UNSCALED = 100
 _LARGEST_AS_WRITTEN = 10  # A cat's norm grows as exp |α|², which its peaks hide in their exponents.
 _AMPLITUDES_FOR_A_TERM = 4  # So many Fock amplitudes of a ket cost as much as a pair of peaks.
+_WINDOW_DEVIATIONS = 5  # Half the range of a window's angle t covers so many, each way.
 
 
 class Monomial(NamedTuple):
@@ -147,6 +152,71 @@ def _highest(harmonics: Sequence[Node], tape: Tape) -> Node:
     for z in reversed(harmonics[1:]):
         total = (total + z) * turn
     return harmonics[0] + 2 * total.real
+
+
+@dataclass(frozen=True, repr=False)
+class SampledWindow(Detector):
+    """Fejér's second rule on so many ``intervals`` of t, where x = centre + spread · tan t.
+
+    Halving their number keeps every other node.
+    """
+
+    _name = "homodyne"
+    window: HomodyneWindow
+    intervals: int
+    centre: Node
+    spread: Node
+
+    def _responses(self, maths: Maths) -> list[Response]:
+        first, span = self._angles()
+        responses = []
+        for share, weight in zip(*_fejer(self.intervals), strict=True):
+            angle = first + span * share
+            x = self.centre + self.spread * maths.sin(angle) / maths.cos(angle)
+            length = span * weight * self.spread / maths.cos(angle) ** 2
+            (response,) = self.window.at(x)._responses(maths)
+            responses.append(response._replace(weights={0: response.weights[0] * length}))
+        return responses
+
+    def _angles(self) -> tuple[Node, Node]:
+        """The t of the low end, and the range of t, which keeps its digits in a narrow window."""
+        (low, high), tape = self.window.x, self.centre.tape
+
+        def direction(end: float) -> tuple[Scalar, Scalar]:
+            """A multiple of (sin t, cos t)."""
+            if math.isinf(end):
+                return math.copysign(1, end), 0
+            return end - self.centre, self.spread
+
+        (sin_low, cos_low), (sin_high, cos_high) = direction(low), direction(high)
+        first = tape.function(ATAN2, sin_low, cos_low)
+        if math.isinf(low) and math.isinf(high):
+            return first, tape.maths.pi
+        sine = self.spread if math.isinf(high - low) else (tape.number(high) - low) * self.spread
+        return first, tape.function(ATAN2, sine, cos_low * cos_high + sin_low * sin_high)
+
+
+def with_sampled_windows(
+    outcome: Outcome, state: Moments, tape: Tape, *, intervals: int
+) -> Outcome:
+    """The outcome with a rule in the place of each window. Its nodes follow the ``state``."""
+    rewritten = dict(outcome)
+    for mode, detector in outcome.items():
+        if (window := detector._window) is not None:
+            turn = tape.maths.phase(-tape.number(window.angle))
+            efficiency = tape.number(window.efficiency)
+            centre = tape.maths.sqrt(2 * efficiency) * (turn * state.mean[mode]).real
+            excess = (turn**2 * state.pairs[mode][mode] + state.numbers[mode][mode]).real
+            spread = _WINDOW_DEVIATIONS * tape.maths.sqrt(0.5 + efficiency * excess)
+            rewritten[mode] = SampledWindow(window, intervals, centre, spread)
+    return rewritten
+
+
+def _fejer(intervals: int) -> tuple[list[float], list[float]]:
+    """The nodes and weights between 0 and 1."""
+    angles, odd = np.arange(1, intervals) / intervals * math.pi, np.arange(1, intervals, 2)
+    weights = 2 * np.sin(angles) / intervals * (np.sin(np.outer(angles, odd)) @ (1 / odd))
+    return [math.sin(angle / 2) ** 2 for angle in angles], weights.tolist()
 
 
 class Exponent(NamedTuple):
