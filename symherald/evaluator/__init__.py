@@ -1,15 +1,27 @@
 """The fast engine: an experiment's probability and figures, compiled, with their derivatives.
 
-| Stage | In | Out | Files |
-|---|---|---|---|
-| Trace | an `Apparatus`, detectors, figures | a tape | `engines`, `tracing`, `moments` |
-| Expand | detectors and figures | Gaussians times polynomials | `terms`, `window_rules` |
-| Assemble | the tape and the terms | a `Program`, which is only arrays | `assembly` |
-| Run | a program and values | P and the figures | `programs`, `tapes`, `chain_rule`, `bands` |
-| Reverse | weights on those | a gradient | `gradients` |
-| Judge | a batch of points | a verdict on each | `sweeps`, `error_estimates` |
-| Refine | the doubtful points | sound results | `refinement`, `extended_precision` |
-| Serve | the user's values | arrays, or a JAX function | `evaluation`, `jax_bridge` |
+From an experiment to a `Program`, which is only arrays:
 
-`design` drives the stages up to the gradient from its own compiled code.
+    tracing.py     gates, detectors, figures and expressions → a tape of scalar operations
+    moments.py     gates → the state's normally ordered moments
+    terms.py       detectors, windows and figures → Gaussians times polynomials
+    assembly.py    the tape and the terms → a `Program`
+
+One point, in compiled code, which `design` also calls from its own:
+
+    tapes.py            a tape → its values, and backwards its adjoints
+    chain_rule.py       the moments and a term → its Z, g and C, and their chain rule
+    bands.py            g and C → the means of all patterns of counts, with their derivatives
+    programs.py         a program and values → the probability and the figures
+    gradients.py        weights on those → a gradient
+    error_estimates.py  all these steps → how far rounding may have moved their results
+
+Many points, to the promised accuracy:
+
+    sweeps.py              a batch → its results, and a verdict on each point
+    engines.py             an `Apparatus` → an `Engine`, which sweeps in threads
+    extended_precision.py  the same loops → copies for double-doubles and for balls
+    refinement.py          doubtful points → wider arithmetic and finer rules → sound results
+    evaluation.py          the user's values → arrays: the `Evaluator`
+    jax_bridge.py          an evaluator → a function for JAX
 """

@@ -80,8 +80,10 @@ def begin_band(
     for term in range(terms):
         band[shape.block - width + term] = complex(origins[term])
     fill(flat(band, shape.block - width), g, c, tops)
+    if not shape.modes:
+        return
     stride = 1
-    for j in range(variables if shape.modes else 0):
+    for j in range(variables):
         for lane in range(width):
             if j < 2 * shape.modes:
                 factors[j * width + lane] = g[min(lane, terms - 1) * variables + j]
@@ -157,7 +159,7 @@ def complete_band(
         n[k], strides[k] = 0, points
         points *= counts[k] + 1
     for point in range(1, points):
-        k = 0
+        k = 0  # The next pattern n, whose first count runs fastest.
         while n[k] == counts[k]:
             n[k] = 0
             k += 1
@@ -173,7 +175,8 @@ def complete_band(
             # ∂_r takes a photon from its counter, and ∂_i then takes one from the counter k.
             of_r = counter_of[r // 2] if r < none else -1
             r_has_photons = r == none or n[of_r] > 0
-            for mode in range(r // 2 if whole and r < none else 0, modes):
+            first_mode = r // 2 if whole and r < none else 0  # Earlier rows have filled the rest.
+            for mode in range(first_mode, modes):
                 k, i = counter_of[mode], 2 * mode
                 left = n[k] - int(k == of_r) if r_has_photons else 0
                 before = flat(band, (point - strides[k] if n[k] else point) * block)
@@ -227,10 +230,13 @@ def add_derivatives(
     for r in range(side):
         powers[r], steps[r] = 1, 0
         if none <= r < side - 1:
-            powers[r], steps[r] = lane // stride % (tops[r] + 1) if tops[r] else 0, stride
+            powers[r] = lane // stride % (tops[r] + 1) if tops[r] else 0
+            steps[r] = stride
             stride *= tops[r] + 1
     for r in range(side):
-        for i in range(r, side if powers[r] else 0):
+        if not powers[r]:
+            continue
+        for i in range(r, side):
             lowered_already = int(i == r and steps[r] > 0)
             times = powers[r] * (powers[i] - lowered_already)
             if times:

@@ -36,10 +36,11 @@ def solve(
         row[i], row[2 * n] = 1 + 0j, slots[mean[i]]
     for k in range(n):
         for j in range(n):
-            for i in range(n if matrix[k * n + j] else 0):
-                system[i * width + j] -= system[i * width + n + k] * slots[matrix[k * n + j]]
+            if matrix[k * n + j]:
+                for i in range(n):
+                    system[i * width + j] -= system[i * width + n + k] * slots[matrix[k * n + j]]
     determinant = 1 + 0j
-    for k in range(n):
+    for k in range(n):  # Gauss–Jordan, with the largest pivot of each column.
         top = pivot = flat(system, k * width)
         sign = 1
         for i in range(k + 1, n):
@@ -48,14 +49,12 @@ def solve(
         determinant *= pivot[k] * sign
         scale = reciprocal(pivot[k])
         for j in range(k, width):
-            entry = pivot[j]
-            pivot[j] = top[j]
-            top[j] = entry * scale
+            pivot[j], top[j] = top[j], pivot[j] * scale
         for i in range(n):
-            row = flat(system, i * width)
-            factor = row[k]
-            for j in range(k + 1, width if i != k else 0):
-                row[j] -= factor * top[j]
+            if i != k:
+                row, factor = flat(system, i * width), system[i * width + k]
+                for j in range(k + 1, width):
+                    row[j] -= factor * top[j]
     return determinant
 
 
@@ -67,14 +66,14 @@ def shift(
     exponent, sizes = 0j, 0.0
     for i in range(n):
         solved = flat(system, i * (2 * n + 1) + n)
-        total, pull = solved[n], slots[vector[i]]
+        total, at_mean = solved[n], slots[vector[i]]
         for j in range(n):
             if vector[j]:
                 total += solved[j] * slots[vector[j]]
             if matrix[i * n + j]:
-                pull += slots[matrix[i * n + j]] * slots[mean[j]]
+                at_mean += slots[matrix[i * n + j]] * slots[mean[j]]
         g[i] = total
-        part = slots[vector[i]] * slots[mean[i]] + pull * total
+        part = slots[vector[i]] * slots[mean[i]] + at_mean * total
         exponent += part * 0.5
         sizes += size(part)
     return exponent, sizes
@@ -88,12 +87,14 @@ def state_frame(b: Array, e: Array, n: int, slots: Array, matrix: Array, c: Arra
     for i in range(n):
         b[i * n + i] = 1 + 0j
         for k in range(n):
-            for j in range(n if matrix[i * n + k] else 0):
-                b[i * n + j] += slots[matrix[i * n + k]] * c[k * n + j]
+            if matrix[i * n + k]:
+                for j in range(n):
+                    b[i * n + j] += slots[matrix[i * n + k]] * c[k * n + j]
     for k in range(n):
         for j in range(n):
-            for i in range(n if matrix[k * n + j] else 0):
-                e[i * n + j] += b[i * n + k] * slots[matrix[k * n + j]]
+            if matrix[k * n + j]:
+                for i in range(n):
+                    e[i * n + j] += b[i * n + k] * slots[matrix[k * n + j]]
 
 
 @compiled
@@ -116,22 +117,22 @@ def chain_vector(
     y: Array,
     jets: Array,
     of_z: complex,
-    pulled: Array,
+    b_jets: Array,
 ) -> None:
     """Add to the adjoints of X and x what comes through dg, and through y in d log Z.
 
-    The last column of ``jets`` holds Z ∂H, and ``of_z`` is the derivative by log Z. ``pulled`` is
-    scratch.
+    The last column of ``jets`` holds Z ∂H, and ``of_z`` is the derivative by log Z. ``b_jets`` is
+    room for B times that column.
     """
     for i in range(n):
         total = b[i * n] * jets[n]
         for k in range(1, n):
             total += b[i * n + k] * jets[k * (n + 1) + n]
-        pulled[i], slope = total, total + of_z * y[i]
+        b_jets[i], slope = total, total + of_z * y[i]
         adjoints[vector[i]] += slope
         for j in range(i + 1):
             if matrix[i * n + j]:
-                total = slope * y[j] + y[i] * pulled[j]
+                total = slope * y[j] + y[i] * b_jets[j]
                 adjoints[matrix[i * n + j]] += total * 0.5 if i == j else total
 
 
@@ -144,7 +145,7 @@ def chain_matrix(
     e: Array,
     jets: Array,
     of_z: complex,
-    pulled: Array,
+    b_jets: Array,
 ) -> None:
     """Add the rest, which is the same for all terms of one M. ``jets`` holds their Σ Z ∂∂H."""
     for i in range(n):
@@ -152,10 +153,10 @@ def chain_matrix(
             total = b[i * n] * jets[j]
             for k in range(1, n):
                 total += b[i * n + k] * jets[min(j, k) * (n + 1) + max(j, k)]
-            pulled[j] = total
+            b_jets[j] = total
         for j in range(i + 1):
             if matrix[i * n + j]:
                 total = of_z * e[i * n + j]
                 for k in range(n):
-                    total += pulled[k] * b[j * n + k]
+                    total += b_jets[k] * b[j * n + k]
                 adjoints[matrix[i * n + j]] += total * 0.5 if i == j else total

@@ -10,7 +10,7 @@ import functools
 import math
 import queue
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numba
@@ -115,7 +115,7 @@ class Engine:
 
     def sweep(self, batch: Batch, wanted: int, checked: bool, wide: bool = False) -> int:
         """`sweeps.sweep` in threads, on doubles or on ``wide`` double-doubles."""
-        if len(batch.points) == 1:
+        if len(batch.points) == 1:  # Finding the places would add microseconds.
             return self._sweep(batch, wanted, checked, wide)
         cost, places = self.cost(batch.derivatives, wide), batch.places(wanted)
         if len(places) * cost <= _THREADED_OPERATIONS:
@@ -206,8 +206,8 @@ def longest_series(
     numbers, whose terms are positive, falls quickly.
     """
     thresholds = [sum(x._is_threshold for x in outcome.values()) for outcome in outcomes]
-    for extra in range(most_extra, 2, -1) if any(thresholds) else ():
-        if sum((extra + 1) ** count for count in thresholds) <= most_terms:
+    for extra in range(most_extra, 2, -1):
+        if any(thresholds) and sum((extra + 1) ** count for count in thresholds) <= most_terms:
             return extra
     return None
 
@@ -226,7 +226,8 @@ def engine_for_state(
     """
     tape, used = Tape(), [*_settings_of(outcomes), *settings([], {}, figures)]
     state = prepare([tape.given(STATE) for _ in range(count)], tape.maths)
-    parameters, guards = _declare(used, tape)
+    parameters = symbols_of(used)
+    guards = _declare(parameters, used, tape)
     rows = _rows(outcomes, state, tape, extra, [_WINDOW_INTERVALS])
     return Engine(*assemble(tape, state, rows, figures, guards, Noise(), False), parameters)
 
@@ -251,20 +252,19 @@ def engine_for_apparatus(
     tape, written = Tape(), settings(apparatus.written)
     parameters = symbols_of([*written, *_settings_of(outcomes), *settings([], {}, figures)])
     with_symbols = [outcome for outcome in outcomes if settings([], outcome)] or [{}]
-    used = dict.fromkeys(
-        x for outcome in with_symbols for x in apparatus.settings(outcome, figures)
-    )
-    _, guards = _declare(list(used), tape, parameters)
+    used = [x for outcome in with_symbols for x in apparatus.settings(outcome, figures)]
+    guards = _declare(parameters, dict.fromkeys(used), tape)
     apparatus = without_unseen_noise(apparatus, outcomes)
     outcomes = [apparatus.detectors(outcome) for outcome in outcomes]
-    samples = _samples(apparatus.errors, level, on_circle, tape)
-    for setting in [*settings(apparatus.gates), *_settings_of(outcomes)] if samples.given else []:
-        guards += _hold_within_range(setting, tape)
+    samples = Noise()
+    if apparatus.errors:
+        samples = _samples(apparatus.errors, level, on_circle, tape)
+        for setting in [*settings(apparatus.gates), *_settings_of(outcomes)]:
+            guards += _hold_within_range(setting, tape)
     state = Moments.vacuum(apparatus.modes)
     for gate in apparatus.gates:
-        traced = gate._replace(
-            arguments={k: _traced(k, x, tape) for k, x in gate.arguments.items()}
-        )
+        arguments = {name: _traced(name, x, tape) for name, x in gate.arguments.items()}
+        traced = gate._replace(arguments=arguments)
         state = state.after(traced, tape.maths)
         if any(isinstance(x, list) for x in gate.arguments.values()) and settings([gate]):
             guards += _commutators(traced, tape)
@@ -282,17 +282,15 @@ def _settings_of(outcomes: Sequence[Outcome]) -> list[Setting]:
     return list(dict.fromkeys(x for outcome in outcomes for x in settings([], outcome)))
 
 
-def _declare(
-    used: Sequence[Setting], tape: Tape, first: Sequence[sympy.Symbol] = ()
-) -> tuple[tuple[sympy.Symbol, ...], list[Guard]]:
+def _declare(symbols: Sequence[sympy.Symbol], used: Iterable[Setting], tape: Tape) -> list[Guard]:
     """Put the symbols on the tape, and guard what they and these settings may be."""
-    parameters, guards = symbols_of(used, after=first), []
-    for symbol in parameters:
+    guards = []
+    for symbol in symbols:
         node = tape.expressions[symbol] = tape.given(STATE)
         low = 0 if symbol.is_nonnegative or symbol.is_imaginary else -_LARGEST
         high = 0 if symbol.is_nonpositive or symbol.is_imaginary else _LARGEST
         guards.append(Guard(node, low, high))
-    return parameters, guards + [guard for setting in used for guard in _guards(setting, tape)]
+    return guards + [guard for setting in used for guard in _guards(setting, tape)]
 
 
 def _rows(
@@ -315,8 +313,6 @@ def _rows(
 def _samples(
     errors: Sequence[Error], level: int, on_circle: Sequence[bool] | None, tape: Tape
 ) -> Noise:
-    if not errors:
-        return Noise()
     if on_circle is None:
         numbers = [x.sigma if sympy.sympify(x.sigma).is_number else 0 for x in errors]
         on_circle = [

@@ -16,7 +16,7 @@ from ..errors import SymheraldError, invalid
 from ..measurements.apparatus import Described
 from ..measurements.detect import Counts, read_counts
 from ..measurements.figures import Figure
-from ..measurements.parameters import Values, check_assumptions, in_order, number_at, read_point
+from ..measurements.parameters import Values, in_order, number_at, read_point
 from ..numeric.maths import Scalar
 from .engines import MATRIX_DEFECT
 from .refinement import OutOfRange, Refinement
@@ -60,7 +60,6 @@ class Evaluator:
             experiment._apparatus, self._detectors, self._figures, self._checked
         )
         self._parameters = self._refinement.parameters
-        self._integers = [j for j, symbol in enumerate(self._parameters) if symbol.is_integer]
 
     @property
     def parameters(self) -> tuple[sympy.Symbol, ...]:
@@ -113,7 +112,7 @@ class Evaluator:
             raise invalid("values", rule, values.shape, f"give one for each of ({names})")
         try:
             if values.ndim == 1:
-                results, jacobians = self._refine(values[None].copy(), derivatives)
+                results, jacobians = self._refinement.evaluate(values[None].copy(), derivatives)
                 return results[0], jacobians[0] if derivatives else jacobians
             return self._over_batch(values, derivatives)
         except OutOfRange as fault:
@@ -125,16 +124,10 @@ class Evaluator:
         count, columns = math.prod(batch), 1 + len(self._figures)
         self._afford(count, derivatives)
         points = np.require(values.reshape(count, parameters), float, ["C", "A"])
-        results, jacobians = self._refine(points, derivatives)
+        results, jacobians = self._refinement.evaluate(points, derivatives)
         if derivatives:
             jacobians = jacobians.reshape(*batch, columns, parameters)
         return results.reshape(*batch, columns), jacobians
-
-    def _refine(self, points: Array, derivatives: bool) -> tuple[Array, Array]:
-        for j in self._integers:  # The program guards all that is a range.
-            for value in np.unique(points[np.isfinite(points[:, j]), j]).tolist():
-                check_assumptions(self._parameters[j], value)
-        return self._refinement.evaluate(points, derivatives)
 
     def _afford(self, count: int, derivatives: bool) -> None:
         columns, parameters = 1 + len(self._figures), len(self.parameters)

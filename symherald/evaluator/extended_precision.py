@@ -48,10 +48,10 @@ FOR_DOUBLE_DOUBLES = {
 
 def _nearest(z: acb) -> np.complex128:
     """Its midpoint. What is not zero stays so, and what is not finite is NaN."""
-    ball = acb(z).mid()
     if not acb(z).is_finite():
         return np.complex128(math.nan)
-    return np.complex128(complex(ball) or math.ulp(0) * _sign(ball))
+    midpoint = acb(z).mid()
+    return np.complex128(complex(midpoint) or math.ulp(0) * _sign(midpoint))
 
 
 def _sign(z: acb) -> int:
@@ -75,11 +75,10 @@ def _of_reals(function: Function) -> Function:
 
 
 _NAMES = "log", "cos", "sin", "cosh", "sinh", "asinh", "atan2"
-_REAL_FUNCTIONS: dict[str, Function] = {name: getattr(arb, name) for name in _NAMES}
-_REAL_FUNCTIONS.update(sqrt=_root, pow=operator.pow)
+_REAL_FUNCTIONS = {name: _of_reals(getattr(arb, name)) for name in _NAMES}
 FOR_BALLS = {
     "math": types.SimpleNamespace(
-        inf=math.inf, nan=math.nan, **{k: _of_reals(f) for k, f in _REAL_FUNCTIONS.items()}
+        inf=math.inf, nan=math.nan, sqrt=_of_reals(_root), pow=_of_reals(pow), **_REAL_FUNCTIONS
     ),
     "complex": acb,
     "as_pointers": lambda fields: fields._make(
@@ -166,10 +165,10 @@ def certify(
             table, slopes = found
             probability, ones = table[0, 0], [1] * (len(row) - 1)
             floors = [probability.abs_lower(), *ones]
-            row[:], rows_agree = _doubles(table[0], floors), _agree(table[0], table[-1], floors)
-            impossible = probability.contains(0) and probability.abs_upper() < _UNDERFLOW
-            row[0] = 0 if impossible else row[0]
-            sure = impossible or not np.isnan(row).any()
+            row[:], rules_agree = _doubles(table[0], floors), _agree(table[0], table[-1], floors)
+            sure = not np.isnan(row).any()
+            if probability.contains(0) and probability.abs_upper() < _UNDERFLOW:
+                row[0], sure = 0, True
             if jacobian is not None:
                 finite = np.frompyfunc(arb.is_finite, 1, 1)(slopes).astype(bool)
                 largest = max(map(arb.abs_lower, [probability, *slopes[0, finite[0]]]))
@@ -184,7 +183,7 @@ def certify(
             f"the probability at {values.tolist()} is not settled by {_MOST_BITS:,} bits of "
             "precision; use less extreme settings"
         )
-    if not rows_agree:
+    if not rules_agree:
         return sweeps.COARSE
     if jacobian is not None:
         jacobian[np.isnan(row)] = math.nan

@@ -56,11 +56,13 @@ def differentiate(
     _reverse_steps(program.steps, work, starts.state, starts.sample, checked)
     for k in range(sizes.parameters):
         gradient[k] = real_result(work.adjoints[starts.parameters + k])
-    if checked:
-        for k in range(starts.parameters):  # The constants were rounded too.
-            if work.variances[k] and size(work.adjoints[k]) < math.inf:
-                work.result_variance[0] += magnified(work.variances[k], work.adjoints[k])
-    return ROUNDING * work.result_variance[0] ** 0.5
+    if not checked:
+        return 0.0
+    variance = work.result_variance[0]
+    for k in range(starts.parameters):  # The constants were rounded too.
+        if 0 < size(work.adjoints[k]) < math.inf:
+            variance += magnified(work.variances[k], work.adjoints[k])
+    return ROUNDING * variance**0.5
 
 
 @compiled

@@ -33,6 +33,11 @@ def _product(slopes: jax.Array, changes: jax.Array) -> jax.Array:
     return finite * changes + up - down
 
 
+def _stacked(entries: Sequence[jax.Array]) -> jax.Array:
+    arrays = jnp.broadcast_arrays(*map(jnp.asarray, entries))
+    return jnp.stack(arrays, axis=-1) if arrays else jnp.empty(0)
+
+
 def as_jax(
     value: Callable[[Array], Array],
     value_and_jacobian: Callable[[Array], tuple[Array, Array]],
@@ -73,17 +78,15 @@ def as_jax(
         )
 
     def function(values: Values) -> jax.Array:
-        if isinstance(values, Mapping):
-            entries = map(jnp.asarray, in_order(parameters, values))
-            points = jnp.stack(jnp.broadcast_arrays(*entries), axis=-1)
-        else:
-            points = jnp.asarray(values)
+        entries = in_order(parameters, values) if isinstance(values, Mapping) else None
+        rule = f"be real, of shape (..., {len(parameters)})"
+        remedy = f"give one for each of ({', '.join(map(str, parameters))})"
+        try:
+            points = jnp.asarray(values) if entries is None else _stacked(entries)
+        except (TypeError, ValueError):
+            raise invalid("values", rule, values, remedy) from None
         if points.shape[-1:] != (len(parameters),) or jnp.iscomplexobj(points):
-            rule, names = (
-                f"be real, of shape (..., {len(parameters)})",
-                ", ".join(map(str, parameters)),
-            )
-            raise invalid("values", rule, jax.typeof(points), f"give one for each of ({names})")
+            raise invalid("values", rule, jax.typeof(points), remedy)
         return alone(points if jnp.issubdtype(points.dtype, jnp.floating) else points.astype(float))
 
     return function

@@ -32,6 +32,8 @@ _LEAST_Z = 1e-290  # Below this, underflow may have taken its digits.
 
 
 class BundleRow(NamedTuple):
+    """Terms that share their matrix and one band."""
+
     first_term: int
     end_term: int
     band: int
@@ -44,6 +46,8 @@ class BundleRow(NamedTuple):
 
 
 class TermRow(NamedTuple):
+    """A `terms.GaussianTerm`: each of its entries times each of its monomials."""
+
     constant: int
     first_entry: int
     end_entry: int
@@ -52,6 +56,8 @@ class TermRow(NamedTuple):
 
 
 class EntryRow(NamedTuple):
+    """A `terms.Entry`, and where the band holds it."""
+
     outcome: int
     point: int
     lane: int
@@ -86,8 +92,7 @@ class ProgramSizes(NamedTuple):
 
 
 class Program(NamedTuple):
-    """Every real or complex number but those of ``constants``, ``ranges`` and ``origins`` is given
-    as its slot on the tape."""
+    """Tables in which a slot of the tape stands for each number that the tape computes."""
 
     sizes: ProgramSizes
     starts: Starts
@@ -153,7 +158,7 @@ class Workspace(NamedTuple):
     factor_error: Array
     """The relative error of one factor of H."""
     result_variance: Array
-    """That of the weighted sum that was last differentiated."""
+    """That of the weighted sum that is being differentiated."""
     numbers: Array
     """Scratch, like ``reals`` and ``integers``."""
     reals: Array

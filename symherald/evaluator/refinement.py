@@ -21,6 +21,7 @@ from ..errors import SymheraldError
 from ..measurements import noise
 from ..measurements.apparatus import Apparatus
 from ..measurements.figures import Figure
+from ..measurements.parameters import check_assumptions
 from ..progress import progress_bar
 from .engines import Batch, Engine, engine_for_apparatus, longest_series, without_unseen_noise
 from .extended_precision import BALL_COST, DOUBLE_DOUBLE_COST
@@ -72,6 +73,7 @@ class Refinement:
             engine_for_apparatus, apparatus, [outcome], figures, twin_figures=checked is None
         )
         self.parameters = apparatus.parameters(outcome, figures)
+        self._integers = [j for j, symbol in enumerate(self.parameters) if symbol.is_integer]
         self._checked, self._columns = checked, 1 + len(figures)
         self._windowed = any(x._window is not None for x in outcome.values())
         longest = longest_series([outcome], _EXTRA_PHOTONS[-1], _SERIES_TERMS) or 0
@@ -88,6 +90,9 @@ class Refinement:
 
     def evaluate(self, points: Array, derivatives: bool) -> tuple[Array, Array]:
         """The results and Jacobians for contiguous ``points`` of shape (count, parameters)."""
+        for j in self._integers:  # The program guards only what is a range.
+            for value in np.unique(points[np.isfinite(points[:, j]), j]).tolist():
+                check_assumptions(self.parameters[j], value)
         batch = Batch.pending(points, self._no_nudges, self._columns, derivatives)
         if self._doubles_first and not self._first.sweep(batch, PENDING, self._checked is None):
             return batch.results, batch.jacobians
@@ -113,9 +118,8 @@ class Refinement:
         if self._checked is False:
             tolerance = max(tolerance, UNCHECKED_NOISE_TOLERANCE)
         for level in noise.levels(len(self._errors)):
-            finer = Batch.pending(
-                batch.points[places], batch.nudges, self._columns, batch.derivatives
-            )
+            points = batch.points[places]
+            finer = Batch.pending(points, batch.nudges, self._columns, batch.derivatives)
             self._fill(finer, rules._replace(level=level))
             moving = _differ(batch, places, finer, tolerance) if level else slice(None)
             batch.results[places] = finer.results
@@ -202,7 +206,7 @@ class Refinement:
         for j in np.flatnonzero(missing.any(axis=(0, 1))).tolist():
             places = np.flatnonzero(missing[:, :, j].any(axis=1))
             slopes = np.full((len(places), self._columns), np.nan)
-            positive = batch.points[places, j] > 0  # A range most likely lies towards 0.
+            positive = batch.points[places, j] > 0  # The side towards 0 is the likelier, so first.
             for side, chosen in (-1, positive), (1, True), (-1, ~positive):
                 if len(unknown := np.flatnonzero(np.isnan(slopes[:, 0]) & chosen)):
                     slopes[unknown] = self._limit(batch.points[places[unknown]], rules, j, side)
