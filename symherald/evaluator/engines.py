@@ -11,6 +11,7 @@ import math
 import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numba
@@ -85,22 +86,18 @@ class Batch(NamedTuple):
         return np.flatnonzero(self.verdicts & wanted)
 
 
+@dataclass(eq=False)
 class Engine:
     """A table of (probability, figures…) for each outcome. Rows are NaN for settings out of range.
 
-    ``parameters`` holds the symbols, whose values come last.
+    The first three fields are from `assemble`. The values of the ``parameters`` come last.
     """
 
-    def __init__(
-        self,
-        program: Program,
-        literals: list[complex],
-        operations: int,
-        parameters: tuple[sympy.Symbol, ...],
-    ) -> None:
-        self.program, self.literals, self.operations = program, literals, operations
-        self.parameters = parameters
-        self._spare: dict[tuple[bool, bool], list[Callable[..., int]]] = {}
+    program: Program
+    literals: list[complex]
+    operations: int
+    parameters: tuple[sympy.Symbol, ...]
+    _spare: dict[tuple[bool, bool], list[Callable[..., int]]] = field(default_factory=dict)
 
     def cost(self, derivatives: bool, wide: bool = False) -> int:
         """Roughly the nanoseconds at one point, in doubles or in ``wide`` double-doubles."""

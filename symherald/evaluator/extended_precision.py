@@ -226,7 +226,7 @@ def _in_balls(
         for k in range(len(jacobian) if derivatives else 0):
             weights = np.zeros(work.table.shape, object)
             weights[0, k] = 1
-            on_balls(gradients.backward)(program, work, weights, jacobian[k])
+            on_balls(gradients.backward)(program, work, weights, jacobian[k], False)
     as_balls = np.frompyfunc(arb, 1, 1)
     return as_balls(work.table), as_balls(jacobian)
 

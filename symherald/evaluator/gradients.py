@@ -31,20 +31,15 @@ from .tapes import ROUNDING, magnified, nearest, real_result, reverse, size
 
 
 @compiled
-def backward(program: Program, work: Workspace, weights: Array, gradient: Array) -> None:
+def backward(
+    program: Program, work: Workspace, weights: Array, gradient: Array, checked: bool = False
+) -> float:
     """After `forward` with derivatives, write the gradient of Σ weights · table.
 
-    The arrays must be contiguous.
+    The arrays must be contiguous. If ``checked``, it returns that sum's error, and `adjoint_error`
+    then gives those of the derivatives.
     """
     program, work = as_pointers(program), as_pointers(work)
-    differentiate(program, work, flat(weights, 0), flat(gradient, 0), False)
-
-
-@compiled
-def differentiate(
-    program: Program, work: Workspace, weights: Array, gradient: Array, checked: bool
-) -> float:
-    """`backward` on pointers. If ``checked``, returns the sum's error and fills the adjoints'."""
     starts, sizes = program.starts, program.sizes
     _clear_adjoints(work, 0, starts.end, checked)
     work.result_variance[0] = 0.0

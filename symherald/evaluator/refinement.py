@@ -85,7 +85,8 @@ class Refinement:
         self._no_nudges = np.zeros(len(self.parameters))
         self._doubles_first = not (checked or self._errors)  # A short cut for the usual case.
         if self._errors:
-            widths = [x.sigma if x.is_angle else 0 for x in self._errors]
+            # NumPy lacks many functions of which a constant may be made.
+            widths = [sympy.nfloat(x.sigma) if x.is_angle else 0 for x in self._errors]
             self._angle_widths = sympy.lambdify(self.parameters, widths, "numpy", dummify=True)
 
     def evaluate(self, points: Array, derivatives: bool) -> tuple[Array, Array]:

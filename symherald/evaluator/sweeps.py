@@ -12,7 +12,7 @@ from ..arguments import Array
 from ..compiler.jit import compiled
 from ..compiler.pointers import as_pointers, flat
 from ..limits import TOLERANCE
-from .gradients import adjoint_error, differentiate
+from .gradients import adjoint_error, backward
 from .programs import Program, ProgramSizes, Workspace, forward
 from .tapes import ROUNDING
 
@@ -102,7 +102,7 @@ def _judge(program: Program, work: Workspace, jacobian: Array, slopes: bool, che
             return max(verdict, ROUNDED)
         if slopes:
             work.weights[k], gradient = 1.0, flat(jacobian, k * program.sizes.parameters)
-            error = differentiate(program, work, work.weights, gradient, checked)
+            error = backward(program, work, work.weights, gradient, checked)
             work.weights[k] = 0.0
             verdict = max(verdict, _judge_slopes(program, work, jacobian, k, error, checked))
         if checked and not _CAUTION * error <= TOLERANCE * _scale(work.table, k):

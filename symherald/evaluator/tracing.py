@@ -102,10 +102,10 @@ class Node:
             return self.tape.function(tapes.EXP, self.tape.function(tapes.LOG, self) * power)
         if power < 0:
             return 1 / self**-power
-        if power == 0:
-            return self.tape.number(1)
-        half = self ** (power // 2)
-        return half * half * self if power % 2 else half * half
+        result = self.tape.number(1)
+        for bit in f"{power:b}":  # Square and multiply.
+            result = result * result * self if bit == "1" else result * result
+        return result
 
     def conjugate(self) -> Node:
         if self.is_real:

@@ -104,6 +104,7 @@ def test_a_negative_zero_lies_above_the_cut(angle, checked):
         (1 / (1 + sympy.exp(r)), [800], 0),
         (r**t, [-0.5, 2], 0.25),
         (r**t, [0, 0], 1),
+        (r ** (10**400), [0.5], 0),
     ],
 )
 def test_what_has_a_value_is_not_refused(amplitude, values, expected, checked):

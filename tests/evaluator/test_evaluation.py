@@ -329,9 +329,7 @@ def test_homodyne_on_strong_squeezing_keeps_its_digits(result):
 
 
 def test_a_peak_between_the_nodes_of_a_window_is_not_taken_for_nothing(monkeypatch):
-    monkeypatch.setattr(
-        refinement, "_INTERVALS", refinement._INTERVALS[:5]
-    )  # The last take seconds.
+    monkeypatch.setattr(refinement, "_INTERVALS", refinement._INTERVALS[:5])  # More take seconds.
     x = sh.Experiment(2).two_mode_squeeze(0, 1, r)
     k = x.evaluator([detect.homodyne(2.0), detect.homodyne((-math.inf, math.inf))])
     variance = math.cosh(2 * 1.2) / 2

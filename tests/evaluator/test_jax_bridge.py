@@ -50,10 +50,7 @@ def check_that_jit_vmap_and_grad_compose(k):
 
 
 def check_that_an_unread_figure_leaves_the_gradient_alone(k):
-    f, points = (
-        k.jax(),
-        np.array([POINTS[0], [0.5, 0, 0.5]]),
-    )  # No light reaches the second's click.
+    f, points = k.jax(), np.array([POINTS[0], [0.5, 0, 0.5]])  # The second has no light to click.
     gradient = jax.jit(jax.grad(lambda x: f(x)[:, 0].sum()))(points)
     assert np.array(gradient) == approx(k.jacobian(points)[:, 0], rel=1e-12)
     gradient = jax.jit(jax.grad(lambda x: f(x)[:, 1].sum()))(points)
@@ -71,6 +68,10 @@ def check_that_an_infinite_slope_stays_in_its_place():
 def check_that_misuse_is_named(k):
     with pytest.raises(sh.SymheraldError, match=r"\(r, theta, eta\)"):
         k.jax()(POINTS[:, :2])
+    for values in "text", {r: [1, 2], "theta": [1, 2, 3], eta: 1}:
+        with pytest.raises(sh.SymheraldError, match="be real, of shape"):
+            k.jax()(values)
+    assert np.array(sh.Experiment(1).evaluator([0]).jax()({})) == approx([1])
     with pytest.raises(sh.SymheraldError, match="first derivatives only"):
         jax.hessian(k.jax())(POINTS[0])
     with pytest.raises(Exception, match="transmission = eta"):  # JAX wraps a callback's error.

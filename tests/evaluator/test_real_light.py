@@ -151,6 +151,13 @@ def test_a_dephased_output_of_any_width(width, checked):
     assert jacobian[1, 1] == approx(expected[1], abs=1e-9)
 
 
+def test_a_width_may_hold_any_constant():
+    x = sh.Experiment(1).displace(0, 0.7).dephase(0, sympy.sin(sigma * sympy.besselj(0, 1)))
+    width = math.sin(0.6 * 0.7651976865579666)
+    expected = math.exp(-0.49) * (1.49 + 1.4 * math.exp(-width * width / 2)) / 2
+    assert x.evaluator({}, figures.fidelity([1, 1]))([0.6]) == approx([1, expected], rel=1e-10)
+
+
 def test_a_batch_of_narrow_and_wide_noise_gives_each_point_its_own_bits():
     k = interfering(lambda x: x.dephase(1, sigma)).evaluator({1: 2}, figures.effective_squeezing())
     points = np.array([[0.4, width, 0.7] for width in (0.6, 0.01, 0.2, 0, 2)])
