@@ -44,11 +44,11 @@ MATRIX_DEFECT = 1e-11
 """How far a matrix of expressions may be from unitary or symplectic."""
 
 _WINDOW_INTERVALS = 64
-_IMAGINARY_PART = 1e-12
+_IMAGINARY_PART = 1e-12  # What rounding may leave in a real setting.
 _LARGEST = np.finfo(float).max
-_THREADED_OPERATIONS = 10**6
-_CHUNK_OPERATIONS = 10**8
-_UNINTERRUPTED_OPERATIONS = 2 * 10**8
+_THREADED_COST = 10**6  # Less work is not worth starting threads.
+_CHUNK_COST = 10**8  # The work between two reports of progress.
+_INTERRUPTIBLE_COST = 2 * 10**8  # From here on, Ctrl-C need not wait for the end of a point.
 _SAMPLE_BYTES, _BALL_BYTES = 2000, 100
 _NO_JACOBIANS = np.empty((0, 0, 0))
 _ONE_PENDING = np.array([sweeps.PENDING], np.int8)
@@ -115,12 +115,12 @@ class Engine:
         if len(batch.points) == 1:  # Finding the places would add microseconds.
             return self._sweep(batch, wanted, checked, wide)
         cost, places = self.cost(batch.derivatives, wide), batch.places(wanted)
-        if len(places) * cost <= _THREADED_OPERATIONS:
+        if len(places) * cost <= _THREADED_COST:
             return self._sweep(batch, wanted, checked, wide)
         work = f"this evaluator at {limits.amount(len(places))} points"
         limits.afford(work, "split the batch", nanoseconds=len(places) * cost)
         threads = max(1, min(cores(), limits.BYTES // (32 * self.program.sizes.all_bands)))
-        step = max(1, min(_CHUNK_OPERATIONS // cost, -(-len(places) // threads)))
+        step = max(1, min(_CHUNK_COST // cost, math.ceil(len(places) / threads)))
         with progress_bar("evaluating", len(places), "points") as advance:
 
             def run(start: int) -> None:
@@ -165,7 +165,7 @@ class Engine:
         work = (extended_precision.wide_workspace if wide else workspace)(self.program, derivatives)
         loaded = load_program(self.program, work)
         runner = functools.partial(_machine_code(numba.typeof(loaded), wide), loaded)
-        if self.cost(derivatives, wide) < _UNINTERRUPTED_OPERATIONS:
+        if self.cost(derivatives, wide) < _INTERRUPTIBLE_COST:
             return runner
         return functools.partial(_interruptibly, runner, work.stop)
 

@@ -59,6 +59,7 @@ def _scale(row: Array, k: int) -> float:
 
 @compiled
 def _judge_rule(sizes: ProgramSizes, table: Array, errors: Array, checked: bool) -> int:
+    """Whether the first and the last row differ, and if so whether rounding could explain it."""
     verdict, last = SOUND, (sizes.outcomes - 1) * sizes.columns
     for k in range(sizes.columns):
         excess = abs(table[last + k] - table[k]) - TOLERANCE * _scale(table, k)

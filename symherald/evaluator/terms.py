@@ -39,6 +39,8 @@ _WINDOW_DEVIATIONS = 5  # Half the range of a window's angle t covers so many, e
 
 
 class Monomial(NamedTuple):
+    """coefficient · x^powers, whose mean is added to the sum ``total``."""
+
     total: Node
     powers: Powers
     coefficient: Scalar
@@ -107,6 +109,7 @@ def output_scale(probes: Sequence[Probe]) -> float:
 
 
 def _overlap(projector: Projector, tape: Tape) -> tuple[Probe, Node]:
+    """|⟨target|ψ⟩|². For the best rotation, each Fock state has a sum of its own."""
     terms = projector.polynomial(tape.maths)
     none = (0,) * len(max(terms))
     if projector.rotate:
@@ -125,6 +128,7 @@ def _overlap(projector: Projector, tape: Tape) -> tuple[Probe, Node]:
 
 
 def _population(projector: Projector, tape: Tape) -> tuple[Probe, Node]:
+    """⟨target|ρ|target⟩. For the best rotation, each diagonal of ρ has a sum of its own."""
     terms = projector.polynomial(tape.maths)
     remedy = "use a shorter target, or call herald on the state"
     limits.afford("this fidelity", remedy, size=1000 * len(terms) ** 2)

@@ -260,6 +260,7 @@ def _sin(tape: Tape, z: Node) -> Node:
 
 
 def _cosine_for(tape: Tape, sine: Node) -> Node:
+    """√(1 − sine²), in a form that keeps its digits near 1."""
     if sine.operation == tapes.SQRT:
         return tape.maths.sqrt(1 - sine.operands[0])
     return tape.maths.sqrt((1 - sine) * (1 + sine))
@@ -270,6 +271,7 @@ def _abs(tape: Tape, z: Node) -> Node:
 
 
 def _sign(tape: Tape, z: Node) -> Node:
+    """z/|z|, and 0 at 0."""
     if z.is_real:
         return tape.function(tapes.SIGN, z)
     size = _abs(tape, z)
