@@ -18,7 +18,7 @@ import symherald as sh
 from symherald import progress
 from symherald.compiler import jit
 from symherald.compiler.cache import digest
-from symherald.ratios.numerics import points
+from symherald.ratios import points
 from tests.reference import random_point
 from tests.tools import python
 
@@ -28,7 +28,7 @@ def test_a_new_process_finds_the_code_cached_for_any_pattern():
         sh.kernel((2, 2))(*random_point(np.random.default_rng(0), 2, batch))
     script = """
 import numpy as np, symherald as sh
-from symherald.ratios.numerics import points
+from symherald.ratios import points
 for pattern in [(3,), (1, 4, 2)]:
     for batch in [(), (20,)]:
         sh.kernel(pattern)(np.ones((*batch, len(pattern))), np.eye(len(pattern)))
