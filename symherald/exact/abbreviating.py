@@ -1,6 +1,7 @@
 """Choosing which quantities keep a name, and their letters.
 
-Those that are zero, equal to another or short go back in, and repeated parts get a name.
+Those that are zero, equal to another or short go back in, and repeated parts get a name. Lengths
+are in signs, as `size` counts them.
 """
 
 from __future__ import annotations
@@ -31,11 +32,10 @@ REPEATS = ("w", "x")
 PARTS = sympy.re, sympy.im, sympy.arg, sympy.conjugate, sympy.Abs
 """The functions that take a complex number apart."""
 
-_LONGEST_HOST = 36
-_LONGEST_FUNCTION = 4
-_LONGEST_SEARCHED = 500
-_LONGEST_TIDIED, _LONGEST_TIDIED_PAGE = 80, 800
-# Terms of a quantity that is multiplied out.
+_LONGEST_LINE = 36  # That may result from putting a quantity back in.
+_LONGEST_FUNCTION = 4  # That may get a letter such as t.
+_LONGEST_TIDIED, _LONGEST_TIDIED_PAGE, _LONGEST_SEARCHED_PAGE = 80, 800, 500
+# Terms up to which a quantity is multiplied out: to compare it, to shorten a page, to define it.
 _MOST_COMPARED, _MOST_WRITTEN, _MOST_REWRITTEN = 200, 40, 8
 _ALWAYS_NAMED = ("P", "kappa", "mu", "f", "a", "sigma")
 _SPARE_LETTERS = "BEJKQUVXYZbvz"
@@ -73,20 +73,20 @@ class Draft:
         return Draft([x.xreplace(values) for x in self.results], definitions, self.letters)
 
     def shorten(self, taken: Collection[str]) -> None:
-        """No function gets a letter that looks like one of the names ``taken``."""
-        self._merge()
+        """Rewrite it shortly. No function gets a letter that looks like a name ``taken``."""
+        self._drop_duplicates()
         self._put_back()
         if self._size() <= _LONGEST_TIDIED_PAGE:
             self._merge_like_terms()
-            self._rewrite(_from_one)
+            self._rewrite(_with_decimal_shares)
             self._put_back()
             self._use_names()
-        while self._size() <= _LONGEST_SEARCHED and self._name_a_repeat():
+        while self._size() <= _LONGEST_SEARCHED_PAGE and self._name_a_repeat():
             pass
         self._name_polynomials()
         self._name_functions({*map(_stem, [*taken, *(self.letters[x] for x in self.definitions)])})
 
-    def _merge(self) -> None:
+    def _drop_duplicates(self) -> None:
         """Drop each quantity that is a number, or a multiple of an earlier one.
 
         This is proved by multiplying out, so a long one is found only if it is written alike.
@@ -97,7 +97,7 @@ class Draft:
         earlier: dict[Expr | str, Expr] = {}
         field.link_exponentials(sympy.Tuple(*self.lines))
         for symbol, given in self.definitions.items():
-            value = _rounded(given.xreplace(dropped))
+            value = _as_one_float(given.xreplace(dropped))
             number, key = value.as_coeff_Mul(rational=True)
             with contextlib.suppress(TooLargeError):
                 fraction = field.read(value)
@@ -108,20 +108,20 @@ class Draft:
                 dropped[symbol] = value if _is_trivial(value) else number * earlier[key]
             else:
                 kept[symbol], earlier[key] = value, symbol / number
-        self.results = [_rounded(x.xreplace(dropped)) for x in self.results]
+        self.results = [_as_one_float(x.xreplace(dropped)) for x in self.results]
         self.definitions = needed(self.results, kept)
 
     def _merge_like_terms(self) -> None:
         """Tidy each line, and multiply out the quantities in it, where the page gets shorter."""
         self._rewrite(_tidied)
-        field = Field(_MOST_COMPARED, self._opened())
-        self._rewrite(functools.partial(_with_short_arguments, field))
-        opened = {x: _standard(y) for x, y in self._opened().items()}
+        transparent = {x: y for x, y in self.definitions.items() if not self._is_always_named(x)}
+        self._rewrite(functools.partial(_with_short_arguments, Field(_MOST_COMPARED, transparent)))
+        opened = {x: _in_independent_polynomials(self.definitions[x]) for x in transparent}
         field = Field(_MOST_COMPARED, opened)
         for lines, keys in ((self.definitions, opened), (self.results, range(len(self.results)))):
             for key in keys:
                 given, before = lines[key], self._size()
-                lines[key] = _multiplied_out(field, _standard(given))
+                lines[key] = _multiplied_out(field, _in_independent_polynomials(given))
                 below = (x.base for x in lines[key].atoms(sympy.Pow) if x.exp.is_negative)
                 if self._size() >= before or any(map(_is_count, below)):  # A count may be 0.
                     lines[key] = given
@@ -137,9 +137,6 @@ class Draft:
             self._rewrite(operator.methodcaller("xreplace", multiples))
             self.definitions[name] = own
         self.definitions = _sorted(self.definitions)
-
-    def _opened(self) -> dict[Symbol, Expr]:
-        return {x: y for x, y in self.definitions.items() if not self._is_always_named(x)}
 
     def _rewrite(self, rewritten: Callable[[Expr], Expr]) -> None:
         self.definitions = {name: rewritten(x) for name, x in self.definitions.items()}
@@ -164,12 +161,13 @@ class Draft:
     def _put_back(self, *, only_trivial: bool = False) -> None:
         """Drop each name that saves less than its definition costs."""
         lines: dict[Symbol | int, Expr] = {**self.definitions, **dict(enumerate(self.results))}
-        hosts, in_parts = collections.defaultdict(set), taken_in_parts(lines.values())
+        in_parts = taken_in_parts(lines.values())
+        uses = collections.defaultdict(set)  # For each symbol, the keys of the lines that hold it.
         for key, line in lines.items():
             for symbol in line.free_symbols:
-                hosts[symbol].add(key)
+                uses[symbol].add(key)
         for symbol in self.definitions:
-            value, users = lines[symbol], [key for key in hosts[symbol] if key in lines]
+            value, users = lines[symbol], [key for key in uses[symbol] if key in lines]
             using = [lines[key] for key in users]
             kept = only_trivial or self._is_always_named(symbol) or symbol in in_parts
             if not _is_trivial(value) and (kept or not _worth_putting_back(symbol, value, using)):
@@ -178,7 +176,7 @@ class Draft:
             for key in users:
                 lines[key] = lines[key].xreplace({symbol: value})
             for part in value.free_symbols:
-                hosts[part].update(users)
+                uses[part].update(users)
         self.results = [lines.pop(k) for k in range(len(self.results))]
         self.definitions = needed(self.results, lines)
 
@@ -207,8 +205,8 @@ class Draft:
         """A finite sum is long in print, so it has a name unless it is alone in a short line."""
         nodes = [x for x in self._nodes() if isinstance(x, NamedPolynomial)]
         sums = [x for x in nodes if x.as_sum().has(sympy.Sum)]
-        hosts = [x for x in self.lines if x.has(*sums)]
-        for x in dict.fromkeys(sums if sums[1:] or sum(map(size, hosts)) > _LONGEST_HOST else []):
+        lines = [x for x in self.lines if x.has(*sums)]
+        for x in dict.fromkeys(sums if sums[1:] or sum(map(size, lines)) > _LONGEST_LINE else []):
             self._define(x, "Z")
 
     def _name_functions(self, taken: Collection[str]) -> None:
@@ -331,23 +329,23 @@ def _with_short_arguments(field: Field, x: Expr) -> Expr:
     return x.xreplace({y: y.func(*map(short, y.args)) for y in x.atoms(NamedPolynomial)})
 
 
-def _standard(x: Expr) -> Expr:
+def _in_independent_polynomials(x: Expr) -> Expr:
     """``x`` in polynomials between which no relation is left."""
     degrees = sympy.Tuple(*(y.args[0] for y in x.atoms(NamedPolynomial)))
     return functools.reduce(in_even_steps, degrees.free_symbols, x)
 
 
-def _from_one(x: Expr) -> Expr:
+def _with_decimal_shares(x: Expr) -> Expr:
     """``x`` with 1 − 0.9 T for a factor 10 − 9 T, as it was before the fractions were cleared."""
     if not x.has(sympy.Add):
         return x
     if not (x.is_Mul or x.is_Pow):
-        parts = tuple(map(_from_one, x.args))
+        parts = tuple(map(_with_decimal_shares, x.args))
         return x if parts == x.args else x.func(*parts)
     factors = []
     for factor in sympy.Mul.make_args(x):
         base, power = factor.args if factor.is_Pow else (factor, 1)
-        base = _from_one(base)
+        base = _with_decimal_shares(base)
         first = base.as_coeff_Add()[0] if base.is_Add else sympy.S.One
         if first.is_Integer and first > 0 and first % 5 == 0 and 10**12 % first == 0:
             factors.append(first**power)
@@ -356,7 +354,7 @@ def _from_one(x: Expr) -> Expr:
     return sympy.Mul(*factors)
 
 
-def _rounded(x: Expr) -> Expr:
+def _as_one_float(x: Expr) -> Expr:
     """A number that holds a float is one float."""
     if not (x.is_number and x.has(sympy.Float)):
         return x
@@ -372,20 +370,21 @@ def _is_trivial(value: Expr) -> bool:
     return value.is_Atom or (-value).is_Symbol or (value.is_number and value.has(sympy.Float))
 
 
-def _worth_putting_back(symbol: Symbol, value: Expr, hosts: Sequence[Expr]) -> bool:
+def _worth_putting_back(symbol: Symbol, value: Expr, lines: Sequence[Expr]) -> bool:
+    """Whether the ``lines`` that hold ``symbol`` read better with its ``value``."""
     if isinstance(value, InverseTrigonometricFunction | InverseHyperbolicFunction):
         return True  # Then cos(acos x) is x.
-    uses = [sum(x == symbol for x in sympy.preorder_traversal(host)) for host in hosts]
+    uses = [sum(x == symbol for x in sympy.preorder_traversal(line)) for line in lines]
     if sum(uses) * (size(value) - 1) > size(value) + DEFINITION:
         return False
     of_a_function = value.as_base_exp()[0].is_Function and size(value) <= DEFINITION
-    if of_a_function or list(hosts) == [symbol]:
+    if of_a_function or list(lines) == [symbol]:
         return True
-    bases = (x.base for host in hosts for x in host.atoms(sympy.Pow))
+    bases = (x.base for line in lines for x in line.atoms(sympy.Pow))
     if _has_fraction(value) and not value.is_Pow and any(base.has(symbol) for base in bases):
-        return False
-    longer = (size(host) + n * size(value) for host, n in zip(hosts, uses, strict=True))
-    return size(value) <= DEFINITION or max(longer, default=0) <= _LONGEST_HOST
+        return False  # It would be a fraction within a power or a denominator.
+    longer = (size(line) + n * size(value) for line, n in zip(lines, uses, strict=True))
+    return size(value) <= DEFINITION or max(longer, default=0) <= _LONGEST_LINE
 
 
 def _has_fraction(x: Expr) -> bool:

@@ -9,7 +9,6 @@ import numpy as np
 import sympy
 from sympy import Expr, Matrix
 
-from .. import limits
 from ..caching import cached_property
 from ..codegen.latex import Layout
 from ..errors import SymheraldError, invalid
@@ -22,8 +21,8 @@ from ..symbolic.reading import as_matrix
 from .cores import Amplitudes, Core, PaperCore
 from .expectations import Derivation, Expectations, Powers, coordinates, powers
 from .formulas import Formulas, Result, from_worksheet
-from .photon_moments import USE_EVALUATOR
 from .setups import BargmannSetup, CircuitSetup
+from .single_expressions import written_out
 from .worksheets import Worksheet
 
 _SHOWN_CORE_TERMS = 40
@@ -66,7 +65,7 @@ class ExactHeraldedState:
     @cached_property
     def probability(self) -> Expr:
         """The probability of the result; a density if a homodyne or heterodyne takes part."""
-        return _written_out(self._derivation.probability, self._derivation.sheet)
+        return written_out(self._derivation.probability, self._derivation.sheet)
 
     def wigner(self, q: Scalar, p: Scalar) -> Expr:
         """W(q, p) at ħ = 1, for real q and p; with several outputs each is a list."""
@@ -103,7 +102,7 @@ class ExactHeraldedState:
     def wavefunction(self, q: Scalar) -> Expr:
         """⟨q|ψ⟩ of a pure state at ħ = 1; with several outputs ``q`` is a list."""
         core = self._new_core()
-        return _written_out(self._psi(q, core), core.sheet)
+        return written_out(self._psi(q, core), core.sheet)
 
     @cached_property
     def core(self) -> tuple[Expr, ...] | Amplitudes | sympy.Lambda:
@@ -113,9 +112,9 @@ class ExactHeraldedState:
         """
         if self._setup.symbolic_count is not None:
             named, k = self._new_core().in_kappa_mu_and_f(), _free_index(self._setup.parameters(()))
-            return sympy.Lambda(k, _written_out(named.amplitude(k), named.sheet))
+            return sympy.Lambda(k, written_out(named.amplitude(k), named.sheet))
         amplitudes, sheet = self._amplitudes
-        core = {index: _written_out(c, sheet) for index, c in amplitudes.items()}
+        core = {index: written_out(c, sheet) for index, c in amplitudes.items()}
         if len(self.outputs) > 1:
             return core
         return tuple(core.get((n,), sympy.S.Zero) for n in range(self.stellar_rank + 1))
@@ -131,7 +130,7 @@ class ExactHeraldedState:
     @property
     def displacement(self) -> Expr | Matrix:
         """d in D(d) S Σ c_n |n⟩: an expression for one output, or a column."""
-        column = _written_out(self._core.displacement, self._core.sheet)
+        column = written_out(self._core.displacement, self._core.sheet)
         return column[0] if len(self.outputs) == 1 else column
 
     @property
@@ -254,7 +253,7 @@ class ExactHeraldedState:
 
     def _expected(self, member: Callable[..., Expr], *arguments: object) -> Expr:
         sheet = self._derivation.sheet.copy()
-        return _written_out(member(self._expectations(self._derivation, sheet), *arguments), sheet)
+        return written_out(member(self._expectations(self._derivation, sheet), *arguments), sheet)
 
     def _at_points(
         self, means: Expectations, wigner: tuple[Scalar, Scalar] | None, alpha: Scalar | None
@@ -314,7 +313,7 @@ class ExactHeraldedState:
             raise invalid(
                 f"for {wanted}, the outputs", "be one mode", len(self.outputs), "use core"
             )
-        return _written_out(getattr(self._core, wanted), self._core.sheet)
+        return written_out(getattr(self._core, wanted), self._core.sheet)
 
     def _require_outputs(self) -> None:
         if not self.outputs:
@@ -405,15 +404,3 @@ def _gates_after(core: Core) -> Iterator[Result]:
         yield Result(f"displacement_{i}", f"d_{i}", d, auxiliary=True)
     for i, j in itertools.combinations_with_replacement(range(1, core.a.rows + 1), 2):
         yield Result(f"bargmann_{i}_{j}", f"A_{i}_{j}", core.a[i - 1, j - 1], auxiliary=True)
-
-
-def _written_out(value: Expr | Matrix, sheet: Worksheet) -> Expr | Matrix:
-    if value.is_Matrix:
-        return value.applyfunc(lambda entry: _written_out(entry, sheet))
-    if (length := sheet.length(value)) > limits.EXACT_SIZE:
-        raise SymheraldError(
-            f"as one expression this would have about {limits.amount(length)} signs, past the "
-            f"limit of {limits.EXACT_SIZE:,}; use formulas(), which names its parts, or "
-            f"{USE_EVALUATOR}"
-        )
-    return sheet.written_out(value)

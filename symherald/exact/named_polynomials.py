@@ -23,7 +23,8 @@ from ..numeric.maths import Scalar
 
 State = tuple[Scalar, ...]
 
-_MOST_UNFOLDED = 6
+_MOST_UNFOLDED = 6  # Terms up to which a polynomial is multiplied out at once.
+_HIGHEST_WRITTEN, _MOST_WRITTEN = 12, 100  # The degree and the terms of `written_terms`.
 _GUARD_BITS = 64
 
 
@@ -44,6 +45,16 @@ class NamedPolynomial(sympy.Function):
     def terms(n: int, *arguments: Expr) -> int:
         """How many terms it has for a number n."""
         return n // 2 + 1
+
+    @property
+    def written_terms(self) -> int:
+        """How many terms it has, if a single expression is to have them in full; or else 0.
+
+        At a high degree the terms cancel in doubles, where the recurrence does not.
+        """
+        n, *arguments = self.args
+        terms = self.terms(int(n), *arguments) if n.is_Integer and n <= _HIGHEST_WRITTEN else 0
+        return terms if terms <= _MOST_WRITTEN else 0
 
     @classmethod
     def multiplied_out(cls, n: int, *arguments: Expr) -> Expr:

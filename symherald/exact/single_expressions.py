@@ -1,8 +1,8 @@
-"""Parts of a closed form that SymPy takes as a whole.
+"""A result as one expression, with brackets around the parts that SymPy is to take as a whole.
 
-A written-out result holds each of its intermediate quantities many times over. SymPy would visit
-every copy, and it evaluates each factor of a product twice, so a number that is nested ten deep
-would take hours. A bracket is substituted into, differentiated and evaluated once.
+It holds each of its intermediate quantities many times over. SymPy would visit every copy, and it
+evaluates each factor of a product twice, so a number that is nested ten deep would take hours. A
+bracket is substituted into, differentiated and evaluated once.
 """
 
 from __future__ import annotations
@@ -13,16 +13,55 @@ from weakref import WeakKeyDictionary
 
 import sympy
 from mpmath.libmp import prec_to_dps
-from sympy import Expr
+from sympy import Expr, Matrix
 from sympy.printing.pretty.stringpict import prettyForm
 from sympy.printing.printer import Printer
 
-_BITS_IN_A_STEP, _GUARD_STEPS = 128, 4
+from .. import limits
+from ..errors import SymheraldError
+from .named_polynomials import NamedPolynomial
+from .photon_moments import USE_EVALUATOR
+from .real_variables import conjugate, parts
+from .worksheets import Worksheet
+
+_LONGEST_BARE_PART, _LONGEST_BARE_RESULT = 60, 2000  # Signs up to which there are no brackets.
+_BITS_IN_A_STEP, _GUARD_STEPS = 128, 4  # Precisions are rounded up, so that they recur.
 _REMEMBERED = 8192
 _LANGUAGES = """ccode cmathcode cupycode cxxcode fcode glsl javascript jaxcode julia lambdacode
     maple mcode mpmathcode numexprcode numpycode octave pythoncode rcode rust_code tensorflowcode
     torchcode"""
 _PRINTED: WeakKeyDictionary[Printer, dict[Bracket, str]] = WeakKeyDictionary()
+
+
+def written_out(value: Expr | Matrix, sheet: Worksheet) -> Expr | Matrix:
+    """``value`` in the user's own symbols, without the names of ``sheet``."""
+    if value.is_Matrix:
+        return value.applyfunc(lambda entry: written_out(entry, sheet))
+    if (length := sheet.length(value)) > limits.EXACT_SIZE:
+        raise SymheraldError(
+            f"as one expression this would have about {limits.amount(length)} signs, past the "
+            f"limit of {limits.EXACT_SIZE:,}; use formulas(), which names its parts, or "
+            f"{USE_EVALUATOR}"
+        )
+    known: dict[Expr, Expr] = {
+        symbol: _on_principal_branches(meaning, roots=not symbol.is_real)
+        for symbol, meaning in sheet.variables.meanings.items()
+    }
+    used = sheet.needed([value])
+    moduli = sympy.Tuple(value, *used.values()).atoms(sympy.Abs)
+    for symbol, definition in used.items():
+        definition = _with_decimals(_without_short_sums(definition, sheet))
+        known[symbol] = definition.xreplace(known)
+        long = symbol.is_real and sheet.lengths[symbol] > _LONGEST_BARE_PART
+        if long and (length > _LONGEST_BARE_RESULT or not known[symbol].free_symbols):
+            known[symbol] = RealBracket(known[symbol])
+        if symbol in sheet.parts:  # SymPy would multiply it out to find them.
+            known[symbol] = Bracket(known[symbol])
+        if not symbol.is_real:  # Only here is it still known that the variables are real.
+            known[symbol.conjugate()] = conjugate(definition).xreplace(known)
+        if abs(symbol) in moduli:
+            known[abs(symbol)] = _modulus(known[symbol], known[symbol.conjugate()])
+    return _with_decimals(value).xreplace(known)
 
 
 class Bracket(Expr):
@@ -69,9 +108,8 @@ class Bracket(Expr):
     def _eval_evalf(self, prec: int) -> Expr | None:
         if not self.is_number:
             return None
-        return _digits(self, (prec // _BITS_IN_A_STEP + _GUARD_STEPS) * _BITS_IN_A_STEP)._evalf(
-            prec
-        )
+        bits = (prec // _BITS_IN_A_STEP + _GUARD_STEPS) * _BITS_IN_A_STEP
+        return _digits(self, bits)._evalf(prec)
 
     def _eval_nseries(self, *arguments: object, **options: object) -> Expr:
         return self.args[0]._eval_nseries(*arguments, **options)
@@ -139,20 +177,42 @@ class UnsignedZero(Bracket):
         return f"({_inside(self, printer)} + 0)"
 
 
-def on_principal_branches(value: Expr, *, roots: bool) -> Expr:
+def _on_principal_branches(value: Expr, *, roots: bool) -> Expr:
     """``value`` with its angles safe from negative zeros; its ``roots`` and logarithms if asked."""
     value = value.replace(sympy.arg, lambda z: sympy.atan2(*reversed(z.as_real_imag())))
     value = value.replace(sympy.atan2, lambda y, x: sympy.atan2(UnsignedZero(y), x))
     if not roots:
         return value
-    return value.replace(has_a_cut, lambda x: x.func(UnsignedZero(x.args[0]), *x.args[1:]))
+    return value.replace(_has_a_cut, lambda x: x.func(UnsignedZero(x.args[0]), *x.args[1:]))
 
 
-def has_a_cut(x: Expr) -> bool:
+def _has_a_cut(x: Expr) -> bool:
     """Whether it is a root or a logarithm of something that is worked out from complex symbols."""
     if not (isinstance(x, sympy.log) or (x.is_Pow and not x.exp.is_integer)):
         return False
     return not x.args[0].is_Atom and not all(z.is_real for z in x.args[0].free_symbols)
+
+
+def _without_short_sums(definition: Expr, sheet: Worksheet) -> Expr:
+    """A named polynomial of few terms, or a part of one, multiplied out."""
+    is_part = isinstance(definition, sympy.re | sympy.im)
+    whole = sheet.definitions.get(definition.args[0]) if is_part else definition
+    if not (isinstance(whole, NamedPolynomial) and whole.written_terms):
+        return definition
+    terms = whole.doit(deep=False)
+    return parts(terms)[isinstance(definition, sympy.im)] if is_part else terms
+
+
+def _with_decimals(value: Expr) -> Expr:
+    """With exp(−1e-5), the chance of no dark count, for exp(−1/100000)."""
+    small = (x for x in value.atoms(sympy.exp) if x.exp.is_Rational and x.exp.q >= 1000)
+    typed = [x for x in small if x.exp == sympy.Rational(f"{float(x.exp):.6g}") < 0]
+    return value.xreplace({x: sympy.exp(-TypedDecimal(-x.exp)) for x in typed})
+
+
+def _modulus(z: Expr, starred: Expr) -> Expr:
+    """SymPy's own would multiply a long z out, as would its root of a square."""
+    return sympy.Abs(z, evaluate=False) if z == starred else sympy.sqrt(z * starred)
 
 
 def _leaves(value: Expr) -> Iterator[Expr]:
