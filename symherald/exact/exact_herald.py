@@ -176,9 +176,11 @@ class ExactHeraldedState:
             if not isinstance(figure, Figure):
                 raise invalid("each figure", "come from symherald.figures", figure, "call it")
         wanted = _read_moments(moments, len(self.outputs))
+        if core or wavefunction is not None:
+            self._require_a_ket()
+        parameters = self._setup.parameters(figures)
         derivation, named = self._in_kappa_mu_and_f or (self._derivation, None)
-        sheet, n = derivation.sheet.copy(), self._setup.symbolic_count
-        parameters, counts = self._setup.parameters(figures), [] if n is None else [n]
+        sheet = derivation.sheet.copy()
         pattern = sympy.Tuple(*self.pattern).args if self._setup.only_counts else ()
         results = [Result("probability", "P", derivation.probability, pattern, real=True)]
         if figures or wanted or wigner is not None or characteristic is not None:
@@ -189,19 +191,18 @@ class ExactHeraldedState:
                 results.append(Result(key, letter, means.moment(j, k), real=j == k))
             results += (self._result_of(figure, means) for figure in figures)
         if core or wavefunction is not None:
-            self._require_a_ket()
             state = self._setup.core(sheet) if named is None else named.on(sheet)
         if wavefunction is not None:
             point = tuple(coordinates("q", wavefunction, len(self.outputs)))
             results.append(Result("wavefunction", "psi", self._psi(wavefunction, state), point))
-        if core and n is not None:
-            state, index = state.in_kappa_mu_and_f(), _free_index(parameters)
-            parameters, counts = (*parameters, index), [n, index]
+        if core and self._setup.symbolic_count is not None:
+            state = state.in_kappa_mu_and_f()
+            index = _free_index([*parameters, *(x for result in results for x in result.point)])
             results += [Result("c_k", "c_k", state.amplitude(index)), *_gates_after(state)]
         elif core:
             labels = {_label("c", *i): c for i, c in self._nonzero(state).items()}
             results += [*(Result(x, x, c) for x, c in labels.items()), *_gates_after(state)]
-        return from_worksheet(results, sheet, parameters, counts, cancels=derivation.cancels)
+        return from_worksheet(results, sheet, parameters, cancels=derivation.cancels)
 
     def latex(
         self,
@@ -310,9 +311,8 @@ class ExactHeraldedState:
 
     def _of_one_output(self, wanted: str) -> Expr | Matrix:
         if len(self.outputs) != 1:
-            raise invalid(
-                f"for {wanted}, the outputs", "be one mode", len(self.outputs), "use core"
-            )
+            name = f"for {wanted}, the outputs"
+            raise invalid(name, "be one mode", len(self.outputs), "use core")
         return written_out(getattr(self._core, wanted), self._core.sheet)
 
     def _require_outputs(self) -> None:
@@ -385,10 +385,10 @@ def _label(stem: str, *subscripts: int) -> str:
     return "_".join([stem, *map(str, subscripts)])
 
 
-def _free_index(taken: Sequence[sympy.Symbol]) -> sympy.Symbol:
-    """The k of c_k, with a name that is not ``taken``."""
+def _free_index(used: Sequence[Expr]) -> sympy.Symbol:
+    """The k of c_k, with a name that is in none of the expressions ``used``."""
     name = "k"
-    while name in {x.name for x in taken}:
+    while name in {x.name for x in sympy.Tuple(*used).free_symbols}:
         name += "k"
     return sympy.Symbol(name, integer=True, nonnegative=True)
 

@@ -101,7 +101,7 @@ class Page:
         provenance: Provenance,
     ) -> None:
         self._results = [x for x in results if not (x.auxiliary and x.value == 0)]
-        self._zeros = {x.key.partition("_")[0] for x in results if x not in self._results}
+        self._left_out = {x.key.partition("_")[0] for x in results if x not in self._results}
         self._letters, self._provenance = letters, provenance
         self._small = provenance.series[-1][0] if provenance.series else None
         self._every_definition = definitions
@@ -110,7 +110,7 @@ class Page:
         self._lines = sympy.Tuple(*definitions.values(), *(x.value for x in results))
         own = {*provenance.kinds, *provenance.variables, *(x for x, _ in provenance.values)}
         constants = [text for x, text in _CONSTANTS.items() if self._lines.has(x)]
-        self._renamed = typesetting.told_apart(own, constants)
+        self._own, self._renamed = {x.name: x for x in own}, typesetting.told_apart(own, constants)
         names = [*(x.name for x in [*own, *definitions]), *(x.letter for x in results)]
         self._taken = {*names, *map(symbol, names)}
 
@@ -141,7 +141,7 @@ class Page:
             conditions=self._conditions(width),
             remainders=[self._box(x**order).text for x, order in self._provenance.series],
             core=self._core(),
-            captions=[(_name(x).text, escape(x.caption)) for x in self._results if x.caption],
+            captions=[(_name(x).text, self._caption(x)) for x in self._results if x.caption],
             blocks=[rows[start : start + step] for start in range(0, len(rows), step)],
             legend=[(x, _MEANINGS[kind]) for kind, x in self._families(_MEANINGS, least=2).items()],
             of_the_paper=list(of_the_paper.values()),
@@ -174,6 +174,16 @@ class Page:
         small = None if small is None else small.xreplace(self._renamed)
         return typesetting.lines(self._as_sums(x.xreplace(self._renamed)), width, small)
 
+    def _caption(self, result: Result) -> str:
+        """Its text, with the names of the user's symbols typeset; but "a" may be the article."""
+
+        def written(word: str) -> str:
+            is_symbol = word in self._own and word != "a"
+            return f"${self._box(self._own[word]).text}$" if is_symbol else escape(word)
+
+        pieces = re.split(r"(\s+|[-+*/,()])", result.caption)
+        return "".join(" " if x.isspace() else written(x) for x in pieces)
+
     def _conditions(self, width: float) -> list[str]:
         conditions = []
         for x, value in self._provenance.values:
@@ -190,9 +200,9 @@ class Page:
         heads = {key: symbol(letter.partition("_")[0]) for key, letter in letters.items()}
         return {
             "letter": symbol(cores[0].letter.partition("_")[0]),
-            "whole": bool(heads or self._zeros),
+            "whole": bool(heads or self._left_out),
             "gates": heads,
-            "zeros": bool(self._zeros & heads.keys()),
+            "zeros": bool(self._left_out & heads.keys()),
         }
 
     def _families(self, kinds: Sequence[str] | Mapping[str, str], least: int) -> dict[str, str]:
@@ -203,15 +213,16 @@ class Page:
         return {kind: symbol(members[kind][0]) for kind in kinds if len(members[kind]) >= least}
 
     def _left(self, result: Result) -> Box:
+        """Its name, with any derivatives, and with its point unless that is long."""
         text, width, _ = _name(result)
         for x, times in collections.Counter(self._provenance.variables).items():
             variable, power = self._box(x), f"^{{{times}}}" * (times > 1)
             text, width = rf"\partial_{{{variable.text}}}{power} {text}", width + variable.width + 6
         point = [self._box(x) for x in result.point]
-        width += sum(x.width + _COMMA for x in point) + _COMMA
-        if not point or width > _WIDEST_INDENT + 5 * _COMMA * len(point):
-            return Box(text, width if not point else _name(result).width)
-        return Box(f"{text}({', '.join(x.text for x in point)})", width)
+        with_point = width + sum(x.width + _COMMA for x in point) + _COMMA
+        if not point or with_point > _WIDEST_INDENT + 5 * _COMMA * len(point):
+            return Box(text, width)
+        return Box(f"{text}({', '.join(x.text for x in point)})", with_point)
 
     def _result_rows(self, width: float, label: str) -> list[Row]:
         lefts, small = [self._left(x) for x in self._results], self._small
@@ -246,6 +257,7 @@ class Page:
 
 
 def _name(result: Result) -> Box:
+    """Its letter, or a moment as ⟨a†^j a^k⟩."""
     if result.is_lettered:
         return typesetting.box(Symbol(result.letter))
     powers = result.letter.split("_")[1:]

@@ -271,20 +271,17 @@ class Formulas:
 
 
 def from_worksheet(
-    results: Sequence[Result],
-    sheet: Worksheet,
-    parameters: Iterable[Symbol],
-    counts: Collection[Symbol],
-    *,
-    cancels: bool,
+    results: Sequence[Result], sheet: Worksheet, parameters: Iterable[Symbol], *, cancels: bool
 ) -> Formulas:
-    """The ``results`` of a derivation on ``sheet``. Some ``parameters`` are ``counts``."""
+    """The ``results`` of a derivation on ``sheet``. Other symbols follow the ``parameters``."""
     # Where the probability cancels, decimals would spoil it.
     rounded = sheet.variables.met_floats and not cancels
     draft = Draft(*sheet.for_reading([x.value for x in results], rounded=rounded))
     points = [x for result in results for x in result.point]
     symbols = [*parameters, *_symbols([*points, *draft.lines])]
-    in_parts = taken_in_parts(sheet.variables.meanings.values())
+    meanings = sheet.variables.meanings
+    counts = [n for variable, n in meanings.items() if variable.is_integer]
+    in_parts = taken_in_parts(meanings.values())
     kinds = _kinds((x for x in symbols if x not in draft.definitions), counts, in_parts)
     declared = _declared(kinds)
     draft = _shortened(results, draft.replaced(declared), declared)
