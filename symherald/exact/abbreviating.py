@@ -94,7 +94,7 @@ class Draft:
         kept: dict[Symbol, Expr] = {}
         field = Field(_MOST_COMPARED, kept)
         dropped: dict[Symbol, Expr] = {}
-        earlier: dict[Expr | str, Expr] = {}
+        earlier: dict[Expr | str, Expr] = {}  # What each value is, without its rational factor.
         field.link_exponentials(sympy.Tuple(*self.lines))
         for symbol, given in self.definitions.items():
             value = _as_one_float(given.xreplace(dropped))
@@ -224,7 +224,7 @@ class Draft:
             for exponent in exponents[function]:
                 if power == 1 or exponent.is_even:
                     powers[function**exponent] = name ** (exponent / power)
-            cosh = sympy.cosh(*function.args)
+            cosh = sympy.cosh(*function.args)  # If it is met only as 1/cosh², that is 1 − tanh².
             if isinstance(function, sympy.tanh) and set(exponents.get(cosh, [])) == {-2}:
                 powers[cosh**-2] = 1 - name ** (2 // power)
         self._rewrite(lambda x: x.xreplace(powers))
@@ -347,6 +347,7 @@ def _with_decimal_shares(x: Expr) -> Expr:
         base, power = factor.args if factor.is_Pow else (factor, 1)
         base = _with_decimal_shares(base)
         first = base.as_coeff_Add()[0] if base.is_Add else sympy.S.One
+        # Such is the denominator of a typed decimal. A mere power of 2 is more likely not one.
         if first.is_Integer and first > 0 and first % 5 == 0 and 10**12 % first == 0:
             factors.append(first**power)
             base /= first

@@ -31,14 +31,11 @@ from ..symbolic.zeros import SamplePoint
 from .abbreviating import Draft
 from .named_polynomials import Laguerre, NamedPolynomial
 
-COEFFICIENT = "b"
-"""The letter of the quantities that a derivative or a series brings."""
-
 MOST_ORDER = 12
-MOST_COEFFICIENTS = 20_000
 DIGITS = 50
 """A float is carried with so many, to survive the cancellation in a sum over clicks."""
 
+_MOST_COEFFICIENTS = 20_000
 _DEEPEST = 32  # Orders to which quantities are expanded, when most of them cancel.
 _LONGEST_UNNAMED = 24
 _LINEAR = sympy.re, sympy.im, sympy.conjugate
@@ -68,6 +65,7 @@ def substituted(draft: Draft, values: Mapping[Symbol, Expr]) -> Draft:
     """``draft`` at these ``values``. If one of them makes it 0/0, that one is a limit."""
     result = draft.replaced(values)
     if any(x.has(sympy.Float) for x in values.values()) and _is_numeric(result):
+        # So many digits survive any cancellation, and symbols that have dropped out may be 1.
         sample = SamplePoint(1000, most_lost=800)
         sample.define({**dict.fromkeys(_free(draft.lines, draft), sympy.S.One), **values})
         sample.define(draft.definitions)
@@ -85,10 +83,7 @@ def substituted(draft: Draft, values: Mapping[Symbol, Expr]) -> Draft:
     limit, powers = expanded(rest, x, values[x], 1)
     if any(power < 0 for own in powers for power in own):
         raise SingularError("a result is infinite there")
-    coefficients = iter(limit.results)
-    terms = [[(next(coefficients), power) for power in own] for own in powers]
-    constants = [sympy.Add(*(c for c, power in own if power == 0)) for own in terms]
-    return Draft(constants, limit.definitions, limit.letters)
+    return Draft(summed(limit.results, powers, sympy.S.Zero), limit.definitions, limit.letters)
 
 
 def _is_numeric(draft: Draft) -> bool:
@@ -102,7 +97,7 @@ def _free(expressions: Sequence[Expr], draft: Draft) -> list[Symbol]:
 
 
 def _samples(draft: Draft, values: Mapping[Symbol, Expr], counts: int) -> list[SamplePoint]:
-    """Generic points with these ``values``: one for each way of giving the counts ``counts``."""
+    """Generic points with these ``values``, and each count at each number below ``counts``."""
     lines = [*values.values(), *draft.lines]
     free = [x for x in _free(lines, draft) if x not in values]
     point = {x: sympy.Rational(311 + (257 * k) % 401, 1009) for k, x in enumerate(free)}
@@ -156,6 +151,12 @@ def expanded(draft: Draft, x: Symbol, point: Expr, order: int) -> tuple[Draft, l
             return Draft(coefficients, expansion.definitions, expansion.letters), powers
         depth += math.ceil(lacking)
     raise SingularError(f"a denominator vanishes there to more than {_DEEPEST} orders")
+
+
+def summed(coefficients: Sequence[Expr], powers: Sequence[Sequence[Expr]], h: Expr) -> list[Expr]:
+    """The series in ``h`` whose ``coefficients`` and ``powers`` are as `expanded` gives them."""
+    each = iter(coefficients)
+    return [sympy.Add(*(next(each) * h**k for k in own)) for own in powers]
 
 
 class _TooShortError(Exception):
@@ -242,9 +243,9 @@ class _Expansion:
         return self._function(x)
 
     def _define(self, symbol: Symbol, value: Expr) -> None:
-        if len(self.definitions) >= MOST_COEFFICIENTS:
+        if len(self.definitions) >= _MOST_COEFFICIENTS:
             raise SymheraldError(
-                f"this would take more than {MOST_COEFFICIENTS:,} definitions; ask for a lower "
+                f"this would take more than {_MOST_COEFFICIENTS:,} definitions; ask for a lower "
                 "order, or first give other symbols numbers with subs"
             )
         self.definitions[symbol] = value
@@ -255,11 +256,11 @@ class _Expansion:
         if value.is_Atom:
             return value
         symbol = sympy.Dummy(f"w{len(self.letters):05}", real=real or is_real(value) or None)
-        self.letters[symbol] = COEFFICIENT
+        self.letters[symbol] = "b"
         self._define(symbol, value)
         return symbol
 
-    def _brief(self, value: Expr) -> Expr:
+    def _named_if_long(self, value: Expr) -> Expr:
         return self._named(value) if size(value) > _LONGEST_UNNAMED else value
 
     def _series(self, terms: Mapping[Order, list[Expr]], order: Order) -> _Taylor:
@@ -271,7 +272,7 @@ class _Expansion:
             total = sympy.Add(*terms[k])
             if total == 0 or (self._samples and not any(x(total) for x in self._samples)):
                 continue
-            kept[k] = self._brief(total)
+            kept[k] = self._named_if_long(total)
             if len(terms) > 1:
                 order = min(order, next(iter(kept)) + self._depth)
         return _Taylor(kept, order)
@@ -315,7 +316,7 @@ class _Expansion:
             self._require_regular(1 / z)
         if low and not exponent.is_Rational:
             raise SingularError("what vanishes there has a power that is no number")
-        z = self._brief(z)
+        z = self._named_if_long(z)
         rest = _Taylor({k - low: c for k, c in base.terms.items() if k > low}, base.order - low)
         series = self._composed(
             lambda m: _constant(_choose(exponent, m) * z ** (exponent - m)), rest

@@ -40,9 +40,6 @@ from .worksheets import Worksheet
 Amplitudes = dict[tuple[int, ...], Expr]
 """{photons in each output: amplitude}."""
 
-Radicals = dict[sympy.Symbol, Expr]
-"""Positive symbols for roots that SymPy cannot tell are positive."""
-
 _LONGEST_NORM = 12
 
 
@@ -105,17 +102,11 @@ class Core:
         """Those that are not zero, normalised. There are none if the pattern is impossible."""
         if not self.counts:
             return {(0,) * self._outputs: sympy.S.One}
-        coupling, radicals = self._coupling()
-        terms = {
-            index: value
-            for index, value in self._coefficients(coupling).items()
-            if not self.sheet.vanishes(value.xreplace(radicals))
-        }
+        terms = {k: c for k, c in self._coefficients().items() if not self.sheet.vanishes(c)}
         if not terms:
             return {}
         lead = terms[max(terms, key=sum)]
-        ratios = {index: value / lead for index, value in terms.items()}
-        return _normalised(ratios, radicals, self.sheet)
+        return _normalised({k: tidy(c / lead) for k, c in terms.items()}, self.sheet)
 
     def wavefunction(self, q: Sequence[Expr]) -> Expr:
         """⟨q|ψ⟩, as Σ_l c_l ⟨q| D S |l⟩; but one counter of many photons gives one polynomial."""
@@ -134,20 +125,19 @@ class Core:
 
     def _in_position(self, q: Sequence[Expr], g: Matrix, c: Matrix) -> tuple[Expr, Matrix, Matrix]:
         """⟨q| D S exp(tᵀa† + gᵀt + ½ tᵀc t) |0⟩ as a factor, and the new g and c."""
-        m, a, back = self._outputs, self.a, _starred(self.displacement)
-        if m == 1 and is_plainly_real(a[0]) and back == self.displacement:
+        m, a, starred = self._outputs, self.a, _starred(self.displacement)
+        if m == 1 and is_plainly_real(a[0]) and starred == self.displacement:
             # The gates only scale and shift q.
             width = sympy.sqrt((1 + a[0]) / (1 - a[0]))
             width = self.sheet.opaque(width, "sigma") if a[0] != 0 else width
-            x = (q[0] - sympy.sqrt(2) * back[0]) / width
+            x = (q[0] - sympy.sqrt(2) * starred[0]) / width
             front = sympy.exp(-(x**2) / 2) / (sympy.pi ** sympy.Rational(1, 4) * sympy.sqrt(width))
             return front, g + Matrix([sympy.sqrt(2) * x]), c - sympy.eye(1)
-        inverse_root, radicals = _inverse_root(self._w)
-        root, b = (self._w * inverse_root).xreplace(radicals), self.displacement - a * back
+        root, b = self._w * _inverse_root(self._w), self.displacement - a * starred
         blocks = Matrix.vstack(a.row_join(root), root.T.row_join(c - _starred(a)))
-        ket = BargmannKet(ImmutableMatrix(blocks), b.col_join(g - root.T * back))
+        ket = BargmannKet(ImmutableMatrix(blocks), b.col_join(g - root.T * starred))
         front = (self._w.det("berkowitz") / sympy.pi**m) ** sympy.Rational(1, 4)
-        exponent = -b.dot(back) / 2
+        exponent = -b.dot(starred) / 2
         for k, x in enumerate(q):
             slope, pivot, b_k = sympy.sqrt(2) * x, 1 + ket.a[k, k], ket.b[k]
             front /= sympy.sqrt(pivot)
@@ -158,15 +148,14 @@ class Core:
     def _tidied(self, matrix: Matrix) -> ImmutableMatrix:
         return ImmutableMatrix(matrix).applyfunc(self.sheet.tidied)
 
-    def _coupling(self) -> tuple[Matrix, Radicals]:
-        """K, and what its symbols stand for."""
-        root, radicals = _inverse_root(self._w)
-        return root * self._r, radicals
+    def _coupling(self) -> Matrix:
+        """K."""
+        return _inverse_root(self._w) * self._r
 
-    def _coefficients(self, coupling: Matrix) -> Amplitudes:
+    def _coefficients(self) -> Amplitudes:
         m, pattern = self._outputs, tuple(self.counts.values())
         form = multimode_form(pattern, m, limit_core(pattern, m))
-        b = Matrix.vstack(coupling, self._c)
+        b = Matrix.vstack(self._coupling(), self._c)
         values = {}
         for variable in (x for x in form.variables if isinstance(x, Variable)):
             i, j = variable.modes[0] - 1, variable.modes[-1] - 1 - m
@@ -181,6 +170,7 @@ class Core:
         }
 
     def _per_coupling(self, wanted: str) -> Matrix:
+        """diag(1/R), with 0 for a detector that is not coupled and counts nothing."""
         if any(r == 0 and n != 0 for r, n in zip(self._r, self.counts.values(), strict=True)):
             raise SymheraldError(
                 f"{wanted} divides by kappa, which vanishes for a detector that is not coupled to "
@@ -192,7 +182,8 @@ class Core:
 class PaperCore(Core):
     """A core that `has_kappa`, in symbols for a = A_h, d and the paper's κ, μ and f.
 
-    Each counter's variable is scaled by its κ*, so that K = 1, g = μ and C = f*.
+    Each counter's variable is scaled by its κ*, so that K = 1, g = μ and C = f*. The Bargmann data
+    of the counters are gone, so `kappa`, `mu` and `f` are for the plain ``core`` to give.
     """
 
     def __init__(self, core: Core) -> None:
@@ -266,8 +257,8 @@ class PaperCore(Core):
         in_parts = self.sheet.in_parts
         return from_bargmann(a.applyfunc(in_parts), b.applyfunc(in_parts), self.sheet)
 
-    def _coupling(self) -> tuple[Matrix, Radicals]:
-        return sympy.ones(1, len(self.counts)), {}
+    def _coupling(self) -> Matrix:
+        return sympy.ones(1, len(self.counts))
 
     def _positive(self, z: Expr) -> Expr:
         """What has the square |z|²."""
@@ -297,40 +288,22 @@ def _starred(matrix: Matrix) -> Matrix:
     return matrix.applyfunc(conjugate)
 
 
-def _inverse_root(w: Matrix) -> tuple[Matrix, Radicals]:
-    """W^(−1/2), and what its symbols stand for."""
-    radicals: Radicals = {}
-
-    def root(x: Expr) -> Expr:
-        if x.is_positive:
-            return sympy.sqrt(x)
-        symbol = sympy.Dummy(positive=True)
-        radicals[symbol] = sympy.sqrt(x.xreplace(radicals))
-        return symbol
-
+def _inverse_root(w: Matrix) -> Matrix:
+    """W^(−1/2)."""
     if w.is_diagonal():
-        return sympy.diag(*(1 / root(x) for x in w.diagonal())), radicals
+        return sympy.diag(*(1 / sympy.sqrt(x) for x in w.diagonal()))
     if w.rows > 2:
         raise SymheraldError(
             "the exact core needs the square root of I − A_h A_h*, which has a closed form here "
             "only if it is diagonal or there are two outputs; use herald for numbers"
         )
-    volume = root(tidy(w.det("berkowitz")))
-    scale = volume * root(tidy(w.trace()) + 2 * volume)
-    return (w.adjugate("berkowitz") + volume * sympy.eye(2)) / scale, radicals
+    volume = sympy.sqrt(tidy(w.det("berkowitz")))
+    scale = volume * sympy.sqrt(tidy(w.trace()) + 2 * volume)
+    return (w.adjugate("berkowitz") + volume * sympy.eye(2)) / scale
 
 
-def _normalised(ratios: Amplitudes, radicals: Radicals, sheet: Worksheet) -> Amplitudes:
+def _normalised(ratios: Amplitudes, sheet: Worksheet) -> Amplitudes:
     """The unit vector along ``ratios``, with denominators cleared as such states are printed."""
-
-    def reduced(value: Expr) -> Expr:
-        powers = (x for x in value.atoms(sympy.Pow) if x.base in radicals and x.exp.is_Integer)
-        squares = {
-            x: radicals[x.base] ** (x.exp - x.exp % 2) * x.base ** (x.exp % 2) for x in powers
-        }
-        return tidy(value.xreplace(squares))
-
-    ratios = {index: reduced(value) for index, value in ratios.items()}
     powers: dict[Expr, int] = {}
     for value in ratios.values():
         for base, power in sympy.denom(value).as_powers_dict().items():
@@ -338,10 +311,10 @@ def _normalised(ratios: Amplitudes, radicals: Radicals, sheet: Worksheet) -> Amp
                 powers[base] = max(power, powers.get(base, 0))
     denominator = sympy.Mul(*(base**power for base, power in powers.items()))
     whole = {index: value * denominator for index, value in ratios.items()}
-    norm = reduced(sympy.Add(*(x * conjugate(x) for x in whole.values())))
-    length = _root(sheet.tidied(norm.xreplace(radicals), "Z"))
+    norm = tidy(sympy.Add(*(x * conjugate(x) for x in whole.values())))
+    length = _root(sheet.tidied(norm, "Z"))
     phase = sympy.Mul(*(_phase(base, -power) for base, power in powers.items()))
-    return {index: (value * phase / length).xreplace(radicals) for index, value in whole.items()}
+    return {index: value * phase / length for index, value in whole.items()}
 
 
 def _phase(z: Expr, power: int) -> Expr:

@@ -136,8 +136,7 @@ class Formulas:
             remedy = "choose another, or first give the counts numbers with subs"
             raise invalid("point", f"have a series, but {error}", point, remedy) from None
         draft = _shortened(self._stated, draft, declared)
-        coefficients = iter(draft.results)
-        draft.results = [sympy.Add(*(next(coefficients) * small**k for k in x)) for x in powers]
+        draft.results = calculus.summed(draft.results, powers, small)
         return Formulas(self._stated, draft, self._provenance._replace(kinds=kinds, series=series))
 
     def lambdify(self) -> ScalarFunction:

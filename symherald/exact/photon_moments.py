@@ -175,8 +175,10 @@ class CounterSeries:
 
     def _ratio(self, n: Expr, powers: Index) -> Expr | None:
         """`_coefficient` over that with no powers, if each is a single term."""
-        present = [x for x in self._factors if x[1:] != (0, 0)] if not self._needs_no_axes else []
-        if len(present) != 1 or self._dark != 0 or 0 not in present[0][1:]:
+        if self._needs_no_axes or self._dark != 0:
+            return None
+        present = [(a, c, y) for a, c, y in self._factors if (c, y) != (0, 0)]
+        if len(present) != 1 or 0 not in present[0][1:]:
             return None
         (a, c, y), lowered = present[0], sum(powers)
         falling = math.prod(n - k for k in range(lowered))
@@ -287,7 +289,7 @@ class Cumulants:
         self._quadratures = quadratures(outputs)
         self._means: dict[Index, Expr] = {}
         self._cumulants: dict[Index, Expr] = {}
-        self._series: dict[tuple[Index, int, int], Expr] = {}
+        self._coefficients: dict[tuple[Index, int, int], Expr] = {}
 
     def mean(self, polynomial: Mapping[Index, Expr]) -> Expr:
         """One of `Branch.moments`, with as few of its names as keep it short."""
@@ -313,6 +315,7 @@ class Cumulants:
         return self._means[index]
 
     def _cumulant(self, index: Index) -> Expr:
+        """With two quadratures it is an entry of C(s), with one a mean, and with more it is 0."""
         counts, powers = index[: len(self._watched)], index[len(self._watched) :]
         if sum(powers) > 2:
             return sympy.S.Zero
@@ -337,15 +340,15 @@ class Cumulants:
         if not any(counts):
             return self._gaussian.entry(i, j)
         i, j = max(i, j), min(i, j)
-        if (counts, i, j) not in self._series:
+        if (counts, i, j) not in self._coefficients:
             terms = [
                 step * self._coefficient(_moved(counts, axis, -1), k, j)
                 for axis, count in enumerate(counts)
                 for k in self._watched[axis]
                 if count and (step := self._gaussian.entry(i, k))
             ]
-            self._series[counts, i, j] = self._sheet.name(sympy.Add(*terms), "h")
-        return self._series[counts, i, j]
+            self._coefficients[counts, i, j] = self._sheet.name(sympy.Add(*terms), "h")
+        return self._coefficients[counts, i, j]
 
     def _named(self, value: Expr) -> Expr:
         return self._sheet.name(self._sheet.inlined(value, ["h"]), "k")

@@ -193,9 +193,12 @@ class CircuitSetup:
             action = gate.action(REAL_SYMBOLS)
             return action.v is None and action.shift is None and not sharp.keys() & gate.modes
 
-        start = self._after([*itertools.dropwhile(keeps_it, reversed(gates))][::-1], sheet)
-        detectors = (self._in_variables(sharp.get(k, photons(0)), sheet) for k in range(self.modes))
-        for mode, detector in enumerate(detectors):
+        needed = list(gates)
+        while needed and keeps_it(needed[-1]):
+            needed.pop()
+        start = self._after(needed, sheet)
+        for mode in range(self.modes):
+            detector = self._in_variables(sharp.get(mode, photons(0)), sheet)
             (response,) = detector._responses(sheet.variables.maths)
             start = start.after((mode,), response, sheet)
         return start
@@ -207,26 +210,28 @@ class CircuitSetup:
         return Channel(sympy.Mul(*shares), sympy.Add(*variances))
 
     def _responses(self, sheet: Worksheet) -> tuple[dict[Watched, list[Response]], Detection]:
-        """Those of each detector. A lone counter of many photons keeps its dark counts apart."""
-        maths, plain = sheet.variables.maths, self._apparatus.detectors(self.detectors)
+        """Those of each detector, and what stands for a†a in their powers.
+
+        A count of many photons is the response to none, times (η a†a + dark)ⁿ/n!. That power is
+        multiplied out only if there are dark counts, and other counters too.
+        """
+        maths, detectors = sheet.variables.maths, self._apparatus.detectors(self.detectors)
         responses, many = {}, {}
-        for mode, modes in watched(plain).items():
-            n, detector = plain[mode]._count, plain[mode]
-            if n is not None and is_many(n):
+        for mode, modes in watched(detectors).items():
+            detector = detectors[mode]
+            if detector._count is not None and is_many(detector._count):
                 many[modes], detector = detector, detector._with(n=0)
             responses[modes] = self._in_variables(detector, sheet)._responses(maths)
         detection = Detection()
         for modes, detector in many.items():
-            n, (silent,) = sheet.variables.count(detector._count), responses[modes]
-            efficiency, dark = -silent.matrix[0][1], -silent.constant
+            n, (none,) = sheet.variables.count(detector._count), responses[modes]
+            efficiency, dark = -none.matrix[0][1], -none.constant
             alone = len(many) == len(modes) == 1 and not _with_powers(responses)
             if dark == 0:
-                responses[modes] = [
-                    silent._replace(weights={n: efficiency**n / sympy.factorial(n)})
-                ]
+                responses[modes] = [none._replace(weights={n: efficiency**n / sympy.factorial(n)})]
             elif alone or not isinstance(n, int):
                 detection = Detection(efficiency, dark)
-                responses[modes] = [silent._replace(weights={n: 1 / sympy.factorial(n)})]
+                responses[modes] = [none._replace(weights={n: 1 / sympy.factorial(n)})]
             else:
                 limit_terms(repr(detector), math.comb(n + 2, 2))
                 responses[modes] = self._in_variables(detector, sheet)._responses(maths)
@@ -327,9 +332,12 @@ def _gaussian_terms(apparatus: Apparatus) -> int:
 
 def _without_last_losses(gates: Sequence[Gate], mode: int) -> tuple[list[Gate], list[Gate]]:
     """The other gates, and the losses without noise that no other gate follows on ``mode``."""
-    on_mode = [k for k, gate in enumerate(gates) if mode in gate.modes]
-    last = [*itertools.takewhile(lambda k: gates[k].arguments.get("thermal") == 0, on_mode[::-1])]
-    return [x for k, x in enumerate(gates) if k not in last], [gates[k] for k in last]
+    others, losses = list(gates), []
+    for k in reversed([k for k, gate in enumerate(gates) if mode in gate.modes]):
+        if gates[k].arguments.get("thermal") != 0:
+            break
+        losses.append(others.pop(k))
+    return others, losses
 
 
 def _require_real_roots(gate: Gate) -> None:
