@@ -76,7 +76,7 @@ def substituted(draft: Draft, values: Mapping[Symbol, Expr]) -> Draft:
     elif _is_regular(draft, values):
         return result
     singular = [x for x, value in values.items() if not _is_regular(draft, {x: value})]
-    if len(singular) != 1 or singular[0].is_integer or not values[singular[0]].is_number:
+    if len(singular) != 1 or singular[0].is_integer:
         raise SingularError("a denominator vanishes there")
     [x] = singular
     rest = substituted(draft, {y: value for y, value in values.items() if y != x})
@@ -116,7 +116,8 @@ def _is_regular(draft: Draft, values: Mapping[Symbol, Expr]) -> bool:
     """Whether no denominator vanishes. After substituting, SymPy may already have made 0/0 a 0."""
     sample = _samples(draft, values, counts=3)[-1]
     sample.define(draft.definitions)
-    return all(map(sample.is_finite, draft.results))
+    has_a_pole = sympy.Tuple(*draft.replaced(values).lines).has(sympy.zoo, sympy.nan)  # tan(π/2)
+    return not has_a_pole and all(map(sample.is_finite, draft.results))
 
 
 def differentiated(draft: Draft, x: Symbol) -> Draft:

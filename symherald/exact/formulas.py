@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -104,7 +105,7 @@ class Formulas:
         """
         variables: list[Symbol] = []
         for given in symbols or [None]:
-            if isinstance(given, int) and variables:
+            if isinstance(given, numbers.Integral) and variables:
                 times = integer("the order of a derivative", given, 1, calculus.MOST_ORDER)
                 variables += variables[-1:] * (times - 1)
             else:

@@ -15,6 +15,7 @@ from . import elementary
 Number: TypeAlias = mpmath.mpf | mpmath.mpc
 
 _IN_MPMATH = {"Abs": "fabs", "conjugate": "conj"}
+_WITH_ZEROS = ("sin", "cos", "tan", "cot", "log")  # At arguments that rounding can miss.
 _SATURATED = 30
 _DIGITS = 400
 _SAMPLES = (
@@ -64,7 +65,7 @@ class SamplePoint:
     """The values of expressions at one point, in so many ``digits`` throughout.
 
     `evalf` would raise the precision again at every level that cancels. Here a sum that loses more
-    than ``most_lost`` digits is 0, and a division by 0 gives NaN.
+    than ``most_lost`` digits is 0, as is cos(π/2), and a division by 0 gives NaN.
 
     At a ``generic`` point only identities matter. What is constant in a wide region, as Max(x, 1)
     and 1 − exp(−1000 x) are, gets a value there that is not.
@@ -124,7 +125,9 @@ class SamplePoint:
         if hasattr(x, "_imp_"):
             return context.convert(x._imp_(*arguments))
         if name in elementary.OF_ONE:
-            return getattr(context, _IN_MPMATH.get(name, name))(*arguments)
+            value = getattr(context, _IN_MPMATH.get(name, name))(*arguments)
+            is_zero = name in _WITH_ZEROS and abs(value) < self._noise * abs(arguments[0])
+            return context.zero if is_zero else value
         numbers = (Expr._from_mpmath(z, context.prec) for z in arguments)
         return self._by_sympy(x.func(*numbers))
 

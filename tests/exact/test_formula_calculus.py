@@ -102,7 +102,7 @@ def test_higher_and_mixed_derivatives():
     formulas = TAPPED.exact({1: 1}).formulas(wigner=(0, 0))
     slopes = (x.diff(r, 2, eta, simplify=False) for x in written_out(formulas))
     expected = [float(x.xreplace(POINT)) for x in slopes]
-    assert_allclose(at(formulas.diff(r, 2, "eta"), POINT), expected, rtol=1e-10)
+    assert_allclose(at(formulas.diff(r, np.int64(2), "eta"), POINT), expected, rtol=1e-10)
 
 
 def test_a_weak_tap_is_zero_over_zero():
@@ -114,6 +114,20 @@ def test_a_weak_tap_is_zero_over_zero():
     assert float(weak["wigner"]) == approx(subtracted, rel=1e-12)
     for limit in (click.subs({theta: 0}), click.subs({theta: 0.0, r: 0.3, eta: 0.8})):
         assert at(limit, POINT) == approx([0, subtracted], rel=1e-12)
+
+
+def test_a_right_angle_is_zero_over_zero():
+    two = TAPPED.exact({1: 2}).formulas(moments=[(1, 1)])
+    squeezed = [np.tanh(0.3) ** 2 / np.cosh(0.3) / 2, 0]  # All the light meets the counter.
+    for angle in (pi / 2, -3 * pi / 2):
+        assert_allclose(at(two.subs({theta: angle}), POINT), squeezed, rtol=1e-12)
+        assert_allclose(at(two.subs({theta: angle, r: 0.3, eta: 0.8}), {}), squeezed, rtol=1e-12)
+
+
+def test_equal_squeezers_leave_the_output_uncoupled():
+    x = sh.Experiment(2).squeeze(0, r).squeeze(1, q).beamsplitter(0, 1, theta)
+    equal = x.exact({1: 2}).formulas(moments=[(1, 1)]).subs({q: r})
+    assert at(equal, POINT) == approx([np.tanh(0.3) ** 2 / np.cosh(0.3) / 2, np.sinh(0.3) ** 2])
 
 
 def test_a_series_may_have_roots():

@@ -69,6 +69,19 @@ def test_the_text_is_a_program_that_gives_the_results():
     assert_allclose([known[key] for key in formulas.results], formulas.lambdify()(0.5, 0.3, 0.8))
 
 
+def test_a_caption_typesets_symbols_and_leaves_words():
+    a = sympy.Symbol("a")
+    targets = sh.targets.cat(alpha), sh.targets.fock([a, 1], name="a ket at 100%")
+    text = TAPPED.exact({1: 1}).latex(*map(sh.figures.fidelity, targets))
+    assert r"even cat of amplitude $\alpha$." in text
+    assert r"with a ket at 100\%." in text
+
+
+def test_the_index_of_a_core_is_no_other_symbol():
+    formulas = TAPPED.exact({1: n}).formulas(wavefunction=sympy.Symbol("k"), core=True)
+    assert [x.name for x in formulas.parameters] == ["r", "theta", "n", "k", "kk"]
+
+
 def test_a_core_is_stated_with_its_gates():
     text = TAPPED.displace(0, I * alpha).exact({1: 2}).latex(core=True)
     assert r"The heralded state is $\hat D(d)\hat S(\zeta) \sum_k c_k |k\rangle$" in text
