@@ -7,7 +7,7 @@ Split the Bargmann data into outputs (h) and counted modes (d), with R between t
 
 and c_l is the coefficient of t^l u^n in exp(½ uᵀC u + gᵀu + tᵀK u), times √l!. For one output the
 state is Eq. (55) of the paper, and κ*_j = K_j, μ_j = g_j/K_j and f*_ij = C_ij/(K_i K_j) are those
-of its Eqs. (63) to (69).
+of its Eqs. (63), (68) and (69).
 """
 
 from __future__ import annotations
@@ -64,10 +64,9 @@ class Core:
         self.has_kappa = m == 1 and bool(rows) and all(self._r[k] != 0 for k in rows)
 
     def on(self, sheet: Worksheet) -> Self:
-        """The same, going on with a copy ``sheet`` of its own."""
+        """The same on a copy ``sheet`` of its own, on which `amplitudes` may name more."""
         other = copy.copy(self)
         other.sheet = sheet
-        vars(other).pop("amplitudes", None)
         return other
 
     @property
@@ -246,7 +245,7 @@ class PaperCore(Core):
         return gaussian * polynomial * sympy.sqrt(sympy.factorial(n)) / sympy.sqrt(self._norm())
 
     def _norm(self) -> Expr:
-        """Σ_k |c_k/c_n|² for one counter: its moment in the Gaussian of μ and f*, plus a unit."""
+        """Σ_k |c_k/c_n|² for one counter: a moment with the mean μ and the covariance f* plus I."""
         (n,), damped = self.counts.values(), self._gaussian(self._c, self._g)
         entries = {(i, j): x + int(i == j) for (i, j), x in damped.entries.items()}
         branch = Branch(damped._replace(entries=entries), counting({0: n}))

@@ -160,10 +160,8 @@ class Page:
         return render("latex/notebook.tex.j2", None, fixed=fixed, rows=rows, note=note).strip()
 
     def _as_sums(self, x: Expr) -> Expr:
-        counts = {
-            n: Symbol(n.name, integer=True, nonnegative=True) for n in self._provenance.counts
-        }
-        return x.xreplace(counts).replace(
+        whole = {n: Symbol(n.name, integer=True, nonnegative=True) for n in self._provenance.counts}
+        return x.xreplace(whole).replace(
             lambda y: isinstance(y, NamedPolynomial), lambda y: y.as_sum(self._taken)
         )
 

@@ -108,8 +108,10 @@ class _Parser:
 
     def _atom(self) -> Expr:
         token = self._tokens[0]
-        if token == "(":
-            return self._bracketed()
+        if self._take("("):
+            value = self.sum()
+            self.expect(")")
+            return value
         if number := _NUMBER.fullmatch(token):
             self.expect(token)
             return sympy.Rational(Fraction(number[1])) * (sympy.I if number[2] else 1)
@@ -133,12 +135,6 @@ class _Parser:
         except (TypeError, ValueError):
             rule = f"give {function} two real arguments"
             raise invalid(self._name, rule, self._text, "correct them") from None
-
-    def _bracketed(self) -> Expr:
-        self.expect("(")
-        value = self.sum()
-        self.expect(")")
-        return value
 
     def _moderate(self, argument: Expr) -> Expr:
         """``argument``, unless its exponential could be too large to work with."""
