@@ -16,7 +16,7 @@ from ..numeric.expansions import Arguments, Band, Lattice
 from ..numeric.indexing import Monomials, box, monomial_count, monomials
 from ..numeric.pacing import in_steps, paced
 from ..numeric.recurrence import Buffer
-from ..numeric.rings import Balls, Ring
+from ..numeric.rings import Balls, Inputs, Ring
 from ..patterns import Pattern, lattice_size
 from .bargmann import Split
 from .projections import Ket, Term
@@ -83,26 +83,20 @@ def amplitudes(
     cost += _product_cost(counts, monomial_count(bounds, largest.degree))
     cost = cost.repeated(len(given(BITS)))
     afford(name, cost)
-    sigma, powers = _taylor_scale(counts), box(counts)
-    roots = root_factorials(powers)
-    shifts = powers.sum(axis=1) * round(math.log2(sigma))
+    sigma = _taylor_scale(counts)
     with precision(BITS):
         unit = unit_of([split.scale for _, split in given(BITS)])
-        weights = Scaled(roots.value, roots.error, roots.exponent + shifts)  # σ^|m| √m!
-        weights *= Scaled.from_balls([weight * unit])
+        weights = _fock_weights(counts) * Scaled.from_balls([weight * unit])
+    scaled = at_any_precision(lambda bits: [_ScaledTerm(*x, sigma, unit) for x in given(bits)])
 
     def compute(ring: Ring) -> Buffer:
-        product, sides = ring.zeros(len(powers)), ring.integers(counts)
-        inverses = ring.constants(_inverse_factorials, counts, ring.bits)
-        for derivatives, split in paced(given(ring.bits), "summing terms"):
-            with precision(ring.bits):
-                b, a, scale = split.b_h * sigma, split.a_h * sigma**2, split.scale / unit
-                forms = split.r.transpose() / sigma
-            gaussian = expansions.lattice(ring, counts, b.entries(), a.entries(), scale)
+        product, sides = ring.zeros(lattice_size(counts)), ring.integers(counts)
+        inverses = ring.array(_inverse_factorials(counts, ring.bits))
+        for term in paced(scaled(ring.bits), "summing terms"):
+            gaussian = expansions.lattice(ring, counts, term.b, term.a, term.scale)
             ring.run(recurrence.weigh, gaussian, sides, inverses)
-            basis = monomials(bounds, min(derivatives.degree, sum(bounds)))
-            arguments = Arguments(split.b_d.entries(), split.a_d.entries(), forms.entries())
-            polynomial = derivatives.expand(ring, arguments, basis)
+            basis = monomials(bounds, min(term.derivatives.degree, sum(bounds)))
+            polynomial = term.derivatives.expand(ring, term.arguments, basis)
             nanoseconds = len(polynomial) * len(gaussian) * ring.nanoseconds
             for start, stop in in_steps(len(polynomial), nanoseconds):
                 part = polynomial[start:stop], ring.integers(basis.powers[start:stop])
@@ -111,6 +105,15 @@ def amplitudes(
 
     result = certify(Job(name, compute, weights, cost, from_balls=True), within(allowed, share))
     return np.ascontiguousarray(result.doubles().reshape(shape[::-1]).T)
+
+
+class _ScaledTerm:
+    """A term over ``unit``: its polynomial in σz, and σb, σ²A and the scale of its Gaussian."""
+
+    def __init__(self, derivatives: Lattice | Band, split: Split, sigma: float, unit: arb) -> None:
+        self.derivatives, self.scale = derivatives, split.scale / unit
+        self.arguments = Arguments.of(split.b_d, split.a_d, split.r.transpose() / sigma)
+        self.b, self.a = (Inputs(x.entries()) for x in (split.b_h * sigma, split.a_h * sigma**2))
 
 
 def unit_of(values: Sequence[acb]) -> arb:
@@ -131,9 +134,17 @@ def _taylor_scale(counts: Pattern) -> float:
     return 2.0 ** -round(math.log2(max(*counts, math.e) / math.e) / 2)
 
 
+def _fock_weights(counts: Pattern) -> Scaled:
+    """σ^|m| √m! for each m up to ``counts``."""
+    powers = box(counts)
+    roots = root_factorials(powers)
+    shifts = powers.sum(axis=1) * round(math.log2(_taylor_scale(counts)))
+    return Scaled(roots.value, roots.error, roots.exponent + shifts)
+
+
 @functools.lru_cache(maxsize=16)
-def _inverse_factorials(counts: Pattern, bits: int) -> list[arb]:
+def _inverse_factorials(counts: Pattern, bits: int) -> Inputs:
     """1/(σ^2m m!) along each axis in turn."""
     with precision(bits):
         square = arb(_taylor_scale(counts) ** 2)
-        return [1 / (arb.fac_ui(m) * square**m) for n in counts for m in range(n + 1)]
+        return Inputs(1 / (arb.fac_ui(m) * square**m) for n in counts for m in range(n + 1))

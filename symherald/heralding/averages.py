@@ -217,15 +217,14 @@ def _envelope(projection: Projection) -> tuple[Array, Array]:
 class Averaged(Outcome):
     """The state that noisy light heralds."""
 
-    takes_any_mean = True
-
     def __init__(self, shots: Shots) -> None:
         self._shots, self.outputs = shots, len(shots.typical.kept)
         self._outcome_of = functools.cache(outcome_of)
+        self._probability = self._converged(lambda x: x.probability, distance=lambda *_: 0.0)
 
-    @cached_property
+    @property
     def probability(self) -> arb:
-        return self._converged(lambda x: x.probability, distance=lambda *_: 0.0)
+        return self._probability
 
     @cached_property
     def series(self) -> Series:
@@ -254,6 +253,9 @@ class Averaged(Outcome):
 
     def density_matrix(self, shape: Pattern) -> Array:
         return self._average(lambda x: x.density_matrix(shape))
+
+    def prefers_means(self, cutoff: int) -> bool:
+        return True
 
     def overlap(self, other: Projection) -> float:
         return float(self._average(lambda x: x.overlap(other)))

@@ -96,7 +96,7 @@ class Split:
 
     def arguments(self) -> Arguments:
         """The polynomial that multiplies the kept Gaussian."""
-        return Arguments(self.b_d.entries(), self.a_d.entries(), self.r.transpose().entries())
+        return Arguments.of(self.b_d, self.a_d, self.r.transpose())
 
     def core_arguments(self, root: acb_mat | None = None) -> Arguments:
         """For a ket, the polynomial whose coefficients are the core that follows D(d) S.
@@ -109,7 +109,7 @@ class Split:
         back = self.r.transpose()
         c = self.a_d + back * self.a_h.conjugate() * self.frame.w_inverse * self.r
         g = self.b_d + back * self.frame.displacement.conjugate()
-        return Arguments(g.entries(), c.entries(), (root * self.r).transpose().entries())
+        return Arguments.of(g, c, (root * self.r).transpose())
 
     def substituted(self, matrix: acb_mat) -> Split:
         """The function of u, where the kept variables are z = matrix · u."""

@@ -47,7 +47,7 @@ def with_ket(outcome: Outcome, projector: Projector) -> float:
         return _clipped((np.exp(1j * orders * best_angle(harmonics[1:])) @ harmonics).real)
     if isinstance(outcome, Pure):
         return _clipped(abs(complex(np.vdot(ket, outcome.ket(ket.shape)))) ** 2)
-    if outcome.takes_any_mean and peaks is not None and len(peaks.b) <= _FEW_PEAKS:
+    if peaks is not None and len(peaks.b) <= _FEW_PEAKS and outcome.prefers_means(len(ket)):
         return _mean(outcome, peaks.observable)
     if ket.ndim > 1 and _is_sparse(ket):
         return _mean(outcome, projector.in_fock_states)

@@ -52,8 +52,8 @@ class HeraldedState(Gates):
     """
 
     _preparation: Preparation | None  # A bred state has none.
-    _joint: arb  # The probability of all results so far,
-    _given: arb  # and of those that `probability` takes for granted.
+    _given: arb  # The probability of the results that `probability` takes for granted.
+    _occurs: bool  # Whether the results are possible.
 
     def __init__(self, state: GaussianState | HeraldedState | Apparatus, counts: Counts) -> None:
         if isinstance(state, HeraldedState):
@@ -64,12 +64,12 @@ class HeraldedState(Gates):
         else:
             self._preparation = Preparation((source_of(state, counts),))
             self._outputs, self._given = self._preparation.centre.kept, arb(1)
-        self._joint = self._result.probability if self._result else arb(0)
+        self._occurs = self._result is not None
 
     def _hold(self, outcome: Outcome) -> None:
         """In place of ``__init__``, for a state of one mode that is no projection."""
         self._preparation, self._result, self._outputs = None, outcome, (0,)
-        self._joint, self._given = outcome.probability, arb(1)
+        self._occurs, self._given = True, arb(1)
 
     @property
     def outputs(self) -> tuple[int, ...]:
@@ -100,7 +100,7 @@ class HeraldedState(Gates):
     @property
     def log_probability(self) -> float:
         """The natural logarithm of the probability; −inf if the result is impossible."""
-        if self._joint.is_zero():
+        if not self._occurs:
             return -math.inf
         with precision(BITS):
             return min(float((self._joint / self._given).log()), math.log(self._ceiling))
@@ -321,6 +321,11 @@ class HeraldedState(Gates):
         return tilted.series, log_mass
 
     @cached_property
+    def _joint(self) -> arb:
+        """The probability of all results so far."""
+        return arb(0) if self._result is None else self._result.probability
+
+    @cached_property
     def _result(self) -> Outcome | None:
         preparation = self._preparation
         assert preparation is not None
@@ -336,7 +341,7 @@ class HeraldedState(Gates):
         return self._result
 
     def _require_state(self) -> None:
-        if self._joint.is_zero():
+        if not self._occurs:
             raise self._impossible()
         if not self.outputs:
             raise SymheraldError(
@@ -441,7 +446,7 @@ class HeraldedState(Gates):
     @property
     def _summary(self) -> str:
         """The ket to show, or else a word. A product of many states is not worked out for that."""
-        if self._joint.is_zero():
+        if not self._occurs:
             return "impossible"
         if not self.outputs:
             return "no outputs"
@@ -486,6 +491,7 @@ def _deferred(
     """A state whose probability is known, so that nothing is computed until a member is asked."""
     state = HeraldedState.__new__(HeraldedState)
     state._preparation, state._joint, state._given = preparation, arb(joint), arb(given)
+    state._occurs = not state._joint.is_zero()
     state._outputs = tuple(range(len(preparation.centre.kept))) if outputs is None else outputs
     return state
 

@@ -25,7 +25,7 @@ from ..numeric.indexing import Monomials, monomials
 from ..numeric.maths import Maths, Rows, Scalar
 from ..numeric.pacing import paced
 from ..numeric.recurrence import Buffer
-from ..numeric.rings import Reused, Ring
+from ..numeric.rings import Inputs, Ring
 from . import windows
 from .amplitudes import basis_for, largest_of, unit_of
 from .bargmann import Split, trace_kernel
@@ -163,13 +163,13 @@ def _pieces(
                 matrix, size = observable.matrix, term.width
                 kernel = trace_kernel(matrix, [0] * size, 0, range(size))
                 traced = term.contracted(kernel).split if size else term.split
-                c = Reused(traced.a_d.entries())
+                c = Inputs(traced.a_d.entries())
             for vector, constant in zip(observable.vectors, observable.constants, strict=True):
                 shift = [*vector, 0] if term.window else vector
                 split = traced.shifted(acb_mat(len(shift), 1, shift)) if any(shift) else traced
                 forms, readout = _read(split, term.window, observable.polynomial, basis)
                 scale = split.scale * acb(constant).exp()
-                arguments = Arguments(split.b_d.entries(), c, forms)
+                arguments = Arguments(Inputs(split.b_d.entries()), c, Inputs(forms))
                 row.append(_Piece(term.derivatives, arguments, [scale * x for x in readout]))
     return rows
 

@@ -35,13 +35,13 @@ _ROUNDING = 1e-15  # That of a bounded mean which is summed from a series.
 _FEW_OPERATIONS = 200_000
 _PART_OPERATIONS = 6000  # So many in balls take as long as the series of one node does.
 _MOST_POINTS = 4000
+_SHORT_KET = 64
 
 
 class Outcome:
     """A state of one mode. A subclass gives at least its `probability` and its `series`."""
 
     outputs = 1
-    takes_any_mean = False  # Otherwise only those of polynomials, displacements and parities.
 
     @property
     def probability(self) -> arb:
@@ -79,6 +79,10 @@ class Outcome:
     def density_matrix(self, shape: Pattern) -> Array:
         """The leading block of ρ, with the kets' axes and then the bras'."""
         return PositionKernel(self.series, shape[0]).density_matrix()
+
+    def prefers_means(self, cutoff: int) -> bool:
+        """Whether it takes the means of a few Gaussians, sooner than it finds ρ to this cutoff."""
+        return False
 
     def mean_photon_number(self) -> float:
         units = np.eye(self.outputs, dtype=int).tolist()
@@ -134,8 +138,6 @@ def _weyl_symbol(polynomial: dict[Powers, Scalar]) -> tuple[Callable[[Array, Arr
 
 class Projected(Outcome):
     """The sum of a ``projection``'s terms, divided by their ``trace``."""
-
-    takes_any_mean = True
 
     def __init__(self, projection: Projection | Mixture, trace: arb) -> None:
         self.projection, self.outputs = projection, len(projection.kept)
@@ -204,6 +206,9 @@ class Projected(Outcome):
 
         values = self._at_each(np.hstack([x, angles]), homodynes).real
         return np.maximum(values, 0) / math.pi ** (self.outputs / 2)
+
+    def prefers_means(self, cutoff: int) -> bool:
+        return cutoff > _SHORT_KET or self.series_nanoseconds > 5 * means.PIECE_NANOSECONDS
 
     def overlap(self, other: Projection | Mixture) -> float:
         return means.overlap(self.projection, other)

@@ -58,11 +58,13 @@ def precisions(first: int = BITS, most: int = MOST_BITS) -> Iterator[int]:
 
 def at_any_precision(compute: Callable[[int], Result]) -> Callable[[int], Result]:
     """``compute(bits)``, run at that precision, and only once for each."""
+    results: dict[int, Result] = {}
 
-    @functools.cache
     def result(bits: int) -> Result:
-        with precision(bits):
-            return compute(bits)
+        if bits not in results:
+            with precision(bits):
+                results[bits] = compute(bits)
+        return results[bits]
 
     return result
 

@@ -7,13 +7,14 @@ in t, in any of the `rings`, and knows the cost of that.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from flint import acb, arb
+from flint import acb, acb_mat, arb
 
 from ..arguments import Array
 from ..patterns import Pattern, lattice_size
@@ -23,7 +24,7 @@ from .certifying import Cost
 from .indexing import Monomials, binomials, box
 from .pacing import in_steps
 from .recurrence import Buffer
-from .rings import Exact, Ring, array_of
+from .rings import Exact, Inputs, Ring
 
 
 class Arguments(NamedTuple):
@@ -32,6 +33,10 @@ class Arguments(NamedTuple):
     g: Sequence[Exact]
     c: Sequence[Exact]
     forms: Sequence[Exact]
+
+    @staticmethod
+    def of(g: acb_mat, c: acb_mat, forms: acb_mat) -> Arguments:
+        return Arguments(*(Inputs(x.entries()) for x in (g, c, forms)))
 
 
 def lattice(
@@ -127,7 +132,7 @@ class Lattice:
         if variables == 1 and prefers_sieve(pattern):
             return sieved(ring, pattern, *arguments, terms)
         values, counts = lattice(ring, pattern, arguments.g, arguments.c), ring.integers(pattern)
-        ring.run(recurrence.weigh, values, counts, ring.constants(binomials, pattern))
+        ring.run(recurrence.weigh, values, counts, ring.array(_binomials(pattern)))
         sums, forms = ring.zeros((len(pattern) + 1) * terms), ring.array(arguments.forms)
         tables = [ring.integers(x) for x in ([0] * len(pattern), basis.lower, basis.sizes)]
         nanoseconds = self.cost(variables, terms).operations * ring.nanoseconds
@@ -150,7 +155,7 @@ class Band:
 
     counts: Pattern
     lowest: Pattern
-    factors: list[Exact]
+    factors: Inputs
     modes: Pattern
     table: bool = False
 
@@ -160,7 +165,7 @@ class Band:
 
         The counters watch so many ``modes`` each.
         """
-        factors: list[Exact] = []
+        factors = Inputs()
         for weight in weights:
             top = max(weight)
             factors += [weight[n] / weight[top] if n in weight else 0 for n in range(top)] + [1]
@@ -169,8 +174,8 @@ class Band:
 
     def tabulated(self) -> Band:
         """The table of H_(n,n) · counts!/n! for all n up to the counts."""
-        factors = [arb.fac_ui(top) / arb.fac_ui(n) for top in self.counts for n in range(top + 1)]
-        return type(self)(self.counts, (0,) * len(self.counts), factors, self.modes, table=True)
+        factors = (arb.fac_ui(top) / arb.fac_ui(n) for top in self.counts for n in range(top + 1))
+        return replace(self, lowest=(0,) * len(self.counts), factors=Inputs(factors), table=True)
 
     @property
     def degree(self) -> int:
@@ -193,18 +198,18 @@ class Band:
         """Add ``scale`` times each result, a polynomial in the monomials ``basis``, to ``sums``."""
         terms = len(basis.powers)
         block = (4 * len(self.counts) + 1) * terms
-        recent = ring.zeros(self._points_kept * block)
+        recent = ring.zeros(_points_kept(self.counts) * block)
         recent[block - terms : block - terms + 1] = ring.array([scale])
         given = (
             sums,
             terms if self.table else 0,
             recent,
-            *(array_of(ring, x) for x in arguments),
+            *map(ring.array, arguments),
             ring.integers(self.counts),
             ring.integers(self.lowest),
             ring.array(self.factors),
             ring.integers([0] * len(self.counts)),
-            ring.integers(self._strides),
+            ring.integers(_strides(self.counts)),
             ring.integers(basis.lower),
             ring.integers(basis.sizes),
         )
@@ -219,32 +224,36 @@ class Band:
 
     def cost(self, variables: int, terms: int) -> Cost:
         """The cost of `add` for ``terms`` monomials of so many ``variables``."""
-        modes, points = len(self.counts), lattice_size(self.counts)
-        active = 2 * sum(n / (n + 1) for n in self.counts)  # Variables with photons, on average.
-        usual_terms = min(terms, math.comb(self.degree * 3 // 5 + variables, variables))
-        spans = [n - low for n, low in zip(self.counts, self.lowest, strict=True)]
-        summed = 1 if self.table else lattice_size(spans)
-        steps = math.ceil((2 * active + 1) * (active + variables + 1))
-        return Cost(
-            elements=(self._points_kept * (4 * modes + 1) + self.rows) * terms,
-            operations=points * steps * usual_terms,
-            depth=self.degree * (2 * modes + variables + 6) + 4 * modes + summed + 2,
-            additions=summed,
-        )
+        return _band_cost(self.counts, self.lowest, self.table, variables, terms)
 
     def _steps(self, ring: Ring, basis: Monomials) -> Iterator[tuple[int, int]]:
         terms, variables = basis.powers.shape
         nanoseconds = self.cost(variables, terms).operations * ring.nanoseconds
         return in_steps(lattice_size(self.counts), nanoseconds)
 
-    @property
-    def _strides(self) -> list[int]:
-        return [lattice_size(self.counts[:k]) for k in range(len(self.counts))]
 
-    @property
-    def _points_kept(self) -> int:
-        """The recurrence looks back one step along the slowest axis."""
-        return lattice_size(self.counts[:-1]) + 1
+@functools.lru_cache(maxsize=64)
+def _band_cost(counts: Pattern, lowest: Pattern, table: bool, variables: int, terms: int) -> Cost:
+    modes, points, degree = len(counts), lattice_size(counts), 2 * sum(counts)
+    active = 2 * sum(n / (n + 1) for n in counts)  # Variables with photons, on average.
+    usual_terms = min(terms, math.comb(degree * 3 // 5 + variables, variables))
+    summed = 1 if table else lattice_size([n - low for n, low in zip(counts, lowest, strict=True)])
+    steps = math.ceil((2 * active + 1) * (active + variables + 1))
+    return Cost(
+        elements=(_points_kept(counts) * (4 * modes + 1) + (points if table else 1)) * terms,
+        operations=points * steps * usual_terms,
+        depth=degree * (2 * modes + variables + 6) + 4 * modes + summed + 2,
+        additions=summed,
+    )
+
+
+def _strides(counts: Pattern) -> list[int]:
+    return list(itertools.accumulate(counts, lambda size, n: size * (n + 1), initial=1))[:-1]
+
+
+def _points_kept(counts: Pattern) -> int:
+    """The recurrence looks back one step along the slowest axis."""
+    return lattice_size(counts[:-1]) + 1
 
 
 class SharedCounts(Band):
@@ -260,8 +269,8 @@ class SharedCounts(Band):
         terms, width = basis.powers.shape
         side = size + 1 + width
         columns = [arguments.g, *(arguments.forms[w::width] for w in range(width))]
-        rows = ring.joined([array_of(ring, arguments.c), *map(ring.array, columns)])
-        recent = ring.zeros(self._points_kept * side**2)  # The first matrix is [I, G].
+        rows = ring.joined([ring.array(x) for x in (arguments.c, *columns)])
+        recent = ring.zeros(_points_kept(self.counts) * side**2)  # The first matrix is [I, G].
         recent[: size * (side + 1) : side + 1] = ring.array([1] * size)
         for w in range(size, side):
             recent[w : size * side : side] = rows[w * size : (w + 1) * size]
@@ -269,8 +278,8 @@ class SharedCounts(Band):
         series = ring.zeros(len(points) * terms)
         series[:1] = ring.array([scale])
         counter_of = ring.integers([k for k, n in enumerate(self.modes) for _ in range(2 * n)])
-        photons, strides = ring.integers(points), ring.integers(self._strides)
-        inverses = ring.constants(_half_inverses, sum(self.counts), ring.bits)
+        photons, strides = ring.integers(points), ring.integers(_strides(self.counts))
+        inverses = ring.array(_half_inverses(sum(self.counts), ring.bits))
         tables = ring.integers(_lower_by_pairs(basis)), ring.integers(basis.sizes)
         for_logarithm = logarithm, recent, rows, size, side, counter_of, photons, strides
         for_series = series, logarithm, ring.zeros(terms), inverses, photons, counters, *tables
@@ -293,7 +302,7 @@ class SharedCounts(Band):
         # For each photon, a term meets at most a product of matrices and a step of the exponential.
         each = (2 * self.variables + 8) + (points + entries + 8)
         return Cost(
-            elements=self._points_kept * side**2
+            elements=_points_kept(self.counts) * side**2
             + points * (2 * terms + entries + len(self.counts)),
             operations=points * side**2 * self.variables
             + pairs * (entries + 1) * usual_terms
@@ -303,12 +312,18 @@ class SharedCounts(Band):
         )
 
 
+@functools.lru_cache(maxsize=64)
+def _binomials(pattern: Pattern) -> Inputs:
+    return Inputs(binomials(pattern))
+
+
 @functools.lru_cache(maxsize=16)
-def _half_inverses(photons: int, bits: int) -> list[arb]:
+def _half_inverses(photons: int, bits: int) -> Inputs:
     with precision(bits):
-        return [1 / arb(2 * n) for n in range(1, photons + 1)]
+        return Inputs(1 / arb(2 * n) for n in range(1, photons + 1))
 
 
+@functools.lru_cache(maxsize=16)
 def _lower_by_pairs(basis: Monomials) -> Array:
     """At [a, b], the position of each monomial divided by t̂_a t̂_b, or −1, where t̂ = (1, t)."""
     once = np.vstack([np.arange(len(basis.powers)), basis.lower.T]).astype(int)

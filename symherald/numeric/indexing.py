@@ -58,7 +58,7 @@ def shifted_sums(pattern: Pattern, columns: Sequence[tuple[int, ...]] = ((),)) -
     return Sums(np.cumsum(lengths), np.concatenate(sources), np.concatenate(weights))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Monomials:
     """Monomials in order of total degree, and within a degree with the first power falling.
 

@@ -4,10 +4,9 @@ A computation is a function of a ring: it makes its buffers with the ring and ru
 `recurrence` through it. Exact inputs are Python integers, doubles or balls.
 """
 
-import functools
 import itertools
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -15,6 +14,7 @@ from flint import acb, arb
 from numpy.typing import ArrayLike
 
 from ..arguments import Array
+from ..caching import cached_property
 from ..compiler.jit import compiled
 from ..compiler.majorants import LEAST, MAJORANT
 from ..compiler.packed import WIDE, parts_of
@@ -27,9 +27,32 @@ WIDE_ROUNDING = 2.0**-102
 Exact: TypeAlias = complex | acb | arb
 """An input. Python's integers count as complex numbers here."""
 
-Maker = Callable[..., Sequence[Exact]]
-
 _BALLS = acb, arb
+
+
+class Inputs(list[Exact]):
+    """Exact numbers that several computations read, and never change.
+
+    Rounding balls is slow, so it is done once.
+    """
+
+    @cached_property
+    def rounded(self) -> list[complex]:
+        return [np.inf if type(x) is int and x.bit_length() > 1023 else complex(x) for x in self]
+
+    @cached_property
+    def doubles(self) -> Array:
+        return np.array(self.rounded, complex)
+
+    @cached_property
+    def majorants(self) -> Array:
+        return np.array(list(map(_size, self, self.rounded)), float).view(MAJORANT)
+
+    @cached_property
+    def double_doubles(self) -> Array:
+        with precision(BITS):
+            remainders = list(map(_remainder, self, self.rounded))
+        return np.array([self.rounded, remainders], complex).T.copy().view(WIDE).ravel()
 
 
 class Doubles:
@@ -46,11 +69,7 @@ class Doubles:
         return np.zeros(length, self.dtype)
 
     def array(self, values: Sequence[Exact]) -> Buffer:
-        return np.array(_doubles(values), complex)
-
-    def constants(self, make: Maker, *arguments: Hashable) -> Buffer:
-        """``array(make(*arguments))`` for numbers that depend on no state. Do not change it."""
-        return _constants(type(self), make, arguments)  # type: ignore[arg-type]
+        return _as_inputs(values).doubles
 
     def integers(self, values: ArrayLike) -> Buffer:
         return np.array(values, np.int64).ravel()
@@ -73,8 +92,7 @@ class Majorants(Doubles):
     minus = 1
 
     def array(self, values: Sequence[Exact]) -> Buffer:
-        sizes = [_size(x, z) for x, z in zip(values, _doubles(values), strict=True)]
-        return np.array(sizes, float).view(MAJORANT)
+        return _as_inputs(values).majorants
 
     def doubles(self, array: Buffer) -> Array:
         return array["size"]
@@ -87,10 +105,7 @@ class DoubleDoubles(Doubles):
     size, nanoseconds = 32, 15.0
 
     def array(self, values: Sequence[Exact]) -> Buffer:
-        highs = _doubles(values)
-        with precision(self.bits):
-            lows = [_remainder(value, high) for value, high in zip(values, highs, strict=True)]
-        return np.array([highs, lows], complex).T.copy().view(WIDE).ravel()
+        return _as_inputs(values).double_doubles
 
     def doubles(self, array: Buffer) -> Array:
         return parts_of(array)[:, 0, 0] + 1j * parts_of(array)[:, 1, 0]
@@ -110,9 +125,6 @@ class Balls:
 
     def array(self, values: Sequence[Exact]) -> Buffer:
         return [acb(value) for value in values]
-
-    def constants(self, make: Maker, *arguments: Hashable) -> Buffer:
-        return self.array(make(*arguments))
 
     def integers(self, values: ArrayLike) -> Buffer:
         return np.array(values, np.int64).ravel().tolist()
@@ -136,31 +148,8 @@ class AbsoluteBalls(Balls):
 Ring = Doubles | Balls
 
 
-class Reused(list[Exact]):
-    """Inputs that several computations read. Rounding balls is slow, so each ring does it once."""
-
-    def __init__(self, values: Sequence[Exact]) -> None:
-        super().__init__(values)
-        self.arrays: dict[tuple[type, int], Buffer] = {}
-
-
-def array_of(ring: Ring, values: Sequence[Exact]) -> Buffer:
-    """``ring.array(values)``, for reading only."""
-    if not isinstance(values, Reused):
-        return ring.array(values)
-    key = type(ring), ring.bits
-    if key not in values.arrays:
-        values.arrays[key] = ring.array(values)
-    return values.arrays[key]
-
-
-@functools.lru_cache(maxsize=64)
-def _constants(kind: type[Doubles], make: Maker, arguments: tuple[Hashable, ...]) -> Buffer:
-    return kind().array(make(*arguments))
-
-
-def _doubles(values: Sequence[Exact]) -> list[complex]:
-    return [np.inf if isinstance(x, int) and x.bit_length() > 1023 else complex(x) for x in values]
+def _as_inputs(values: Sequence[Exact]) -> Inputs:
+    return values if isinstance(values, Inputs) else Inputs(values)
 
 
 def _size(value: Exact, rounded: complex) -> float:
