@@ -124,38 +124,36 @@ class Split:
         return replace(self, b_h=self.b_h + slope, b_d=b_d, scale=self.scale * exponent.exp())
 
 
-def matrix_and_vector(state: Gaussian, operator: bool) -> tuple[Array, acb_mat]:
-    """A in doubles and b in balls: of the ket, or of the density operator if ``operator``."""
-    a, mean = state.matrix, state.mean
+def matrix_and_vector(state: Gaussian, operator: bool = False) -> tuple[acb_mat, acb_mat]:
+    """A and b of the state. A pure one has those of its ket, unless an ``operator`` is wanted."""
+    a, mean = balls(state.matrix), state.mean
     if not state.pure:
-        if not mean.any():
-            return a, acb_mat(len(a), 1)
-        both = np.concatenate([mean, mean.conj()])
-        return a, balls(both) - balls(a) * balls(both.conj())
-    b = balls(mean) - balls(a) * balls(mean.conj()) if state.vector is None else balls(state.vector)
+        both = balls(np.concatenate([mean, mean.conj()]))
+        return a, both - a * both.conjugate()
+    b = balls(mean) - a * balls(mean.conj()) if state.vector is None else balls(state.vector)
     if not operator:
         return a, b
-    return doubled(a), acb_mat(2 * len(a), 1, b.entries() + b.conjugate().entries())
+    return balls(doubled(state.matrix)), acb_mat([*b.tolist(), *b.conjugate().tolist()])
 
 
 def trace(state: Gaussian) -> arb:
     """The squared norm, or the trace, of the state's Bargmann function with a scale of 1."""
-    a, b = matrix_and_vector(state, operator=False)
+    a, b = matrix_and_vector(state)
     if state.pure:
-        return abs(frame_of(balls(a), b).vacuum) ** -2
-    gap = balls(swap(state.modes)) - balls(a)
+        return abs(frame_of(a, b).vacuum) ** -2
+    gap = balls(swap(state.modes)) - a
     exponent = (b.transpose() * gap.solve(b))[0, 0].real / 2 if state.mean.any() else arb(0)
     return exponent.exp() / abs(gap.det()).sqrt()
 
 
-def perturbed(a: Array, b: acb_mat) -> tuple[Array, acb_mat]:
+def perturbed(a: acb_mat, b: acb_mat) -> tuple[acb_mat, acb_mat]:
     """(A, b) with each entry changed in its last two digits, always in the same way."""
     chance = np.random.default_rng(0)
-    shape = len(a) + 1, len(a)
+    shape = a.nrows() + 1, a.nrows()
     change = 1 + 2.0**-46 * chance.uniform(0.3, 1, shape) * chance.choice([-1, 1], shape)
     factors = np.triu(change[1:]) + np.triu(change[1:], 1).T
-    entries = [z * float(factor) for z, factor in zip(b.entries(), change[0], strict=True)]
-    return a * factors, acb_mat(len(a), 1, entries)
+    entries = [[z * factor] for z, factor in zip(b.entries(), change[0].tolist(), strict=True)]
+    return balls(doubles(a) * factors), acb_mat(entries)
 
 
 @dataclass(frozen=True)
