@@ -4,7 +4,7 @@ How many are enough depends on the question. The phase noise of an output leaves
 as it is, and smears the Wigner function. So each question is refined for itself, from the start.
 
 Two rules also agree if both miss the same peak. So the probability must stay put with each answer,
-and the light at the detectors must move by less than its width from one node to the next.
+and the nodes must be close enough to resolve what the detectors see.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 from flint import arb
@@ -22,7 +22,7 @@ from ..arguments import Array
 from ..caching import cached_property
 from ..errors import SymheraldError
 from ..measurements import detect, noise
-from ..numeric.balls import BITS, precision
+from ..numeric.balls import BITS, norm, precision
 from ..numeric.maths import DOUBLES
 from ..numeric.pacing import paced
 from ..optics.conventions import swap
@@ -46,7 +46,8 @@ Levels = tuple[int | None, ...]
 _SHOT_NANOSECONDS = 3_000_000
 _SHOT_BYTES = 50_000
 _FAINT = 1e-6
-_NEAR = 2  # Squared widths between nodes, at which a peak past the last has a negligible weight.
+_NEAR = 2  # With nodes so many widths apart, a peak past the last has a negligible weight.
+_TAIL = 8  # Standard deviations.
 _CHECKED_SIGMAS = 6.5  # An experiment's settings are within their ranges this far.
 _PROBES = 48
 
@@ -59,6 +60,14 @@ def difference(first: Array, second: Array) -> float:
 def is_faint(values: Array) -> bool:
     """Whether any is so near 0 that the nodes may have missed all of it."""
     return bool(np.any(np.abs(values) < _FAINT))
+
+
+class _Neighbours(NamedTuple):
+    """The shots at an error's two nodes nearest 0. Its tail ends ``reach`` such steps out."""
+
+    first: Projection
+    second: Projection
+    reach: float
 
 
 class Shots:
@@ -101,12 +110,12 @@ class Shots:
 
         def agree(levels: Levels) -> bool:
             neighbours = list(self._neighbours(_raised(levels)))
-            if not all(_are_detected_alike(*pair) for pair in neighbours):
+            if not all(map(_resolves_detectors, neighbours)):
                 return False
             coarse, fine = answer(levels), answer(_raised(levels))
             if coarse is None or fine is None or not distance(coarse, fine) <= allowed:
                 return False
-            return not may_miss(fine) or all(_outputs_overlap(*pair) for pair in neighbours)
+            return not may_miss(fine) or all(map(_resolves_outputs, neighbours))
 
         def refined(levels: Levels) -> Levels:
             while last not in levels:
@@ -159,49 +168,53 @@ class Shots:
     def _alone(self, k: int, level: int) -> Levels:
         return tuple(level if j == k else None for j in range(len(self.sigmas)))
 
-    def _neighbours(self, levels: Levels) -> Iterator[tuple[Projection, Projection]]:
-        """For each error that moves, the shots at the two nodes of its rule that are nearest 0."""
+    def _neighbours(self, levels: Levels) -> Iterator[_Neighbours]:
+        """Those of each error that moves."""
         for k, level in enumerate(levels):
             if level is not None:
                 places = [errors for _, errors in self._samples(self._alone(k, level))]
                 first, second, *_ = sorted(places, key=np.linalg.norm)
-                yield self._at(first), self._at(second)
+                reach = _TAIL * self.sigmas[k] / abs(second[k] - first[k])
+                yield _Neighbours(self._at(first), self._at(second), reach)
 
 
 def _raised(levels: Levels) -> Levels:
     return tuple(None if level is None else level + 1 for level in levels)
 
 
-def _are_detected_alike(first: Projection, second: Projection) -> bool:
-    """Whether the light at the counters, and at each window, moves by its width at most."""
-    state = first.state
-    watched = detect.watched(first.detectors)
-    counted = [
-        k for mode in watched if first.detectors[mode]._counts_photons for k in watched[mode]
-    ]
-    shift = (second.state.mean - state.mean)[counted]
-    apart = 0.0
-    if shift.any():
-        places, step = (
-            np.r_[counted, np.add(counted, state.modes)],
-            2 * np.r_[shift.real, shift.imag],
-        )
-        covariance = covariance_of(state.matrix, state.modes)[np.ix_(places, places)]
-        apart = step @ np.linalg.solve(covariance + np.eye(len(step)), step)
-    for mode in first.windows:
-        (m0, w0, _), (m1, w1, _) = (
-            reading(x.windows[mode], x.state, mode) for x in (first, second)
-        )
-        apart += (m1 - m0) ** 2 / (w0**2 + w1**2)
-    return apart <= _NEAR
+def _resolves_detectors(neighbours: _Neighbours) -> bool:
+    """Whether the light at each counter and window moves little, or stays far from its edge.
+
+    The edge is where the result changes: the fewest photons that give it, or a window's end. The
+    ``step`` between the shots and the ``gap`` to the edge are in widths.
+    """
+    first, second, reach = neighbours
+    state, shift = first.state, second.state.mean - first.state.mean
+    for mode, watched in detect.watched(first.detectors).items():
+        detector, modes = first.detectors[mode], np.array(watched)
+        if detector._window is not None:
+            mean, width, _ = reading(detector._window, state, mode)
+            moved, _, _ = reading(second.windows[mode], second.state, mode)
+            step = abs(moved - mean) / width
+            gap = min(abs(end - mean) for end in detector._window.x) / width
+        elif detector._counts_photons and shift[modes].any():
+            variances = np.diag(covariance_of(state.matrix, state.modes)) / 4
+            width = math.sqrt(variances[np.r_[modes, modes + state.modes]].sum())
+            step = 2 * norm(shift[modes])  # No feature of a counter is finer than the vacuum.
+            gap = (norm(state.mean[modes]) - math.sqrt(detector._fewest)) / width
+        else:
+            continue
+        if step > _NEAR and gap < reach * step + _TAIL:
+            return False
+    return True
 
 
-def _outputs_overlap(first: Projection, second: Projection) -> bool:
+def _resolves_outputs(neighbours: _Neighbours) -> bool:
     """Whether the Gaussians of their outputs have about the same place and shape."""
-    (m0, v0), (m1, v1) = _envelope(first), _envelope(second)
+    (m0, v0), (m1, v1) = _envelope(neighbours.first), _envelope(neighbours.second)
     apart = (m1 - m0) @ np.linalg.solve(v0 + v1, m1 - m0)
     unlike = np.trace(np.linalg.solve(v0, v1) + np.linalg.solve(v1, v0)) / 2 - len(v0)
-    return apart + unlike <= _NEAR
+    return apart + unlike <= _NEAR**2 / 2
 
 
 def _envelope(projection: Projection) -> tuple[Array, Array]:

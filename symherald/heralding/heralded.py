@@ -139,18 +139,19 @@ class HeraldedState(Gates):
     @property
     def kappa(self) -> Array:
         """The κ_j of Eq. (63) of the paper, which couples each detector to the one output."""
-        return self._core_arguments("kappa")[2].conj()
+        _, _, couplings = self._one_pure("kappa").core_arguments()
+        return couplings.conj()
 
     @property
     def mu(self) -> Array:
         """The μ at which ``derive(pattern)`` gives this core."""
-        mu, _ = self._ratio_arguments("mu")
+        mu, _ = self._one_pure("mu").ratio_arguments("mu")
         return mu
 
     @property
     def f(self) -> Array:
         """The f at which ``derive(pattern)`` gives this core."""
-        _, f = self._ratio_arguments("f")
+        _, f = self._one_pure("f").ratio_arguments("f")
         return f
 
     def ket(self, cutoff: int) -> Array:
@@ -388,28 +389,10 @@ class HeraldedState(Gates):
             name = f"for {wanted}, the outputs"
             raise invalid(name, "be one mode", self.outputs, "detect the others")
 
-    def _core_arguments(self, wanted: str) -> tuple[Array, Array, Array]:
-        """g, C and the couplings k of one output's core H(g + k t, C)."""
+    def _one_pure(self, wanted: str) -> Pure:
         pure = self._pure(wanted)
         self._one_output(wanted)
-        with precision(BITS):
-            g, c, k = (
-                np.array(x, complex) for x in pure.projection.ket(BITS).split.core_arguments()
-            )
-        return g, c.reshape(len(g), len(g)), k
-
-    def _ratio_arguments(self, wanted: str) -> tuple[Array, Array]:
-        g, c, k = self._core_arguments(wanted)
-        idle = (k == 0) & (np.array(self.pattern) == 0)  # No ratio depends on these.
-        with np.errstate(all="ignore"):
-            scale = np.where(idle, 0, 1 / k)
-            mu, f = g * scale, (c * np.outer(scale, scale)).conj()
-        if not (np.isfinite(mu).all() and np.isfinite(f).all()):
-            raise SymheraldError(
-                f"{wanted} divides by kappa = {k.conj()}, which vanishes for a detector that is "
-                "not coupled to the output; use core, which has a lower rank here"
-            )
-        return mu, (f + f.T) / 2
+        return pure
 
     def _shape(self, cutoff: int, axes: int) -> Pattern:
         """The cutoff for each output, if an array with so many ``axes`` for each is affordable."""
@@ -444,29 +427,28 @@ class HeraldedState(Gates):
         return [x.reshape(-1, modes) for x in full], shape if modes == 1 else shape[:-1]
 
     @property
-    def _summary(self) -> str:
-        """The ket to show, or else a word. A product of many states is not worked out for that."""
+    def _word(self) -> str | None:
+        """What stands in place of a ket. A product of many states is not worked out to be shown."""
         if not self._occurs:
             return "impossible"
         if not self.outputs:
             return "no outputs"
         if not self.is_pure:
             return "mixed"
-        if len(cast(Preparation, self._preparation).sources) > 1 and len(self.outputs) > 2:
-            return "pure"
+        assert self._preparation is not None
+        return "pure" if len(self._preparation.sources) > 1 and len(self.outputs) > 2 else None
+
+    def _ket_text(self) -> str:
         pure = self._pure("ket")
         return summaries.gated_ket(self.displacement, self.squeezing, pure.core, pure.basis.powers)
 
     def __repr__(self) -> str:
-        results = tuple(self._results.values())
-        return f"<HeraldedState on {results}, probability {self.probability:.5g}: {self._summary}>"
+        results, state = tuple(self._results.values()), self._word or self._ket_text()
+        return f"<HeraldedState on {results}, probability {self.probability:.5g}: {state}>"
 
     def _repr_latex_(self) -> str:
-        state = self._summary
-        if "⟩" in state:
-            state = summaries.as_latex(state)
-        else:
-            state = rf"\text{{{state}{' state' if state in ('pure', 'mixed') else ''}}}"
+        word = f"{self._word} state" if self._word in ("pure", "mixed") else self._word
+        state = rf"\text{{{word}}}" if word else summaries.as_latex(self._ket_text())
         results = ", ".join(
             str(x) if isinstance(x, int) else rf"\text{{{str(x).replace('_', ' ')}}}"
             for x in self._results.values()
@@ -476,8 +458,10 @@ class HeraldedState(Gates):
     def __reduce__(self) -> tuple[Callable[..., HeraldedState], tuple[object, ...]]:
         preparation = self._preparation
         assert preparation is not None
-        if len(preparation.sources) == 1 and not (preparation.gates or preparation.detectors):
-            return HeraldedState, tuple(preparation.sources[0])
+        source, *others = preparation.sources
+        is_plain = not (others or preparation.gates or preparation.detectors)
+        if is_plain and self._given == 1 and self.outputs == preparation.centre.kept:
+            return HeraldedState, tuple(source)
         exact = (tuple(map(int, x.mid().man_exp())) for x in (self._joint, self._given))
         return _deferred, (preparation, *exact, self.outputs)
 

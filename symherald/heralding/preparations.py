@@ -147,7 +147,7 @@ def _after(projection: Projection, gate: Gate) -> Projection:
 def _in_numbers(detectors: Mapping[int, Detector]) -> dict[int, Detector]:
     """The detectors, if they hold no symbols. A window that passes everything measures nothing."""
     for detector in detectors.values():
-        if any(map(symbols_in, detector._arguments().values())):
+        if detector._ideal_count is None and any(map(symbols_in, detector._arguments().values())):
             remedy = "give numbers, or use Experiment.exact or Experiment.evaluator"
             raise invalid("a detector in herald", "have no symbols", detector, remedy)
     return {

@@ -11,6 +11,7 @@ from flint import acb, acb_mat, arb
 from .. import limits
 from ..arguments import Array
 from ..caching import cached_property
+from ..errors import SymheraldError
 from ..numeric.balls import BITS, Scaled, at_any_precision, norm, precision
 from ..numeric.certifying import Job, certify
 from ..numeric.expansions import Arguments
@@ -135,6 +136,28 @@ class Pure(Projected):
         )
         d = self.displacement
         return float((quadratic + np.vdot(d, d + 2 * (u @ first + v @ first.conj()))).real)
+
+    def core_arguments(self) -> tuple[Array, Array, Array]:
+        """g, C and the couplings k of one output's core H(g + k t, C)."""
+        with precision(BITS):
+            arguments = self.projection.ket(BITS).split.core_arguments()
+        g, c, k = (np.array(x, complex) for x in arguments)
+        return g, c.reshape(len(g), len(g)), k
+
+    def ratio_arguments(self, wanted: str) -> tuple[Array, Array]:
+        """The μ and f of Eqs. (68) and (69) of the paper, for one output."""
+        g, c, k = self.core_arguments()
+        counts = np.array(self.projection.ket(BITS).derivatives.counts)
+        idle = (k == 0) & (counts == 0)  # No ratio depends on these.
+        with np.errstate(all="ignore"):
+            scale = np.where(idle, 0, 1 / k)
+            mu, f = g * scale, (c * np.outer(scale, scale)).conj()
+        if not (np.isfinite(mu).all() and np.isfinite(f).all()):
+            raise SymheraldError(
+                f"{wanted} divides by kappa = {k.conj()}, which vanishes for a detector that is "
+                "not coupled to the output; use core, which has a lower rank here"
+            )
+        return mu, (f + f.T) / 2
 
     def _core_wigner(self, points: Array) -> Array:
         kept = np.abs(self.core) > 1e-16 / len(self.core)

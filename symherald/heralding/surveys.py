@@ -213,16 +213,16 @@ def _in_one_pass(projection: Projection | Mixture, figure: Figure) -> tuple[Arra
     """Lattices of the probability, of the quality, and of whether that is still in doubt.
 
     The pass is repeated in wider arithmetic while that helps, and costs less than heralding the
-    doubtful patterns would. Each of those needs its own part of the lattice in that arithmetic.
+    doubtful patterns would. Each of those needs its share of the lattice in that arithmetic.
     """
     job, scales = _tables(projection, lambda maths: _observables(figure, maths))
     size = lattice_size(_bounds(projection))
     shares = np.prod(box(_bounds(projection)) + 1, axis=1) / size
-    found, cancelled, doubts = None, np.zeros(size, bool), math.inf
+    found, cancelled, unsure_before = None, np.zeros(size, bool), math.inf
     try:
-        for number, result in enumerate(attempts(job)):
+        for attempt, result in enumerate(attempts(job)):
             chances, *traces = (result[k * size : (k + 1) * size] * x for k, x in enumerate(scales))
-            if number == 0:  # Only `outcome_of` can tell whether these are possible at all.
+            if attempt == 0:  # Only `outcome_of` can tell whether these are possible at all.
                 in_doubles = cancellation(job, result)[:size]
                 cancelled = np.abs(in_doubles.value) <= 100 * in_doubles.error
             if not _are_accurate(chances):
@@ -232,15 +232,15 @@ def _in_one_pass(projection: Projection | Mixture, figure: Figure) -> tuple[Arra
             unsure = ~(errors <= limits.TOLERANCE / 2 * np.maximum(np.abs(values), 1))
             unsure &= probability >= NEGLIGIBLE
             found = probability, values, unsure | cancelled
-            wider = Balls(BITS) if number else DoubleDoubles()
-            again = job.cost.operations * wider.nanoseconds
-            each = projection.term_count * _HERALD_NANOSECONDS + shares[unsure] * again
-            has_stalled = number > 1 and unsure.sum() >= doubts
-            if each.sum() <= again or has_stalled:
-                _afford_heralding(len(each), each.sum())
+            wider = Balls(BITS) if attempt else DoubleDoubles()
+            wider_pass = job.cost.operations * wider.nanoseconds
+            one_by_one = projection.term_count * _HERALD_NANOSECONDS + shares[unsure] * wider_pass
+            has_stalled = attempt > 1 and unsure.sum() >= unsure_before
+            if one_by_one.sum() <= wider_pass or has_stalled:
+                _afford_heralding(len(one_by_one), one_by_one.sum())
                 suspect = _only_rounding(projection, cancelled, probability)
                 return probability, values, unsure | suspect
-            doubts = unsure.sum()
+            unsure_before = unsure.sum()
     except OutOfTime:
         if found is None:
             raise

@@ -1,13 +1,18 @@
 """The recurrence, and the control of its precision, for every folder above.
 
-| Stage | In | Out | Files |
-|---|---|---|---|
-| Index | a pattern | the tables that the loops follow | indexing |
-| Recur | g and C, in any ring | H_m(g, C), and polynomials made from it | recurrence, expansions |
-| Compute | a `Job` | its result in doubles, double-doubles or balls | rings, balls |
-| Certify | those results | the first whose error bound is small enough | certifying |
+Loop hafnians, with an error bound:
 
-Beside them stand `maths`, the functions in which gates, detectors and figures are written;
-`oscillator`, Hermite and Laguerre functions; `rotations`, the best rotation of a mode; and
-`threads` and `pacing`, which share out long work and let it be stopped.
+    indexing.py    a pattern → the tables that the loops follow
+    recurrence.py  g and C in any ring → H_m(g, C): the lattice, the band and the sieve
+    expansions.py  a pattern and a ring → those loops, run with their buffers; their cost
+    rings.py       exact inputs → doubles, double-doubles, absolute values or balls
+    balls.py       the precision of balls; doubles with an exponent of their own
+    certifying.py  a `Job` → its result in the first ring whose error bound is small enough
+
+Beside them:
+
+    maths.py       an arithmetic → the functions in which gates, detectors and figures are written
+    oscillator.py  points → Hermite and Laguerre functions of any order
+    rotations.py   a fidelity's harmonics → the best rotation of a mode
+    pacing.py      long work → short steps that show progress and can be stopped; threads
 """

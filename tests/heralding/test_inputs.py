@@ -52,6 +52,12 @@ def test_the_probability_is_given_the_inputs():
     close([once.probability, sh.herald(once, (2,)).probability], [0.5, 1])
 
 
+def test_a_pickle_keeps_what_was_taken_for_granted():
+    for out in (photon(counted=0), sh.herald(vacuum(2), {0: detect.ignore()})):
+        again = pickle.loads(pickle.dumps(sh.herald(out, {})))
+        assert (again.probability, again.outputs) == (1, (0,))
+
+
 def test_photon_catalysis():
     alpha, t, n = 0.8 + 0.3j, math.cos(0.6), np.arange(30)
     mixed = photon().tensor(vacuum(1).displace(0, alpha)).beamsplitter(0, 1, 0.6)

@@ -211,14 +211,20 @@ def mean_darkness(mean, sigma):
 
 def test_a_peak_at_the_detectors_is_not_missed():
     x = sh.Experiment(2).displace(1, theta)
-    table = sh.probabilities(x.jitter(theta, 3), {1: 1}, values={theta: 17})
-    assert table[0] == approx(mean_darkness(17, 3), rel=1e-10)
+    table = sh.probabilities(x.jitter(theta, 2), {1: 1}, values={theta: 14})
+    assert table[0] == approx(mean_darkness(14, 2), rel=1e-10)
     click = x.jitter(theta, 2).herald({1: detect.click()}, {theta: 11})
     assert click.probability == approx(1 - mean_darkness(11, 2), rel=1e-10)
-    edge = x.jitter(theta, 2).herald({1: detect.homodyne((0, np.inf))}, {theta: 10})
-    assert edge.probability == approx(1 - math.erfc(10 / math.sqrt(8.5)) / 2, rel=1e-10)
+    edge = x.jitter(theta, 1).herald({1: detect.homodyne((0, np.inf))}, {theta: 6.5})
+    assert edge.probability == approx(1 - math.erfc(6.5 / math.sqrt(2.5)) / 2, rel=1e-10)
     with pytest.raises(sh.SymheraldError, match="does not settle"):
         x.jitter(theta, 40).herald({1: detect.click()}, {theta: 20})  # 0.98, but 1 at the nodes.
+
+
+def test_light_that_stays_bright_needs_no_fine_rule():
+    x = sh.Experiment(2).displace(0, 1000).dephase(0, 0.05).beamsplitter(0, 1)
+    close(x.herald({1: detect.click()}).probability, 1)
+    assert not sh.probabilities(x, {1: 3}).any()
 
 
 def test_a_result_that_selects_the_noise_keeps_its_spread():
