@@ -182,10 +182,6 @@ class Exponential:
         kept = [*variables, self.size]
         return Exponential([[self.rows[i][j] for j in kept] for i in kept], self.scale)
 
-    def rolled(self, count: int) -> Exponential:
-        """With the first ``count`` variables moved to the end."""
-        return self.restricted([*range(count, self.size), *range(count)]) if count else self
-
     def contracted(self, kernel: Exponential, count: int) -> Exponential:
         """self(∂_y, x) kernel(y, s) at y = 0, a function of (s, x); y has ``count`` entries."""
         new, old = kernel.size - count, self.size - count

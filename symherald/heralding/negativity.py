@@ -112,7 +112,7 @@ def _negative_parts(
         while top >= 0:
             c, area = stack[top], areas[top]
             size, dropped = _trimmed(c, sizes[top], tolerance / (4000 * area))
-            part, doubt = _settle(c, size, tolerance / area, line, cuts)
+            part, doubt = _whole_box(c, size, tolerance / area, line, cuts)
             error += 4 * area * dropped
             if area * doubt <= tolerance or area < _LEAST_AREA:
                 volume += area * part
@@ -142,7 +142,9 @@ def _trimmed(c: Array, size: int, negligible: float) -> tuple[int, float]:
 
 
 @compiled
-def _settle(c: Array, size: int, tolerance: float, line: Array, cuts: Array) -> tuple[float, float]:
+def _whole_box(
+    c: Array, size: int, tolerance: float, line: Array, cuts: Array
+) -> tuple[float, float]:
     """The integral over this box without halving it, and its error."""
     height = slope_x = slope_y = 0.0  # Bounds on |p| and on its two derivatives.
     for i in range(size):

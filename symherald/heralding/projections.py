@@ -280,8 +280,10 @@ class Projection:
             before, branches = list(itertools.product(branches, choices)), []
             for (function, counters), (kernel, more) in paced(before, "summing over responses"):
                 contracted = function.contracted(kernel, 2 * len(modes))
-                sources = 2 * sum(counter.modes for counter in more)
-                branches.append((contracted.rolled(sources), counters + more))
+                if sources := 2 * sum(counter.modes for counter in more):  # They go to the end.
+                    order = [*range(sources, contracted.size), *range(sources)]
+                    contracted = contracted.restricted(order)
+                branches.append((contracted, counters + more))
         terms = [
             Term(function, Band.of([x.weights for x in counters], tuple(x.modes for x in counters)))
             for function, counters in branches

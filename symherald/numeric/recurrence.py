@@ -10,11 +10,7 @@ and come from the caller, and ``+x`` reads an element where a loop goes on to ad
 A lattice holds H_m for 0 ≤ m ≤ counts, the first index running fastest.
 """
 
-from collections.abc import Sequence
 from typing import Any
-
-from ..patterns import lattice_size
-from .maths import Scalar
 
 Buffer = Any
 """A flat list or array of a ring's numbers, or of integers."""
@@ -450,10 +446,3 @@ def sieve(
                             scalars[after + n + power] = scalars[after + n + power] + term
         for n in range(len(result)):
             result[n] = result[n] + scalars[(pairs * span + pairs) * powers + n] * parity
-
-
-def hermite_lattice(counts: Sequence[int], g: Buffer, c: Buffer, one: Scalar) -> list[Scalar]:
-    """The lattice of H_m(g, C) over a ring of Python objects whose unit is ``one``."""
-    lattice = [one] * lattice_size(counts)
-    fill(lattice, g, c, counts)
-    return lattice
