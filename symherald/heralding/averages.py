@@ -88,9 +88,8 @@ class Shots:
     @cached_property
     def typical(self) -> Projection:
         """A shot with no special values. What can occur at all can occur in it."""
-        return self._at(
-            tuple(x * (0.6 + math.sqrt(k + 2) % 0.5) for k, x in enumerate(self.sigmas))
-        )
+        errors = (x * (0.6 + math.sqrt(k + 2) % 0.5) for k, x in enumerate(self.sigmas))
+        return self._at(tuple(errors))
 
     def converged(
         self,

@@ -287,7 +287,7 @@ def _by_heralding(
 def _probabilities(projection: Projection | Mixture) -> Array:
     """P(m) for every m up to the counts of ideal counters."""
     if isinstance(projection, Projection) and projection.has_ket and not projection.kept:
-        results = map(_squared, attempts(_amplitudes(projection)))
+        results = (_squared(result) for result in attempts(_amplitudes(projection)))
     else:
         job, (scale,) = _tables(projection, lambda _: [])
         results = (result * scale for result in attempts(job))

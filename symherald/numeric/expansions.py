@@ -301,12 +301,11 @@ class SharedCounts(Band):
         usual_terms = min(terms, math.comb(self.degree // 2 + variables, variables))
         # For each photon, a term meets at most a product of matrices and a step of the exponential.
         each = (2 * self.variables + 8) + (points + entries + 8)
+        matrices, polynomials = _points_kept(self.counts) * side**2, points * 2 * terms
+        products = points * side**2 * self.variables
         return Cost(
-            elements=_points_kept(self.counts) * side**2
-            + points * (2 * terms + entries + len(self.counts)),
-            operations=points * side**2 * self.variables
-            + pairs * (entries + 1) * usual_terms
-            + points**2,
+            elements=matrices + polynomials + points * (entries + len(self.counts)),
+            operations=products + pairs * (entries + 1) * usual_terms + points**2,
             depth=sum(self.counts) * each + 4 * len(self.counts) + summed + 2,
             additions=summed,
         )
