@@ -81,7 +81,7 @@ class Outcome:
         return PositionKernel(self.series, shape[0]).density_matrix()
 
     def prefers_means(self, cutoff: int) -> bool:
-        """Whether it takes the means of a few Gaussians, sooner than it finds ρ to this cutoff."""
+        """Whether it can take the means of a few Gaussians, and that beats ρ to this cutoff."""
         return False
 
     def mean_photon_number(self) -> float:

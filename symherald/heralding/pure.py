@@ -55,9 +55,8 @@ class Pure(Projected):
         self.core[first] = abs(self.core[first])
         with precision(BITS):
             split = projection.ket(BITS).split
-            self.amplitude = (
-                split.frame.vacuum * phase / (split.scale * length * arb((1, exponent)))
-            )
+            size = split.scale * length * arb((1, exponent))
+            self.amplitude = split.frame.vacuum * phase / size
             self.displacement = doubles(split.frame.displacement)[:, 0]
             super().__init__(projection, trace=abs(self.amplitude) ** -2)
 

@@ -27,7 +27,8 @@ from ..numeric.certifying import SHARE, Job, afford, attempts, cancellation
 from ..numeric.indexing import box
 from ..numeric.maths import ARRAYS, DOUBLES, Maths
 from ..numeric.pacing import OutOfTime, paced
-from ..numeric.rings import Balls, DoubleDoubles
+from ..numeric.recurrence import Buffer
+from ..numeric.rings import Balls, DoubleDoubles, Ring
 from ..optics.states import GaussianState
 from ..patterns import Pattern, lattice_size
 from .averages import Shots, difference, is_faint
@@ -308,7 +309,7 @@ def _tables(projection: Projection | Mixture, observables: Observables) -> tuple
 
 
 def _are_accurate(probabilities: Scaled) -> bool:
-    """Whether each is that, or else certainly negligible."""
+    """Whether each is within its share of the tolerance, or certainly negligible."""
     error = probabilities.error
     tiny = np.log2(error + 1e-300) + probabilities.exponent <= math.log2(NEGLIGIBLE)
     return bool(np.all(tiny | (error <= 2 * SHARE * np.abs(probabilities.value))))
@@ -337,9 +338,11 @@ def _amplitudes(projection: Projection) -> Job:
         scale = Scaled.from_balls([projection.state_trace().rsqrt()])
     roots = root_factorials(box(bounds))
     weights = Scaled(1 / roots.value, roots.error, -roots.exponent) * scale
-    return Job(
-        name, lambda ring: expansions.lattice(ring, bounds, *given(ring.bits)), weights, cost
-    )
+
+    def compute(ring: Ring) -> Buffer:
+        return expansions.lattice(ring, bounds, *given(ring.bits))
+
+    return Job(name, compute, weights, cost)
 
 
 def _squared(amplitudes: Scaled) -> Scaled:
