@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 from collections.abc import Callable, Container
@@ -111,24 +112,15 @@ def tolerances_of(design: Contents, steps: Steps, progress: bool | None) -> Tole
     # A symbol of the target alone is no setting.
     experiment, detected = design.specification.experiment, design.specification.outcomes.symbols
     symbols = {*detected, *(experiment.parameters if experiment else ())}
-    _adjusted(design, symbols, steps, note)
+    adjusted = functools.partial(_adjusted, design, symbols, steps)
+    adjusted(note)
     corners = _balanced_signs(len(settings))
     states = 3 * len(settings) + len(corners) + 1
     with progress_bar("tolerances", states, "states", show=progress) as advance:
 
         def changes(signs: Array) -> Array:
-            """Those of the quality and the probability, with each setting off by sign · step."""
             advance(1)
-            in_turn, best = iter(signs.tolist()), design.best
-            try:
-                moved = _adjusted(
-                    design, symbols, steps, lambda _, x, step: x + next(in_turn) * step
-                )
-                # An evaluator averages over any noise, since `herald` would take seconds each time.
-                _, probability, quality = overall(list(moved.assess(design.patterns, lambda: True)))
-            except SymheraldError:  # A setting has left its physical range.
-                return np.full(2, math.nan)
-            return np.array([quality - best.quality, probability / best.probability - 1])
+            return _changes(design, adjusted, signs)
 
         # The axes are the setting, quality or probability, and down or up.
         single = np.array(
@@ -175,6 +167,19 @@ def _joint_effect(changes: Callable[[Array], Array], single: Array, corners: Arr
         visit(seen[worst][0] * flip)
     means, least = np.mean(possible, axis=0), np.nanmin([change for _, change in seen], axis=0)
     return JointEffect(*zip(means.tolist(), least.tolist(), strict=True))
+
+
+def _changes(design: Contents, adjusted: Callable[[Adjust], Realisation], signs: Array) -> Array:
+    """Those of the quality and the probability, when each setting is off by its sign · step."""
+    in_turn = iter(signs.tolist())
+    try:
+        moved = adjusted(lambda name, value, step: value + next(in_turn) * step)
+        # An evaluator averages over any noise, since `herald` would take seconds each time.
+        accepted = list(moved.assess(design.patterns, hurried=lambda: True))
+    except SymheraldError:  # A setting has left its physical range.
+        return np.full(2, math.nan)
+    _, probability, quality = overall(accepted)
+    return np.array([quality - design.best.quality, probability / design.best.probability - 1])
 
 
 def _adjusted(
