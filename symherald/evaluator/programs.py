@@ -175,8 +175,8 @@ def workspace(program: Program, derivatives: bool = True) -> Workspace:
     slots[: len(constants)] = constants
     variances[: len(constants)] = np.where(left_over, np.abs(constants).clip(max=1e150), 0) ** 2
     table, sums = (sizes.outcomes, sizes.columns), (sizes.outcomes, sizes.sums + sizes.twins)
-    shapes = BandShape(*program.shapes.T)
-    widest_lanes = shapes.width[shapes.counters > 0].max(initial=0)
+    shapes = map(BandShape._make, program.shapes.tolist())
+    widest_lanes = max((shape.width for shape in shapes if shape.counters), default=0)
     return Workspace(
         table=np.zeros(table),
         errors=np.zeros(table),
