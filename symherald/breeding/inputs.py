@@ -111,8 +111,8 @@ def chernoff_span(cumulants: Array, depth: float) -> tuple[float, float]:
 class _Lossless(NamedTuple):
     """A tilted state: exp(``log_scale``) times ``kernel``, within the spans ``q`` and ``p``.
 
-    ``error`` is the kernel's, as a share of its peak. ``lossy`` is the kernel at a transmission,
-    where that has a closed form.
+    ``error`` is the kernel's, as a share of its peak. Where the kernel at a transmission is a sum
+    in closed form, ``lossy`` gives it, and ``uncancelled`` the sum of its terms' moduli at a = 0.
     """
 
     kernel: Callable[[Array, Array], Array]
@@ -121,12 +121,13 @@ class _Lossless(NamedTuple):
     log_scale: float
     error: float
     lossy: Callable[[Array, Array, float], Array] | None = None
+    uncancelled: Callable[[Array, float], Array] | None = None
 
 
 class InputState:
     """A state after its loss, times exp(``tilt`` · p − ``log_mass``), which has a trace of 1.
 
-    ``q`` and ``p`` are its marginals, and ``error`` is the kernel's as a share of its ``peak``.
+    ``q`` and ``p`` are its marginals, and ``error`` is the kernel's as a share of its peak.
     A transmission η scales each quadrature by √η, and adds normal noise of variance ν = (1 − η)/2:
 
         K(p, a) → exp(−ν a²/2) ∫ K(p′, √η a) Normal(p − √η p′; ν) dp′
@@ -146,7 +147,7 @@ class InputState:
         self._sum = p_density.sum()
         self._trace = self._sum * math.pi / self._q_width
         self.log_mass = lossless.log_scale + math.log(self._trace) + tilt * self._drift / 2
-        self.error, self.peak = lossless.error, p_density.max() / self._trace
+        self.error, self._peak = lossless.error, p_density.max() / self._trace
         q = even_grid(*lossless.q, math.pi / p_width)
         both_signs = np.where(a, 2, 1)  # K(p, −a) is the conjugate of K(p, a).
         q_density = (np.exp(1j * np.outer(q, a)) @ (table.sum(axis=0) * both_signs)).real
@@ -176,6 +177,13 @@ class InputState:
         inside, table = (low <= p) & (p <= high), np.zeros((len(p), len(a)), complex)
         table[inside] = np.exp(-1j * np.outer(p[inside], k)) @ self.characteristic(k, a) / period
         return table
+
+    def error_at(self, p: Array) -> Array:
+        """That of K(p, 0). On a dark fringe it is the rounding of the terms that cancel there."""
+        if self._lossless.uncancelled is None:
+            return np.full(len(p), self.error * self._peak)
+        terms = self._lossless.uncancelled(p - self._drift, self.transmission)
+        return _ROUNDING * terms / self._trace
 
 
 @functools.cache
@@ -208,8 +216,8 @@ def _of_peaks(peaks: Peaks, tilt: float) -> _Lossless:
     sums, differences = (np.add.outer(beta, sign * beta.conj()).ravel() for sign in (1, -1))
     constants = np.add.outer(gamma, gamma.conj()).ravel() - 2 * heights.max()
 
-    def lossy(p: Array, a: Array, transmission: float = 1.0) -> Array:
-        """A sum over the pairs, of a function of p times one of a; and a phase that all share."""
+    def factors(p: Array, a: Array, transmission: float) -> tuple[Array, Array, float]:
+        """For each pair, a function of p and one of a; and the c in the shared phase exp(−icpa)."""
         root, noise = math.sqrt(transmission), (1 - transmission) / 2
         spread = transmission + 2 * sigma.real * noise
         curvature, middles = sigma.real / spread, root * sums.real / (2 * sigma.real)
@@ -222,10 +230,16 @@ def _of_peaks(peaks: Peaks, tilt: float) -> _Lossless:
             + root * differences * a / 2
             - (sigma.real * transmission / 4 + noise / 2) * a**2
         )
-        table = of_p @ of_a.T / math.sqrt(spread)
-        if sigma.imag:
-            table *= np.exp(-1j * sigma.imag * transmission / spread * p * a.T)
-        return table
+        return of_p, of_a / math.sqrt(spread), sigma.imag * transmission / spread
+
+    def lossy(p: Array, a: Array, transmission: float = 1.0) -> Array:
+        of_p, of_a, chirp = factors(p, a, transmission)
+        table = of_p @ of_a.T
+        return table * np.exp(-1j * chirp * np.outer(p, a)) if chirp else table
+
+    def uncancelled(p: Array, transmission: float) -> Array:
+        of_p, of_a, _ = factors(p, np.zeros(1), transmission)
+        return np.abs(of_p) @ np.abs(of_a[0])
 
     seen = heights > heights.max() - _SIGMAS**2 / 4
     p, q = centres[seen], (sigma * centres - beta).imag[seen]
@@ -237,6 +251,7 @@ def _of_peaks(peaks: Peaks, tilt: float) -> _Lossless:
         log_scale=2 * heights.max() - math.log(abs(1 - peaks.a) * math.sqrt(math.pi)),
         error=0.0,
         lossy=lossy,
+        uncancelled=uncancelled,
     )
 
 

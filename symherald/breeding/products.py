@@ -52,7 +52,8 @@ class KernelProduct(Outcome):
         y = even_grid(*chernoff_span(of_y, depth), self._step)
 
         factors = np.array([x.kernel(w * y + s, np.zeros(1))[:, 0] for x, w, s in self._factors])
-        errors = np.array([[x.error * x.peak] for x in inputs]) + np.finfo(float).tiny
+        errors = np.array([x.error_at(w * y + s) for x, w, s in self._factors])
+        errors += np.finfo(float).tiny
         bounds = np.abs(factors.real) + errors
         self._scales = scales = bounds.max(axis=1, keepdims=True)  # They prevent underflow.
         density = np.prod(factors.real / scales, axis=0)

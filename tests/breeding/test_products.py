@@ -145,6 +145,17 @@ def test_fock_amplitudes_that_cancel_where_the_record_lies_are_refused():
         sh.breed([narrow.amplitudes] * 2).state(5)
 
 
+def test_a_result_near_a_dark_fringe_is_right_or_refused():
+    breeding = sh.breed([targets.cat(1), targets.cat(2)], weights=[1, 0])  # The second is measured.
+    wave_number, dark = 2 * math.sqrt(2), math.pi / (4 * math.sqrt(2))
+    p = dark + 0.01
+    density = 2 * math.exp(-(p**2)) * math.cos(wave_number * p) ** 2 / (1 + math.exp(-8))
+    assert breeding.state([p]).probability == approx(density / math.sqrt(math.pi), rel=1e-10)
+    for distance in (1e-4, 1e-6, 0):
+        with pytest.raises(sh.SymheraldError, match="all but vanish"):
+            breeding.state([dark + distance])
+
+
 def test_a_cat_along_p_keeps_its_accuracy_between_its_peaks():
     """Its peaks at p = ±12 give the results 0 and ±12√2. Halfway, the density is 1e-32."""
     out = sh.breed([targets.cat(12j / 2**0.5)] * 2).state(6 * 2**0.5)
