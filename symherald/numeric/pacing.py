@@ -36,19 +36,20 @@ def until(due: Callable[[], bool]) -> Iterator[None]:
 
 def paced(items: Collection[Item], label: str) -> Iterator[Item]:
     """The items, with a progress bar once they have taken a second."""
-    due, began, advance = _due.get(), time.monotonic(), None
-    with contextlib.ExitStack() as stack:
-        for done, item in enumerate(items):
-            waited = time.monotonic() - began
-            if due is not None:
-                if waited > _STEP_NANOSECONDS / 1e9 and due():  # Short work is always finished.
-                    raise OutOfTime(f"{label} was stopped before its end; allow it more time")
-            elif advance is not None:
-                advance(1)
-            elif waited > _QUIET_SECONDS:
-                advance = stack.enter_context(progress_bar(label, len(items), "steps"))
+    due, began, remaining = _due.get(), time.monotonic(), iter(items)
+    for done, item in enumerate(remaining):
+        waited = time.monotonic() - began
+        if due is None and waited > _QUIET_SECONDS:
+            with progress_bar(label, len(items), "steps") as advance:
                 advance(done)
-            yield item
+                for later in itertools.chain([item], remaining):
+                    yield later
+                    advance(1)
+            return
+        is_long = waited > _STEP_NANOSECONDS / 1e9  # Short work is always finished.
+        if due is not None and is_long and due():
+            raise OutOfTime(f"{label} was stopped before its end; allow it more time")
+        yield item
 
 
 def in_steps(length: int, nanoseconds: float) -> Iterator[tuple[int, int]]:
