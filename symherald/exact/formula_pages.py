@@ -180,7 +180,8 @@ class Page:
             return f"${self._box(self._own[word]).text}$" if is_symbol else escape(word)
 
         pieces = re.split(r"(\s+|[-+*/,()])", result.caption)
-        return "".join(" " if x.isspace() else written(x) for x in pieces)
+        text = "".join(" " if x.isspace() else written(x) for x in pieces)
+        return text.replace(" I*$", " $i ")  # SymPy writes iα as I*alpha.
 
     def _conditions(self, width: float) -> list[str]:
         conditions = []

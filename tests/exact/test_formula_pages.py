@@ -71,9 +71,9 @@ def test_the_text_is_a_program_that_gives_the_results():
 
 def test_a_caption_typesets_symbols_and_leaves_words():
     a = sympy.Symbol("a")
-    targets = sh.targets.cat(alpha), sh.targets.fock([a, 1], name="a ket at 100%")
+    targets = sh.targets.cat(I * alpha).squeeze(q), sh.targets.fock([a, 1], name="a ket at 100%")
     text = TAPPED.exact({1: 1}).latex(*map(sh.figures.fidelity, targets))
-    assert r"even cat of amplitude $\alpha$." in text
+    assert r"even cat of amplitude $i \alpha$, squeezed by $q$." in text
     assert r"with a ket at 100\%." in text
 
 
