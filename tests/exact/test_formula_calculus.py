@@ -238,6 +238,7 @@ def test_formulas_of_an_earlier_release():
         (lambda f: f.subs({r: sympy.Symbol("eta", positive=True)}), "one name"),
         (lambda f: f.subs({r: 0, theta: 0}), "denominator vanishes"),
         (lambda f: f.subs({r: sympy.log(q)}).subs({q: 0}), "give each result a value"),
+        (lambda f: f.subs({eta: sympy.tan(q)}).subs({q: pi / 2}), "give each result a value"),
         (lambda f: f.diff(), "be a parameter"),
         (lambda f: f.diff(sin(r)), "be a parameter"),
         (lambda f: f.diff(r, -1), "order"),
