@@ -2,6 +2,7 @@ import ast
 import collections
 import graphlib
 import importlib.util
+import re
 
 import symherald as sh
 
@@ -94,3 +95,10 @@ print(*sys.modules)
     assert not {"numba", "scipy", "sympy", "matplotlib"} & set(
         python(script).splitlines()[-1].split()
     )
+
+
+def test_each_folder_lists_its_files():
+    for path in (x for x in SOURCES if x.name == "__init__.py" and x.parent.name != "symherald"):
+        listed = re.findall(r"^    (\w+\.py) ", ast.get_docstring(TREES[path]), re.MULTILINE)
+        files = [x.name for x in SOURCES if x.parent == path.parent and x != path]
+        assert sorted(listed) == files, name_of(path)

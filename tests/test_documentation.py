@@ -61,3 +61,12 @@ def test_links_and_named_tests_exist(page):
 
 def test_the_citation_has_this_version():
     assert f"\nversion: {sh.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+def test_the_files_that_the_architecture_page_names_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    named = re.findall(r"`([a-z_]+/[a-z_/]*(?:\.py)?)`", text)
+    assert named
+    assert not [
+        x for x in named if not (ROOT / "symherald" / x).exists() and not (ROOT / x).exists()
+    ]
