@@ -21,6 +21,7 @@ Many points, to the promised accuracy:
     sweeps.py              a batch → its results, and a verdict on each point
     engines.py             an `Apparatus` → an `Engine`, which sweeps in threads
     extended_precision.py  the same loops → copies for double-doubles and for balls
+    node_spacing.py        a rule for noise → the points at which it may miss a peak
     refinement.py          doubtful points → wider arithmetic and finer rules → sound results
     evaluation.py          the user's values → arrays: the `Evaluator`
     jax_bridge.py          an evaluator → a function for JAX

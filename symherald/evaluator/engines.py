@@ -259,14 +259,19 @@ def engine_for_apparatus(
         for setting in [*settings(apparatus.gates), *_settings_of(outcomes)]:
             guards += _hold_within_range(setting, tape)
     state = Moments.vacuum(apparatus.modes)
-    for gate in apparatus.gates:
-        arguments = {name: _traced(name, x, tape) for name, x in gate.arguments.items()}
-        traced = gate._replace(arguments=arguments)
+    for gate, traced in zip(apparatus.gates, traced_gates(apparatus, tape), strict=True):
         state = state.after(traced, tape.maths)
         if any(isinstance(x, list) for x in gate.arguments.values()) and settings([gate]):
             guards += _commutators(traced, tape)
     rows, guards = _rows(outcomes, state, tape, extra, intervals), list(dict.fromkeys(guards))
     return Engine(*assemble(tape, state, rows, figures, guards, samples, twin_figures), parameters)
+
+
+def traced_gates(apparatus: Apparatus, tape: Tape) -> Iterator[Gate]:
+    """Its plain gates, with their arguments on the tape."""
+    for gate in apparatus.gates:
+        arguments = {name: _traced(name, x, tape) for name, x in gate.arguments.items()}
+        yield gate._replace(arguments=arguments)
 
 
 def without_unseen_noise(apparatus: Apparatus, outcomes: Sequence[Outcome]) -> Apparatus:

@@ -3,7 +3,7 @@
 Every point starts in doubles. If rounding may have spoilt it, thresholds are summed as series, then
 it runs in double-doubles, and failing that in balls. Around this, a window's rule is doubled until
 it is fine enough, and derivatives where a root vanishes are found as limits. Outermost, the rule
-for the noise is refined until the average stays put.
+for the noise is refined until the average stays put and its nodes resolve the light.
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ from ..measurements.parameters import check_assumptions
 from ..progress import progress_bar
 from .engines import Batch, Engine, engine_for_apparatus, longest_series, without_unseen_noise
 from .extended_precision import BALL_COST, DOUBLE_DOUBLE_COST
+from .node_spacing import NodeSpacing
 from .sweeps import AT_ROOT, COARSE, OUT_OF_RANGE, PENDING, ROUNDED, SLOPE_TOLERANCE
 from .terms import Outcome
 
@@ -85,6 +86,7 @@ class Refinement:
         self._no_nudges = np.zeros(len(self.parameters))
         self._doubles_first = not (checked or self._errors)  # A short cut for the usual case.
         if self._errors:
+            self._spacing = NodeSpacing(apparatus, outcome, figures)
             # NumPy lacks many functions of which a constant may be made.
             widths = [sympy.nfloat(x.sigma) if x.is_angle else 0 for x in self._errors]
             self._angle_widths = sympy.lambdify(self.parameters, widths, "numpy", dummify=True)
@@ -122,7 +124,14 @@ class Refinement:
             points = batch.points[places]
             finer = Batch.pending(points, batch.nudges, self._columns, batch.derivatives)
             self._fill(finer, rules._replace(level=level))
-            moving = _differ(batch, places, finer, tolerance) if level else slice(None)
+            moving = np.full(len(places), True)
+            if level:
+                moving = _differ(batch, places, finer, tolerance)
+            if self._checked is not False and (still := ~moving).any():
+                figures = finer.results[still, 1:]
+                moving[still] = self._spacing.is_too_wide(
+                    points[still], figures, rules.on_circle, level
+                )
             batch.results[places] = finer.results
             if batch.derivatives:
                 batch.jacobians[places] = finer.jacobians

@@ -45,8 +45,6 @@ Levels = tuple[int | None, ...]
 
 _SHOT_NANOSECONDS = 3_000_000
 _SHOT_BYTES = 50_000
-_FAINT = 1e-6
-_NEAR = 2  # With nodes so many widths apart, a peak past the last has a negligible weight.
 _TAIL = 8  # Standard deviations.
 _CHECKED_SIGMAS = 6.5  # An experiment's settings are within their ranges this far.
 _PROBES = 48
@@ -59,7 +57,7 @@ def difference(first: Array, second: Array) -> float:
 
 def is_faint(values: Array) -> bool:
     """Whether any is so near 0 that the nodes may have missed all of it."""
-    return bool(np.any(np.abs(values) < _FAINT))
+    return bool(np.any(np.abs(values) < noise.FAINT))
 
 
 class _Neighbours(NamedTuple):
@@ -203,17 +201,15 @@ def _resolves_detectors(neighbours: _Neighbours) -> bool:
             gap = (norm(state.mean[modes]) - math.sqrt(detector._fewest)) / width
         else:
             continue
-        if step > _NEAR and gap < reach * step + _TAIL:
+        if step > noise.NEAR and gap < reach * step + _TAIL:
             return False
     return True
 
 
 def _resolves_outputs(neighbours: _Neighbours) -> bool:
     """Whether the Gaussians of their outputs have about the same place and shape."""
-    (m0, v0), (m1, v1) = _envelope(neighbours.first), _envelope(neighbours.second)
-    apart = (m1 - m0) @ np.linalg.solve(v0 + v1, m1 - m0)
-    unlike = np.trace(np.linalg.solve(v0, v1) + np.linalg.solve(v1, v0)) / 2 - len(v0)
-    return apart + unlike <= _NEAR**2 / 2
+    apart, unlike = noise.separation(*_envelope(neighbours.first), *_envelope(neighbours.second))
+    return bool(apart + unlike <= noise.MOST_SEPARATION)
 
 
 def _envelope(projection: Projection) -> tuple[Array, Array]:

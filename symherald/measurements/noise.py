@@ -16,10 +16,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import limits
+from ..arguments import Array
 from ..numeric.maths import Maths, Scalar
 
 PRODUCT_ERRORS = 3
 """Up to so many errors the rule is a product of one for each. For more it is Smolyak's."""
+
+NEAR = 2
+"""With nodes so many widths apart, a peak past the last has a negligible weight."""
+
+MOST_SEPARATION = NEAR**2 / 2
+"""The `separation` of two Gaussians that are so far apart."""
+
+FAINT = 1e-6
+"""A figure so near 0 may be all that the nodes see of a peak."""
 
 _POINTS = (3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320)  # For one error, by level.
 _MOST_GAUSS_POINTS = 28
@@ -88,6 +98,17 @@ def nodes(
         Sample(weight, tuple(unit * x for unit, x in zip(units, place, strict=True)))
         for place, weight in weights.items()
     ]
+
+
+def separation(m0: Array, v0: Array, m1: Array, v1: Array) -> tuple[Array, Array]:
+    """How far two Gaussians differ in place and in shape, from their means and covariances.
+
+    Both are the same in any variables, such as (q, p) or (a†, a). The arrays may be stacks.
+    """
+    shift = (m1 - m0)[..., None]
+    apart = np.sum(shift * np.linalg.solve(v0 + v1, shift), axis=(-2, -1))
+    ratios = np.linalg.solve(v0, v1) + np.linalg.solve(v1, v0)
+    return apart.real, np.trace(ratios, axis1=-2, axis2=-1).real / 2 - v0.shape[-1]
 
 
 def _product_sizes(on_circle: Sequence[bool], level: int | Sequence[int]) -> list[int]:

@@ -218,3 +218,39 @@ def test_the_engine_differentiates_a_weighted_sum_of_noisy_outcomes():
     values, jacobians = map(np.array, zip(*found, strict=True))
     assert work.table == approx(values, rel=1e-10)
     assert gradient == approx(np.tensordot(weights, jacobians), rel=1e-8)
+
+
+def mean_darkness(mean, width):
+    """The chance of no photon in a coherent state whose amplitude is normal."""
+    return math.exp(-(mean**2) / (1 + 2 * width**2)) / math.sqrt(1 + 2 * width**2)
+
+
+def test_a_peak_at_the_detectors_is_not_missed():
+    x = sh.Experiment(2).displace(1, (0.6 + 0.8j) * theta).jitter(theta, sigma)
+    click = x.evaluator({1: detect.click()})
+    points = [(11, 2), (7, 4), (0.5, 0.1)]
+    values = dict(zip((theta, sigma), np.transpose(points), strict=True))
+    assert click(values)[:, 0] == approx([1 - mean_darkness(*y) for y in points], rel=1e-10)
+    with pytest.raises(sh.SymheraldError, match="does not settle"):
+        click({theta: 20, sigma: 40})  # 0.98, but 1 at the nodes.
+
+
+def test_a_peak_is_not_missed_when_the_detector_jitters():
+    x = sh.Experiment(2).two_mode_squeeze(0, 1, 1.5)
+    result, far = {1: detect.homodyne(theta)}, figures.negative_wigner(4.2, 0)
+    results = np.linspace(-12, 12, 2401)
+    density, value = x.evaluator(result, far)(results[:, None]).T
+    weights = density * np.exp(-(results**2) / 2)
+    expected = weights @ value / weights.sum()
+    assert expected < -1e-6
+    assert x.jitter(theta, 1).evaluator(result, far)([0])[1] == approx(expected, abs=1e-10)
+
+
+def test_a_peak_of_a_figure_is_not_missed():
+    x = sh.Experiment(1).displace(0, theta).jitter(theta, 3)
+    value = x.evaluator({}, figures.negative_wigner(17, 0))([0])[1]
+    assert value == approx(-math.exp(-289 / 37) / math.sqrt(37), abs=1e-10)
+    # Squeezed light has no mean to move. Its long axis passes this point between the nodes.
+    far = figures.negative_wigner(20 * math.sin(0.15), 20 * math.cos(0.15))
+    with pytest.raises(sh.SymheraldError, match="does not settle"):
+        sh.Experiment(1).squeeze(0, r).dephase(0, 0.25).evaluator({}, far)([3])
