@@ -106,9 +106,10 @@ class Factory:
     One that `factory` designed has the chance ``probability``, with the standard ``error``, to
     reach ``min_quality`` by ``figure``. Its ``status`` is as a design's.
 
+    >>> from symherald import figures
     >>> state = GaussianState.vacuum(2).squeeze(0, -1.7).squeeze(1, 1.7).beamsplitter(0, 1, 1.2)
     >>> f = Factory(state, order=[6, 5, 4], weights=[0.3, 0.33, 0.37], sources=40, bred=3)
-    >>> f.sample(1000, effective_squeezing()).results.shape
+    >>> f.sample(1000, figures.effective_squeezing()).results.shape
     (1000, 2)
     """
 
