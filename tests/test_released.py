@@ -228,6 +228,14 @@ def test_pickled_targets_and_figures():
     assert_allclose(x.evaluator((1,), *olds)(values)[1:], expected, rtol=1e-9)
 
 
+def test_detectors_and_figures_keep_the_members_that_they_had():
+    assert sh.detect.photons(1).ideal and not sh.detect.photons(1, dark=0.1).ideal
+    old = unpickled("figures", RELEASE_1_1)[3]
+    for g in (old, sh.figures.fidelity(unpickled("target", RELEASE_1_1))):
+        assert "odd cat" in g.target_name and len(g.peaks.b) == 2
+        assert_allclose(np.linalg.norm(g.ket), 1)
+
+
 def test_a_pickled_window_and_survey():
     x, values = experiment()
     out = sh.herald(x.state(values), {1: sh.detect.homodyne((-0.1, 0.4))})

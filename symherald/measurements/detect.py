@@ -148,12 +148,16 @@ class Photons(Detector):
     dark: Scalar
 
     @property
+    def ideal(self) -> bool:
+        return self.efficiency == 1 and self.dark == 0
+
+    @property
     def _count(self) -> int:
         return self.n
 
     @property
     def _ideal_count(self) -> int | None:
-        return self.n if self.efficiency == 1 and self.dark == 0 else None
+        return self.n if self.ideal else None
 
     @property
     def _fewest(self) -> int:

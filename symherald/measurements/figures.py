@@ -17,7 +17,7 @@ from ..errors import SymheraldError, invalid
 from ..numeric.maths import Maths, Scalar
 from . import operators
 from .kets import as_density_matrix, as_ket, could_be_density_matrix, mean_amplitudes
-from .operators import Observable, Powers, Projector
+from .operators import Observable, Peaks, Powers, Projector
 from .targets import Target, fock
 
 __all__ = ["Figure", "cubic_squeezing", "effective_squeezing", "fidelity", "negative_wigner"]
@@ -236,8 +236,20 @@ class Fidelity(Figure):
         vars(self).update(state)
 
     @property
+    def target_name(self) -> str:
+        return self.target.name
+
+    @property
+    def ket(self) -> Array:
+        return self.target.amplitudes
+
+    @property
+    def peaks(self) -> Peaks | None:
+        return self.target._peaks
+
+    @property
     def name(self) -> str:
-        return f"fidelity with {self.target.name}{', after a rotation' if self.rotate else ''}"
+        return f"fidelity with {self.target_name}{', after a rotation' if self.rotate else ''}"
 
     @property
     def _target(self) -> Target:
@@ -253,7 +265,7 @@ class Fidelity(Figure):
 
     @property
     def _centre(self) -> Array:
-        return mean_amplitudes(self.target.amplitudes)
+        return mean_amplitudes(self.ket)
 
     def _settings(self) -> list[tuple[str, Scalar]]:
         return [(name, x) for name, x in self.target._recipe.arguments() if symbols_in(x)]
@@ -271,7 +283,7 @@ class Fidelity(Figure):
         if recipe.has_symbols:
             return [Projector(None, None, self.rotate, recipe.observable)]
         as_written = recipe.observable if recipe.is_short else None
-        return [Projector(self.target.amplitudes, self.target._peaks, self.rotate, as_written)]
+        return [Projector(self.ket, self.peaks, self.rotate, as_written)]
 
     def _value(self, means: Sequence[Scalar], maths: Maths) -> Scalar:
         return maths.real(means[0])
