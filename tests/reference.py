@@ -92,3 +92,8 @@ def same_ray(ket, other):
     """``ket`` with the global phase of ``other``."""
     overlap = np.vdot(ket, other)
     return ket * overlap / abs(overlap)
+
+
+def mean_darkness(mean, sigma):
+    """The chance of no photon in a coherent state whose amplitude is normal."""
+    return math.exp(-(mean**2) / (1 + 2 * sigma**2)) / math.sqrt(1 + 2 * sigma**2)

@@ -14,6 +14,7 @@ from symherald.evaluator.engines import engine_for_apparatus
 from symherald.evaluator.gradients import backward
 from symherald.evaluator.programs import forward, workspace
 from tests.evaluator.tools import differences
+from tests.reference import mean_darkness
 from tests.tools import approx
 
 r, theta, v, eta, sigma, share, phi = sympy.symbols("r theta v eta sigma share phi")
@@ -218,11 +219,6 @@ def test_the_engine_differentiates_a_weighted_sum_of_noisy_outcomes():
     values, jacobians = map(np.array, zip(*found, strict=True))
     assert work.table == approx(values, rel=1e-10)
     assert gradient == approx(np.tensordot(weights, jacobians), rel=1e-8)
-
-
-def mean_darkness(mean, width):
-    """The chance of no photon in a coherent state whose amplitude is normal."""
-    return math.exp(-(mean**2) / (1 + 2 * width**2)) / math.sqrt(1 + 2 * width**2)
 
 
 def test_a_peak_at_the_detectors_is_not_missed():

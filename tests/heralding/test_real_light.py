@@ -13,6 +13,7 @@ from thewalrus import hermite_multidimensional
 import symherald as sh
 from symherald import detect, figures
 from tests.optics.peers import walrus_probability
+from tests.reference import mean_darkness
 from tests.tools import approx
 
 vacuum = sh.GaussianState.vacuum
@@ -202,11 +203,6 @@ def test_a_peak_between_the_nodes_is_not_missed():
     close(out.mean_photon_number, 400, atol=4e-8)
     with pytest.raises(sh.SymheraldError, match="does not settle"):
         out.wigner(13, 0)  # It is 0.007, but 0 at every node of the first rules.
-
-
-def mean_darkness(mean, sigma):
-    """The chance of no photon in a coherent state whose amplitude is normal."""
-    return math.exp(-(mean**2) / (1 + 2 * sigma**2)) / math.sqrt(1 + 2 * sigma**2)
 
 
 def test_a_peak_at_the_detectors_is_not_missed():
